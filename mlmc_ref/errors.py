@@ -1,0 +1,9 @@
+"""The errors that the package raises on purpose."""
+
+
+class InputError(ValueError):
+    """The request cannot be run as given. The message names the cause and the remedy."""
+
+
+class NonFiniteError(InputError):
+    """A particle's state stopped being finite."""

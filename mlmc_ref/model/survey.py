@@ -1,0 +1,44 @@
+"""A look over a whole profile before any particle moves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.validation import positive
+
+
+@dataclass(frozen=True)
+class Survey:
+    shortest_tau: float
+    tau_jumps: tuple[float, ...]
+    """Heights where τ changes by over a tenth in 1/8000 of the depth, and far less nearby."""
+
+
+def survey(profile: Profile) -> Survey:
+    """Sample the profile finely, and refuse it unless σ and τ are positive and all is finite."""
+    if not callable(getattr(profile, "turbulence", None)) or not hasattr(profile, "depth"):
+        raise InputError(f"profile must have `depth` and `turbulence(height)`, unlike {profile!r}")
+    depth = positive("depth", profile.depth)
+    even = np.linspace(0, depth, 8001)
+    rows: Floats = np.clip(
+        getattr(profile, "height", ()), 0, depth
+    )  # a table's extremes are at its rows
+    height = np.append(even, rows)
+    with np.errstate(all="ignore"):
+        sigma, tau, gradient = profile.turbulence(height)
+    for name, values in (("sigma", sigma), ("tau", tau), ("sigma_gradient", gradient)):
+        if np.shape(values) != height.shape:
+            raise InputError(f"the profile must return one {name} for each height")
+        bad = ~np.isfinite(values) if values is gradient else ~(np.isfinite(values) & (values > 0))
+        if bad.any():
+            raise InputError(
+                f"the profile's {name} is {values[bad][0]:g} at {height[bad][0]:g} m; σ and τ must "
+                "be positive and all three finite. If that height is at a wall, give a cutoff"
+            )
+
+    change = abs(np.diff(np.log(tau[: even.size])))
+    jumps = (change[2:-2] > 0.1) & (change[2:-2] > 5 * np.maximum(change[:-4], change[4:]))
+    return Survey(float(tau.min()), tuple(even[3:-2][jumps].tolist()))

@@ -1,0 +1,125 @@
+"""A profile interpolated from measured or simulated rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.profiles import CutoffProfile, Turbulence
+from mlmc_ref.model.validation import LARGEST_MAGNITUDE, store
+
+MAX_ROWS = 1_000_000
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class TableProfile(CutoffProfile):
+    """σ by a monotone cubic (PCHIP) and τ by straight lines, both constant beyond the end rows.
+
+    The cubic never leaves the range of its two rows, so σ stays positive, and the gradient is
+    that cubic's own derivative, so the well-mixed condition holds exactly.
+    """
+
+    height: tuple[float, ...]
+    sigma: tuple[float, ...]
+    tau: tuple[float, ...]
+    _pieces: "_Pieces" = field(compare=False)
+
+    def __init__(
+        self,
+        height: Sequence[float] | Floats,
+        sigma: Sequence[float] | Floats,
+        tau: Sequence[float] | Floats,
+        *,
+        depth: float | None = None,
+        cutoff: float = 0.0,
+    ) -> None:
+        rows = _sorted_rows(height, sigma, tau)
+        columns = dict(zip(("height", "sigma", "tau"), map(tuple, rows.tolist()), strict=True))
+        store(self, depth=rows[0, -1] if depth is None else depth, cutoff=cutoff, **columns)
+        super().__post_init__()
+        for name, column in (("sigma", rows[1]), ("tau", rows[2])):
+            in_cutoff_zone = (rows[0] < self.cutoff) | (rows[0] > self.depth - self.cutoff)
+            at_wall = (rows[0] == 0) | (rows[0] >= self.depth)
+            bad = (column < 0) | ((column == 0) & ~(at_wall & in_cutoff_zone))
+            if bad.any():
+                raise InputError(
+                    f"{name} must be positive, but is {column[bad][0]:g} at "
+                    f"{rows[0][bad][0]:g} m; a zero at a wall needs a cutoff"
+                )
+        store(self, _pieces=_Pieces(rows, self.depth))
+
+    def __repr__(self) -> str:
+        return f"TableProfile({len(self.height)} rows, depth={self.depth}, cutoff={self.cutoff})"
+
+    def interior(self, height: Floats) -> Turbulence:
+        return self._pieces.evaluate(height)
+
+    def turbulence(self, height: Floats) -> Turbulence:
+        return super().turbulence(height) if self.cutoff else self.interior(height)
+
+
+def _sorted_rows(*columns: Sequence[float] | Floats) -> Floats:
+    try:
+        rows = np.array(columns, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("height, sigma and tau must be lists of numbers of one length") from None
+    if rows.ndim != 2 or not 2 <= rows.shape[1] <= MAX_ROWS:
+        raise InputError(f"a profile table needs 2 to {MAX_ROWS:,} rows of height, sigma and tau")
+    if not (abs(rows) <= LARGEST_MAGNITUDE).all():
+        raise InputError("height, sigma and tau must be finite in every row")
+    rows = rows[:, rows[0].argsort()]
+    if rows[0, 0] < 0:
+        raise InputError(f"height must not be negative, but one row is at {rows[0, 0]:g} m")
+    repeated = rows[0, 1:][np.diff(rows[0]) == 0]
+    if repeated.size:
+        raise InputError(f"the height {repeated[0]:g} m is repeated; keep one row for it")
+    return rows
+
+
+class _Pieces:
+    """The polynomial pieces, with an index that finds a height's piece without a search."""
+
+    def __init__(self, rows: Floats, depth: float) -> None:
+        from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
+
+        height, sigma, tau = rows
+        cubic = np.asarray(PchipInterpolator(height, sigma).c)
+        between = np.vstack([height[:-1], *cubic, np.diff(tau) / np.diff(height), tau[:-1]])
+        below, above = ([0, 0, 0, 0, sigma[end], 0, tau[end]] for end in (0, -1))
+        self.coefficients = np.column_stack([below, between, above])
+        # The top row belongs to the last cubic, as the bottom row does to the first.
+        self.ends = np.concatenate([height[:-1], [np.nextafter(height[-1], np.inf), np.inf]])
+
+        # Buckets are even in √z, since tables crowd their rows near the ground.
+        count = int(np.clip(8 * height.size, 1024, 1 << 18))
+        self.bucket_scale = count / np.sqrt(depth)
+        floors = (np.arange(count + 1) / self.bucket_scale) ** 2 * (1 - 1e-12)
+        self.first_piece = self.ends.searchsorted(floors, side="right")
+
+    def locate(self, height: Floats) -> Indices:
+        bucket = np.sqrt(height)
+        bucket *= self.bucket_scale
+        piece: Indices = self.first_piece.take(bucket.astype(np.intp), mode="clip")
+        (beyond,) = (height >= self.ends.take(piece, mode="clip")).nonzero()
+        piece[beyond] += 1
+        crowded = beyond[height[beyond] >= self.ends[piece[beyond]]]
+        piece[crowded] = self.ends.searchsorted(height[crowded], side="right")
+        return piece
+
+    def evaluate(self, height: Floats) -> Turbulence:
+        piece = self.locate(height)
+        start, cubic, square, slope, sigma, tau_slope, tau = (
+            column.take(piece, mode="clip") for column in self.coefficients
+        )
+        offset = np.subtract(height, start, out=start)
+        tau += tau_slope * offset
+        # Horner's rule, which yields the derivative from the same partial sums.
+        cubic *= offset
+        square += cubic
+        slope += square * offset
+        sigma += slope * offset
+        square += cubic
+        slope += square * offset
+        return Turbulence(sigma, tau, slope)

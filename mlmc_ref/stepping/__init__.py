@@ -1,0 +1,1 @@
+"""How particles move: walls, integrators, coupling, uniform and adaptive paths."""

@@ -1,0 +1,119 @@
+"""A batch of particles, and the sub-steps from which every scheme is built."""
+
+import copy
+from typing import Literal, Self, TypeAlias
+
+import numpy as np
+
+from mlmc_ref.errors import NonFiniteError
+from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.profiles import Profile, Turbulence
+from mlmc_ref.stepping import walls
+
+Step: TypeAlias = float | Floats
+"""A time step in seconds: one for all particles, or one each."""
+
+Frame: TypeAlias = Literal["folded", "unfolded"]
+"""Folded noise ξ enters the velocity as it is. Unfolded noise ξ̃ enters as ξ = S ξ̃."""
+
+
+class Particles:
+    """Heights X, velocities U and reflection signs S, updated in place."""
+
+    unfolded_noise: Floats
+    """The ξ̃ of the latest step, which a coupled coarse path shares."""
+
+    log: list[tuple[Indices, Floats]] | None = None
+    """Where whole trajectories are collected, if they are wanted. Selections share it."""
+
+    def __init__(
+        self, profile: Profile, height: Floats, velocity: Floats, frame: Frame = "folded"
+    ) -> None:
+        self.profile = profile
+        self.height = np.array(height, dtype=float)
+        self.velocity = np.array(velocity, dtype=float)
+        self.sign = np.ones_like(self.height)
+        self.number = np.arange(self.height.size)
+        self.frame = frame
+        self._turbulence: Turbulence | None = None
+
+    @property
+    def turbulence(self) -> Turbulence:
+        """σ, τ and dσ/dz at the particles, evaluated once per position."""
+        if self._turbulence is None:
+            self._turbulence = Turbulence(*self.profile.turbulence(self.height))
+        return self._turbulence
+
+    def acceleration(self) -> Floats:
+        """The well-mixed drift a = ½ (1 + U²/σ²) dσ²/dz = (σ + U²/σ) dσ/dz."""
+        sigma, _, sigma_gradient = self.turbulence
+        acceleration: Floats = self.velocity * self.velocity
+        acceleration /= sigma
+        acceleration += sigma
+        acceleration *= sigma_gradient
+        return acceleration
+
+    def kick(self, h: Step) -> None:
+        """B: U += a h."""
+        change = self.acceleration()
+        change *= h
+        self.velocity += change
+
+    def drift(self, h: Step) -> None:
+        """A: X += U h, then reflect."""
+        self.height += self.velocity * h
+        self.reflect()
+        self._turbulence = None
+
+    def relax(self, h: Step, noise: Floats) -> None:
+        """O: U = e^(-h/τ) U + σ √(1 - e^(-2h/τ)) ξ."""
+        sigma, tau, _ = self.turbulence
+        decay = np.exp(-h / tau)
+        self.velocity *= decay
+        decay *= decay
+        forcing = np.sqrt(1 - decay)
+        forcing *= sigma
+        forcing *= self.folded(noise)
+        self.velocity += forcing
+
+    def euler(self, h: Step, noise: Floats) -> None:
+        """U += -(h/τ) U + a h + σ √(2h/τ) ξ, every term taken from the old U."""
+        sigma, tau, _ = self.turbulence
+        damping = h / tau
+        change = np.sqrt(2 * damping)
+        change *= sigma
+        change *= self.folded(noise)
+        change -= damping * self.velocity
+        self.kick(h)
+        self.velocity += change
+
+    def reflect(self) -> None:
+        walls.reflect(self.height, self.velocity, self.sign, self.profile.depth)
+
+    def folded(self, noise: Floats) -> Floats:
+        """The ξ for this step. The sign is the one that holds now, as the noise enters."""
+        signed = self.sign * noise
+        self.unfolded_noise, folded = (signed, noise) if self.frame == "folded" else (noise, signed)
+        return folded
+
+    def select(self, index: Indices) -> Self:
+        """A copy of some of the particles, which keep their numbers."""
+        chosen = copy.copy(self)
+        chosen.height, chosen.velocity = self.height[index], self.velocity[index]
+        chosen.sign, chosen.number = self.sign[index], self.number[index]
+        if self._turbulence is not None:
+            chosen._turbulence = Turbulence(*(values[index] for values in self._turbulence))
+        return chosen
+
+    def assign(self, index: Indices, other: Self) -> None:
+        """Take `other` as the new state of the particles at `index`."""
+        self.height[index], self.velocity[index] = other.height, other.velocity
+        self.sign[index] = other.sign
+        self._turbulence = None
+
+    def require_finite(self) -> None:
+        if not (np.isfinite(self.height).all() and np.isfinite(self.velocity).all()):
+            raise NonFiniteError(
+                "a particle's height or velocity stopped being finite: the time step is too long "
+                "for this profile and release velocity. Use more steps or a larger cutoff"
+            )

@@ -1,0 +1,141 @@
+"""Whole paths through a scenario, with equal or adaptive steps."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.validation import positive, whole
+from mlmc_ref.stepping import coupling
+from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
+from mlmc_ref.stepping.adaptive_coupling import OpenStep, adaptive_pair
+from mlmc_ref.stepping.integrators import Integrator
+from mlmc_ref.stepping.particles import Frame, Particles
+
+MAX_STEPS = 2_000_000
+"""The most steps that one path may take, adaptive ones included."""
+
+
+class Noise(Protocol):
+    """A source of standard normals for one batch."""
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        """One array for each of `steps` equal steps."""
+
+    def draw(self, particles: Indices) -> Floats:
+        """The next normal of each of these particles, for adaptive steps."""
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """A scheme applied to a scenario. With adaptive steps, `steps` sets the longest step."""
+
+    scenario: Scenario
+    integrator: Integrator
+    adaptive_height: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.adaptive_height is None:
+            return
+        if not self.integrator.allows_adaptive:
+            raise InputError(
+                f"adaptive steps are not defined for {self.integrator.name}, whose noise enters "
+                "mid-step; choose the integrator se or gl, or leave out adaptive_height"
+            )
+        if positive("adaptive_height", self.adaptive_height) > self.scenario.depth:
+            raise InputError(
+                f"adaptive_height must be at most the depth, {self.scenario.depth:g} m"
+            )
+
+    @property
+    def reference_tau(self) -> float:
+        """The τ below which steps shrink, so the shortest that meets a full-length step."""
+        shortest = self.scenario.survey.shortest_tau
+        if self.adaptive_height is None:
+            return shortest
+        return float(
+            self.scenario.profile.turbulence(np.array([float(self.adaptive_height)]))[1][0]
+        )
+
+    @property
+    def fewest_steps(self) -> int:
+        """The fewest steps with which the scheme is stable."""
+        if self.integrator.exact_relaxation:
+            return 1
+        tau = max(self.reference_tau, self.scenario.survey.shortest_tau)
+        return math.floor(self.scenario.duration / (2 * tau)) + 1
+
+    @property
+    def most_steps(self) -> int:
+        """The largest `steps` at which no path can exceed MAX_STEPS."""
+        return int(MAX_STEPS * min(1.0, self.scenario.survey.shortest_tau / self.reference_tau))
+
+    def check_steps(self, steps: int, coupled: bool = False) -> None:
+        whole("steps", steps, 1, MAX_STEPS)
+        if coupled and steps % 2:
+            raise InputError(f"a coupled pair needs an even number of fine steps, not {steps}")
+        if steps > self.most_steps:
+            raise InputError(
+                f"where τ is {self.scenario.survey.shortest_tau:.3g} s, an adaptive path could "
+                f"exceed the limit of {MAX_STEPS:,} steps; use a larger cutoff, a lower "
+                "adaptive_height or fewer steps"
+            )
+        coarsest = steps // 2 if coupled else steps
+        if coarsest < self.fewest_steps:
+            raise InputError(
+                f"{self.integrator.name} is unstable with {coarsest} steps: the step of "
+                f"{self.scenario.duration / coarsest:.4g} s must be below 2τ = "
+                f"{2 * self.reference_tau:.4g} s. Use at least {self.fewest_steps:,} steps, "
+                "or the integrator gl or baoab"
+            )
+
+    def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+        return Particles(self.scenario.profile, height, velocity, frame)
+
+    def step_rule(self, steps: int) -> StepRule:
+        duration = self.scenario.duration
+        return StepRule(duration / steps, self.reference_tau, duration)
+
+    @np.errstate(all="ignore")  # an overflow is reported once, by require_finite
+    def path(self, particles: Particles, steps: int, noise: Noise) -> int:
+        """Move `particles` to the final time, and return the number of particle steps taken."""
+        if self.adaptive_height is None:
+            for row in noise.rows(steps):
+                self.integrator.step(particles, self.scenario.duration / steps, row)
+            work = steps * particles.height.size
+        else:
+            work = adaptive_path(self.integrator, particles, self.step_rule(steps), noise.draw)
+        particles.require_finite()
+        return work
+
+    @np.errstate(all="ignore")
+    def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
+        """As `path`, for a fine path of `steps` steps and a coarse one in the unfolded frame."""
+        if self.adaptive_height is None:
+            rows, h = noise.rows(steps), self.scenario.duration / steps
+            for first, second in zip(rows, rows, strict=True):
+                self.coupled_step(fine, coarse, h, first, second)
+            work = (steps + steps // 2) * fine.height.size
+        else:
+            work = adaptive_pair(*self.open_steps(fine, coarse, steps), noise.draw)
+        fine.require_finite()
+        coarse.require_finite()
+        return work
+
+    def coupled_step(
+        self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats
+    ) -> None:
+        coupling.coupled_step(self.integrator, fine, coarse, h, first, second)
+
+    def open_steps(
+        self, fine: Particles, coarse: Particles, steps: int
+    ) -> tuple[OpenStep, OpenStep]:
+        return (
+            OpenStep(self.integrator, fine, self.step_rule(steps)),
+            OpenStep(self.integrator, coarse, self.step_rule(steps // 2)),
+        )
