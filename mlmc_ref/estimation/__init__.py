@@ -1,0 +1,1 @@
+"""From paths to an estimate with an error bar."""

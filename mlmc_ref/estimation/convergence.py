@@ -1,0 +1,116 @@
+"""The per-level convergence study that MLMC users know."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_ref.estimation.collect import Hooks, collect
+from mlmc_ref.estimation.ledger import Ledger, Target
+from mlmc_ref.estimation.rates import Rate, decay_rate
+from mlmc_ref.estimation.sampling import FINE, VALUE, Sampler, Span
+from mlmc_ref.model.quantities import Field, Quantity
+from mlmc_ref.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class StudyLevel:
+    """Statistics of Y (fine minus coarse, or on level 0 the value itself) and of the fine value."""
+
+    steps: int
+    samples: int
+    mean: float
+    standard_error: float
+    variance: float
+    kurtosis: float
+    fine_mean: float
+    fine_variance: float
+    cost: float
+    """Particle steps per sample."""
+    consistency: float | None
+    """|E[Y] - E[fine] + E[fine on the level before]| over three times the sum of their errors.
+
+    Above 1, the coarse path does not have the law of the level before.
+    """
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """|E[Y]| ∝ h^α, Var[Y] ∝ h^β and cost ∝ h^-γ. A rate is None where the data cannot give it."""
+
+    levels: tuple[StudyLevel, ...]
+    alpha: Rate | None
+    beta: Rate | None
+    gamma: Rate | None
+    bin: int | None
+    """For a field, the bin described: the one whose Y varies most, counted from 0 at the ground."""
+    smoothing_width: float | None
+    particle_steps: int
+    seed: int
+    scenario: Scenario
+    quantity: Quantity
+    integrator: str
+    adaptive_height: float | None
+
+
+def study(sampler: Sampler, span: Span, samples: int, hooks: Hooks) -> Study:
+    ledger = Ledger(targets=dict.fromkeys(span.terms, Target(1, samples)))
+    expected = ledger.outstanding_work()
+    for _ in collect(sampler, ledger, hooks.executor(expected)):
+        hooks.after_batch(ledger, expected)
+    tallies = [ledger.tallies[term] for term in span.terms]
+    shown = int(tallies[1].moments.variance[VALUE].argmax())
+
+    levels: list[StudyLevel] = []
+    for term, tally in zip(span.terms, tallies, strict=True):
+        moments, consistency = tally.moments, None
+        mean, variance = moments.mean[:, shown].tolist(), moments.variance[:, shown].tolist()
+        error = moments.standard_error[:, shown].tolist()
+        if levels:
+            gap = abs(mean[VALUE] - mean[FINE] + levels[-1].fine_mean)
+            noise = 3 * (sum(error) + math.sqrt(levels[-1].fine_variance / samples))
+            consistency = gap / noise if noise else None
+        levels.append(
+            StudyLevel(
+                steps=term.steps,
+                samples=samples,
+                mean=mean[VALUE],
+                standard_error=error[VALUE],
+                variance=variance[VALUE],
+                kurtosis=float(moments.kurtosis[VALUE, shown]),
+                fine_mean=mean[FINE],
+                fine_variance=variance[FINE],
+                cost=tally.work / samples,
+                consistency=consistency,
+            )
+        )
+
+    alpha, beta, gamma = _rates(levels[1:])
+    return Study(
+        levels=tuple(levels),
+        alpha=alpha,
+        beta=beta,
+        gamma=gamma,
+        bin=shown if isinstance(sampler.quantity, Field) else None,
+        smoothing_width=span.width,
+        particle_steps=ledger.work,
+        seed=sampler.seed,
+        scenario=sampler.stepper.scenario,
+        quantity=sampler.quantity,
+        integrator=sampler.stepper.integrator.name,
+        adaptive_height=sampler.stepper.adaptive_height,
+    )
+
+
+def _rates(pairs: list[StudyLevel]) -> tuple[Rate | None, Rate | None, Rate | None]:
+    steps, samples, mean, error, variance, kurtosis, cost = np.array(
+        [
+            (p.steps, p.samples, p.mean, p.standard_error, p.variance, p.kurtosis, p.cost)
+            for p in pairs
+        ]
+    ).T
+    # α uses the leading levels whose means stand clear of their noise and keep their sign.
+    clear = np.logical_and.accumulate(mean * np.sign(mean[0]) > 2 * error)
+    alpha = decay_rate(steps[clear], abs(mean[clear]), error[clear] / abs(mean[clear]))
+    beta = decay_rate(steps, variance, np.sqrt(np.maximum(kurtosis - 1, 0) / samples))
+    return alpha, beta, decay_rate(steps, 1 / cost, np.zeros_like(cost))

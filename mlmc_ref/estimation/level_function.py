@@ -1,0 +1,46 @@
+"""Our paths behind the interface of Giles' MLMC drivers."""
+
+from collections import Counter
+
+import numpy as np
+
+from mlmc_ref.estimation.ledger import Tally, Target
+from mlmc_ref.estimation.sampling import FINE, VALUE, Sampler, Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Field
+from mlmc_ref.model.validation import whole
+
+
+class LevelFunction:
+    """`sums, cost = f(level, n)`: the sums of Y, Y², Y³, Y⁴, Pf and Pf², and the particle steps.
+
+    Level ℓ has `steps` × 2^ℓ steps. Every call draws fresh samples. For a field, `sums` has one
+    column per bin.
+    """
+
+    def __init__(self, sampler: Sampler, steps: int, smoothing_width: float | None) -> None:
+        self.steps, self.smoothing_width, self.seed = steps, smoothing_width, sampler.seed
+        self._sampler = sampler
+        self._batches = Counter[Term]()
+
+    def __call__(self, level: int, n: int) -> tuple[Floats, float]:
+        level, n = whole("level", level, 0, 30), whole("n", _as_int(n), 0, 10**12)
+        term = Term(self.steps << level, level > 0, self.smoothing_width)
+        self._sampler.stepper.check_steps(term.steps, term.coupled)
+        sums, tally = np.zeros((6, self._sampler.components)), Tally(batches=self._batches[term])
+        for batch in tally.batches_to(term, Target(1, n)):
+            tally = tally.plus(batch, self._sampler(batch))
+        self._batches[term] = tally.batches
+        if n:
+            m = tally.moments
+            second = m.m2 + n * m.mean**2
+            third = m.m3 + 3 * m.mean * m.m2 + n * m.mean**3
+            fourth = m.m4 + 4 * m.mean * m.m3 + 6 * m.mean**2 * m.m2 + n * m.mean**4
+            powers = np.array([n * m.mean, second, third, fourth])
+            sums = np.vstack([powers[:, VALUE], powers[:2, FINE]])
+        return sums if isinstance(self._sampler.quantity, Field) else sums[:, 0], float(tally.work)
+
+
+def _as_int(n: object) -> object:
+    """Drivers often compute sample counts with `ceil`, which leaves them floats."""
+    return int(n) if isinstance(n, float) and n.is_integer() else n

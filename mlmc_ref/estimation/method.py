@@ -1,0 +1,77 @@
+"""How an answer is to be computed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.ledger import SCRAMBLINGS
+from mlmc_ref.model.quantities import Binned, MeanHeight, Quantity
+from mlmc_ref.model.validation import finite, one_of, positive, store, whole
+from mlmc_ref.stepping.integrators import INTEGRATORS
+
+ESTIMATORS = ("mc", "mlmc", "mlqmc")
+DEFAULT_MAX_WORK = 1e12
+DEFAULT_TOLERANCE = 1e-3
+"""A fraction of the release for a box or bin, and of the depth for the mean height."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Either a `tolerance`, or a fixed plan: `particles` on each level, from `steps` steps up."""
+
+    estimator: str = "mlmc"
+    integrator: str = "baoab"
+    adaptive_height: float | None = None
+    tolerance: float | None = None
+    steps: int | None = None
+    particles: tuple[int, ...] | None = None
+    max_work: float = DEFAULT_MAX_WORK
+
+    def __post_init__(self) -> None:
+        one_of("estimator", self.estimator, ESTIMATORS)
+        one_of("integrator", self.integrator, INTEGRATORS)
+        store(self, max_work=positive("max_work", self.max_work))
+        if self.adaptive_height is not None:
+            store(self, adaptive_height=finite("adaptive_height", self.adaptive_height))
+            if self.estimator == "mlqmc":
+                raise InputError(
+                    "mlqmc needs a fixed number of steps, which adaptive paths do not have; "
+                    "choose the estimator mlmc, or leave out adaptive_height"
+                )
+        if self.steps is None and self.particles is None:
+            store(self, tolerance=positive("tolerance", self.tolerance))
+        elif self.tolerance is not None:
+            raise InputError("give either a tolerance, or steps and particles, but not both")
+        else:
+            self._check_plan()
+
+    def _check_plan(self) -> None:
+        if self.steps is None or not self.particles:
+            raise InputError("a fixed run needs both steps and particles; or give a tolerance")
+        steps = whole("steps", self.steps, 1)
+        counts = tuple(whole("particles", count, 2) for count in self.particles)
+        store(self, steps=steps, particles=counts)
+        if self.estimator == "mc" and len(counts) > 1:
+            raise InputError("mc has one level, so give one number of particles, or choose mlmc")
+        if self.estimator == "mlqmc" and any(n < SCRAMBLINGS or n & (n - 1) for n in counts):
+            raise InputError(f"for mlqmc, particles must be a power of two, at least {SCRAMBLINGS}")
+        work = steps * sum(n * (3 << level) // 2 for level, n in enumerate(counts))
+        if work > self.max_work:
+            raise InputError(
+                f"these steps and particles exceed the limit of {self.max_work:.2g} particle "
+                "steps; use fewer, or raise max_work"
+            )
+
+
+def default_tolerance(quantity: Quantity, depth: float) -> float:
+    if isinstance(quantity, MeanHeight):
+        return DEFAULT_TOLERANCE * depth
+    if isinstance(quantity, Binned):
+        return DEFAULT_TOLERANCE
+    raise InputError("a FinalState quantity has no default tolerance; give one in its own unit")
+
+
+def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:
+    if particles is None:
+        return None
+    return tuple(particles) if isinstance(particles, Sequence) else (particles,)

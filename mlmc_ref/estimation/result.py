@@ -1,0 +1,67 @@
+"""What a run returns."""
+
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Binned, Field, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.version import __version__
+
+Value: TypeAlias = float | tuple[float, ...]
+"""One number, or for a field one number per bin from the ground up."""
+
+
+def as_value(quantity: Quantity, components: Floats) -> Value:
+    return tuple(components.tolist()) if isinstance(quantity, Field) else float(components[0])
+
+
+@dataclass(frozen=True)
+class Level:
+    """Single paths of `steps` steps or, if `coupled`, their gain over paths of half as many."""
+
+    steps: int
+    coupled: bool
+    samples: int
+    mean: Value
+    variance: Value
+    standard_error: Value
+    particle_steps: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """An estimate, the three parts of its error, and all that is needed to repeat it."""
+
+    estimate: Value
+    standard_error: Value
+    bias_estimate: Value | None
+    """A bound on the time-step error. None if the run had no two levels of pairs to measure it."""
+    smoothing_error: Value
+    total_error: Value | None
+    """√(standard_error² + (bias_estimate + smoothing_error)²), which the tolerance bounds."""
+    converged: bool
+    stop_reason: str | None
+    """Why the run ended before it converged."""
+    warnings: tuple[str, ...]
+    smoothing_width: float | None
+    levels: tuple[Level, ...]
+    """The terms whose means add up to the estimate."""
+    bias_levels: tuple[Level, ...]
+    """Further pairs, which served only to measure the bias."""
+    particle_steps: int
+    """Every step taken: fine, coarse and pilot."""
+    seconds: float = field(compare=False)
+    seed: int
+    scenario: Scenario
+    quantity: Quantity
+    method: Method
+    package_version: str = __version__
+
+    @property
+    def edges(self) -> tuple[float, ...] | None:
+        """The heights that bound the box or the bins."""
+        if isinstance(self.quantity, Binned):
+            return tuple(self.quantity.edges(self.scenario.depth).tolist())
+        return None

@@ -1,0 +1,64 @@
+"""Quasi-random noise: scrambled Sobol points, arranged so that the first dimensions matter most."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from scipy.fft import dct
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from mlmc_ref.estimation.noise import RandomNoise
+from mlmc_ref.model.arrays import Floats
+
+MAX_BLOCKS = 160
+"""Sobol points fix the Brownian motion at this many times. Finer detail is pseudo-random."""
+BITS = 30
+
+
+class SobolNoise(RandomNoise):
+    """Noise for runs of points, each given as (its scrambling's generator, first point, count)."""
+
+    def __init__(
+        self,
+        generator: np.random.Generator,
+        runs: Sequence[tuple[np.random.Generator, int, int]],
+        steps: int,
+        random_release: bool,
+    ) -> None:
+        super().__init__(generator, sum(count for _, _, count in runs))
+        self.release_dimensions = 2 if random_release else 0
+        dimensions = self.release_dimensions + min(steps, MAX_BLOCKS)
+        self.points = np.empty((dimensions, self.count))
+        filled = 0
+        for scrambling, first, count in runs:
+            engine = qmc.Sobol(dimensions, bits=BITS, rng=scrambling)
+            if first:
+                engine.fast_forward(first)
+            self.points[:, filled : filled + count] = engine.random(count).T
+            filled += count
+        self.points += 0.5 ** (BITS + 1)  # the middle of each cell, so never exactly zero
+
+    def release(self) -> tuple[Floats, Floats]:
+        if self.release_dimensions:
+            return self.points[0], ndtri(self.points[1])
+        return np.zeros(self.count), np.zeros(self.count)
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        # The cosines of the orthogonal DCT-IV are the increments of the principal components of
+        # Brownian motion, so it turns leading dimensions into the broad shape of the path.
+        normals = ndtri(self.points[self.release_dimensions :])
+        blocks = dct(normals, type=4, norm="ortho", axis=0, overwrite_x=True)
+        edges = [steps * block // len(blocks) for block in range(len(blocks) + 1)]
+        for block, (start, stop) in zip(blocks, pairwise(edges), strict=True):
+            yield from self._bridge(block * math.sqrt(stop - start), stop - start)
+
+    def _bridge(self, total: Floats, steps: int) -> Iterator[Floats]:
+        """Standard normals conditioned to add up to `total`."""
+        for left in range(steps, 1, -1):
+            row = self.generator.normal(0.0, math.sqrt(1 - 1 / left), self.count)
+            row += total / left
+            total -= row
+            yield row
+        yield total
