@@ -1,0 +1,201 @@
+"""The front door: a scenario, a quantity, one call."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
+from contextlib import ExitStack
+from os import PathLike
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.collect import Hooks
+from mlmc_ref.estimation.convergence import Study, study
+from mlmc_ref.estimation.estimator import Estimator
+from mlmc_ref.estimation.forecast import Plan, forecast
+from mlmc_ref.estimation.ledger import Ledger
+from mlmc_ref.estimation.level_function import LevelFunction
+from mlmc_ref.estimation.method import DEFAULT_MAX_WORK, Method, as_counts, default_tolerance
+from mlmc_ref.estimation.noise import fresh_seed
+from mlmc_ref.estimation.report import report
+from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.sampling import Sampler, Span
+from mlmc_ref.estimation.scout import first_width, scout
+from mlmc_ref.io.checkpoint import Checkpoint
+from mlmc_ref.io.workers import MAX_WORKERS, worker_pool
+from mlmc_ref.model.quantities import Field, Quantity, check_quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.validation import positive, whole
+from mlmc_ref.stepping.integrators import integrator_named
+from mlmc_ref.stepping.stepper import Stepper
+
+Progress = Callable[[float, float], None]
+"""Is told the particle steps done, and those expected in all."""
+
+
+def run(
+    scenario: Scenario | None = None,
+    quantity: Quantity | None = None,
+    *,
+    tolerance: float | None = None,
+    estimator: str | None = None,
+    integrator: str = "baoab",
+    adaptive_height: float | None = None,
+    steps: int | None = None,
+    particles: int | Sequence[int] | None = None,
+    seed: int | None = None,
+    max_seconds: float | None = None,
+    max_work: float = DEFAULT_MAX_WORK,
+    workers: int = 1,
+    executor: Executor | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Estimate a quantity to a root-mean-square `tolerance`, or with given `steps` and `particles`.
+
+    The defaults are the paper's scenario and a field of 20 bins. A run that falls short, by a
+    limit or by Ctrl-C, returns its best estimate with `converged` false.
+    """
+    started = time.perf_counter()
+    scenario, quantity = _question(scenario, quantity)
+    counts = as_counts(particles)
+    if tolerance is None and steps is None and counts is None:
+        tolerance = default_tolerance(quantity, scenario.depth)
+    method = Method(
+        estimator=estimator or ("mc" if counts and len(counts) == 1 else "mlmc"),
+        integrator=integrator,
+        adaptive_height=adaptive_height,
+        tolerance=tolerance,
+        steps=steps,
+        particles=counts,
+        max_work=max_work,
+    )
+    deadline = started + (math.inf if max_seconds is None else positive("max_seconds", max_seconds))
+    stepper = Stepper(scenario, integrator_named(integrator), method.adaptive_height)
+    seed = None if seed is None else _seed(seed)
+    saved = None if checkpoint is None else Checkpoint(checkpoint, scenario, quantity, method, seed)
+    seed, ledger = (saved.seed, saved.ledger) if saved else (_seed(seed), Ledger())
+
+    def after_batch(ledger: Ledger, expected_work: float) -> None:
+        if saved:
+            saved.save_now_and_then()
+        if progress:
+            progress(ledger.work, expected_work)
+
+    with ExitStack() as stack:
+        pool = stack.enter_context(worker_pool(workers, executor))
+        if saved:
+            stack.callback(saved.save)
+        driver = Estimator(
+            Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc"),
+            method,
+            ledger,
+            Hooks(pool, after_batch, lambda: time.perf_counter() > deadline),
+            time_limited=max_seconds is not None,
+        )
+        stop_reason = driver.run()
+    return report(driver, stop_reason, time.perf_counter() - started)
+
+
+def rerun(result: Result, *, workers: int = 1, executor: Executor | None = None) -> Result:
+    """Run a result's request again, with its seed."""
+    options = vars(result.method) | {"seed": result.seed, "workers": workers, "executor": executor}
+    return run(result.scenario, result.quantity, **options)
+
+
+def plan(
+    scenario: Scenario | None = None,
+    quantity: Quantity | None = None,
+    *,
+    tolerance: float | None = None,
+    estimator: str = "mlmc",
+    integrator: str = "baoab",
+    adaptive_height: float | None = None,
+    seed: int | None = None,
+    workers: int = 1,
+) -> Plan:
+    """Predict the work and the time of `run` from a short pilot."""
+    scenario, quantity = _question(scenario, quantity)
+    method = Method(
+        estimator=estimator,
+        integrator=integrator,
+        adaptive_height=adaptive_height,
+        tolerance=default_tolerance(quantity, scenario.depth) if tolerance is None else tolerance,
+        max_work=1e30,
+    )
+    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    sampler = Sampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
+    return forecast(Estimator(sampler, method), whole("workers", workers, 1, MAX_WORKERS))
+
+
+def levels(
+    scenario: Scenario | None = None,
+    quantity: Quantity | None = None,
+    *,
+    integrator: str = "baoab",
+    adaptive_height: float | None = None,
+    steps: int | None = None,
+    count: int = 6,
+    particles: int = 20_000,
+    seed: int | None = None,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Sample `count` levels from `steps` steps up, with `particles` on each, and fit the rates."""
+    sampler, base, width = _ladder(scenario, quantity, integrator, adaptive_height, steps, seed)
+    span = Span(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
+    sampler.stepper.check_steps(span.finest)
+    if whole("particles", particles, 2) * 3 * span.finest > DEFAULT_MAX_WORK:
+        raise InputError(
+            f"these levels and particles exceed the limit of {DEFAULT_MAX_WORK:.0e} particle "
+            "steps; use fewer"
+        )
+    tell = progress or (lambda done, expected: None)
+    with worker_pool(workers, executor) as pool:
+        hooks = Hooks(pool, lambda ledger, expected: tell(ledger.work, expected))
+        return study(sampler, span, int(particles), hooks)
+
+
+def level_function(
+    scenario: Scenario | None = None,
+    quantity: Quantity | None = None,
+    *,
+    integrator: str = "baoab",
+    adaptive_height: float | None = None,
+    steps: int | None = None,
+    seed: int | None = None,
+) -> LevelFunction:
+    """A function `sums, cost = f(level, n)` for outside MLMC drivers; level 0 has `steps` steps."""
+    return LevelFunction(*_ladder(scenario, quantity, integrator, adaptive_height, steps, seed))
+
+
+def _question(scenario: Scenario | None, quantity: Quantity | None) -> tuple[Scenario, Quantity]:
+    scenario = Scenario() if scenario is None else scenario
+    quantity = Field() if quantity is None else quantity
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario must be a Scenario(...), not {scenario!r}")
+    check_quantity(quantity, scenario.depth)
+    return scenario, quantity
+
+
+def _seed(seed: int | None) -> int:
+    return fresh_seed() if seed is None else whole("seed", seed, 0, 2**128 - 1)
+
+
+def _ladder(
+    scenario: Scenario | None,
+    quantity: Quantity | None,
+    integrator: str,
+    adaptive_height: float | None,
+    steps: int | None,
+    seed: int | None,
+) -> tuple[Sampler, int, float | None]:
+    """A sampler that keeps the fine values, the steps on level 0, and the smoothing width."""
+    scenario, quantity = _question(scenario, quantity)
+    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    if steps is not None:
+        stepper.check_steps(steps)
+    sampler = Sampler(stepper, quantity, _seed(seed), keep_fine=True)
+    scouting = scout(stepper, sampler.seed)
+    width = first_width(quantity, scenario.depth, scouting.spread)
+    return sampler, int(steps or scouting.coarsest), width

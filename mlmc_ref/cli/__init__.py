@@ -1,0 +1,5 @@
+"""The `mlmc-ref` command."""
+
+from mlmc_ref.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,160 @@
+"""`mlmc-ref run` and `mlmc-ref levels`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from mlmc_ref import api
+from mlmc_ref.cli import display
+from mlmc_ref.cli.options import (
+    JSON,
+    QUESTION,
+    RUNNING,
+    SCENARIO,
+    STEPPING,
+    ScenarioFile,
+    application,
+    command,
+    group,
+)
+from mlmc_ref.errors import InputError
+from mlmc_ref.io import plots, results
+from mlmc_ref.io.files import check_writable, to_json
+from mlmc_ref.io.settings import PATH_KEYS, Settings
+from mlmc_ref.io.workers import dask_executor
+
+app = application("Vertical dispersion in the boundary layer, by multilevel Monte Carlo.")
+PLAN_FORMAT = "mlmc-ref-plan/1"
+
+ESTIMATOR = group("Method", estimator=(str, "mc|mlmc|mlqmc", "How samples are combined (mlmc)."))
+ACCURACY = group(
+    "Accuracy",
+    tolerance=(
+        float,
+        "EPS",
+        "Root-mean-square error against the true answer: 0.001 of the release for a box or "
+        "bin, and 0.001 of the depth for the mean, unless given.",
+    ),
+    steps=(int, "M", "With --particles, a fixed run with this many steps (on level 0)."),
+    particles=(str, "N[,N...]", "Samples for a fixed run; one number for each level."),
+)
+LIMITS = group(
+    "Running",
+    checkpoint=(Path, "FILE", "Save progress here, and carry on from it if it exists."),
+    max_seconds=(float, "S", "Stop then, with the best estimate so far."),
+    max_work=(float, "STEPS", "Give up on a run that needs more particle steps (1e12)."),
+    plan=(bool, "", "Only predict the work and time, from a short pilot."),
+)
+LADDER = group(
+    "Levels",
+    levels=(int, "L", "How many levels (6)."),
+    steps=(int, "M", "Steps on level 0. Left out, the fewest worth having."),
+    particles=(str, "N", "Samples on each level (20000)."),
+)
+PLOT = group("Output", plot=(Path, "FILE", "Draw it, as .png, .svg or .pdf."))
+RESULT_FILE = group("Output", out=(Path, "FILE", "Save it, as .json, .csv or .nc."))
+STUDY_FILE = group("Output", out=(Path, "FILE", "Save it, as .json or .csv."))
+
+
+@command(
+    app, SCENARIO, QUESTION, ESTIMATOR, STEPPING, ACCURACY, RUNNING, LIMITS, JSON, RESULT_FILE, PLOT
+)
+def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
+    """Estimate the concentration field, a box or the mean height, with its error."""
+    settings = Settings.load(scenario_file, options)
+    scenario, quantity = settings.scenario(), settings.quantity()
+    method = settings.pick("estimator", "integrator", "adaptive_height", "tolerance", "seed")
+    if settings.get("plan"):
+        if settings.pick("steps", "particles"):
+            raise InputError("--plan needs a tolerance; a fixed run takes steps × particles")
+        plan = api.plan(scenario, quantity, **method, **settings.pick("workers"))
+        if settings.get("json"):
+            print(to_json({"format": PLAN_FORMAT} | asdict(plan)), end="")
+        else:
+            display.show_plan(plan)
+        return 0
+
+    _check_outputs(settings, scenario_file)
+    if out := settings.get("out"):
+        results.check_result_path(out)
+    limits = settings.pick("steps", "checkpoint", "max_seconds", "max_work")
+    with _running(settings) as running:
+        result = api.run(
+            scenario, quantity, particles=settings.particles(), **method, **limits, **running
+        )
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    if not result.converged:
+        print(f"not converged: {result.stop_reason}", file=sys.stderr)
+    if settings.get("json"):
+        print(to_json(results.result_data(result)), end="")
+    else:
+        display.show_result(result)
+    if out:
+        results.save_result(result, out)
+    if settings.get("plot"):
+        plots.plot(result, settings.get("plot"))
+    return 0 if result.converged else 1
+
+
+@command(app, SCENARIO, QUESTION, STEPPING, LADDER, RUNNING, JSON, STUDY_FILE, PLOT)
+def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
+    """Tabulate mean, variance, kurtosis and cost by level, and fit the rates α, β and γ."""
+    loaded = Settings.load(scenario_file, options)
+    # A scenario's output files are those of its run, and must not be overwritten by a study.
+    settings = Settings(
+        {k: v for k, v in loaded.from_file.items() if k not in PATH_KEYS}, loaded.options
+    )
+    scenario, quantity = settings.scenario(), settings.quantity()
+    _check_outputs(settings, scenario_file)
+    if out := settings.get("out"):
+        check_writable(out, (".json", ".csv"))
+    chosen = settings.pick("integrator", "adaptive_height", "steps", "seed")
+    if counts := settings.particles():
+        if len(counts) > 1:
+            raise InputError("levels takes one number of particles, which it uses on every level")
+        chosen["particles"] = counts[0]
+    if settings.get("levels") is not None:
+        chosen["count"] = settings.get("levels")
+    with _running(settings) as running:
+        study = api.levels(scenario, quantity, **chosen, **running)
+    if settings.get("json"):
+        print(to_json(results.study_data(study)), end="")
+    else:
+        display.show_study(study)
+    if out:
+        results.save_study(study, out)
+    if settings.get("plot"):
+        plots.plot(study, settings.get("plot"))
+    return 0
+
+
+def _check_outputs(settings: Settings, scenario_file: Path | None) -> None:
+    taken: dict[Path, str] = {}
+    named = {"the scenario": scenario_file} | settings.pick("profile", *PATH_KEYS)
+    for name, path in named.items():
+        if isinstance(path, str | Path) and taken.setdefault(Path(path).resolve(), name) != name:
+            other = taken[Path(path).resolve()]
+            raise InputError(f"{name} and {other} are the same file, {path}; choose another name")
+    if settings.get("plot"):
+        plots.check_plot_path(settings.get("plot"))
+
+
+@contextmanager
+def _running(settings: Settings) -> Iterator[dict[str, Any]]:
+    """The arguments that say where batches run and who hears of them."""
+    address = settings.get("scheduler")
+    if address and settings.get("workers", 1) != 1:
+        raise InputError("give either --workers or --scheduler, but not both")
+    with (
+        dask_executor(address) if address else nullcontext() as executor,
+        display.progress_bar() as bar,
+    ):
+        yield {"executor": executor, "progress": bar, **settings.pick("workers")}
+
+
+def main() -> None:
+    app(prog_name="mlmc-ref")

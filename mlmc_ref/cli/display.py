@@ -1,0 +1,137 @@
+"""Results for a person at a terminal."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import pairwise
+
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+from rich.table import Table
+
+from mlmc_ref.estimation.convergence import Study
+from mlmc_ref.estimation.forecast import Plan
+from mlmc_ref.estimation.result import Result, Value
+from mlmc_ref.model.quantities import Box, Field
+
+BAR_WIDTH = 40
+
+
+def console() -> Console:
+    """Prints text as it is. A file or pipe gets lines long enough not to wrap."""
+    terminal = Console().is_terminal
+    return Console(markup=False, highlight=False, emoji=False, width=None if terminal else 160)
+
+
+def table(*headings: str, left: int = 0) -> Table:
+    """Columns are right-aligned, but for the first `left`."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for position, heading in enumerate(headings):
+        result.add_column(heading, justify="left" if position < left else "right", overflow="fold")
+    return result
+
+
+@contextmanager
+def progress_bar(label: str = "sampling") -> Iterator[Callable[[float, float], None]]:
+    """A bar on standard error, shown only in a terminal."""
+    errors = Console(stderr=True)
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, expected: bar.update(task, completed=done, total=max(done, expected))
+
+
+def with_error(value: float, error: float) -> str:
+    decimals = _decimals(error)
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+
+
+def _decimals(error: float) -> int:
+    """Enough to show two digits of the error."""
+    return min(max(0, 1 - math.floor(math.log10(error))), 15) if error > 0 else 4
+
+
+def _largest(value: Value | None) -> str:
+    return "not measured" if value is None else f"{np.max(value):.2g}"
+
+
+def show_result(result: Result) -> None:
+    out, quantity, method = console(), result.quantity, result.method
+    error = result.standard_error if result.total_error is None else result.total_error
+    estimates, errors = np.atleast_1d(result.estimate), np.atleast_1d(error)
+    after = f"after {result.scenario.duration:g} s"
+    if isinstance(quantity, Field):
+        out.print(f"Fraction of the release in each layer {after}\n")
+        block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())
+        rows = list(zip(pairwise(result.edges or ()), estimates, errors, strict=True))
+        for (low, high), value, spread in reversed(rows):
+            bar = block * round(BAR_WIDTH * max(value, 0) / estimates.max())
+            number = f"{value:z.{decimals}f} ± {spread:.{decimals}f}"
+            out.print(f"{low:7.5g} – {high:<6.5g} m {number:>{2 * decimals + 8}}  {bar}".rstrip())
+    elif isinstance(quantity, Box):
+        span = f"between {quantity.low:g} and {quantity.high:g} m"
+        out.print(f"Fraction of the release {span} {after}: {with_error(estimates[0], errors[0])}")
+    else:
+        out.print(f"Mean height {after}: {with_error(estimates[0], errors[0])} m")
+
+    parts = (
+        f"sampling {_largest(result.standard_error)}, time step {_largest(result.bias_estimate)}"
+    )
+    if result.smoothing_width is not None:
+        parts += (
+            f", smoothing {_largest(result.smoothing_error)} (δ = {result.smoothing_width:.4g} m)"
+        )
+    out.print(f"\n{'Largest errors' if isinstance(quantity, Field) else 'Errors'}: {parts}")
+    if not result.converged:
+        out.print("NOT CONVERGED: this is the best estimate so far")
+    elif method.tolerance is not None:
+        out.print(f"Converged to the tolerance {method.tolerance:g}")
+    ladder = ", ".join(f"{level.samples:,} × {level.steps} steps" for level in result.levels)
+    out.print(f"{method.estimator.upper()} with {method.integrator.upper()}: {ladder}")
+    out.print(
+        f"{result.particle_steps:.3g} particle steps, {result.seconds:.1f} s, seed {result.seed}"
+    )
+
+
+def show_study(study: Study) -> None:
+    out = console()
+    rows = table("steps", "E[Y]", "Var[Y]", "kurtosis", "E[P]", "Var[P]", "cost", "check")
+    for level in study.levels:
+        rows.add_row(
+            str(level.steps),
+            with_error(level.mean, level.standard_error),
+            f"{level.variance:.3g}",
+            f"{level.kurtosis:.1f}",
+            f"{level.fine_mean:.5g}",
+            f"{level.fine_variance:.3g}",
+            f"{level.cost:.0f}",
+            "" if level.consistency is None else f"{level.consistency:.2f}",
+        )
+    subject = "" if study.bin is None else f", bin {study.bin + 1} from the ground (it varies most)"
+    if study.smoothing_width is not None:
+        subject += f", δ = {study.smoothing_width:.4g} m"
+    out.print(
+        f"{study.integrator.upper()}, {study.levels[0].samples:,} samples per level{subject}\n"
+    )
+    out.print(rows)
+    out.print("\nP is the fine path's value, Y is fine minus coarse, and cost is particle steps.")
+    if any((level.consistency or 0) > 1 for level in study.levels):
+        out.print("A check is above 1: the levels do not seem to telescope.")
+    else:
+        out.print("Every consistency check is below 1, as it should be.")
+    out.print(f"α = {study.alpha or 'lost in noise; use more particles'}   (|E[Y]| ∝ h^α)")
+    out.print(f"β = {study.beta or 'unknown'}   (Var[Y] ∝ h^β)")
+    out.print(f"γ = {study.gamma or 'unknown'}   (cost ∝ h^-γ)")
+    out.print(f"seed {study.seed}")
+
+
+def show_plan(plan: Plan) -> None:
+    out = console()
+    out.print(
+        f"The tolerance {plan.tolerance:g} needs about {plan.particle_steps:.2g} particle steps "
+        f"and {plan.seconds:,.{int(plan.seconds < 10)}f} s."
+    )
+    out.print("Samples × steps: " + ", ".join(f"{n:,} × {steps}" for steps, n in plan.levels))
+    out.print(f"Predicted from a pilot of {plan.pilot_particle_steps:.2g} particle steps.")

@@ -1,0 +1,1 @@
+"""Files in and out: scenarios, tables, results, checkpoints, plots."""

@@ -1,0 +1,149 @@
+"""A run's ledger on disk. JSON keeps every bit of a double, so a resumed run is exact."""
+
+import hashlib
+import json
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.ledger import Ledger, Tally, Target
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.moments import Moments
+from mlmc_ref.estimation.noise import fresh_seed
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.scout import Scouting
+from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
+from mlmc_ref.io.files import PathLike, check_writable, read_json, write_text
+from mlmc_ref.model.quantities import Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.version import __version__
+
+FORMAT, VERSION = "mlmc-ref-checkpoint", 1
+SECONDS_BETWEEN_SAVES = 0.5
+
+
+class Checkpoint:
+    """Opens `path` if it exists, and refuses it untouched unless it belongs to this request."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        scenario: Scenario,
+        quantity: Quantity,
+        method: Method,
+        seed: int | None,
+    ) -> None:
+        self.path, self.ledger = path, Ledger()
+        self.seed = fresh_seed() if seed is None else seed
+        self._request = _request(scenario, quantity, method)
+        self._next_save = 0.0
+        check_writable(path)
+        if Path(path).exists():
+            try:
+                self._load(seed)
+            except InputError as error:
+                raise InputError(
+                    f"cannot use the checkpoint: {error}. It is left as it was; name another file"
+                ) from None
+
+    def save_now_and_then(self) -> None:
+        if (started := time.monotonic()) >= self._next_save:
+            self.save()
+            # A large ledger is saved less often, to keep saving under a twentieth of the time.
+            self._next_save = started + max(
+                SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started)
+            )
+
+    def save(self) -> None:
+        if not self.ledger.tallies:
+            return
+        state = {"request": self._request, "seed": self.seed, "ledger": _as_data(self.ledger)}
+        header = {"format": f"{FORMAT}/{VERSION}", "package_version": __version__}
+        write_text(
+            self.path, json.dumps(header | {"sha256": _digest(state), "state": state}) + "\n"
+        )
+
+    def _load(self, seed: int | None) -> None:
+        content = read_json(self.path, FORMAT, VERSION)
+        state = content.get("state")
+        if not isinstance(state, dict) or content.get("sha256") != _digest(state):
+            raise InputError(f"{self.path} is damaged: its content does not match its checksum")
+        theirs = state["request"] | {"seed": state["seed"]}
+        ours = self._request | {"seed": state["seed"] if seed is None else seed}
+        if difference := _first_difference(theirs, ours):
+            raise InputError(f"{self.path} is from another run: {difference}")
+        self.seed, self.ledger = state["seed"], _as_ledger(state["ledger"])
+
+
+def _request(scenario: Scenario, quantity: Quantity, method: Method) -> dict[str, Any]:
+    """All that decides which samples are drawn. The tolerance only decides how many."""
+    request = {"scenario": describe_scenario(scenario), "quantity": describe_quantity(quantity)}
+    # Code cannot be stored, so it is recognised by what it returns.
+    height = np.linspace(0, scenario.depth, 1001)
+    if request["scenario"]["profile"]["name"] == PYTHON:
+        request["scenario"]["profile"]["values"] = _fingerprint(scenario.profile.turbulence(height))
+    if request["quantity"]["name"] == PYTHON:
+        velocity = np.sin(np.arange(height.size))
+        request["quantity"]["values"] = _fingerprint(quantity.values(height, velocity, height[-1]))
+    settings = {k: v for k, v in asdict(method).items() if k not in ("tolerance", "max_work")}
+    return dict(json.loads(json.dumps(request | settings)))
+
+
+def _fingerprint(values: Any) -> str:
+    return hashlib.sha256(np.array(values, dtype="<f4").tobytes()).hexdigest()[:16]
+
+
+def _digest(state: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest()
+
+
+def _first_difference(theirs: dict[str, Any], ours: dict[str, Any]) -> str | None:
+    for key in ours | theirs:
+        old, new = theirs.get(key), ours.get(key)
+        if isinstance(old, dict) and isinstance(new, dict) and old != new:
+            return f"{key} {_first_difference(old, new)}"
+        if old != new:
+            return f"{key} is {old!s:.60} there and {new!s:.60} here"
+    return None
+
+
+def _as_data(ledger: Ledger) -> dict[str, Any]:
+    return {
+        "scouting": asdict(ledger.scouting) if ledger.scouting else None,
+        "width": ledger.width,
+        "tolerance": ledger.tolerance,
+        "targets": [[term, target] for term, target in ledger.targets.items()],
+        "tallies": [
+            {
+                "term": term,
+                "batches": tally.batches,
+                "work": tally.work,
+                "scramblings": [
+                    [m.count, *(sums.tolist() for sums in (m.mean, m.m2, m.m3, m.m4))]
+                    for m in tally.scramblings
+                ],
+            }
+            for term, tally in ledger.tallies.items()
+        ],
+    }
+
+
+def _as_ledger(data: dict[str, Any]) -> Ledger:
+    return Ledger(
+        tallies={
+            Term(*tally["term"]): Tally(
+                tuple(Moments(n, *map(np.array, sums)) for n, *sums in tally["scramblings"]),
+                tally["batches"],
+                tally["work"],
+            )
+            for tally in data["tallies"]
+        },
+        scouting=Scouting(**data["scouting"]) if data["scouting"] else None,
+        width=data["width"],
+        targets={Term(*term): Target(*target) for term, target in data["targets"]},
+        tolerance=data["tolerance"],
+    )

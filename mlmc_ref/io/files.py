@@ -1,0 +1,136 @@
+"""Reading text as people save it, and writing files whole or not at all."""
+
+import codecs
+import json
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from mlmc_ref.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+MAX_FILE_BYTES = 2_000_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it begins with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or zip archive",
+    b"\xd0\xcf\x11\xe0": "a spreadsheet",
+    b"\x1f\x8b": "compressed",
+    b"\x89HDF": "NetCDF or HDF5",
+    b"CDF\x01": "NetCDF",
+    b"CDF\x02": "NetCDF",
+}
+
+
+def read_bytes(path: PathLike) -> bytes:
+    try:
+        if Path(path).stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
+        return Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: PathLike) -> str:
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: PathLike) -> str:
+    """Text with plain line ends, from any Unicode form or a Western code page."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{path} is {kind}, not text; save it as plain text or CSV")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:4]:  # UTF-16 without a mark
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{path} is not valid {encoding} text") from None
+        # Numbers and known column names are the same in every legacy code page.
+        text = data.decode("cp1252", errors="replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: PathLike, format_name: str, version: int) -> dict[str, Any]:
+    """A JSON object whose `format` is "<format_name>/<version>"."""
+    try:
+        content = json.loads(read_text(path))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged, or is not JSON: {error}") from None
+    found = content.get("format") if isinstance(content, dict) else None
+    if not isinstance(found, str) or not found.startswith(f"{format_name}/"):
+        raise InputError(f"{path} is not in the format {format_name}")
+    if found != f"{format_name}/{version}":
+        raise InputError(f"{path} has the format {found}, which needs a newer mlmc-ref")
+    return dict(content)
+
+
+def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> None:
+    """Find out now, not after the run, whether `path` can be written."""
+    target = Path(path)
+    if suffixes is not None and target.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in one of {', '.join(suffixes)}")
+    with _named_errors(path):
+        if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
+            raise InputError(f"cannot write {path}: it is a folder, a device or read-only")
+        probe = _sibling(target.resolve())
+        probe.touch()
+        probe.unlink()
+
+
+def make_folder(path: PathLike) -> Path:
+    with _named_errors(path):
+        Path(path).mkdir(parents=True, exist_ok=True)
+    check_writable(Path(path, "probe"))
+    return Path(path)
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """A temporary name to write to, which replaces `path` only if the block succeeds."""
+    target = Path(path).resolve()
+    temporary = _sibling(target)
+    with _named_errors(path):
+        try:
+            yield temporary
+            with temporary.open("rb+") as file:
+                os.fsync(file.fileno())
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with atomic(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def to_json(content: object) -> str:
+    return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def _sibling(target: Path) -> Path:
+    return target.with_name(f".{target.stem[:64]}.{secrets.token_hex(4)}{target.suffix}")
+
+
+@contextmanager
+def _named_errors(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        reason = "its folder does not exist" if isinstance(error, FileNotFoundError) else None
+        raise InputError(f"cannot write {path}: {reason or error.strerror or error}") from None

@@ -1,0 +1,201 @@
+"""Results as JSON, CSV and NetCDF."""
+
+import csv
+import io
+import json
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.convergence import Study
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.result import Level, Result
+from mlmc_ref.io.description import (
+    build_quantity,
+    build_scenario,
+    describe_quantity,
+    describe_scenario,
+)
+from mlmc_ref.io.extras import require
+from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.quantities import MeanHeight, Quantity
+from mlmc_ref.version import __version__
+
+FORMAT, VERSION = "mlmc-ref-result", 1
+STUDY_FORMAT = "mlmc-ref-levels/1"
+_ERRORS = ("standard_error", "bias_estimate", "smoothing_error", "total_error")
+_PROVENANCE = ("format", "package_version", "seed", "converged", "scenario", "quantity", "method")
+
+
+def check_result_path(path: PathLike) -> None:
+    check_writable(path, (".json", ".csv", ".nc"))
+    if Path(path).suffix.lower() == ".nc":
+        require("netcdf")
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    """Write a result in the format that the extension names: .json, .csv or .nc."""
+    check_result_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".nc":
+        _write_netcdf(result, path)
+    else:
+        write_text(path, to_json(result_data(result)) if suffix == ".json" else _result_csv(result))
+
+
+def load_result(
+    path: PathLike, *, profile: Profile | None = None, quantity: Quantity | None = None
+) -> Result:
+    """Read a JSON result. A profile or quantity that was Python code must be passed in again."""
+    data = read_json(path, FORMAT, VERSION)
+    try:
+        values = _tupled({field.name: data[field.name] for field in fields(Result)})
+        for key in ("levels", "bias_levels"):
+            values[key] = tuple(Level(**level) for level in values[key])
+        values["scenario"] = build_scenario(values["scenario"], profile)
+        values["quantity"] = build_quantity(values["quantity"], quantity)
+        return Result(**values | {"method": Method(**values["method"])})
+    except InputError as error:
+        raise InputError(f"cannot load {path}: {error}") from None
+    except (KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__} {error}") from None
+
+
+def result_data(result: Result) -> dict[str, Any]:
+    return {
+        "format": f"{FORMAT}/{VERSION}",
+        **vars(result),
+        "edges": result.edges,
+        "levels": [asdict(level) for level in result.levels],
+        "bias_levels": [asdict(level) for level in result.bias_levels],
+        "scenario": describe_scenario(result.scenario),
+        "quantity": describe_quantity(result.quantity),
+        "method": asdict(result.method),
+    }
+
+
+def study_data(study: Study) -> dict[str, Any]:
+    rates = {"alpha": study.alpha, "beta": study.beta, "gamma": study.gamma}
+    return {
+        "format": STUDY_FORMAT,
+        "package_version": __version__,
+        **vars(study),
+        **{name: rate._asdict() if rate else None for name, rate in rates.items()},
+        "levels": [asdict(level) for level in study.levels],
+        "scenario": describe_scenario(study.scenario),
+        "quantity": describe_quantity(study.quantity),
+    }
+
+
+def save_study(study: Study, path: PathLike) -> None:
+    data = study_data(study)
+    if Path(path).suffix.lower() == ".json":
+        write_text(path, to_json(data))
+    else:
+        rows = data.pop("levels")
+        write_text(path, csv_text(data, rows))
+
+
+def csv_text(notes: dict[str, Any], rows: list[dict[str, Any]]) -> str:
+    """A table under "# key: JSON" comment lines."""
+    text = io.StringIO()
+    text.writelines(f"# {key}: {json.dumps(value)}\n" for key, value in notes.items())
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _tupled(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _tupled(item) for key, item in value.items()}
+    return tuple(map(_tupled, value)) if isinstance(value, list) else value
+
+
+def _columns(result: Result) -> dict[str, Floats]:
+    """The estimate and those of its errors that are known; for bins, also per metre."""
+    named = {name: getattr(result, name) for name in ("estimate", *_ERRORS)}
+    columns = {name: np.atleast_1d(value) for name, value in named.items() if value is not None}
+    if result.edges:
+        for name in [
+            name for name in ("estimate", "standard_error", "total_error") if name in columns
+        ]:
+            per_metre = "concentration" if name == "estimate" else f"concentration_{name}"
+            columns[per_metre] = columns[name] / np.diff(result.edges)
+    return columns
+
+
+def _units(result: Result, column: str) -> str | None:
+    if result.edges:
+        return "m-1" if column.startswith("concentration") else "1"
+    return "m" if isinstance(result.quantity, MeanHeight) else None
+
+
+def _provenance(result: Result) -> dict[str, Any]:
+    data = result_data(result)
+    return {key: data[key] for key in _PROVENANCE}
+
+
+def _result_csv(result: Result) -> str:
+    columns = _columns(result)
+    units = {name: _units(result, name) for name in columns}
+    if result.edges:
+        columns = {
+            "bottom": np.array(result.edges[:-1]),
+            "top": np.array(result.edges[1:]),
+        } | columns
+        units |= {"bottom": "m", "top": "m"}
+    rows = np.column_stack(list(columns.values())).tolist()
+    notes = _provenance(result) | {"units": units}
+    return csv_text(notes, [dict(zip(columns, row, strict=True)) for row in rows])
+
+
+def _write_netcdf(result: Result, path: PathLike) -> None:
+    import xarray
+
+    attributes = {
+        key: value if isinstance(value, str) else json.dumps(value)
+        for key, value in _provenance(result).items()
+    }
+    dataset = xarray.Dataset(
+        attrs={
+            "Conventions": "CF-1.11",
+            "title": "Vertical dispersion in the boundary layer",
+            "source": f"mlmc-ref {result.package_version}",
+            "history": "mlmc-ref run",
+            **attributes,
+        }
+    )
+    columns = _columns(result)
+    subject = "fraction of the release" if result.edges else "mean at the final time"
+    for name, values in columns.items():
+        per_metre = name.startswith("concentration")
+        part = name.removeprefix("concentration").strip("_").replace("_", " ") or "estimate"
+        described = {"long_name": f"{part} of the {subject}{' per metre' * per_metre}"}
+        if units := _units(result, name):
+            described["units"] = units
+        if name in ("estimate", "concentration"):
+            errors = (f"concentration_{error}" if per_metre else error for error in _ERRORS)
+            described["ancillary_variables"] = " ".join(e for e in errors if e in columns)
+        if per_metre:
+            described["cell_methods"] = "height: mean"
+        dataset[name] = (
+            ("height", values, described) if result.edges else ((), values[0], described)
+        )
+    if result.edges:
+        bounds = np.column_stack([result.edges[:-1], result.edges[1:]])
+        axis = {"standard_name": "height", "units": "m", "positive": "up", "axis": "Z"}
+        dataset.coords["height"] = (
+            "height",
+            bounds.mean(axis=1),
+            axis | {"bounds": "height_bounds"},
+        )
+        dataset["height_bounds"] = (("height", "bound"), bounds)
+    with atomic(path) as temporary:
+        encoding = {name: {"_FillValue": None} for name in dataset.variables}
+        dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)

@@ -1,0 +1,203 @@
+"""Options from a scenario file and the command line, merged and turned into objects."""
+
+import tomllib
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.io.description import NAMED_PROFILES, QUANTITIES, describe_profile, describe_quantity
+from mlmc_ref.io.files import PathLike, read_text
+from mlmc_ref.io.profile_table import read_profile
+from mlmc_ref.io.results import load_result
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.smoothing import Smoothing
+from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref.model.validation import one_of, positive, suggestion
+
+FORMAT = "mlmc-ref-scenario/1"
+PROFILE_KEYS = (
+    "depth", "cutoff", "friction_velocity", "convective_velocity", "obukhov_length", "sigma", "tau",
+    "c0",
+)  # fmt: skip
+SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
+PATH_KEYS = ("checkpoint", "out", "plot")
+KEYS = (
+    "profile", *PROFILE_KEYS, "release_height", "release_velocity", "duration",
+    "quantity", "box", "bins", *SMOOTHING_KEYS,
+    "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
+    "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
+)  # fmt: skip
+_RIVALS = {
+    "tolerance": ("steps", "particles"),
+    "particles": ("tolerance",),
+    "workers": ("scheduler",),
+    "scheduler": ("workers",),
+    "box": ("quantity", "bins"),
+    "bins": ("quantity", "box"),
+    "smoothing": ("smoothing_width",),
+}
+"""An option on the command line also displaces these keys of the file."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    from_file: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+    @staticmethod
+    def load(path: PathLike | None, options: Mapping[str, Any]) -> "Settings":
+        """From a TOML scenario or a JSON result, and the options, where None means not given."""
+        given = {key: value for key, value in options.items() if value is not None}
+        from_file = {}
+        if path is not None:
+            from_file = (
+                _from_result(path) if Path(path).suffix.lower() == ".json" else _from_toml(path)
+            )
+        displaced = {rival for key in given for rival in _RIVALS.get(key, ())}
+        return Settings({k: v for k, v in from_file.items() if k not in displaced}, given)
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self.options.get(key, self.from_file.get(key, default))
+
+    def pick(self, *keys: str) -> dict[str, Any]:
+        """Those of the keys that are set."""
+        return {key: self.get(key) for key in keys if self.get(key) is not None}
+
+    def scenario(self) -> Scenario:
+        release = self.pick("release_height", "release_velocity", "duration")
+        if isinstance(height := release.get("release_height"), str):
+            ends = tuple(_number("release_height", end) for end in height.split(":"))
+            release["release_height"] = ends[0] if len(ends) == 1 else ends
+        if (
+            isinstance(velocity := release.get("release_velocity"), str)
+            and velocity != "equilibrium"
+        ):
+            release["release_velocity"] = _number("release_velocity", velocity, " or 'equilibrium'")
+        return Scenario(self._profile(), **release)
+
+    def quantity(self) -> Quantity:
+        implied = "box" if self.get("box") is not None else "field"
+        name = one_of("quantity", self.get("quantity", implied), QUANTITIES)
+        allowed = {"mean": (), "box": ("box", *SMOOTHING_KEYS), "field": ("bins", *SMOOTHING_KEYS)}
+        chosen = self._applicable(("box", "bins", *SMOOTHING_KEYS), allowed[name], "quantity", name)
+        if name == "mean":
+            return MeanHeight()
+        smoothing = Smoothing(**{v: chosen[k] for k, v in SMOOTHING_KEYS.items() if k in chosen})
+        if name == "field":
+            return Field(**self.pick("bins"), smoothing=smoothing)
+        box = chosen.get("box", (Box.low, Box.high))
+        if not isinstance(box, list | tuple) or len(box) != 2:
+            raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
+        return Box(*box, smoothing=smoothing)
+
+    def particles(self) -> tuple[Any, ...] | None:
+        """One count or one per level, each of which may be written like 1e6."""
+        given = self.get("particles")
+        if given is None:
+            return None
+        if isinstance(given, str):
+            given = [_number("particles", part) for part in given.split(",")]
+        counts = given if isinstance(given, list | tuple) else [given]
+        return tuple(int(n) if isinstance(n, float) and n.is_integer() else n for n in counts)
+
+    def _profile(self) -> Profile:
+        source = self.get("profile", "neutral")
+        if isinstance(source, TableProfile):
+            chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff"), "profile", "table")
+            return TableProfile(source.height, source.sigma, source.tau, **chosen)
+        if not isinstance(source, str):
+            raise InputError(f"profile must be a name or a file, not {source!r}")
+        if source not in NAMED_PROFILES:
+            if not Path(source).exists():
+                raise InputError(
+                    f"the profile {source!r} is neither a file nor one of "
+                    f"{', '.join(NAMED_PROFILES)}{suggestion(Path(source).name, NAMED_PROFILES)}"
+                )
+            allowed = ("depth", "cutoff", "c0")
+            return read_profile(
+                source, **self._applicable(PROFILE_KEYS, allowed, "profile", "table")
+            )
+
+        kind = NAMED_PROFILES[source]
+        own = [field.name for field in fields(kind)]
+        chosen = self._applicable(
+            PROFILE_KEYS, [*own, "cutoff", "friction_velocity"], "profile", source
+        )
+        if "friction_velocity" in chosen and "sigma" in own:
+            chosen.setdefault(
+                "sigma", 1.3 * positive("friction_velocity", chosen["friction_velocity"])
+            )
+        profile: Profile = kind(**{key: value for key, value in chosen.items() if key in own})
+        return profile
+
+    def _applicable(
+        self, keys: Collection[str], allowed: Collection[str], selector: str, choice: str
+    ) -> dict[str, Any]:
+        """The keys that apply. Others are an error, unless an option overrode their purpose."""
+        for key in self.pick(*keys):
+            if key not in allowed and (key in self.options or selector not in self.options):
+                raise InputError(
+                    f"{key} has no meaning for the {selector} {choice!r}; leave it out"
+                )
+        return self.pick(*(key for key in keys if key in allowed))
+
+
+def _number(name: str, text: str, alternative: str = "") -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number{alternative}, not {text!r}") from None
+
+
+def _from_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if (found := content.pop("format", FORMAT)) != FORMAT:
+        raise InputError(f"{path} has the format {found!r}, but this version reads {FORMAT!r}")
+    settings: dict[str, Any] = {}
+    for written, value in content.items():
+        key = written.lower().replace("-", "_")
+        if isinstance(value, dict):
+            raise InputError(f"{path}: keys stand at the top level; remove the heading [{written}]")
+        if key not in KEYS:
+            spelled = [k.replace("_", "-") for k in KEYS] if "-" in written else KEYS
+            raise InputError(f"{path}: unknown key {written!r}{suggestion(written, spelled)}")
+        if key in settings:
+            raise InputError(f"{path}: {key} is given twice")
+        expected = bool if key in ("json", "plan") else str
+        if key in ("json", "plan", "profile", "scheduler", *PATH_KEYS):
+            if not isinstance(value, expected):
+                kind = "true or false" if expected is bool else "text in quotes"
+                raise InputError(f"{path}: {written} must be {kind}, not {value!r}")
+            if key in PATH_KEYS or (key == "profile" and value not in NAMED_PROFILES):
+                value = str(Path(path).parent / str(value))
+        settings[key] = value
+    return settings
+
+
+def _from_result(path: PathLike) -> dict[str, Any]:
+    result = load_result(path)
+    scenario = result.scenario
+    profile, quantity = describe_profile(scenario.profile), describe_quantity(result.quantity)
+    if isinstance(scenario.profile, TableProfile):
+        profile = {"name": scenario.profile, "depth": profile["depth"], "cutoff": profile["cutoff"]}
+    smoothing = quantity.get("smoothing", {})
+    return {
+        "profile": profile.pop("name"),
+        **profile,
+        "release_height": scenario.release_height,
+        "release_velocity": scenario.release_velocity,
+        "duration": scenario.duration,
+        "quantity": quantity["name"],
+        "box": result.edges if isinstance(result.quantity, Box) else None,
+        "bins": quantity.get("bins"),
+        **{key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()},
+        **asdict(result.method),
+        "seed": result.seed,
+    }

@@ -1,0 +1,82 @@
+"""Numbers as spreadsheets, locales and Fortran write them."""
+
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats
+
+_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "missing"}
+_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])(?:[dq](?=[-+]?\d)|(?=[-+]\d{3}$))")
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_GROUPED = {
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+
+
+def parse_columns(columns: Sequence[list[str]], where: Callable[[int, int], str]) -> list[Floats]:
+    """Convert columns of text together, since one column can settle another's decimal mark.
+
+    `where(column, row)` names a cell in messages.
+    """
+    try:
+        if not any("_" in "".join(column) for column in columns):  # Python reads 1_0 as ten
+            return [np.array(column, dtype=float) for column in columns]
+    except ValueError:
+        pass
+    cleaned = [[_clean(cell) for cell in column] for column in columns]
+    decimal = _decimal_mark(cleaned, where)
+    grouping = "." if decimal == "," else ","
+    numbers = [np.empty(len(column)) for column in columns]
+    for c, column in enumerate(cleaned):
+        for r, cell in enumerate(column):
+            text = cell.replace(grouping, "") if _is_grouped(cell, grouping) else cell
+            try:
+                if grouping in text or "_" in text:
+                    raise ValueError
+                numbers[c][r] = float(text.replace(",", "."))
+            except ValueError:
+                problem = (
+                    "the value is missing"
+                    if cell in _MISSING
+                    else f"{columns[c][r].strip()!r:.40} is not a number with {decimal!r} as its "
+                    "decimal mark"
+                )
+                raise InputError(f"{where(c, r)}: {problem}") from None
+    return numbers
+
+
+def looks_numeric(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?([\d.,]*\d[.,]?(e[-+]?\d+)?|nan|inf(inity)?)", _clean(cell)))
+
+
+def _clean(cell: str) -> str:
+    cell = cell.partition(" #")[0].strip().strip("\"'").strip().lower().replace("−", "-")
+    return _FORTRAN_EXPONENT.sub("e", _GROUPING_SPACE.sub("", cell))
+
+
+def _is_grouped(cell: str, mark: str) -> bool:
+    return mark in cell and _GROUPED[mark].fullmatch(cell) is not None
+
+
+def _decimal_mark(columns: list[list[str]], where: Callable[[int, int], str]) -> str:
+    doubtful = None
+    for c, column in enumerate(columns):
+        for r, cell in enumerate(column):
+            marks = [mark for mark in ".," if mark in cell]
+            if len(marks) == 2:
+                return max(marks, key=cell.rindex)
+            if marks and not _is_grouped(cell, marks[0]):
+                return marks[0]
+            if marks == [","]:
+                doubtful = doubtful or (c, r, cell)
+    if doubtful:
+        c, r, cell = doubtful
+        raise InputError(
+            f"{where(c, r)}: {cell!r} is ambiguous, as its comma may mark decimals or thousands; "
+            "save the file with decimal points and no thousands separators"
+        )
+    return "."
