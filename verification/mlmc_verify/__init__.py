@@ -1,0 +1,1 @@
+"""Checks for mlmc-ref and for other implementations of its schemes."""

@@ -1,0 +1,1 @@
+"""Answers that owe nothing to the engine's stepping code."""

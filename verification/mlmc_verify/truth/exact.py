@@ -1,0 +1,84 @@
+"""The deterministic answer: refine the Kolmogorov solution until it stops changing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Binned, Field, MeanHeight, Quantity, check_quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.validation import positive
+from mlmc_verify.truth.kolmogorov import Density, solve
+
+MAX_UNKNOWNS = 128_000
+"""A limit on cells × modes. The largest solve takes about 10 s and 700 MB."""
+MAX_MODES = 128
+
+
+@dataclass(frozen=True)
+class Exact:
+    estimate: float | tuple[float, ...]
+    error_estimate: float
+    """The largest change on halving the cells, plus the largest on halving the modes."""
+    converged: bool
+    tolerance: float
+    cells: int
+    modes: int
+    density: Density = field(repr=False, compare=False)
+
+
+def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None) -> Exact:
+    """The true, unsmoothed value of a quantity, without any random numbers.
+
+    The default tolerance is a millionth of the depth for the mean height, and otherwise 1e-5.
+    """
+    check_quantity(quantity, scenario.depth)
+    if tolerance is None:
+        tolerance = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5
+
+    def measure(density: Density) -> Floats:
+        if isinstance(quantity, MeanHeight):
+            return density.mean_of_height(lambda height: height)
+        if isinstance(quantity, Binned):
+            shares = np.diff(density.fraction_below(quantity.edges(scenario.depth)))
+            return shares if isinstance(quantity, Field) else shares[0]
+        return np.asarray(density.mean_of_state(quantity.function))
+
+    return refine(scenario, measure, positive("tolerance", tolerance))
+
+
+@np.errstate(all="ignore")  # a hopeless case overflows, and is reported at the end
+def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: float) -> Exact:
+    """Double the cells or the modes, whichever changed `measure` more, until within tolerance."""
+    density = cache(lambda cells, modes: solve(scenario, cells, modes))
+
+    def change(first: tuple[int, int], second: tuple[int, int]) -> float:
+        return float(np.max(abs(measure(density(*first)) - measure(density(*second)))))
+
+    cells, modes = 500, 16
+    while True:
+        # Coarse grids can agree by accident, so the refinement before counts too.
+        from_cells = max(
+            change((cells, modes), (cells // 2, modes)),
+            change((cells // 2, modes), (cells // 4, modes)) / 8,
+        )
+        from_modes = change((cells // 2, modes), (cells // 2, modes // 2))
+        error = from_cells + from_modes
+        if not np.isfinite(error):
+            raise InputError(
+                "the deterministic solution is not finite: the release velocity is too many times "
+                "the local σ for a Hermite expansion, or the quantity is not finite"
+            )
+        finer = (2 * cells, modes) if from_cells > from_modes else (cells, 2 * modes)
+        if error <= tolerance or finer[0] * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES:
+            break
+        cells, modes = finer
+
+    value = measure(density(cells, modes))
+    estimate = tuple(value.tolist()) if np.ndim(value) else float(value)
+    return Exact(
+        estimate, error, error <= tolerance, tolerance, cells, modes, density(cells, modes)
+    )
