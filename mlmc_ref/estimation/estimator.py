@@ -15,6 +15,11 @@ from mlmc_ref.estimation.scout import first_width, scout
 from mlmc_ref.model.quantities import Binned
 
 PILOT_SAMPLES = 1024
+AIM = 0.9
+"""Plans aim at this share of the tolerance, since the error's own estimate is uncertain.
+
+The error bars of Sobol points are already widened for that.
+"""
 ROUND_GROWTH = 4
 """A round multiplies the work done by at most about this, so a wrong plan wastes little."""
 GIVE_UP_AFTER = 6e7
@@ -156,7 +161,8 @@ class Estimator:
 
         # A distant tolerance is approached in stages, so the estimate is useful all the way.
         error = min(map(self._error, self.spans()))
-        aim = max(tolerance, error / 50)
+        goal = self.goal(tolerance)
+        aim = max(goal, error / 50)
         route = self.route_to(aim)
         finished = not route.remaining_work
         if self._may_choose_width and ledger.width is not None:
@@ -171,7 +177,7 @@ class Estimator:
             raise Stop("the smoothing error is too large; leave the smoothing width to the run")
 
         work, limit = ledger.work, self.method.max_work
-        beyond_aim = ((aim / tolerance) ** 2 - 1) * route.total_work
+        beyond_aim = ((aim / goal) ** 2 - 1) * route.total_work
         self.expected_work = work + route.remaining_work + beyond_aim
         if self.expected_work <= limit:
             return self._first_part(route)
@@ -180,8 +186,11 @@ class Estimator:
                 f"the tolerance needs about {self.expected_work:.1e} particle steps, over the "
                 f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
             )
-        modest = self.route_to(max(tolerance, error / 3))
+        modest = self.route_to(max(goal, error / 3))
         return self._first_part(modest if modest.remaining_work else route)
+
+    def goal(self, tolerance: float) -> float:
+        return tolerance if self.sampler.quasi else AIM * tolerance
 
     def route_to(self, aim: float) -> Route:
         if (route := self._planner(aim, self.ledger.width).cheapest()) is None:

@@ -35,7 +35,7 @@ def forecast(estimator: Estimator, workers: int) -> Plan:
             if ledger.work > enough and estimator.next_targets() and estimator.has_pilot:
                 break
             finished = not estimator.advance()
-        route = estimator.route_to(tolerance)
+        route = estimator.route_to(estimator.goal(tolerance))
     except Stop as stop:
         raise InputError(f"this tolerance is out of reach: {stop}") from None
 

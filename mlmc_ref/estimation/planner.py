@@ -25,7 +25,7 @@ CALL_OVERHEAD = 2000
 """NumPy's fixed cost for one step of a batch, in particle steps."""
 SOBOL_GAIN = 0.25
 """The saving of Sobol points on single paths grows about as this power of their number."""
-MARGIN = 1.04
+MARGIN = 1.02
 """Aim a little past the target, since each further round makes all workers wait."""
 
 

@@ -87,7 +87,7 @@ class Sampler:
     """Record the fine path's own value, in place of the probes of the smoothing error."""
 
     def __call__(self, batch: Batch) -> Outcome:
-        _keep_heap_warm()
+        keep_heap_warm()
         fine, coarse, work = self.final_states(batch.term, self.noise(batch))
         chunk = max(64, VALUES_AT_ONCE // self.components)
         per_run, start = [], 0
@@ -154,7 +154,7 @@ class Sampler:
 
 
 @cache
-def _keep_heap_warm() -> None:
+def keep_heap_warm() -> None:
     """Free one large block, after which glibc stops returning temporaries to the kernel.
 
     Without this, page faults take a third of a step's time. Elsewhere it does no harm.

@@ -77,7 +77,7 @@ class Settings:
             and velocity != "equilibrium"
         ):
             release["release_velocity"] = _number("release_velocity", velocity, " or 'equilibrium'")
-        return Scenario(self._profile(), **release)
+        return Scenario(self.profile(), **release)
 
     def quantity(self) -> Quantity:
         implied = "box" if self.get("box") is not None else "field"
@@ -104,7 +104,7 @@ class Settings:
         counts = given if isinstance(given, list | tuple) else [given]
         return tuple(int(n) if isinstance(n, float) and n.is_integer() else n for n in counts)
 
-    def _profile(self) -> Profile:
+    def profile(self) -> Profile:
         source = self.get("profile", "neutral")
         if isinstance(source, TableProfile):
             chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff"), "profile", "table")

@@ -153,5 +153,6 @@ def _history(log: list[tuple[Indices, Floats]], duration: float) -> Trajectories
         table[:, row[number], number] = state
         row[number] += 1
     last_row = np.minimum(np.arange(lengths.max())[:, None], lengths - 1)
-    time = np.where(last_row == lengths - 1, duration, table[0].cumsum(axis=0))
+    time = table[0].cumsum(axis=0)
+    time[abs(time - duration) < 1e-12 * duration] = duration  # the sum of the steps has rounding
     return Trajectories(time, *(np.take_along_axis(x, last_row, axis=0) for x in table[1:]))

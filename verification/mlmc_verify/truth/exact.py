@@ -45,7 +45,7 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
         if isinstance(quantity, Binned):
             shares = np.diff(density.fraction_below(quantity.edges(scenario.depth)))
             return shares if isinstance(quantity, Field) else shares[0]
-        return np.asarray(density.mean_of_state(quantity.function))
+        return density.mean_of_state(quantity.function)
 
     return refine(scenario, measure, positive("tolerance", tolerance))
 

@@ -44,7 +44,7 @@ class Density:
         mass = np.diff(self.fraction_below(faces))
         return np.asarray((function((faces[1:] + faces[:-1]) / 2) * mass).sum(axis=-1))
 
-    def mean_of_state(self, function: Callable[[Floats, Floats], ArrayLike]) -> float:
+    def mean_of_state(self, function: Callable[[Floats, Floats], ArrayLike]) -> Floats:
         """The mean of a function of height and velocity, by Gauss-Hermite quadrature in w."""
         count = self.modes.shape[1]
         nodes, weights = roots_hermitenorm(2 * count)
@@ -52,7 +52,7 @@ class Density:
         centres = (self.faces[1:] + self.faces[:-1]) / 2
         velocity = np.outer(self.scenario.profile.turbulence(centres)[0], nodes)
         values = function(centres.repeat(nodes.size), velocity.ravel())
-        return float((np.asarray(values) * mass.ravel()).sum())
+        return np.asarray((np.asarray(values) * mass.ravel()).sum(axis=-1))
 
 
 def solve(scenario: Scenario, cells: int, modes: int) -> Density:

@@ -1,0 +1,264 @@
+"""Rebuilds the committed test vectors: `python verification/make_vectors.py`.
+
+Ports store these, so an existing case must keep its id and its numbers. Add cases; edit none.
+"""
+
+import json
+import random
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import precise
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    InputError,
+    NeutralProfile,
+    Profile,
+)
+from mlmc_ref.io.description import describe_profile
+from mlmc_verify.checks.scenarios import SITE_PROFILES
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.catalogue import FAULT_NAMED
+from mlmc_verify.oracle.cases import Case, answer, first_difference, is_robust, tolerances
+from mlmc_verify.oracle.vectors import FORMAT
+
+PAPER = NeutralProfile()
+SHALLOW = NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)
+STILL = HomogeneousProfile(depth=100.0, sigma=0.5, tau=40.0)
+SITES: dict[str, Profile] = {
+    "hanna-neutral": HannaNeutralProfile(friction_velocity=0.3),
+    "hanna-stable": HannaStableProfile(depth=200.0),
+    "hanna-unstable": HannaUnstableProfile(),
+    "table": SITE_PROFILES["table"],
+}
+Recipe = tuple[Case, str, str]
+
+
+def flight(
+    name: str, profile: Profile, start: tuple[float, float], h: float, steps: int, normals: int = 0
+) -> Case:
+    """The name begins with the scheme, and says whether the case is a pair and adaptive."""
+    inputs = {
+        "integrator": name.split("-")[0],
+        "steps": steps,
+        "duration": float(h * steps),
+        "adaptive_height": 50.0 if "adaptive" in name else None,
+        "height": float(start[0]),
+        "velocity": float(start[1]),
+        "noise": [0.0] * (normals or steps),
+    }
+    return Case("pair" if "pair" in name else "path", inputs, profile, name)
+
+
+def pointwise() -> Iterator[Recipe]:
+    def profile(name: str, profile: Profile, *heights: float) -> Case:
+        return Case("turbulence", {"height": list(map(float, heights))}, profile, f"profile-{name}")
+
+    def reflect(name: str, *heights: float) -> Case:
+        inputs = {
+            "depth": 100.0,
+            "height": list(map(float, heights)),
+            "velocity": [0.5] * len(heights),
+        }
+        return Case("reflect", inputs, name=f"reflect-{name}")
+
+    yield profile("neutral", PAPER, 25, 50, 333, 900), "gradient-halved", "Between the cutoffs"
+    yield (
+        profile("cutoff-zones", PAPER, 0, 4, 995, 1000),
+        "gradient-in-cutoff",
+        "In the cutoff zones",
+    )
+    yield profile("cutoff-edges", PAPER, 10, 990), "cutoff-inclusive", "Exactly on the cutoffs"
+    yield profile("homogeneous", STILL, 0, 50, 100), "tau-capped", "Homogeneous turbulence"
+    for name, site in SITES.items():
+        heights = (
+            fraction * site.depth
+            for fraction in (0.004, 0.015625, 0.03125, 0.078125, 0.3125, 0.75, 0.9375)
+        )
+        fault = "hanna-gradient" if name == "hanna-neutral" else "gradient-doubled"
+        yield profile(name, site, *heights), fault, f"Every branch of the {name} profile"
+    yield reflect("ground", 30, -0.5, -40), "ground-not-reversed", "One crossing of the ground"
+    yield reflect("lid", 100.5, 160), "lid-not-reversed", "One crossing of the lid"
+    yield reflect("many", -130, 230, -250, 375, 910), "reflected-once", "Several crossings"
+    yield reflect("landing", 0, 100, -100, 200, -200, 300), "landing-crosses", "Exactly on a wall"
+    for order in (2, 4, 6, 8):
+        inputs = {"order": order, "s": [-1.0, -0.75, -0.25, 0.0, 0.125, 0.5, 0.875, 1.0]}
+        yield (
+            Case("smooth", inputs, name=f"smooth-{order}"),
+            "moment-short",
+            f"g_{order} from -1 to 1",
+        )
+    outside = Case("smooth", {"order": 4, "s": [-3.0, -1.25, 1.125, 2.0]}, name="smooth-outside")
+    yield outside, "unclipped", "g_4 outside [-1, 1]"
+
+
+def paths(scheme: str) -> Iterator[Recipe]:
+    own = {"se": "old-velocity", "gl": "kick-first", "baoab": "stale-profile"}[scheme]
+    weight = "unnormalised" if scheme == "se" else "unweighted"
+    table: list[tuple[str, Profile, tuple[float, float], float, int, str, str]] = [
+        (
+            "step-homogeneous",
+            STILL,
+            (50, 0.25),
+            20,
+            1,
+            "missing-root-two",
+            "One step with no drift",
+        ),
+        ("step", SHALLOW, (100, 0.5), 25, 1, own, "One step in mid-layer"),
+        (
+            "step-fast",
+            SHALLOW,
+            (120, -1),
+            20,
+            1,
+            "no-u-squared",
+            "One fast step, whose drift is mostly U²",
+        ),
+        (
+            "step-cutoff",
+            SHALLOW,
+            (188, 0.0625),
+            20,
+            1,
+            "gradient-in-cutoff",
+            "One step in a cutoff zone",
+        ),
+        (
+            "step-ground",
+            PAPER,
+            (2, -0.75),
+            10,
+            1,
+            "ground-not-reversed",
+            "One step through the ground",
+        ),
+        ("step-lid", SHALLOW, (199, 0.25), 20, 1, "lid-not-reversed", "One step through the lid"),
+        (
+            "step-across",
+            STILL,
+            (50, 40),
+            20,
+            1,
+            "reflected-once",
+            "One step across the layer and back",
+        ),
+        ("path", PAPER, (50, 0.1), 25, 40, "gradient-halved", "The paper's release, 40 steps"),
+        (
+            "path-ground",
+            PAPER,
+            (0, -0.25),
+            12.5,
+            12,
+            "clamped",
+            "A path from the ground, with reflections",
+        ),
+        ("pair", SHALLOW, (60, 0.25), 12.5, 2, weight, "One coupled step"),
+        (
+            "pair-ground",
+            PAPER,
+            (3, -0.25),
+            12.5,
+            12,
+            "signs-ignored",
+            "A pair that meets the ground",
+        ),
+        (
+            "pair-lid",
+            SHALLOW,
+            (195, 0.25),
+            12.5,
+            8,
+            "coarse-sign-ignored",
+            "A pair that meets the lid",
+        ),
+    ]
+    if scheme != "se":
+        table.append(("step-long", STILL, (50, 0.25), 100, 1, "euler-noise", "One step of 2.5 τ"))
+        table.append(
+            ("pair-weight", PAPER, (20, 0.5), 25, 4, "late-weight", "A pair whose τ changes fast")
+        )
+    if scheme == "baoab":
+        note = "A pair that reflects in a first half drift"
+        table.append(("pair-midstep", PAPER, (1, -0.5), 12.5, 6, "sign-from-start", note))
+    for name, site in SITES.items():
+        table.append((f"path-{name}", site, (40, 0.25), 10, 10, "no-drift", f"Ten steps in {name}"))
+    for name, profile, start, h, steps, fault, note in table:
+        yield flight(f"{scheme}-{name}", profile, start, h, steps), fault, note
+    if scheme != "baoab":
+        shared = "adaptive-shared-tau" if scheme == "gl" else "adaptive-overshoot"
+        for name, start, fault, note in [
+            (
+                "path",
+                (20, -0.25),
+                "adaptive-overshoot",
+                "Shortened steps, and a last one cut to fit",
+            ),
+            ("path-high", (200, 0.25), "adaptive-uncapped", "Above the reference height"),
+            ("pair", (30, 0.125), shared, "Steps that do not nest"),
+            (
+                "pair-ground",
+                (3, -0.25),
+                "signs-ignored",
+                "Steps that do not nest, with reflections",
+            ),
+        ]:
+            yield flight(f"{scheme}-adaptive-{name}", PAPER, start, 25, 4, normals=40), fault, note
+
+
+def exposes(case: Case, fault: str) -> bool:
+    """Whether even a single-precision port with this fault is far out of tolerance."""
+    right = answer(case, Engine())
+    allowed = {name: 10 * values for name, values in tolerances(case, right, "single").items()}
+    try:
+        return first_difference(answer(case, FAULT_NAMED[fault].engine), right, allowed) is not None
+    except InputError:
+        return True
+
+
+def with_noise(case: Case, fault: str) -> Case:
+    """The first noise that exposes the fault while keeping clear of every branch."""
+    for attempt in count():
+        generator = random.Random(f"{case.name} {attempt}")  # stable, unlike NumPy's streams
+        noise = [round(generator.gauss(), 3) for _ in case.inputs.get("noise", ())]
+        trial = replace(case, inputs=case.inputs | {"noise": noise}) if noise else case
+        if exposes(trial, fault) and is_robust(trial, answer(trial, Engine())):
+            return trial
+        if attempt > 200 or not noise:
+            break
+    raise ValueError(f"{case.name} does not expose {fault}")
+
+
+def entry(case: Case, fault: str, note: str) -> dict[str, Any]:
+    case = with_noise(case, fault)
+    data: dict[str, Any] = {"id": case.name, "kind": case.kind, "catches": fault}
+    data["note"] = f"{note}. Fails if {FAULT_NAMED[fault].description}."
+    if case.profile:
+        data["profile"] = describe_profile(case.profile)
+    data["inputs"] = case.inputs
+    data["expected"] = precise.expected(data)
+    arrays = {name: np.array(values) for name, values in data["expected"].items()}
+    data["tolerance"] = {
+        precision: {
+            name: [float(f"{value:.1e}") for value in values]
+            for name, values in tolerances(case, arrays, precision).items()
+        }
+        for precision in ("double", "single")
+    }
+    return data
+
+
+if __name__ == "__main__":
+    recipes = [*pointwise(), *paths("se"), *paths("gl"), *paths("baoab")]
+    lines = ",\n".join(json.dumps(entry(*recipe), ensure_ascii=False) for recipe in recipes)
+    target = Path(__file__).parent / "mlmc_verify/oracle/data/vectors.json"
+    target.write_text(f'{{"format": "{FORMAT}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")
+    print(f"Wrote {len(recipes)} cases to {target}")

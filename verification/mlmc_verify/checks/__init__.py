@@ -1,0 +1,1 @@
+"""The checks. Each takes a `Trial` and returns its findings; `catalogue` lists them all."""

@@ -1,0 +1,132 @@
+"""Weak order, the limit, and the well-mixed condition, against deterministic truth."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref.estimation.ledger import Tally, Target
+from mlmc_ref.estimation.noise import RandomNoise
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import MeanHeight
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_verify.checks import scenarios
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.engine import State
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Means, agreement, fit_order, order_within
+from mlmc_verify.truth.exact import exact, refine
+from mlmc_verify.truth.kolmogorov import Density
+
+Probes = Callable[[State], dict[str, Floats]]
+
+
+class Antithetic(RandomNoise):
+    """Each normal and its negative, which cancels most of the noise in a nearly linear mean."""
+
+    def __init__(self, source: RandomNoise) -> None:
+        super().__init__(source.generator, 2 * source.count)
+        self.source = source
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        return (np.concatenate([row, -row]) for row in self.source.rows(steps))
+
+
+def weak_order(trial: Trial) -> list[Finding]:
+    ladder, adaptive = [4, 8, 16, 32, 64], trial.scheme.adaptive_height is not None
+    # A reference height above the release, so that steps are shortened.
+    scheme = trial.scheme._replace(adaptive_height=600.0) if adaptive else trial.scheme
+    truth = exact(scenarios.JET, MeanHeight())
+    biases, errors, count = [], [], trial.count(160_000 if adaptive else 30_000)
+    for steps in ladder:
+        term, heights = Term(steps, False), []
+        sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
+        for batch in Tally().batches_to(term, Target(1, count)):
+            noise = sampler.noise(batch) if adaptive else Antithetic(sampler.noise(batch))
+            height = sampler.final_states(term, noise)[0].height
+            heights.append(height if adaptive else height.reshape(2, -1).mean(axis=0))
+        mean = Means.of({"height": np.concatenate(heights)})
+        biases.append(abs(mean.value[0] - truth.estimate))
+        errors.append(math.hypot(mean.error[0], truth.error_estimate))
+    order = fit_order(ladder, np.array(biases), np.array(errors) / biases, count)
+    declared = INTEGRATORS[trial.scheme.integrator].weak_order
+    claim = f"the bias of the mean height falls at order {declared}"
+    return [
+        order_within("weak-order", claim, order, (declared, declared), (declared - 1, declared + 1))
+    ]
+
+
+def limit(trial: Trial) -> list[Finding]:
+    return [_limit(trial, "limit-paper", scenarios.PAPER, 320, 30_000), *shallow_limit(trial)]
+
+
+def shallow_limit(trial: Trial) -> list[Finding]:
+    return [_limit(trial, "limit-shallow", scenarios.SHALLOW, 80, 30_000)]
+
+
+def well_mixed(trial: Trial) -> list[Finding]:
+    return [_well_mixed(trial, "well-mixed", scenarios.SHALLOW, 80, 30_000)]
+
+
+def site_profile(trial: Trial, name: str) -> list[Finding]:
+    profile = scenarios.SITE_PROFILES[name]
+    scenario = Scenario(profile, 0.3 * profile.depth, "equilibrium", 600.0)
+    return [
+        _limit(trial, "site-limit", scenario, 160, 30_000),
+        _well_mixed(
+            replace(trial, seed=trial.fresh_seed()), "site-well-mixed", scenario, 160, 30_000
+        ),
+    ]
+
+
+def probes(scenario: Scenario) -> Probes:
+    """Functions of about unit size: waves in height, and moments of w = U/σ at each wall."""
+
+    def evaluate(state: State) -> dict[str, Floats]:
+        phase = np.pi * state.height / scenario.depth
+        w = state.velocity / scenario.profile.turbulence(state.height.clip(0, scenario.depth))[0]
+        waves = {f"E[cos {k}πz/H]": np.cos(k * phase) for k in (1, 2, 3, 5, 8)}
+        energy = (w * w - 1) / 2
+        return waves | {
+            "E[w]": w,
+            "E[(w²-1)/2]": energy,
+            "E[cos(πz/H) (w²-1)/2]": energy * np.cos(phase),
+        }
+
+    return evaluate
+
+
+def extrapolated(trial: Trial, scenario: Scenario, steps: int, count: int) -> Means:
+    """2 × fine - coarse, from which the first-order bias cancels."""
+    steps, measure = steps * trial.refinement, probes(scenario)
+    if trial.simulator.couples:
+        states = trial.simulate(scenario, Term(steps, True), count)
+    else:
+        states = [trial.simulate(scenario, Term(m, False), count)[0] for m in (steps, steps // 2)]
+    fine, coarse = map(measure, states)
+    return Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+
+
+def _resolution(trial: Trial) -> float:
+    return 0.05 * trial.coarseness * (1 if trial.simulator.couples else math.sqrt(5))
+
+
+def _limit(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
+    means, measure = extrapolated(trial, scenario, steps, count), probes(scenario)
+
+    def expectations(density: Density) -> Floats:
+        return density.mean_of_state(lambda z, u: np.array(list(measure(State(z, u)).values())))
+
+    truth = refine(scenario, expectations, tolerance=2e-4)
+    means = means._replace(error=np.hypot(means.error, truth.error_estimate))
+    claim = "extrapolated to h = 0, height and velocity follow the Kolmogorov equation"
+    return agreement(check, claim, means, np.array(truth.estimate), _resolution(trial))
+
+
+def _well_mixed(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
+    means = extrapolated(trial, scenarios.well_mixed(scenario), steps, count)
+    claim = "a well-mixed layer stays uniform in height and normal in velocity, as h → 0"
+    return agreement(check, claim, means, 0.0, _resolution(trial))

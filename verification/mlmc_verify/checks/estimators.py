@@ -1,0 +1,76 @@
+"""The estimators: whether their error is within the tolerance, and how their cost grows."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW, STABLE
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import ALPHA, Order, critical_z, order_within, within_tolerance
+from mlmc_verify.truth.exact import exact
+
+ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
+    "mc-se-mean": (PAPER, MeanHeight(), Method(estimator="mc", integrator="se", tolerance=5)),
+    "mlmc-gl-mean": (SHALLOW, MeanHeight(), Method(integrator="gl", tolerance=0.5)),
+    "mlmc-ground-bin": (PAPER, Box(0, 50), Method(tolerance=0.01)),
+    "mlmc-narrow-plume": (NARROW, Box(180, 230), Method(tolerance=0.01)),
+    "mlqmc-mean": (NEAR_GROUND, MeanHeight(), Method(estimator="mlqmc", tolerance=0.4)),
+}
+COST_CASES = {"mlmc": (2, PAPER, (2.0, 0.5)), "mc": (3, STABLE, (2.0, 0.5))}
+"""The exponent claimed for each estimator, with a scenario and tolerances that show it."""
+MAX_WORK = 1e8
+
+
+def accuracy(trial: Trial, case: str) -> list[Finding]:
+    scenario, quantity, method = ACCURACY_CASES[case]
+    tolerance, claim = method.tolerance or 0.0, "the root-mean-square error is within the tolerance"
+    truth = np.array(exact(scenario, quantity, tolerance / 100).estimate)
+    errors = []
+    for repeat in range(trial.count(24)):
+        result = trial.engine.run(
+            scenario, quantity, replace(method, max_work=MAX_WORK), trial.fresh_seed(repeat)
+        )
+        if not result.converged:
+            return [
+                Finding(
+                    check="accuracy", claim=claim, verdict="fail", detail=f"{result.stop_reason}"
+                )
+            ]
+        errors.append((result.estimate - truth) / tolerance)
+    return [within_tolerance("accuracy", claim, np.array(errors))]
+
+
+def cost(trial: Trial, estimator: str) -> list[Finding]:
+    """Levels come in whole numbers, so cost is a staircase, and only its rough slope holds."""
+    exponent, scenario, tolerances = COST_CASES[estimator]
+    claim = f"with GL, cost grows like ε^-{exponent}, to the nearest whole power"
+    repeats, slopes = trial.count(14), []
+    for repeat in range(repeats):
+        work = []
+        for tolerance in tolerances:
+            method = Method(
+                estimator=estimator, integrator="gl", tolerance=tolerance, max_work=MAX_WORK
+            )
+            result = trial.engine.run(
+                scenario, MeanHeight(), method, trial.fresh_seed(repeat, tolerance)
+            )
+            if not result.converged:
+                return [
+                    Finding(
+                        check="cost", claim=claim, verdict="fail", detail=f"{result.stop_reason}"
+                    )
+                ]
+            work.append(sum(level.particle_steps for level in result.levels))
+        slopes.append(math.log(work[1] / work[0]) / math.log(tolerances[0] / tolerances[-1]))
+    student = -stdtrit(repeats - 1, ALPHA / 2) / critical_z()  # few repeats widen the interval
+    order = Order(
+        float(np.mean(slopes)), float(student * np.std(slopes, ddof=1) / math.sqrt(repeats))
+    )
+    claimed = (exponent - 0.5, exponent + 0.5)
+    return [order_within("cost", claim, order, claimed, (exponent - 1, exponent + 1))]

@@ -1,0 +1,48 @@
+"""Sobol noise: it must have the law of white noise, and enter in the unfolded frame."""
+
+import numpy as np
+
+from mlmc_ref.estimation.sampling import Batch, Run, Term
+from mlmc_verify.checks.properties import Flight, any_profile, flights, for_all
+from mlmc_verify.checks.scenarios import PAPER
+from mlmc_verify.checks.telescoping import NORMAL, normal_probes
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Means, agreement
+from mlmc_verify.truth.extended import extended_path
+
+
+def sobol_law(trial: Trial) -> list[Finding]:
+    steps, points, scramblings = 400, 1, trial.count(500)  # enough steps to need the bridge
+    sampler = trial.engine.sampler(PAPER, trial.scheme, trial.fresh_seed(), quasi=True)
+    batch = Batch(Term(steps, False), 0, tuple(Run(k, 0, points) for k in range(scramblings)))
+    noise = np.array(list(sampler.noise(batch).rows(steps)))
+    probes = normal_probes(noise) | {
+        f"lag-{k} correlation": noise[k:] * noise[:-k] for k in (1, 2, 5)
+    }
+    # Only whole scramblings are independent of one another.
+    means = Means.of(
+        {n: v.mean(axis=0).reshape(-1, points).mean(axis=1) for n, v in probes.items()}
+    )
+    claim = "each Sobol path is white noise"
+    return [agreement("sobol-law", claim, means, np.append(NORMAL, [0, 0, 0]), 0.02)]
+
+
+def sobol_frame(trial: Trial) -> list[Finding]:
+    def residual(flight: Flight) -> float:
+        scenario, term = flight.scenario, Term(flight.steps, False)
+        sampler = trial.engine.sampler(scenario, trial.scheme, flight.noise_seed, quasi=True)
+        batch = Batch(term, 0, (Run(0, 0, 4),))
+        final = sampler.final_states(term, sampler.noise(batch))[0].height
+        start = scenario.release_range[0], float(scenario.release_velocity)
+        h, name = scenario.duration / flight.steps, trial.scheme.integrator
+        columns = np.array(list(sampler.noise(batch).rows(flight.steps))).T
+        extended = [extended_path(scenario.profile, name, *start, h, c)[-1][0] for c in columns]
+        return float(abs(final - extended).max()) / scenario.depth
+
+    claim = "Sobol points drive the unfolded path, in which the answer is smoothest"
+    return [
+        for_all(
+            trial, "sobol-frame", claim, flights(any_profile, trial.scheme.integrator), residual
+        )
+    ]

@@ -1,0 +1,88 @@
+"""The smoothing polynomials and the bins made from them."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.smoothing import MAX_ORDER
+from mlmc_verify.checks.properties import between, for_all
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.findings import Finding
+
+orders = st.integers(0, MAX_ORDER)
+
+
+def moment_residual(order: int, coefficients: list[Fraction]) -> Fraction:
+    """How far a polynomial is from p(-1) = 1, p(1) = 0 and the first `order` moments of a step."""
+    gaps = [sum(c * (-1) ** k for k, c in enumerate(coefficients)) - 1, sum(coefficients)]
+    for j in range(order):
+        moment = sum(
+            c * Fraction(2, j + k + 1) for k, c in enumerate(coefficients) if (j + k) % 2 == 0
+        )
+        gaps.append(moment - Fraction((-1) ** j, j + 1))
+    return Fraction(max(map(abs, gaps)) + any(coefficients[order + 2 :]))
+
+
+def polynomials(trial: Trial) -> list[Finding]:
+    def conditions(order: int) -> float:
+        return float(moment_residual(order, trial.engine.step_polynomial(order)))
+
+    def evaluation(example: tuple[int, float]) -> float:
+        order, s = example
+        inside = Fraction(min(max(s, -1), 1))
+        value = sum(c * inside**k for k, c in enumerate(trial.engine.step_polynomial(order)))
+        return float(abs(trial.engine.smooth_step(order, np.array([s]))[0] - float(value)))
+
+    exactly = "p_r meets its end values and moment conditions in exact arithmetic"
+    evaluated = "g_r is p_r inside [-1, 1], and constant outside"
+    return [
+        for_all(trial, "smoothing-moments", exactly, orders, conditions, limit=0.0),
+        for_all(
+            trial,
+            "smoothing-values",
+            evaluated,
+            st.tuples(orders, st.floats(-2, 2)),
+            evaluation,
+            1e-10,
+        ),
+    ]
+
+
+def error_order(trial: Trial) -> list[Finding]:
+    nodes, weights = np.polynomial.legendre.leggauss(40)
+    s = np.concatenate([nodes - 1, nodes + 1]) / 2
+
+    def error(order: int, width: float) -> float:
+        """For the density exp(z), all of whose derivatives are one at the edge."""
+        gap = trial.engine.smooth_step(order, s) - (s < 0)
+        return abs(float((np.tile(weights, 2) / 2 * gap * np.exp(width * s)).sum()) * width)
+
+    def shortfall(example: tuple[int, float]) -> float:
+        order, width = example
+        return max(0.0, order + 1 - math.log2(error(order, width) / error(order, width / 2)))
+
+    claim = "the smoothing error falls at least like δ^(r+1)"
+    strategy = st.tuples(st.integers(0, 8), between(1.5, 3))
+    return [for_all(trial, "smoothing-order", claim, strategy, shortfall, limit=0.0)]
+
+
+def mirrored_bins(trial: Trial) -> list[Finding]:
+    def residual(example: tuple[int, float, float, list[int]]) -> float:
+        order, depth, fraction, cuts = example
+        edges, width = depth * np.array([0, *sorted(cuts), 100]) / 100, depth * fraction
+        height = np.linspace(0, depth, 41)
+
+        def plain(x: Floats) -> Floats:
+            return np.diff(trial.engine.smooth_step(order, (x - edges[:, None]) / width), axis=0)
+
+        shares = trial.engine.smoothing_type(order=order, width=width).bins(height, edges, depth)
+        images = plain(height) + plain(-height) + plain(2 * depth - height)
+        return float(max(abs(shares.sum(axis=0) - 1).max(), abs(shares - images).max()))
+
+    claim = "a box is P(z) + P(-z) + P(2H - z), so the field sums to one"
+    cuts = st.lists(st.integers(1, 99), unique=True, max_size=20)
+    strategy = st.tuples(orders, between(1, 3000), between(0.001, 1), cuts)
+    return [for_all(trial, "smoothing-mass", claim, strategy, residual)]

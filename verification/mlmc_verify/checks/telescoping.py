@@ -1,0 +1,115 @@
+"""What the telescoping sum rests on: the law of the coarse path, and independent streams."""
+
+import math
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.sampling import Batch, Run, Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import MeanHeight
+from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_verify.checks.scenarios import NEAR_GROUND
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.engine import State
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Means, agreement
+
+NORMAL = np.array([0, 1, 0, math.exp(-2)])
+"""The values of `normal_probes` for a standard normal."""
+
+
+def normal_probes(noise: Floats) -> dict[str, Floats]:
+    return {
+        "E[ξ]": noise,
+        "E[ξ²]": noise**2,
+        "E[sin 2ξ]": np.sin(2 * noise),
+        "E[cos 2ξ]": np.cos(2 * noise),
+    }
+
+
+def plume_probes(state: State) -> dict[str, Floats]:
+    """Functions of about unit spread for a plume some 30 m deep."""
+    return {
+        "E[z/30 m]": state.height / 30,
+        "E[2 exp(-z/10 m)]": 2 * np.exp(-abs(state.height) / 10),
+        "E[sin(U/0.3 m/s)]": np.sin(state.velocity / 0.3),
+        "E[cos(U/0.3 m/s)]": np.cos(state.velocity / 0.3),
+    }
+
+
+def coarse_steps(trial: Trial) -> int:
+    """As few as the scheme bears, since a wrong coupling does most harm at long steps."""
+    return 12 if trial.scheme == ("se", None) else 4
+
+
+def coarse_noise(trial: Trial) -> list[Finding]:
+    sampler = trial.engine.sampler(NEAR_GROUND, trial.scheme, trial.fresh_seed())
+    stepper, seen = sampler.stepper, []
+
+    def watched_step(particles: Particles, h: Step, noise: Floats) -> None:
+        if particles.log is not None:
+            seen.append(particles.sign * noise)
+        stepper.integrator.step(particles, h, noise)
+
+    term = Term(2 * coarse_steps(trial), True)
+    noise = sampler.noise(Batch(term, 0, (Run(0, 0, trial.count(50_000)),)))
+    start = NEAR_GROUND.release(*noise.release())
+    fine, coarse = stepper.start(*start), stepper.start(*start)
+    coarse.log = []
+    watched = replace(stepper, integrator=replace(stepper.integrator, step=watched_step))
+    watched.pair(fine, coarse, term.steps, noise)
+    means = Means.of(normal_probes(np.concatenate(seen)))
+    return [agreement("coarse-noise", "the coarse noise is standard normal", means, NORMAL, 0.02)]
+
+
+def coarse_law(trial: Trial) -> list[Finding]:
+    steps = coarse_steps(trial)
+    _, coarse = trial.simulate(NEAR_GROUND, Term(2 * steps, True), 200_000)
+    (fine,) = trial.simulate(NEAR_GROUND, Term(steps, False), 200_000)
+    gap = Means.of(plume_probes(coarse)).minus(Means.of(plume_probes(fine)))
+    claim = "the coarse path has the law of the fine path one level down"
+    return [agreement("coarse-law", claim, gap, 0.0, 0.03 * trial.coarseness)]
+
+
+def level_sum(trial: Trial, estimator: str = "mlmc") -> list[Finding]:
+    steps, scale = coarse_steps(trial), 2 ** round(math.log2(trial.count(4096)))
+    common = {
+        "integrator": trial.scheme.integrator,
+        "adaptive_height": trial.scheme.adaptive_height,
+    }
+    counts = (64 * scale, 16 * scale, 8 * scale)
+    methods = (
+        Method(estimator=estimator, steps=steps, particles=counts, **common),  # type: ignore[arg-type]
+        Method(estimator="mc", steps=4 * steps, particles=(16 * scale,), **common),  # type: ignore[arg-type]
+    )
+    total, single = (
+        Means(
+            ("mean height, sum minus single level,",),
+            np.atleast_1d(r.estimate),
+            np.atleast_1d(r.standard_error),
+            scale,
+        )
+        for r in (
+            trial.engine.run(NEAR_GROUND, MeanHeight(), m, trial.fresh_seed(m)) for m in methods
+        )
+    )
+    claim = "the sum of levels agrees with single-level Monte Carlo at the finest step"
+    return [agreement("level-sum", claim, total.minus(single), 0.0, 1.5)]
+
+
+def independent_streams(trial: Trial) -> list[Finding]:
+    sampler = trial.engine.sampler(NEAR_GROUND, trial.scheme, trial.fresh_seed())
+    runs = (Run(0, 0, trial.count(50_000)),)
+    terms = (Term(20, False), Term(40, False), Term(40, True), Term(80, True))
+    batches = [Batch(term, number, runs) for term in terms for number in (0, 1)]
+    first = {batch: next(sampler.noise(batch).rows(batch.term.steps)) for batch in batches}
+    products = {
+        f"correlation of {a.term.steps} steps, batch {a.number} with {b.term.steps} steps, "
+        f"batch {b.number} ({a.term.coupled:d}{b.term.coupled:d}):": first[a] * first[b]
+        for a, b in combinations(batches, 2)
+    }
+    claim = "levels and batches draw independent noise"
+    return [agreement("streams", claim, Means.of(products), 0.0, 0.03)]

@@ -1,0 +1,76 @@
+"""How fast Var[Y] falls with the step."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref.estimation.rates import decay_rate
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
+from mlmc_verify.checks.scenarios import PAPER
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.engine import State
+from mlmc_verify.faults.coupling import ignoring_signs
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Order, fit_order, order_within
+
+LADDER = [80, 160, 320, 640, 1280]
+
+
+def variance_decay(trial: Trial) -> list[Finding]:
+    # SE is near its stability limit at 40 steps; adaptive steps are short where it matters.
+    adaptive = trial.scheme.adaptive_height is not None
+    factor = 0.5 if adaptive else 2 if trial.scheme.integrator == "se" else 1
+    ladder = [int(factor * steps) for steps in LADDER]
+    pairs = [
+        trial.simulate(PAPER, Term(steps, True), 4096 if adaptive else 16384) for steps in ladder
+    ]
+    claims: list[tuple[str, str, Quantity, int, tuple[float, ...]]] = [
+        ("variance-mean", "h² for the mean height", MeanHeight(), 2, (1,)),
+        ("variance-box", "h² for the smoothed box", Box().with_width(100.0), 2, (1,)),
+        # Summed over all bins, since few paths straddle the edges of any one.
+        (
+            "variance-raw",
+            "h for the raw indicator",
+            Field(round(20 * factor) or 1).with_width(None),
+            1,
+            (0, 2),
+        ),
+    ]
+    return [
+        order_within(
+            check,
+            f"Var[Y] ∝ {law}",
+            fit_order(ladder, *_variances(pairs, quantity)),
+            (rate, rate),
+            rivals,
+        )
+        for check, law, quantity, rate, rivals in claims[: 1 if adaptive else None]
+    ]
+
+
+def signs_matter(trial: Trial) -> list[Finding]:
+    naive = replace(trial.engine, stepper_type=ignoring_signs(trial.engine.stepper_type))
+    ladder = [320, 640, 1280]
+    pairs = [replace(trial, engine=naive).simulate(PAPER, Term(m, True), 8192) for m in ladder]
+    claim = "with the reflection signs ignored, Var[Y] falls more slowly than h"
+    variance, relative_error, count = _variances(pairs, MeanHeight())
+    # An inequality needs no extrapolation to h = 0, so the plain slope serves.
+    rate = decay_rate(np.array(ladder, dtype=float), variance, relative_error)
+    order = Order(*(rate or (math.nan, math.inf)), samples=count)
+    return [order_within("variance-naive", claim, order, (-math.inf, 1), (1,))]
+
+
+def _variances(pairs: list[list[State]], quantity: Quantity) -> tuple[Floats, Floats, int]:
+    """Var[Y] on each level, its relative standard error, and the samples behind each."""
+    squares: list[Floats] = []
+    for states in pairs:
+        fine, coarse = (quantity.values(*state, PAPER.depth) for state in states)
+        difference = fine - coarse
+        squares.append(((difference - difference.mean(axis=1, keepdims=True)) ** 2).sum(axis=0))
+    variance, count = np.mean(squares, axis=1), squares[0].size
+    relative = np.std(squares, axis=1) / np.where(variance > 0, variance, 1) / math.sqrt(count)
+    # A sample that missed the tail of Y understates both its variance and its own error.
+    return variance, np.maximum(relative, np.median(relative)), count

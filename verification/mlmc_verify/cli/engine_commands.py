@@ -1,0 +1,159 @@
+"""The commands that examine this engine: `run`, `faults`, `exact` and `paper`."""
+
+import sys
+import textwrap
+import time
+from itertools import pairwise
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mlmc_ref.cli.display import progress_bar, with_error
+from mlmc_ref.cli.options import JSON, QUESTION, SCENARIO, ScenarioFile, command, group
+from mlmc_ref.io.description import describe_quantity, describe_scenario
+from mlmc_ref.io.files import to_json
+from mlmc_ref.io.settings import Settings
+from mlmc_ref.model.quantities import Binned
+from mlmc_ref.model.validation import one_of
+from mlmc_ref.version import __version__
+from mlmc_verify import reports, suite
+from mlmc_verify.cli.common import REPORTS, SEED, WORKERS, Delivery, Only, app, seed_from
+from mlmc_verify.faults.catalogue import FAULT_NAMED
+from mlmc_verify.statistics import FALSE_ALARM_RATE
+from mlmc_verify.truth import exact as solver
+
+EFFORT = group(
+    "Running",
+    full=(bool, "", f"Use {suite.FULL_EFFORT:g} times the samples."),
+    effort=(float, "X", "Use this many times the usual samples."),
+)
+
+
+@command(app, EFFORT, SEED, WORKERS, REPORTS)
+def run(only: Only = None, **options: Any) -> int:
+    """Check this engine against closed forms, the Kolmogorov equation and its own theory."""
+    delivery, seed, started = Delivery("run", options), seed_from(options), time.perf_counter()
+    usual = suite.FULL_EFFORT if options["full"] else 1.0
+    effort = usual if options["effort"] is None else options["effort"]
+    with progress_bar("checking") as bar:
+        findings = suite.run_suite(seed, effort, only or (), options["workers"], bar)
+    seconds = time.perf_counter() - started
+
+    def show() -> None:
+        reports.show_table(findings)
+        print(f"\nSeed {seed}, {seconds:.0f} s, false-alarm rate {FALSE_ALARM_RATE:g} per run")
+
+    return delivery.send(findings, show, seed=seed, effort=effort, seconds=seconds)
+
+
+@command(app, SEED, WORKERS, JSON)
+def faults(
+    fault: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Plant only this. May be repeated.")
+    ] = None,
+    **options: Any,
+) -> int:
+    """Plant known mistakes in the engine, and show which check catches which."""
+    chosen = [
+        FAULT_NAMED[one_of("fault", name, FAULT_NAMED)]
+        for name in dict.fromkeys(fault or FAULT_NAMED)
+    ]
+    seed = seed_from(options)
+    with progress_bar("planting") as bar:
+        matrix = suite.run_faults(seed, chosen, options["workers"], bar)
+    if options["json"]:
+        rows = [
+            {"name": name, "description": FAULT_NAMED[name].description, "caught_by": checks}
+            for name, checks in matrix.caught_by.items()
+        ]
+        head = {"format": "mlmc-verify-faults/1", "package_version": __version__, "seed": seed}
+        outcome = {
+            "passed": matrix.passed,
+            "escaped": matrix.escaped,
+            "idle_checks": matrix.idle_checks,
+        }
+        print(to_json(head | outcome | {"faults": rows}), end="")
+    else:
+        for name, checks in matrix.caught_by.items():
+            caught = f"caught by {', '.join(checks)}" if checks else "NOT CAUGHT"
+            print(f"{name}: {FAULT_NAMED[name].description}")
+            print(
+                textwrap.fill(
+                    caught,
+                    100,
+                    initial_indent="    ",
+                    subsequent_indent="    ",
+                    break_on_hyphens=False,
+                )
+            )
+        print(f"\nChecks that caught nothing: {', '.join(matrix.idle_checks) or 'none'}")
+        caught_count = len(chosen) - len(matrix.escaped)
+        print(
+            f"{'PASS' if matrix.passed else 'FAIL'}: "
+            f"{caught_count} of {len(chosen)} faults caught, seed {seed}"
+        )
+    return 0 if matrix.passed else 1
+
+
+TARGET = group(
+    "Question", tolerance=(float, "EPS", "Error to refine to (1e-5, or 1e-6 of the depth).")
+)
+
+
+@command(app, SCENARIO, QUESTION, TARGET, JSON)
+def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
+    """The deterministic answer, from the Kolmogorov equation."""
+    settings = Settings.load(scenario_file, options)
+    scenario, quantity = settings.scenario(), settings.quantity()
+    answer = solver.exact(scenario, quantity, options["tolerance"])
+    edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
+    if not answer.converged:
+        print(
+            f"not converged: the error is still {answer.error_estimate:.1g} on the largest grid. "
+            "Durations short against τ and releases many times faster than σ are hardest",
+            file=sys.stderr,
+        )
+    if options["json"]:
+        head = {"format": "mlmc-verify-exact/1", "package_version": __version__}
+        values = {key: value for key, value in vars(answer).items() if key != "density"}
+        question = {
+            "scenario": describe_scenario(scenario),
+            "quantity": describe_quantity(quantity),
+        }
+        print(to_json(head | values | {"edges": edges} | question), end="")
+    else:
+        estimates = answer.estimate if isinstance(answer.estimate, tuple) else (answer.estimate,)
+        error = max(answer.error_estimate, 1e-9)
+        if edges is None:
+            print(f"Mean height: {with_error(estimates[0], error)} m")
+        for (low, high), value in reversed(
+            list(zip(pairwise(edges or ()), estimates, strict=False))
+        ):
+            print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error)}")
+        print(f"Solved on {answer.cells} cells with {answer.modes} Hermite modes")
+    return 0 if answer.converged else 1
+
+
+@command(app, SEED, WORKERS)
+def paper(
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the report, plots and data.")
+    ],
+    full: Annotated[
+        bool, typer.Option("--full", help="The paper's tolerances; takes hours.")
+    ] = False,
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SECTION", help="Just this section. May be repeated."),
+    ] = None,
+    **options: Any,
+) -> int:
+    """Recompute the paper's figures and tables, and judge its claims."""
+    from mlmc_verify.paper.reproduce import reproduce
+
+    report, claims = reproduce(out, full, seed_from(options), options["workers"], only or ())
+    for claim in claims:
+        print(f"{claim.verdict:15} {claim.statement}: paper {claim.paper}, here {claim.ours}")
+    print(f"\nThe report is {report}")
+    return 0

@@ -1,0 +1,91 @@
+"""The engine as a set of parts, so that a planted fault can replace any one of them."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mlmc_ref.estimation.estimator import Estimator
+from mlmc_ref.estimation.ledger import Tally, Target
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.report import report
+from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.sampling import Sampler, Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Turbulence
+from mlmc_ref.model.quantities import MeanHeight, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.smoothing import Smoothing, smooth_step, step_polynomial
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_ref.stepping.stepper import Stepper
+
+
+class Scheme(NamedTuple):
+    integrator: str
+    adaptive_height: float | None = None
+
+    def __str__(self) -> str:
+        return self.integrator + ("" if self.adaptive_height is None else "-adaptive")
+
+
+class State(NamedTuple):
+    height: Floats
+    velocity: Floats
+
+
+class Simulator(Protocol):
+    """What the statistical checks need, from this engine or from a port."""
+
+    @property
+    def couples(self) -> bool: ...
+
+    def simulate(
+        self, scenario: Scenario, scheme: Scheme, term: Term, count: int, seed: int
+    ) -> list[State]:
+        """The final state of the fine paths, followed for a coupled term by the coarse ones."""
+
+
+@dataclass(frozen=True)
+class Engine:
+    stepper_type: type[Stepper] = Stepper
+    step_functions: Mapping[str, Callable[[Particles, Step, Floats], None]] = field(
+        default_factory=dict
+    )
+    sampler_type: type[Sampler] = Sampler
+    estimator_type: type[Estimator] = Estimator
+    smoothing_type: type[Smoothing] = Smoothing
+    smooth_step: Callable[[int, Floats], Floats] = smooth_step
+    step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
+    couples: bool = True
+
+    def stepper(self, scenario: Scenario, scheme: Scheme) -> Stepper:
+        integrator = INTEGRATORS[scheme.integrator]
+        step = self.step_functions.get(scheme.integrator, integrator.step)
+        return self.stepper_type(scenario, replace(integrator, step=step), scheme.adaptive_height)
+
+    def sampler(
+        self, scenario: Scenario, scheme: Scheme, seed: int, quasi: bool = False
+    ) -> Sampler:
+        return self.sampler_type(self.stepper(scenario, scheme), MeanHeight(), seed, quasi)
+
+    def turbulence(self, scenario: Scenario, height: Floats) -> Turbulence:
+        """The profile as the particles see it."""
+        return self.stepper(scenario, Scheme("gl")).start(height, np.zeros_like(height)).turbulence
+
+    def simulate(
+        self, scenario: Scenario, scheme: Scheme, term: Term, count: int, seed: int
+    ) -> list[State]:
+        sampler, batches = self.sampler(scenario, scheme, seed), []
+        for batch in Tally().batches_to(term, Target(1, count)):
+            paths = sampler.final_states(term, sampler.noise(batch))[:2]
+            batches.append([(path.height, path.velocity) for path in paths if path])
+        return [State(*path) for path in np.concatenate(batches, axis=-1)]
+
+    def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
+        scheme = Scheme(method.integrator, method.adaptive_height)
+        sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
+        estimator = self.estimator_type(replace(sampler, quantity=quantity), method)
+        return report(estimator, estimator.run(), 0.0)

@@ -1,0 +1,1 @@
+"""Judging other implementations: by their particles, by test vectors, or live."""

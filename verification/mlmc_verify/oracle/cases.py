@@ -1,0 +1,164 @@
+"""A test case for another implementation: its inputs, our answer, and how close is close enough."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.noise import stream
+from mlmc_ref.io.description import describe_profile
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import HomogeneousProfile, Profile, Turbulence
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.particles import Particles
+from mlmc_ref.stepping.trajectories import trace
+from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.faults.motion import moving
+
+Answer: TypeAlias = dict[str, Floats]
+RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}
+PATH_KINDS = ("path", "pair")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`kind` is turbulence, reflect, smooth, path or pair; docs/protocol.md lists their inputs."""
+
+    kind: str
+    inputs: dict[str, Any]
+    profile: Profile | None = None
+    name: str = field(default="", compare=False)
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(self.inputs.get("integrator", "gl"), self.inputs.get("adaptive_height"))
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The features that a port must declare to get this case."""
+        needs = {self.kind, self.inputs.get("integrator")}
+        if self.scheme.adaptive_height is not None:
+            needs.add("adaptive")
+        if self.profile is not None:
+            needs.add(describe_profile(self.profile)["name"])
+        return frozenset(need for need in needs if need not in (None, "path"))
+
+    def scenario(self) -> Scenario:
+        profile = self.profile or HomogeneousProfile(depth=self.inputs["depth"])
+        if self.kind not in PATH_KINDS:
+            return Scenario(profile, release_height=0)
+        return Scenario(profile, *(self.inputs[key] for key in ("height", "velocity", "duration")))
+
+
+@np.errstate(all="ignore")
+def answer(case: Case, engine: Engine) -> Answer:
+    inputs = case.inputs
+    if case.kind == "smooth":
+        return {"value": engine.smooth_step(inputs["order"], np.array(inputs["s"], dtype=float))}
+    if case.kind == "turbulence":
+        sigma, tau, gradient = engine.turbulence(case.scenario(), np.array(inputs["height"], float))
+        return {"sigma": sigma, "tau": tau, "variance_gradient": 2 * sigma * gradient}
+    stepper = engine.stepper(case.scenario(), case.scheme)
+    if case.kind == "reflect":
+        particles = stepper.start(inputs["height"], inputs["velocity"])
+        particles.reflect()
+        return {"height": particles.height, "velocity": particles.velocity, "sign": particles.sign}
+    paths = trace(stepper, inputs["noise"], "folded", None, inputs["steps"], case.kind == "pair")
+    return path_answer([np.array([p.time, p.height, p.velocity])[:, 1:, 0] for p in paths])
+
+
+def path_answer(paths: list[Floats]) -> Answer:
+    """From rows of time, height and velocity for the fine path, and for the coarse one if any."""
+    return {
+        prefix + name: values
+        for prefix, path in zip(("", "coarse_"), paths, strict=False)
+        for name, values in zip(("time", "height", "velocity"), path, strict=True)
+    }
+
+
+def tolerances(case: Case, expected: Answer, precision: str) -> Answer:
+    """The absolute difference allowed in each expected value."""
+
+    def scale(name: str, values: Floats) -> Floats | float:
+        if case.kind == "smooth":
+            return 1.0
+        scenario = case.scenario()
+        sigma = float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
+        if name.endswith("height"):
+            return scenario.depth / 10
+        if name.endswith("velocity"):
+            return sigma + float(abs(values).max())
+        if name.endswith("time"):
+            return scenario.duration / 10
+        return abs(values) + (sigma**2 / scenario.depth if name == "variance_gradient" else 0)
+
+    relative = RELATIVE_TOLERANCE[precision]
+    return {name: np.full(v.shape, relative * scale(name, v)) for name, v in expected.items()}
+
+
+class Difference(NamedTuple):
+    output: str
+    position: int
+    got: float | None
+    expected: float | None
+
+
+def first_difference(got: Answer, expected: Answer, allowed: Answer) -> Difference | None:
+    """The earliest value out of tolerance, in the fine path before the coarse one."""
+    found = []
+    for name, values in expected.items():
+        theirs = got[name]
+        shared = min(values.size, theirs.size)
+        wrong = ~(abs(theirs[:shared] - values[:shared]) <= allowed[name][:shared])
+        if wrong.any() or values.size != theirs.size:
+            i = int(wrong.argmax()) if wrong.any() else shared
+            pair = (float(x[i]) if i < x.size else None for x in (theirs, values))
+            found.append(Difference(name, i, *pair))
+    # Velocity comes first within a step, since a wrong height usually follows from it.
+    return min(
+        found,
+        key=lambda d: (
+            d.output.startswith("coarse"),
+            d.position,
+            not d.output.endswith("velocity"),
+        ),
+        default=None,
+    )
+
+
+def is_robust(case: Case, expected: Answer) -> bool:
+    """Whether rounding in single precision leaves the answer well within its tolerance.
+
+    It does not if a path comes very near a branch, or magnifies small differences.
+    """
+    if case.kind not in PATH_KINDS:
+        return True
+    generator = stream(0)
+
+    def shaken(values: Floats) -> Floats:
+        return values * (1 + 1e-6 * generator.uniform(-1, 1, values.size))
+
+    class Shaken(Particles):
+        @property
+        def turbulence(self) -> Turbulence:
+            near = shaken(self.height).clip(0, self.profile.depth)
+            return Turbulence(*map(shaken, self.profile.turbulence(near)))
+
+        def reflect(self) -> None:
+            self.height, self.velocity = shaken(self.height), shaken(self.velocity)
+            super().reflect()
+
+    stepper = Engine(moving(Shaken)).stepper(case.scenario(), case.scheme)
+    noise = np.array(case.inputs["noise"])[:, None].repeat(32, axis=1)
+    try:
+        paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")
+    except InputError:
+        return False
+    copies = path_answer([np.array([p.time, p.height, p.velocity])[:, 1:] for p in paths])
+    allowed = tolerances(case, expected, "single")
+    return all(
+        len(copies[name]) == values.size
+        and (abs(copies[name].T - values) <= allowed[name] / 2).all()
+        for name, values in expected.items()
+    )

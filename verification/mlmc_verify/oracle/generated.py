@@ -1,0 +1,81 @@
+"""Cases that Hypothesis makes up, and can shrink."""
+
+from collections.abc import Collection
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_verify.checks.properties import PROFILES, between, flights
+from mlmc_verify.engine import Scheme
+from mlmc_verify.oracle.cases import PATH_KINDS, Case
+from mlmc_verify.oracle.port import most_normals
+
+Profiles = st.SearchStrategy[Profile]
+Family = tuple[frozenset[str], st.SearchStrategy[Case]]
+
+
+def families(features: Collection[str], own: Profile | None) -> dict[str, Family]:
+    """By name, the features that each family of cases needs, and its strategy."""
+    declared = [strategy for name, strategy in PROFILES.items() if name in features]
+    profiles = st.one_of(declared) if own is None else st.just(own) | st.one_of(declared)
+    found: dict[str, Family] = {
+        "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
+        "reflect": (frozenset({"reflect"}), _reflect()),
+        "smooth": (frozenset({"smooth"}), _smooth()),
+    }
+    for name, integrator in INTEGRATORS.items():
+        for kind in PATH_KINDS:
+            for adaptive in (False, True)[: 1 + integrator.allows_adaptive]:
+                needs = frozenset({name, kind, "adaptive" if adaptive else kind} - {"path"})
+                found[f"{name}-{'adaptive-' * adaptive}{kind}"] = (
+                    needs,
+                    _paths(profiles, name, kind, adaptive),
+                )
+    return found
+
+
+@st.composite
+def _turbulence(draw: st.DrawFn, profiles: Profiles) -> Case:
+    profile = draw(profiles)
+    height = round(profile.depth * draw(st.integers(0, 1024)) / 1024 * 64) / 64
+    # Nudged off the quarter metres on which cutoffs, table rows and most jumps of τ lie.
+    height = min(height + 1 / 128, profile.depth)
+    return Case("turbulence", {"height": [height]}, profile)
+
+
+@st.composite
+def _reflect(draw: st.DrawFn) -> Case:
+    depth = draw(st.integers(1, 3000))
+    height = depth * draw(st.integers(-160, 160)) / 32  # exact in single precision
+    return Case("reflect", {"depth": float(depth), "height": [height], "velocity": [1.0]})
+
+
+@st.composite
+def _smooth(draw: st.DrawFn) -> Case:
+    return Case(
+        "smooth", {"order": draw(st.integers(0, 8)), "s": [draw(st.integers(-96, 96)) / 64]}
+    )
+
+
+@st.composite
+def _paths(draw: st.DrawFn, profiles: Profiles, integrator: str, kind: str, adaptive: bool) -> Case:
+    flight = draw(flights(profiles, integrator, coupled=kind == "pair"))
+    scenario, normals, adaptive_height = flight.scenario, flight.steps, None
+    if adaptive:
+        adaptive_height = float(f"{scenario.depth * draw(between(0.01, 0.1)):.3g}")
+        term = Term(flight.steps, kind == "pair")
+        normals = most_normals(scenario, Scheme(integrator, adaptive_height), term)
+    noise = np.round(flight.noise(normals, 1)[:, 0], 2) * draw(st.integers(0, 7).map(bool)) + 0.0
+    inputs = {
+        "integrator": integrator,
+        "steps": flight.steps,
+        "duration": scenario.duration,
+        "adaptive_height": adaptive_height,
+        "height": scenario.release_height,
+        "velocity": scenario.release_velocity,
+        "noise": noise.tolist(),
+    }
+    return Case(kind, inputs, scenario.profile)

@@ -1,0 +1,127 @@
+"""What is asked of another implementation, however it is reached."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.io.description import PROFILES
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.validation import one_of
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_verify.engine import Scheme, State
+from mlmc_verify.oracle.cases import PATH_KINDS, RELATIVE_TOLERANCE, Answer, Case, path_answer
+
+FEATURES = (
+    *INTEGRATORS,
+    *PROFILES,
+    "turbulence",
+    "reflect",
+    "smooth",
+    "pair",
+    "adaptive",
+    "random",
+)
+OUTPUTS = {
+    "turbulence": ("sigma", "tau", "variance_gradient"),
+    "reflect": ("height", "velocity", "sign"),
+    "smooth": ("value",),
+}
+STEPS_PER_REQUEST = 400_000
+
+
+class PortError(InputError):
+    """The port could not be run, or broke the protocol."""
+
+
+class Skipped(Exception):
+    """The port declined a request."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    profile: Profile
+    scheme: Scheme
+    term: Term
+    duration: float
+    start: State
+    noise: Floats | None
+    """One row for each particle, or None if the port is to draw its own from `seed`."""
+    every_step: bool
+    seed: int = 0
+
+
+class Port(ABC):
+    features: frozenset[str]
+    precision: str
+
+    def declare(self, precision: object, features: list[str]) -> None:
+        try:
+            self.precision = one_of("precision", precision, RELATIVE_TOLERANCE)
+            declared = {one_of("feature", feature, FEATURES) for feature in features}
+        except InputError as error:
+            raise PortError(f"the port declares an {error}") from None
+        self.features = frozenset(declared if declared & set(PROFILES) else {*declared, "neutral"})
+
+    @abstractmethod
+    def evaluate(self, case: Case) -> Floats:
+        """For a case that is no path: one row for each input, with the columns of OUTPUTS."""
+
+    @abstractmethod
+    def paths(self, request: Paths) -> Floats:
+        """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle."""
+
+    def answer(self, case: Case) -> Answer:
+        if case.kind not in PATH_KINDS:
+            return dict(zip(OUTPUTS[case.kind], self.evaluate(case).T, strict=True))
+        inputs, coupled = case.inputs, case.kind == "pair"
+        start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
+        term, noise = Term(inputs["steps"], coupled), np.array([inputs["noise"]], float)
+        profile = case.scenario().profile
+        rows = self.paths(Paths(profile, case.scheme, term, inputs["duration"], start, noise, True))
+        return path_answer([rows[rows[:, 0] == path, 1:].T for path in range(1 + coupled)])
+
+
+@dataclass(frozen=True)
+class PortSimulator:
+    """Lets the statistical checks run on a port."""
+
+    port: Port
+    own_noise: bool
+
+    @property
+    def couples(self) -> bool:
+        return "pair" in self.port.features
+
+    def simulate(
+        self, scenario: Scenario, scheme: Scheme, term: Term, count: int, seed: int
+    ) -> list[State]:
+        normals = (
+            term.steps if scheme.adaptive_height is None else most_normals(scenario, scheme, term)
+        )
+        generator, chunk, parts = stream(seed), max(1, STEPS_PER_REQUEST // max(normals, 20)), []
+        for first in range(0, count, chunk):
+            size = min(chunk, count - first)
+            start = State(*scenario.release(*RandomNoise(generator, size).release()))
+            noise = None if self.own_noise else generator.standard_normal((size, normals)).round(6)
+            own_seed = int(generator.integers(1, 2**31 - 1))
+            request = Paths(
+                scenario.profile, scheme, term, scenario.duration, start, noise, False, own_seed
+            )
+            rows = self.port.paths(request)
+            paths = [rows[rows[:, 0] == path, 2:].T for path in range(1 + term.coupled)]
+            if any(path.shape[1] != size for path in paths):
+                raise PortError(f"the port did not report one final state for each of {size} paths")
+            parts.append(paths)
+        return [State(*path) for path in np.concatenate(parts, axis=-1)]
+
+
+def most_normals(scenario: Scenario, scheme: Scheme, term: Term) -> int:
+    """More than an adaptive path, or pair, can use."""
+    reference = scenario.profile.turbulence(np.array([scheme.adaptive_height], dtype=float))[1][0]
+    return int(term.nominal_cost * max(1, reference / scenario.survey.shortest_tau)) + 4

@@ -1,0 +1,115 @@
+"""The statistical checks that a port gets, with our noise and with its own."""
+
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.scout import scout
+from mlmc_ref.io.description import describe_profile
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.scenario import Scenario
+from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
+from mlmc_verify.checks.catalogue import ADAPTIVE, UNIFORM
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.engine import Scheme, State
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Means, agreement, critical_z
+
+EFFORT = {"given-noise": 0.06, "own-noise": 0.15}
+"""Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
+
+Check = Callable[[Trial], list[Finding]]
+
+_KNOWN_GENERATORS = {
+    "the noise is uniform on [-1, 1], with variance 1/3 (uniform-noise)": (0, 1 / 3),
+    "the noise is uniform on [0, 1], not normal": (1 / 2, 1 / 3),
+    "the noise has variance 1/2: it, or its amplitude, lacks a √2 (missing-root-two)": (0, 1 / 2),
+}
+"""By their first two moments."""
+
+
+def statistical_checks(
+    features: Collection[str], own: Scenario | None
+) -> Iterator[tuple[str, Scheme, frozenset[str], Check]]:
+    """Each check's name, its scheme, the features that it needs, and its function."""
+    scenario = own or _scenario_for(features)
+    profile = describe_profile(scenario.profile)["name"]
+    for scheme in UNIFORM:
+        table: list[tuple[str, set[str], Check]] = [
+            ("ou-law", {"homogeneous"}, homogeneous.velocity_law),
+            ("limit", {"neutral"}, convergence.shallow_limit),
+            ("well-mixed", {"neutral"}, convergence.well_mixed),
+            ("coarse-law", {"neutral", "pair"}, telescoping.coarse_law),
+            ("same-law", {profile}, partial(same_law, scenario=scenario)),
+            ("generator", {"random"}, partial(generator_law, scenario=_scenario_for(features))),
+        ]
+        for name, needs, check in table:
+            yield name, scheme, frozenset({scheme.integrator, *needs}), check
+    for scheme in ADAPTIVE:
+        needs = {scheme.integrator, "adaptive", "neutral"}
+        yield (
+            "same-law",
+            scheme,
+            frozenset(needs),
+            partial(same_law, scenario=scenarios.NEAR_GROUND),
+        )
+
+
+def _scenario_for(features: Collection[str]) -> Scenario:
+    if "neutral" in features:
+        return scenarios.NEAR_GROUND
+    sites = (profile for name, profile in scenarios.SITE_PROFILES.items() if name in features)
+    return replace(scenarios.NEAR_GROUND, profile=next(sites, scenarios.NARROW.profile))
+
+
+def same_law(trial: Trial, scenario: Scenario) -> list[Finding]:
+    """The port against the engine at the same step, which needs no allowance for bias."""
+    scouting = scout(trial.engine.stepper(scenario, trial.scheme), 0)
+    coupled = trial.simulator.couples
+    term, centre = Term(2 * scouting.coarsest, coupled), sum(scenario.release_range) / 2
+
+    def probes(states: list[State]) -> dict[str, Floats]:
+        offset = (states[0].height - centre) / scouting.spread
+        found = convergence.probes(scenario)(states[0])
+        found |= {"E[sin(Δz/spread)]": np.sin(offset), "E[cos(Δz/spread)]": np.cos(offset)}
+        if coupled:
+            gap = abs(states[0].height - states[1].height) / scouting.spread
+            found["E[log(|Y|/spread + 0.001)]/2"] = np.log(gap + 1e-3) / 2
+        return found
+
+    reference = replace(trial, port=None, seed=trial.fresh_seed("reference"))
+    theirs, ours = (
+        Means.of(probes(t.simulate(scenario, term, 60_000))) for t in (trial, reference)
+    )
+    claim = "final states, and the gap between coupled paths, have the reference's law"
+    return [agreement("same-law", claim, theirs.minus(ours), 0.0, 0.04 * trial.coarseness)]
+
+
+def generator_law(trial: Trial, scenario: Scenario) -> list[Finding]:
+    """Recovers the port's normals from one step, whose velocity is a known function of them."""
+    scenario = replace(scenario, release_height=scenario.depth / 2, duration=10.0)
+    (state,) = trial.simulate(scenario, Term(1, False), 150_000)
+    grid = np.linspace(-12, 12, 4001)
+    stepper = trial.engine.stepper(scenario, trial.scheme)
+    particles = stepper.start(*scenario.release(grid, grid), "folded")
+    stepper.integrator.step(particles, scenario.duration, grid)
+    noise = np.interp(state.velocity, particles.velocity, grid)
+    probes = telescoping.normal_probes(noise)
+    probes["correlation between particles"] = noise * np.roll(noise, 1)
+    means, claim = (
+        Means.of(probes),
+        "the port's own random numbers are independent standard normals",
+    )
+    finding = agreement(
+        "generator", claim, means, np.append(telescoping.NORMAL, 0), 0.02 * trial.coarseness
+    )
+    for description, moments in _KNOWN_GENERATORS.items():
+        if (
+            finding.verdict == "fail"
+            and (abs(means.value[:2] - moments) < critical_z() * means.error[:2]).all()
+        ):
+            return [replace(finding, diagnosis=description)]
+    return [finding]

@@ -1,0 +1,128 @@
+"""The line protocol, version 1. docs/protocol.md is its specification."""
+
+import re
+from collections.abc import Iterable, Sequence
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.io.description import describe_profile
+from mlmc_ref.io.table_numbers import parse_columns
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.validation import positive
+from mlmc_verify.oracle.cases import Case
+from mlmc_verify.oracle.child import Child
+from mlmc_verify.oracle.port import OUTPUTS, Paths, Port, Skipped
+
+GREETING, VERSION = "mlmc-port", "1"
+SPARE_BYTES = 1 << 20
+"""Room in each reply for comment lines."""
+_COMMENT = re.compile(r"^[ \t]*#.*\n", re.MULTILINE)
+_LAST_LINE = re.compile(rb"^[ \t]*(end|skip)[ \t\r]*\n(\s|#.*\n)*\Z", re.MULTILINE)
+
+
+class CommandPort(Port):
+    """A program that is spoken to over its standard input and output."""
+
+    def __init__(self, command: Sequence[str], timeout: float) -> None:
+        self._child = Child(command, min(positive("timeout", timeout), 1e6))
+        try:
+            self._shake_hands()
+        except BaseException:
+            self._child.close(grace=0)
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        trace: TracebackType | None,
+    ) -> None:
+        self._child.close("quit 0\n")
+
+    def _shake_hands(self) -> None:
+        def complete(reply: bytearray) -> bool:
+            return "\n" in _COMMENT.sub("", reply.decode(errors="replace")).lstrip()
+
+        reply = self._child.exchange(
+            f"{GREETING} {VERSION}\n", "the greeting", complete, SPARE_BYTES
+        )
+        line = _COMMENT.sub("", reply).strip().partition("\n")[0]
+        words = line.split()
+        if len(words) < 3 or words[0] != GREETING:
+            example = f"{GREETING} {VERSION} double gl"
+            self._child.fail(
+                f"answered the greeting with {line!r:.80}, not a line like {example!r}"
+            )
+        if words[1] != VERSION:
+            self._child.fail(
+                f"speaks protocol version {words[1]!r:.20}, but only {VERSION} is known"
+            )
+        self.declare(words[2], words[3:])
+
+    def evaluate(self, case: Case) -> Floats:
+        inputs = case.inputs
+        if case.kind == "turbulence":
+            head, rows = _profile_lines(case.scenario().profile), _lines(inputs["height"])
+        elif case.kind == "reflect":
+            head, rows = _lines([inputs["depth"]]), _lines(inputs["height"], inputs["velocity"])
+        else:
+            head, rows = [str(inputs["order"])], _lines(inputs["s"])
+        reply = self._ask(case.kind, head, rows, len(OUTPUTS[case.kind]), len(rows))
+        if len(reply) != len(rows):
+            self._child.fail(f"gave {len(reply)} rows for the {len(rows)} of a {case.kind} request")
+        return reply
+
+    def paths(self, request: Paths) -> Floats:
+        term, noise = request.term, request.noise
+        normals = 0 if noise is None else noise.shape[1]
+        settings = (
+            f"{request.scheme.integrator} {term.coupled:d} {term.steps} "
+            f"{float(request.duration)!r} {float(request.scheme.adaptive_height or 0)!r} "
+            f"{request.every_step:d} {normals} {request.seed}"
+        )
+        rows = _lines(*request.start, *(() if noise is None else noise.T))
+        most = len(rows) * (2 * normals if request.every_step else 2)
+        reply = self._ask("paths", [*_profile_lines(request.profile), settings], rows, 4, most)
+        if not np.isin(reply[:, 0], range(1 + term.coupled)).all():
+            self._child.fail("began a row of a paths reply with other than 0 (fine) or 1 (coarse)")
+        return reply
+
+    def _ask(
+        self, word: str, head: list[str], rows: list[str], columns: int, most_rows: int
+    ) -> Floats:
+        request, about = "\n".join([f"{word} {len(rows)}", *head, *rows, ""]), f"a {word} request"
+
+        def complete(reply: bytearray) -> bool:
+            return _LAST_LINE.search(reply, max(0, len(reply) - 4096)) is not None
+
+        reply = self._child.exchange(
+            request, about, complete, SPARE_BYTES + 64 * columns * most_rows
+        )
+        *words, last = (_COMMENT.sub("", reply) if "#" in reply else reply).split()
+        if last == "skip":
+            raise Skipped
+        try:
+            (numbers,) = parse_columns([words], lambda column, index: f"word {index + 1}")
+        except InputError as error:
+            self._child.fail(f"printed rubbish in reply to {about}: {error}")
+        if numbers.size % columns:
+            self._child.fail(f"gave {numbers.size} numbers for {about}, whose rows have {columns}")
+        return numbers.reshape(-1, columns)
+
+
+def _lines(*columns: Iterable[float]) -> list[str]:
+    return [" ".join(map(repr, row)) for row in np.array(columns, dtype=float).T.tolist()]
+
+
+def _profile_lines(profile: Profile) -> list[str]:
+    parameters: dict[str, Any] = describe_profile(profile)
+    name, numbers = parameters.pop("name"), [parameters.pop("depth"), parameters.pop("cutoff", 0.0)]
+    numbers += np.array(list(parameters.values())).T.ravel().tolist()  # a table goes row by row
+    return [f"{name} {len(numbers)}", " ".join(map(repr, numbers))]

@@ -1,0 +1,54 @@
+"""The committed set of test vectors."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from mlmc_ref.io.description import PROFILES
+from mlmc_ref.io.files import PathLike, make_folder, write_text
+from mlmc_verify.oracle.cases import Answer, Case
+
+FORMAT = "mlmc-verify-vectors/1"
+FILES = ("vectors.json", "vectors.schema.json")
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    case: Case
+    expected: Answer
+    tolerance: dict[str, Answer]
+    catches: str
+    """The name of a planted fault that this vector exposes."""
+    note: str
+
+
+def _packaged(name: str) -> str:
+    return (files(__package__) / "data" / name).read_text(encoding="utf-8")
+
+
+@cache
+def load_vectors() -> list[Vector]:
+    def arrays(lists: dict[str, list[float]]) -> Answer:
+        return {name: np.array(values, dtype=float) for name, values in lists.items()}
+
+    vectors = []
+    for entry in json.loads(_packaged(FILES[0]))["cases"]:
+        parameters = dict(entry.get("profile", {}))
+        profile = PROFILES[parameters.pop("name")](**parameters) if parameters else None
+        tolerance = {precision: arrays(lists) for precision, lists in entry["tolerance"].items()}
+        case = Case(entry["kind"], entry["inputs"], profile, entry["id"])
+        vectors.append(
+            Vector(case, arrays(entry["expected"]), tolerance, entry["catches"], entry["note"])
+        )
+    return vectors
+
+
+def write_vectors(folder: PathLike) -> list[Path]:
+    paths = [make_folder(folder) / name for name in FILES]
+    for path in paths:
+        write_text(path, _packaged(path.name))
+    return paths

@@ -1,0 +1,111 @@
+"""Running the checks on the engine, and on the engine with a fault planted."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.sampling import keep_heap_warm
+from mlmc_ref.model.validation import positive, suggestion, whole
+from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS, Job
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.catalogue import FAULT_NAMED, FAULTS, Fault
+from mlmc_verify.findings import Finding
+from mlmc_verify.parallel import spread
+
+FULL_EFFORT = 8.0
+MAX_EFFORT = 64.0
+Progress = Callable[[float, float], None]
+
+
+def run_job(name: str, seed: int, effort: float = 1.0, fault: str | None = None) -> list[Finding]:
+    keep_heap_warm()
+    job, started = JOB_NAMED[name], time.perf_counter()
+    engine = FAULT_NAMED[fault].engine if fault else Engine()
+    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort)
+    try:
+        with np.errstate(all="ignore"):
+            findings = job.function(trial)
+    except InputError as error:
+        claim = "the engine runs this check's scenario"
+        findings = [Finding(check=job.group, claim=claim, verdict="fail", detail=str(error))]
+    seconds = (time.perf_counter() - started) / len(findings)
+    return [replace(finding, case=job.case, seconds=seconds) for finding in findings]
+
+
+def select_jobs(only: Sequence[str]) -> list[Job]:
+    """The jobs whose names contain any of these texts. A finding's name selects its job too."""
+
+    def matches(text: str, job: Job) -> bool:
+        check, _, case = text.partition("/")
+        return text in job.name or (check.startswith(f"{job.group}-") and case in ("", job.case))
+
+    for text in only:
+        if not any(matches(text, job) for job in JOBS):
+            raise InputError(f"no check is named like {text!r}{suggestion(text, JOB_NAMED)}")
+    return [job for job in JOBS if not only or any(matches(text, job) for text in only)]
+
+
+def run_suite(
+    seed: int,
+    effort: float = 1.0,
+    only: Sequence[str] = (),
+    workers: int | None = None,
+    progress: Progress = lambda done, total: None,
+) -> list[Finding]:
+    if positive("effort", effort) > MAX_EFFORT:
+        raise InputError(f"effort must be at most {MAX_EFFORT:g}, not {effort:g}")
+    jobs = [(job.name, whole("seed", seed, 0), effort) for job in select_jobs(only)]
+    findings = []
+    for done, found in enumerate(spread(run_job, jobs, workers), start=1):
+        findings += found
+        progress(done, len(jobs))
+    return findings
+
+
+@dataclass(frozen=True)
+class FaultMatrix:
+    caught_by: dict[str, list[str]]
+    """For each fault, the checks that failed on it. Inconclusive does not count."""
+    idle_checks: list[str]
+    """The checks that failed on no fault."""
+
+    @property
+    def escaped(self) -> list[str]:
+        return [fault for fault, checks in self.caught_by.items() if not checks]
+
+    @property
+    def passed(self) -> bool:
+        return not self.escaped and not self.idle_checks
+
+
+def jobs_for(fault: Fault) -> list[Job]:
+    return [
+        job for job in JOBS if (job.case if job.area == "stepping" else job.area) in fault.tried_on
+    ]
+
+
+def run_faults(
+    seed: int,
+    faults: Sequence[Fault] = FAULTS,
+    workers: int | None = None,
+    progress: Progress = lambda done, total: None,
+) -> FaultMatrix:
+    whole("seed", seed, 0)
+    jobs = [(job.name, seed, 1.0, fault.name) for fault in faults for job in jobs_for(fault)]
+    caught_by: dict[str, dict[str, None]] = {fault.name: {} for fault in faults}
+    ran: dict[str, None] = {}
+    for done, findings in enumerate(spread(run_job, jobs, workers)):
+        for finding in findings:
+            ran[finding.check] = None
+            if finding.verdict == "fail":
+                caught_by[jobs[done][3]][finding.check] = None
+        progress(done + 1, len(jobs))
+    busy = {check for checks in caught_by.values() for check in checks}
+    untried = {job.group for job in JOBS} - {JOB_NAMED[job[0]].group for job in jobs}
+    idle = [*(check for check in ran if check not in busy), *sorted(untried)]
+    whole_set = len(faults) == len(FAULTS)
+    return FaultMatrix({name: list(checks) for name, checks in caught_by.items()}, idle * whole_set)
