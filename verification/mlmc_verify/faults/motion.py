@@ -1,5 +1,6 @@
 """Mistakes in the profile, the sub-steps and the walls."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -73,12 +74,12 @@ def tau_capped(profile: Profile, height: Floats, true: Turbulence) -> Turbulence
 
 class NoVelocityTerm(Particles):
     def acceleration(self) -> Floats:
-        return np.asarray(self.turbulence.sigma * self.turbulence.sigma_gradient)
+        return self.turbulence.sigma * self.turbulence.sigma_gradient
 
 
 class NoRootTwo(Particles):
     def folded(self, noise: Floats) -> Floats:
-        return super().folded(noise) * 0.5**0.5
+        return super().folded(noise) / math.sqrt(2)
 
 
 class EulerNoise(Particles):

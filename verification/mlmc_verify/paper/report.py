@@ -1,0 +1,116 @@
+"""The files of a reproduction: plots, CSV data, the claims, and one self-contained page."""
+
+import base64
+from collections import Counter
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from mlmc_ref.io.files import write_text
+from mlmc_ref.io.plots import save_figure
+from mlmc_ref.io.results import csv_text
+from mlmc_ref.version import __version__
+from mlmc_verify.paper.drawing import data_rows, draw
+from mlmc_verify.paper.exhibits import ABOUT, Claim, Figure, Section, Table
+
+FORMAT = "mlmc-verify-paper/1"
+STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; margin: 1rem 0; display: block; overflow-x: auto }
+th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
+td:not(:first-child) { white-space: nowrap }
+img { max-width: 100%; max-height: 26rem } figure { margin: 1.5rem 0 }
+.reproduced { color: #00694d } .not-reproduced { color: #b3261e; font-weight: 600 }
+.inconclusive { color: #765b00 } .looser { background: #fff6dd; padding: .4rem .7rem }
+"""
+RULE = (
+    "Each of our figures has its standard error. A claim is reproduced if our 99% interval lies "
+    "inside the accepted range, not reproduced if it lies outside, and otherwise inconclusive. "
+    f'"About" is read as within a factor of {ABOUT:g}. A claim marked † was measured at looser '
+    "tolerances than the paper's, so a mismatch there counts as inconclusive."
+)
+
+
+def claim_row(claim: Claim) -> dict[str, Any]:
+    low, high = claim.accepted
+    accepted = (
+        f"< {high:g}"
+        if low == -float("inf")
+        else f"> {low:g}"
+        if high == float("inf")
+        else f"{low:.5g} to {high:.5g}"
+    )
+    if claim.paper.startswith("about"):
+        accepted = f"{low:.2g} to {high:.2g}"
+    return {
+        "claim": claim.statement + " †" * claim.looser,
+        "paper": claim.paper,
+        "accepted": accepted,
+        "here": str(claim.ours),
+        "verdict": claim.verdict,
+    }
+
+
+def write_exhibits(folder: Path, section: Section, notes: dict[str, Any]) -> None:
+    for exhibit in section.exhibits:
+        rows = exhibit.rows if isinstance(exhibit, Table) else data_rows(exhibit)
+        write_text(folder / f"{exhibit.name}.csv", csv_text(_notes(notes), rows))
+        if isinstance(exhibit, Figure):
+            picture = draw(exhibit)
+            for suffix in ("png", "pdf"):
+                save_figure(picture, folder / f"{exhibit.name}.{suffix}")
+
+
+def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any]) -> Path:
+    claims = [claim for section in sections for claim in section.claims]
+    rows = list(map(claim_row, claims))
+    numbers = [
+        row | {"value": c.ours.value, "standard_error": c.ours.error}
+        for row, c in zip(rows, claims, strict=True)
+    ]
+    write_text(folder / "claims.csv", csv_text(_notes(notes), numbers))
+
+    tally = ", ".join(
+        f"{count} {verdict}" for verdict, count in Counter(c.verdict for c in claims).most_common()
+    )
+    parts = [
+        '<!doctype html><html lang="en"><meta charset="utf-8">',
+        f'<meta name="format" content="{FORMAT}">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>The paper, recomputed</title><style>{STYLE}</style><h1>The paper, recomputed</h1>",
+        "<p>Katsiolides et al., <i>Multilevel Monte Carlo and Improved Timestepping Methods in "
+        f"Atmospheric Dispersion Modelling</i>, by mlmc-ref {__version__}, seed {notes['seed']}. "
+        f"Of {len(claims)} claims: {tally}.</p>",
+        f"<h2>Claims</h2>{_table(rows)}<p>{escape(RULE)}</p>",
+    ]
+    for section in sections:
+        parts.append(f"<h2>{escape(section.title)}</h2>")
+        if section.looser:
+            parts.append(f'<p class="looser">Looser than the paper: {escape(section.looser)}</p>')
+        for exhibit in section.exhibits:
+            caption = escape(exhibit.caption)
+            if isinstance(exhibit, Table):
+                body = _table(exhibit.rows)
+            else:
+                image = base64.b64encode((folder / f"{exhibit.name}.png").read_bytes()).decode()
+                body = f'<img alt="{caption}" src="data:image/png;base64,{image}">'
+            parts.append(
+                f"<figure>{body}<figcaption>{caption} ({exhibit.name}.csv)</figcaption></figure>"
+            )
+    write_text(folder / "report.html", "\n".join(parts) + "\n</html>\n")
+    return folder / "report.html"
+
+
+def _notes(notes: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "package_version": __version__, **notes}
+
+
+def _table(rows: list[dict[str, Any]]) -> str:
+    def cell(key: str, value: Any) -> str:
+        kind = f' class="{value.replace(" ", "-")}"' if key == "verdict" else ""
+        return f"<td{kind}>{escape(f'{value:,}' if isinstance(value, int) else str(value))}</td>"
+
+    head = "".join(f"<th>{escape(key)}</th>" for key in rows[0])
+    body = "\n".join(f"<tr>{''.join(cell(*item) for item in row.items())}</tr>" for row in rows)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}</tbody></table>"
