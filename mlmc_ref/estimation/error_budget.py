@@ -154,7 +154,7 @@ def time_step_bias(readings: dict[int, Reading], finest: int, rough: bool = Fals
 
 def weak_order(readings: dict[int, Reading]) -> Floats:
     """One, unless the finest two neighbouring levels that stand clear of their noise show less."""
-    order = np.ones_like(next(iter(readings.values())).size)
+    order = np.ones(next(iter(readings.values())).size.shape)
     for steps, coarse in readings.items():
         if (fine := readings.get(2 * steps)) is None:
             continue

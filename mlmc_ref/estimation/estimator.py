@@ -200,6 +200,10 @@ class Estimator:
 
     def _first_part(self, route: Route) -> dict[Term, Target]:
         share = min(1.0, ROUND_GROWTH * self.ledger.work / route.total_work)
+        # A level far beyond those measured is a guess, and dear, so the ladder is climbed.
+        reach = ROUND_GROWTH * max(self.budget.level_readings(self.ledger.width))
+        if any(term.steps > reach for term in route.awaited):
+            return self._targets(route, {t: share for t in route.awaited if t.steps <= reach})
         # Until the bias is known the span may change, so little is staked on it.
         staked = min(share, 1 / ROUND_GROWTH) if route.awaited else share
         targets = self._targets(

@@ -93,7 +93,10 @@ def _find_header(path: PathLike, lines: list[str], columns: Sequence[Column]) ->
                 if lone and above is None and "," not in line:
                     return Header(number - 1, None, [first.name], {first.name: [(0, "")]}, False)
                 above = above or line.strip()
-            elif any(map(looks_numeric, cells[best.found[first.name][0][0] :][:1])):
+            # A title such as "Height profile" over a lone year is not yet the table.
+            elif len(cells) >= len(best.cells) and looks_numeric(
+                cells[best.found[first.name][0][0]]
+            ):
                 break
     if best is not None:
         return best
