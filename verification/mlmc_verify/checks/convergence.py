@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, agreement, fit_order, order_within
-from mlmc_verify.truth.exact import exact, refine
+from mlmc_verify.truth.exact import Exact, exact, refine
 from mlmc_verify.truth.kolmogorov import Density
 
 Probes = Callable[[State], dict[str, Floats]]
@@ -114,13 +115,18 @@ def _resolution(trial: Trial) -> float:
     return 0.05 * trial.coarseness * (1 if trial.simulator.couples else math.sqrt(5))
 
 
-def _limit(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
-    means, measure = extrapolated(trial, scenario, steps, count), probes(scenario)
+@cache
+def _true_probes(scenario: Scenario) -> Exact:
+    measure = probes(scenario)
 
     def expectations(density: Density) -> Floats:
         return density.mean_of_state(lambda z, u: np.array(list(measure(State(z, u)).values())))
 
-    truth = refine(scenario, expectations, tolerance=2e-4)
+    return refine(scenario, expectations, tolerance=2e-4)
+
+
+def _limit(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
+    means, truth = extrapolated(trial, scenario, steps, count), _true_probes(scenario)
     means = means._replace(error=np.hypot(means.error, truth.error_estimate))
     claim = "extrapolated to h = 0, height and velocity follow the Kolmogorov equation"
     return agreement(check, claim, means, np.array(truth.estimate), _resolution(trial))

@@ -54,6 +54,8 @@ def ignoring_signs(base: type[Stepper]) -> type[Stepper]:
         self: Stepper, height: Floats, velocity: Floats, frame: Frame = "unfolded"
     ) -> Particles:
         usual = base.start(self, height, velocity, frame)
+        if isinstance(usual, _Signless):
+            return usual
         kind: type[Particles] = type("Signless", (_Signless, type(usual)), {})
         return kind(usual.profile, height, velocity, frame)
 

@@ -1,6 +1,7 @@
 """A test case for another implementation: its inputs, our answer, and how close is close enough."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -44,6 +45,7 @@ class Case:
             needs.add(describe_profile(self.profile)["name"])
         return frozenset(need for need in needs if need not in (None, "path"))
 
+    @cached_property
     def scenario(self) -> Scenario:
         profile = self.profile or HomogeneousProfile(depth=self.inputs["depth"])
         if self.kind not in PATH_KINDS:
@@ -57,9 +59,9 @@ def answer(case: Case, engine: Engine) -> Answer:
     if case.kind == "smooth":
         return {"value": engine.smooth_step(inputs["order"], np.array(inputs["s"], dtype=float))}
     if case.kind == "turbulence":
-        sigma, tau, gradient = engine.turbulence(case.scenario(), np.array(inputs["height"], float))
+        sigma, tau, gradient = engine.turbulence(case.scenario, np.array(inputs["height"], float))
         return {"sigma": sigma, "tau": tau, "variance_gradient": 2 * sigma * gradient}
-    stepper = engine.stepper(case.scenario(), case.scheme)
+    stepper = engine.stepper(case.scenario, case.scheme)
     if case.kind == "reflect":
         particles = stepper.start(inputs["height"], inputs["velocity"])
         particles.reflect()
@@ -83,7 +85,7 @@ def tolerances(case: Case, expected: Answer, precision: str) -> Answer:
     def scale(name: str, values: Floats) -> Floats | float:
         if case.kind == "smooth":
             return 1.0
-        scenario = case.scenario()
+        scenario = case.scenario
         sigma = float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
         if name.endswith("height"):
             return scenario.depth / 10
@@ -149,7 +151,7 @@ def is_robust(case: Case, expected: Answer) -> bool:
             self.height, self.velocity = shaken(self.height), shaken(self.velocity)
             super().reflect()
 
-    stepper = Engine(moving(Shaken)).stepper(case.scenario(), case.scheme)
+    stepper = Engine(moving(Shaken)).stepper(case.scenario, case.scheme)
     noise = np.array(case.inputs["noise"])[:, None].repeat(32, axis=1)
     try:
         paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")

@@ -82,7 +82,7 @@ class Port(ABC):
         inputs, coupled = case.inputs, case.kind == "pair"
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
         term, noise = Term(inputs["steps"], coupled), np.array([inputs["noise"]], float)
-        profile = case.scenario().profile
+        profile = case.scenario.profile
         rows = self.paths(Paths(profile, case.scheme, term, inputs["duration"], start, noise, True))
         return path_answer([rows[rows[:, 0] == path, 1:].T for path in range(1 + coupled)])
 

@@ -69,7 +69,7 @@ class CommandPort(Port):
     def evaluate(self, case: Case) -> Floats:
         inputs = case.inputs
         if case.kind == "turbulence":
-            head, rows = _profile_lines(case.scenario().profile), _lines(inputs["height"])
+            head, rows = _profile_lines(case.scenario.profile), _lines(inputs["height"])
         elif case.kind == "reflect":
             head, rows = _lines([inputs["depth"]]), _lines(inputs["height"], inputs["velocity"])
         else:

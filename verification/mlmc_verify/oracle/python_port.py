@@ -39,7 +39,7 @@ class PythonPort(Port):
             key: np.array(v, float) if isinstance(v, list) else v for key, v in case.inputs.items()
         }
         if case.kind == "turbulence":
-            columns = self.code.turbulence(_parameters(case.scenario().profile), inputs["height"])
+            columns = self.code.turbulence(_parameters(case.scenario.profile), inputs["height"])
         elif case.kind == "reflect":
             columns = self.code.reflect(inputs["depth"], inputs["height"], inputs["velocity"])
         else:

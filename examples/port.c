@@ -1,0 +1,302 @@
+/* A complete port of docs/specification.md, speaking the protocol of docs/protocol.md.
+ *
+ *     cc -std=c99 -O2 examples/port.c -o port -lm      (add -DSINGLE for single precision)
+ *     mlmc-verify port -- ./port
+ */
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <tgmath.h> /* exp, sqrt and the rest follow the type of their arguments */
+
+#ifdef SINGLE
+typedef float real;
+#else
+typedef double real;
+#endif
+#define R(constant) ((real)(constant)) /* a bare 0.5 would promote the sum to double */
+#define IS(word, text) (strcmp(word, text) == 0)
+enum { MAX_ROWS = 20000 };
+
+/* ---- Profiles ---- */
+
+typedef struct { real sigma, tau, dvar; } Air; /* dvar is d(sigma^2)/dz */
+static char profile[32];
+static real depth, cutoff, param[3];
+static struct { real z, sigma, tau, tangent; } row[MAX_ROWS];
+static int rows;
+
+static real gap(int k) { return row[k + 1].z - row[k].z; }
+static real slope(int k) { return (row[k + 1].sigma - row[k].sigma) / gap(k); }
+
+static real tangent(int k) { /* PCHIP, so sigma never overshoots its rows */
+    if (rows == 2) return slope(0);
+    if (k > 0 && k < rows - 1) {
+        real w1 = 2 * gap(k) + gap(k - 1), w2 = gap(k) + 2 * gap(k - 1);
+        return slope(k - 1) * slope(k) <= 0 ? 0 : (w1 + w2) / (w1 / slope(k - 1) + w2 / slope(k));
+    }
+    int end = k == 0 ? 0 : k - 1, next = k == 0 ? 1 : k - 2;
+    real g0 = gap(end), g1 = gap(next), m0 = slope(end), m1 = slope(next);
+    real d = ((2 * g0 + g1) * m0 - g0 * m1) / (g0 + g1);
+    return d * m0 <= 0 ? 0 : m0 * m1 < 0 && fabs(d) > 3 * fabs(m0) ? 3 * m0 : d;
+}
+
+static Air table(real z) {
+    int lo = 0, hi = rows - 1;
+    if (z < row[lo].z) return (Air){row[lo].sigma, row[lo].tau, 0};
+    if (z > row[hi].z) return (Air){row[hi].sigma, row[hi].tau, 0};
+    while (hi - lo > 1) {
+        int mid = (lo + hi) / 2;
+        if (z < row[mid].z) hi = mid; else lo = mid;
+    }
+    real t = (z - row[lo].z) / gap(lo), m = slope(lo), d0 = row[lo].tangent, d1 = row[hi].tangent;
+    real b = 3 * m - 2 * d0 - d1, c = d0 + d1 - 2 * m;
+    real sigma = row[lo].sigma + gap(lo) * t * (d0 + t * (b + t * c));
+    real tau = (1 - t) * row[lo].tau + t * row[hi].tau;
+    return (Air){sigma, tau, 2 * sigma * (d0 + t * (2 * b + 3 * t * c))};
+}
+
+static Air interior(real z) {
+    real zeta = z / depth, ustar = param[0], sigma, tau, dsigma;
+    if (IS(profile, "neutral")) {
+        sigma = R(1.3) * ustar * pow(1 - zeta, R(0.75));
+        return (Air){sigma, z / (2 * sigma), R(-1.5) * sigma * sigma / (depth - z)};
+    }
+    if (IS(profile, "homogeneous")) return (Air){param[0], param[1], 0};
+    if (IS(profile, "table")) return table(z);
+    if (IS(profile, "hanna-neutral")) {
+        real core = R(1.3) * ustar * exp(R(-2e-4) * z / ustar);
+        sigma = core + R(0.01);
+        dsigma = R(-2e-4) / ustar * core;
+        tau = z / (2 * sigma * (1 + R(1.5e-3) * z / ustar));
+    } else if (IS(profile, "hanna-stable")) {
+        sigma = R(1.3) * ustar * (1 - zeta) + R(0.01);
+        dsigma = R(-1.3) * ustar / depth;
+        tau = R(0.1) * depth * pow(zeta, R(0.8)) / sigma;
+    } else { /* hanna-unstable */
+        real w2 = R(1.2) * param[1] * param[1], u2 = ustar * ustar, L = param[2], c = cbrt(zeta);
+        real core = sqrt(w2 * (1 - R(0.9) * zeta) * c * c + (R(1.8) - R(1.4) * zeta) * u2);
+        sigma = core + R(0.01);
+        dsigma = (w2 * (2 / (3 * c) - R(1.5) * c * c) - R(1.4) * u2) / (2 * core * depth);
+        if (z < -L) tau = R(0.1) * z / (sigma * (R(0.55) + R(0.38) * z / L));
+        else if (zeta < R(0.1)) tau = R(0.59) * z / sigma;
+        else tau = R(0.15) * depth * (1 - exp(-5 * zeta)) / sigma;
+    }
+    return (Air){sigma, fmax(tau, R(30)), 2 * sigma * dsigma};
+}
+
+static Air air(real z) {
+    real clamped = fmin(fmax(z, cutoff), depth - cutoff);
+    Air a = interior(clamped);
+    if (clamped != z) a.dvar = 0; /* sigma is constant here, and the drift must agree */
+    return a;
+}
+
+/* ---- Schemes ---- */
+
+typedef struct { real x, u, sign; } Path;
+static enum { SE, GL, BAOAB } scheme;
+
+static void reflect(Path *p) {
+    while (p->x < 0 || p->x > depth) { /* a long step can cross the layer many times */
+        p->x = p->x < 0 ? -p->x : 2 * depth - p->x;
+        p->u = -p->u;
+        p->sign = -p->sign;
+    }
+}
+
+static real accel(Air a, real u) { return (1 + u * u / (a.sigma * a.sigma)) * a.dvar / 2; }
+static real renewed(real h, real tau) { return -expm1(-2 * h / tau); } /* exact for tiny h */
+static void kick(Path *p, real h) { p->u += accel(air(p->x), p->u) * h; }
+static void drift(Path *p, real h) { p->x += p->u * h; reflect(p); }
+
+/* A fine path is handed its normal folded, and a coarse path unfolded. Converting it here,
+ * where it enters the velocity, picks up the right sign in every scheme. */
+typedef struct { real value; enum { FOLDED, UNFOLDED } form; } Noise;
+
+static real enter(const Path *p, Noise *n) {
+    real xi = n->form == FOLDED ? n->value : p->sign * n->value;
+    *n = (Noise){p->sign * xi, UNFOLDED};
+    return xi;
+}
+
+static void relax(Path *p, real h, Noise *n) {
+    Air a = air(p->x);
+    p->u = exp(-h / a.tau) * p->u + a.sigma * sqrt(renewed(h, a.tau)) * enter(p, n);
+}
+
+static void euler(Path *p, real h, Noise *n) {
+    Air a = air(p->x);
+    p->u += (accel(a, p->u) - p->u / a.tau) * h + a.sigma * sqrt(2 * h / a.tau) * enter(p, n);
+}
+
+/* Takes one step, and returns its unfolded noise for the coupling. */
+static real step(Path *p, real h, Noise n) {
+    switch (scheme) {
+    case SE: euler(p, h, &n); drift(p, h); break;
+    case GL: relax(p, h, &n); kick(p, h); drift(p, h); break;
+    case BAOAB: kick(p, h / 2); drift(p, h / 2); relax(p, h, &n); drift(p, h / 2); kick(p, h / 2);
+    }
+    return n.value;
+}
+
+/* ---- Input and random numbers ---- */
+
+static void require(int ok, const char *what) {
+    if (!ok) { fprintf(stderr, "port: expected %s\n", what); exit(1); }
+}
+static double scan(void) { double v; require(scanf("%lf", &v) == 1, "a number"); return v; }
+static real number(void) { return (real)scan(); }
+static void word(char *text) { require(scanf("%31s", text) == 1, "a word"); }
+
+static uint64_t state;
+static int supplied, unread; /* normals in each row of the request, and those left in this row */
+
+static real uniform(void) { /* the top bits of a 64-bit LCG; never 0, so its log is finite */
+    state = state * 6364136223846793005u + 1442695040888963407u;
+    return (real)((state >> 11) + 1) * R(0x1p-53);
+}
+
+static real normal(void) {
+    if (supplied) { require(unread-- > 0, "more normals"); return number(); }
+    real radius = sqrt(-2 * log(uniform())); /* Box-Muller */
+    return radius * cos(R(6.283185307179586) * uniform());
+}
+
+/* ---- Paths and pairs ---- */
+
+static int coupled, steps, every;
+static real duration, z_ref;
+
+static void report(int which, real time, int last, Path p) {
+    if (every || last)
+        printf("%d %.17g %.17g %.17g\n", which, (double)time, (double)p.x, (double)p.u);
+}
+
+static void uniform_steps(Path fine) {
+    Path coarse = fine;
+    real h = duration / steps;
+    for (int i = 1; i <= steps; i++) {
+        /* Before both steps: a weight that depends on xi1 makes the coarse noise non-normal. */
+        real w = coupled && scheme != SE ? exp(-h / air(fine.x).tau) : 1;
+        real xi1 = step(&fine, h, (Noise){normal(), FOLDED});
+        report(0, i * h, i == steps, fine);
+        if (!coupled) continue;
+        i++;
+        real xi2 = step(&fine, h, (Noise){normal(), FOLDED});
+        report(0, i * h, i == steps, fine);
+        step(&coarse, 2 * h, (Noise){(w * xi1 + xi2) / sqrt(w * w + 1), UNFOLDED});
+        report(1, i * h, i == steps, coarse);
+    }
+}
+
+typedef struct { real start, end, tau, sum; } Span; /* the adaptive step a path is inside */
+
+static Span plan(Path p, real now, real h) {
+    real tau = air(p.x).tau, k = h * fmin(R(1), tau / air(z_ref).tau);
+    return (Span){now, now + R(1.001) * k > duration ? duration : now + k, tau, 0};
+}
+
+/* A single path is a pair without its coarse half: each sum then holds just one normal. */
+static void adaptive_steps(Path start) {
+    real h = duration / steps, now = 0;
+    Path path[2] = {start, start};
+    Span span[2] = {plan(start, 0, h), plan(start, 0, 2 * h)};
+    while (now < duration) {
+        real shorter = fmin(span[0].end - span[0].start, span[1].end - span[1].start);
+        if (coupled && fabs(span[0].end - span[1].end) <= R(0.001) * shorter)
+            span[1].end = span[0].end;
+        real next = fmin(span[0].end, span[coupled].end), dt = next - now;
+        real xi = path[0].sign * normal();
+        now = next;
+        for (int i = 0; i <= coupled; i++) {
+            Span *s = &span[i];
+            if (scheme == SE) s->sum += sqrt(dt) * xi;
+            else s->sum = exp(-dt / s->tau) * s->sum + sqrt(renewed(dt, s->tau)) * xi;
+            if (s->end > now) continue;
+            real k = s->end - s->start, variance = scheme == SE ? k : renewed(k, s->tau);
+            step(&path[i], k, (Noise){s->sum / sqrt(variance), UNFOLDED});
+            report(i, now, now == duration, path[i]);
+            *s = plan(path[i], now, (i + 1) * h);
+        }
+    }
+}
+
+/* ---- Smoothing ---- */
+
+static real smooth(int r, real s) {
+    static const real odd[5][5] = { /* the coefficients of s, s^3, ... */
+        {-1}, {-9, 5}, {-225, 350, -189}, {-1225, 3675, -4851, 2145},
+        {-99225, 485100, -1135134, 1158300, -425425}};
+    static const real divisor[5] = {2, 8, 128, 512, 32768};
+    if (fabs(s) >= 1) return s < 0;
+    real sum = 0;
+    for (int j = r / 2; j >= 0; j--) sum = sum * s * s + odd[r / 2][j];
+    return R(0.5) + s * sum / divisor[r / 2];
+}
+
+/* ---- Protocol ---- */
+
+static void read_profile(void) {
+    word(profile);
+    int count = (int)scan() - 2;
+    depth = number();
+    cutoff = number();
+    if (!IS(profile, "table")) {
+        require(count <= 3, "at most three parameters");
+        for (int k = 0; k < count; k++) param[k] = number();
+        return;
+    }
+    rows = count / 3;
+    require(rows >= 2 && rows <= MAX_ROWS, "2 to 20,000 rows");
+    for (int k = 0; k < rows; k++) {
+        row[k].z = number(); row[k].sigma = number(); row[k].tau = number();
+    }
+    for (int k = 0; k < rows; k++) row[k].tangent = tangent(k);
+}
+
+static Path read_path(void) { real x = number(), u = number(); return (Path){x, u, 1}; }
+static void print3(double a, double b, double c) { printf("%.17g %.17g %.17g\n", a, b, c); }
+
+static void paths(int n) {
+    char name[32];
+    read_profile();
+    word(name);
+    scheme = IS(name, "se") ? SE : IS(name, "gl") ? GL : BAOAB;
+    coupled = scan() != 0; steps = (int)scan(); duration = number(); z_ref = number();
+    every = scan() != 0; supplied = (int)scan(); state = (uint64_t)scan();
+    while (n--) {
+        Path start = read_path();
+        unread = supplied;
+        if (z_ref > 0) adaptive_steps(start); else uniform_steps(start);
+        while (unread > 0) normal(); /* adaptive rows come with normals to spare */
+    }
+}
+
+int main(void) {
+    char request[32];
+    int n;
+    while (scanf("%31s %d", request, &n) == 2 && !IS(request, "quit")) {
+        if (IS(request, "mlmc-port")) {
+            printf("mlmc-port 1 %s se gl baoab neutral homogeneous hanna-neutral hanna-stable "
+                   "hanna-unstable table turbulence reflect smooth pair adaptive random\n",
+                   sizeof(real) == sizeof(float) ? "single" : "double");
+        } else if (IS(request, "turbulence")) {
+            read_profile();
+            while (n--) { Air a = air(number()); print3(a.sigma, a.tau, a.dvar); }
+        } else if (IS(request, "reflect")) {
+            depth = number();
+            while (n--) { Path p = read_path(); reflect(&p); print3(p.x, p.u, p.sign); }
+        } else if (IS(request, "smooth")) {
+            int r = (int)scan();
+            require(r >= 0 && r <= 8, "an order from 0 to 8");
+            while (n--) printf("%.17g\n", (double)smooth(r, number()));
+        } else {
+            require(IS(request, "paths"), "a known request");
+            paths(n);
+        }
+        if (!IS(request, "mlmc-port")) puts("end");
+        fflush(stdout); /* the checker waits for each reply before it asks again */
+    }
+    return 0;
+}

@@ -1,0 +1,59 @@
+"""The quick suite under pytest. MLMC_VERIFY_SEED chooses another seed."""
+
+import os
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from mlmc_verify import statistics
+from mlmc_verify.checks.catalogue import JOB_NAMED
+from mlmc_verify.suite import run_job, run_suite
+
+SEED = int(os.environ.get("MLMC_VERIFY_SEED", "0"))
+
+
+@pytest.mark.parametrize("name", JOB_NAMED)
+def test_check(name):
+    findings = run_job(name, SEED)
+    assert findings
+    assert [f"{f.name}: {f.verdict}: {f.detail}" for f in findings if f.verdict != "pass"] == []
+
+
+def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
+    findings = run_suite(SEED, effort=0.002, workers=1)
+    exact = {"taylor-order"}  # draws no samples
+    assert {f.check for f in findings if f.verdict == "pass"} <= exact
+    sampled = [f for f in findings if "example" not in f.detail and f.check not in exact]
+    assert 50 < len(sampled) <= statistics.MAX_STATISTICAL_FINDINGS
+
+
+def test_agreement_has_its_stated_threshold():
+    def verdict(value, error):
+        means = statistics.Means(("x",), np.array([value]), np.array([error]), 10_000)
+        return statistics.agreement("", "", means, 0.0, resolution=5.0).verdict
+
+    assert [verdict(4.41, 1), verdict(4.42, 1), verdict(0, 2), verdict(np.nan, 1)] == [
+        "pass", "fail", "inconclusive", "fail",
+    ]  # fmt: skip
+
+
+def test_order_fit_sees_through_the_next_term():
+    steps = [8, 16, 32, 64]
+    h = 1 / np.array(steps)
+    assert statistics.fit_order(
+        steps, h**2 * np.exp(3 * h), np.full(4, 0.01), 1000
+    ).value == pytest.approx(2)
+
+
+def test_reports(verify, tmp_path):
+    outcome = verify(
+        "run --json --seed 1 --workers 1 --only ou-law --only walls --junit", tmp_path / "r.xml"
+    )
+    assert (outcome.status, outcome.json["passed"], len(outcome.json["checks"])) == (0, True, 4)
+    assert ElementTree.parse(tmp_path / "r.xml").find("testsuite").get("tests") == "4"
+    outcome = verify("run --workers 1 --only ou-law --effort 0.01 --junit", tmp_path / "r.xml")
+    assert outcome.status == 1
+    assert "INCONCLUSIVE" in outcome.stdout
+    assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 3
+    assert verify("run --only nonsense").status == 2

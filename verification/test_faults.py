@@ -1,0 +1,38 @@
+"""`mlmc-verify faults`. The whole matrix takes minutes, so this plants a few."""
+
+from dataclasses import replace
+
+from mlmc_verify import suite
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.catalogue import FAULT_NAMED, FAULTS
+
+
+def test_faults_are_caught_by_the_checks_meant_for_them(verify):
+    words = "faults --json --seed 1 --workers 1"
+    outcome = verify(f"{words} --fault unmirrored --fault moment-short --fault shared-stream")
+    caught = {fault["name"]: fault["caught_by"] for fault in outcome.json["faults"]}
+    assert outcome.status == 0
+    assert "smoothing-mass" in caught["unmirrored"]
+    assert "smoothing-order" in caught["moment-short"]
+    assert "streams" in caught["shared-stream"]
+
+
+def test_a_fault_that_gets_through_exits_1(verify, monkeypatch):
+    harmless = replace(FAULT_NAMED["unclipped"], engine=Engine())
+    monkeypatch.setitem(FAULT_NAMED, "unclipped", harmless)
+    outcome = verify("faults --seed 1 --workers 1 --fault unclipped")
+    assert outcome.status == 1
+    assert "NOT CAUGHT" in outcome.stdout
+
+
+def test_a_check_that_catches_nothing_fails_the_matrix(monkeypatch):
+    only = [FAULT_NAMED["unmirrored"]]
+    monkeypatch.setattr(suite, "FAULTS", only)
+    matrix = suite.run_faults(1, only, workers=1)
+    assert (matrix.escaped, matrix.passed) == ([], False)
+    assert {"smoothing-order", "walls"} <= set(matrix.idle_checks)
+    assert "smoothing-mass" not in matrix.idle_checks
+
+
+def test_every_fault_meets_some_checks():
+    assert [fault.name for fault in FAULTS if not suite.jobs_for(fault)] == []
