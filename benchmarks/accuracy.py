@@ -1,0 +1,107 @@
+"""The error over many seeds against the deterministic answer, and the work that it takes."""
+
+import numpy as np
+from tables import Rows, main
+
+import mlmc_ref
+from mlmc_ref import (
+    Box,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    MeanHeight,
+    NeutralProfile,
+    Scenario,
+)
+from mlmc_ref.model.quantities import Quantity
+from mlmc_verify import exact
+from mlmc_verify.checks.scenarios import SITE_PROFILES
+from mlmc_verify.parallel import spread
+
+PAPER, MEAN, GROUND = Scenario(), MeanHeight(), Box(0, 50)
+SEEDS = 100
+Case = tuple[str, Scenario, Quantity, str, float]
+
+
+def one_run(
+    scenario: Scenario, quantity: Quantity, estimator: str, tolerance: float, seed: int
+) -> tuple[float, ...]:
+    mlmc_ref.run(estimator=estimator, steps=2, particles=16)  # pays for the imports
+    result = mlmc_ref.run(scenario, quantity, estimator=estimator, tolerance=tolerance, seed=seed)
+    if not result.converged:
+        raise RuntimeError(result.stop_reason)
+    return np.array(result.estimate).item(), result.particle_steps, result.seconds
+
+
+def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
+    yield (
+        "question",
+        "estimator",
+        "tolerance",
+        "seeds",
+        "RMS error ÷ tolerance",
+        "particle steps: mean (range)",
+        "seconds",
+    )
+    for name, scenario, quantity, estimator, tolerance in cases:
+        truth = exact(scenario, quantity, tolerance / 50).estimate
+        jobs = [(scenario, quantity, estimator, tolerance, 1000 + seed) for seed in range(seeds)]
+        estimate, work, seconds = np.array(list(spread(one_run, jobs, None))).T
+        rms = np.sqrt(np.mean((estimate - truth) ** 2)) / tolerance
+        span = f"{work.mean():.1e} ({work.min():.1e} to {work.max():.1e})"
+        yield (
+            name,
+            estimator,
+            f"{tolerance:g}",
+            seeds,
+            f"{rms:.2f} ± {rms / (2 * seeds) ** 0.5:.2f}",
+            span,
+            f"{seconds.mean():.1f}",
+        )
+
+
+def paper() -> Rows:
+    """The default scenario, with BAOAB."""
+    return measured(
+        [
+            ("mean", PAPER, MEAN, "mlmc", 0.5),
+            ("box", PAPER, Box(), "mlmc", 2e-3),
+            ("lowest 50 m", PAPER, GROUND, "mlmc", 2e-3),
+            ("mean", PAPER, MEAN, "mlqmc", 0.088),
+            ("box", PAPER, Box(), "mlqmc", 1e-3),
+            ("lowest 50 m", PAPER, GROUND, "mlqmc", 1e-3),
+        ]
+    )
+
+
+def others() -> Rows:
+    """Other scenarios, with BAOAB."""
+    thin = Scenario(NeutralProfile(cutoff=1), release_height=5)
+    jump = Scenario(HannaUnstableProfile(obukhov_length=-200), 100, "equilibrium", 600)
+    stable = Scenario(HannaStableProfile(depth=200))
+    table = Scenario(SITE_PROFILES["table"], (20, 60), "equilibrium", 400)
+    questions = [
+        ("1 m cutoff, release at 5 m: mean", thin, MEAN, 0.8, 0.4),
+        ("convective, with a jump in τ: mean", jump, MEAN, 3.0, 2.0),
+        ("stable: mean", stable, MEAN, 0.4, 0.15),
+        ("table: lowest 10 m", table, Box(0, 10), 3e-3, 3e-3),
+    ]
+    return measured(
+        [
+            (name, scenario, quantity, estimator, tolerance)
+            for name, scenario, quantity, *tolerances in questions
+            for estimator, tolerance in zip(("mlmc", "mlqmc"), tolerances, strict=True)
+        ]
+    )
+
+
+def last_table() -> Rows:
+    """The tolerances of the paper's last table, whose best work is 2.0e8 and 4.3e9."""
+    mean, box = ("mean", PAPER, MEAN), ("box", PAPER, Box())
+    yield from measured(
+        [(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 10
+    )
+    yield from list(measured([(*box, "mlmc", 8.8e-5)], 2))[1:]
+
+
+if __name__ == "__main__":
+    main(__doc__, paper, others, last_table)

@@ -1,0 +1,31 @@
+"""The quick suite on many seeds: its verdicts, and the spread of its p-values."""
+
+import time
+from collections import Counter
+
+import numpy as np
+from tables import Rows, main
+
+from mlmc_verify.suite import run_suite
+
+SEEDS = range(1, 31)
+EDGES = [0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1]
+
+
+def seeds() -> Rows:
+    """A p-value may be larger than an even spread would give, as several tests are conservative."""
+    started = time.perf_counter()
+    findings = [(seed, finding) for seed in SEEDS for finding in run_suite(seed)]
+    p_values = [finding.p_value for _, finding in findings if finding.p_value is not None]
+    yield "p-value up to", *EDGES[1:]
+    yield "found", *np.histogram(p_values, EDGES)[0]
+    yield "expected if even", *(f"{share * len(p_values):.1f}" for share in np.diff(EDGES))
+    print(f"\n{dict(Counter(finding.verdict for _, finding in findings))}")
+    print(f"{(time.perf_counter() - started) / len(SEEDS):.0f} s per seed")
+    for seed, finding in findings:
+        if not finding.acceptable or (finding.p_value or 1) < 1e-3:
+            print(f"seed {seed}, {finding.verdict}: {finding.name}: {finding.detail}")
+
+
+if __name__ == "__main__":
+    main(__doc__, seeds)

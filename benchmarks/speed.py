@@ -1,0 +1,135 @@
+"""Speed and memory, as ratios from one run. Needs a C++ compiler, and a quiet machine."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from functools import cache
+from pathlib import Path
+
+from suite.workloads import STEPS, Workload, batch, nanoseconds_per_step, table
+from tables import Rows, main
+
+import mlmc_ref
+
+SCHEMES = ("se", "gl", "baoab")
+REPEATS = 7
+
+
+@cache
+def baseline() -> dict[str, float]:
+    """Nanoseconds per step of the scalar loop, once it is seen to compute the same thing."""
+    particles, times = 40_000, {}
+    with tempfile.TemporaryDirectory() as folder:
+        program, source = Path(folder, "baseline"), Path(__file__).with_name("baseline.cpp")
+        subprocess.run(
+            [os.environ.get("CXX", "c++"), "-O3", "-std=c++17", source, "-o", program], check=True
+        )
+        for name in SCHEMES:
+            outputs = [
+                subprocess.check_output([program, name, str(STEPS), str(particles)])
+                for _ in range(REPEATS)
+            ]
+            mean, error, seconds = min(
+                (list(map(float, o.split())) for o in outputs), key=lambda row: row[2]
+            )
+            ours = mlmc_ref.run(
+                quantity=mlmc_ref.MeanHeight(),
+                integrator=name,
+                steps=STEPS,
+                particles=particles,
+                seed=1,
+            )
+            if abs(mean - ours.estimate) > 5 * 2**0.5 * error:
+                sys.exit(f"the baseline's {name} gives {mean} m, and the engine {ours.estimate} m")
+            times[name] = 1e9 * seconds / (STEPS * particles)
+    return times
+
+
+def fastest(*workloads: Workload) -> list[float]:
+    """Taken in turns, so that a busy moment hits all alike."""
+    rounds = [[nanoseconds_per_step(workload) for workload in workloads] for _ in range(REPEATS)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def steps() -> Rows:
+    """Nanoseconds per particle step on one core."""
+    yield (
+        "scheme",
+        "scalar C++",
+        "single paths",
+        "times as fast",
+        "pairs",
+        "table of 10 rows",
+        "of 10,000",
+    )
+    for name in SCHEMES:
+        single, pair, *tables = fastest(
+            batch(name), batch(name, True), *(batch(name, profile=table(n)) for n in (10, 10_000))
+        )
+        scalar = baseline()[name]
+        yield (
+            name,
+            f"{scalar:.0f}",
+            f"{single:.0f}",
+            f"{scalar / single:.1f}",
+            f"{pair:.0f}",
+            *(f"{t:.0f} ({t / single:.1f} ×)" for t in tables),
+        )
+
+
+def adaptive() -> Rows:
+    """The cost of an adaptive particle step, over that of a uniform one."""
+    yield "scheme", "single paths", "pairs"
+    for name in SCHEMES[:2]:
+        times = [fastest(batch(f"{name}-adaptive", c), batch(name, c)) for c in (False, True)]
+        yield name, *(f"{ours / uniform:.1f} ×" for ours, uniform in times)
+
+
+def tolerance() -> Rows:
+    """The mean height to 0.2 m on one core: the mean of three seeds, pilot runs included."""
+    yield "estimator", "scheme", "particle steps", "seconds", "the same steps in scalar C++"
+    methods = [(e, name, None) for e in ("mc", "mlmc", "mlqmc") for name in SCHEMES]
+    methods += [(e, name, 50.0) for e in ("mc", "mlmc") for name in SCHEMES[:2]]
+    mlmc_ref.run(estimator="mlqmc", tolerance=0.1)  # pays for the imports
+    for estimator, name, height in sorted(methods, key=lambda method: method[0]):
+        options = {"estimator": estimator, "integrator": name, "adaptive_height": height}
+        results = [
+            mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=0.2, seed=seed, **options)
+            for seed in range(3)
+        ]
+        work, seconds = (
+            sum(getattr(r, key) for r in results) / 3 for key in ("particle_steps", "seconds")
+        )
+        yield (
+            estimator,
+            name + ", adaptive" * bool(height),
+            f"{work:.1e}",
+            f"{seconds:.1f}",
+            f"{work * baseline()[name] / 1e9:.1f}",
+        )
+
+
+def memory() -> Rows:
+    """Peak memory in MB of a whole `mlmc-ref run` for the field."""
+    yield "run", "particles", "MB", "with 8 to 10 times the particles"
+    for estimator, path_steps, particles, factor in (
+        ("mc", 40, 1_000_000, 10),
+        ("mlqmc", 160, 1 << 18, 8),
+        ("mlqmc", 5120, 1 << 13, 8),
+    ):
+        peaks = []
+        for count in (particles, factor * particles):
+            options = f"--estimator {estimator} --steps {path_steps} --particles {count}".split()
+            process = subprocess.Popen(
+                [sys.executable, "-m", "mlmc_ref", "run", *options], stdout=subprocess.DEVNULL
+            )
+            _, status, usage = os.wait4(process.pid, 0)
+            if status:
+                sys.exit(f"mlmc-ref run {options} failed")
+            peaks.append(round(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)))
+        yield f"{estimator}, {path_steps} steps", f"{particles:,}", *peaks
+
+
+if __name__ == "__main__":
+    main(__doc__, memory, steps, adaptive, tolerance)

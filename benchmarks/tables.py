@@ -1,0 +1,21 @@
+"""What the measuring scripts share: Markdown output, and a choice of sections."""
+
+import argparse
+from collections.abc import Callable, Iterable
+
+Rows = Iterable[Iterable[object]]
+
+
+def main(description: str | None, *sections: Callable[[], Rows]) -> None:
+    """Each section yields a row of headings and then rows of results."""
+    named = {section.__name__: section for section in sections}
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", choices=named, action="append", help="may be repeated")
+    for name in parser.parse_args().only or named:
+        print(f"\n{named[name].__doc__}\n")
+        for number, row in enumerate(named[name]()):
+            cells = list(map(str, row))
+            print(
+                f"| {' | '.join(cells)} |" + ("\n" + "|---" * len(cells) + "|") * (not number),
+                flush=True,
+            )
