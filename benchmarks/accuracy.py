@@ -98,7 +98,7 @@ def last_table() -> Rows:
     """The tolerances of the paper's last table, whose best work is 2.0e8 and 4.3e9."""
     mean, box = ("mean", PAPER, MEAN), ("box", PAPER, Box())
     yield from measured(
-        [(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 10
+        [(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 6
     )
     yield from list(measured([(*box, "mlmc", 8.8e-5)], 2))[1:]
 

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
-from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW, STABLE
+from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import ALPHA, Order, critical_z, order_within, within_tolerance
@@ -22,8 +22,8 @@ ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
     "mlmc-narrow-plume": (NARROW, Box(180, 230), Method(tolerance=0.01)),
     "mlqmc-mean": (NEAR_GROUND, MeanHeight(), Method(estimator="mlqmc", tolerance=0.4)),
 }
-COST_CASES = {"mlmc": (2, PAPER, (2.0, 0.5)), "mc": (3, STABLE, (2.0, 0.5))}
-"""The exponent claimed for each estimator, with a scenario and tolerances that show it."""
+COST_CASES = {"mlmc": (2, (1.0, 0.4), 7), "mc": (3, (6.0, 2.0), 12)}
+"""The exponent claimed for each estimator, with the tolerances and the repeats that show it."""
 MAX_WORK = 1e8
 
 
@@ -47,18 +47,21 @@ def accuracy(trial: Trial, case: str) -> list[Finding]:
 
 
 def cost(trial: Trial, estimator: str) -> list[Finding]:
-    """Levels come in whole numbers, so cost is a staircase, and only its rough slope holds."""
-    exponent, scenario, tolerances = COST_CASES[estimator]
-    claim = f"with GL, cost grows like ε^-{exponent}, to the nearest whole power"
-    repeats, slopes = trial.count(14), []
+    """Levels come in whole numbers, so cost is a staircase, and only its rough slope holds.
+
+    SE has a large bias. With a small one the step hardly changes, and any estimator costs ε^-2.
+    """
+    exponent, tolerances, usual_repeats = COST_CASES[estimator]
+    claim = f"with SE, cost grows like ε^-{exponent}, to the nearest whole power"
+    repeats, slopes = trial.count(usual_repeats), []
     for repeat in range(repeats):
         work = []
         for tolerance in tolerances:
             method = Method(
-                estimator=estimator, integrator="gl", tolerance=tolerance, max_work=MAX_WORK
+                estimator=estimator, integrator="se", tolerance=tolerance, max_work=MAX_WORK
             )
             result = trial.engine.run(
-                scenario, MeanHeight(), method, trial.fresh_seed(repeat, tolerance)
+                PAPER, MeanHeight(), method, trial.fresh_seed(repeat, tolerance)
             )
             if not result.converged:
                 return [

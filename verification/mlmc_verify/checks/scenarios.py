@@ -25,9 +25,6 @@ JET = Scenario(release_height=500.0, release_velocity=0.4, duration=1500.0)
 NARROW = Scenario(HomogeneousProfile(tau=10.0), release_height=200.0, duration=100.0)
 """A plume some 10 m deep, far thinner than the paper's smoothing width."""
 
-STABLE = Scenario(HannaStableProfile(depth=200.0))
-"""GL's first-order bias is large here, so loose tolerances already need fine steps."""
-
 _ROWS = np.array([0.0, 10, 25, 50, 80, 120, 160, 200])
 SITE_PROFILES: dict[str, Profile] = {
     "hanna-neutral": HannaNeutralProfile(depth=600.0, friction_velocity=0.1),

@@ -21,6 +21,10 @@ def draw(figure: Figure) -> "matplotlib.figure.Figure":
         picture.subplots(1, count, squeeze=False)[0], figure.panels, strict=True
     ):
         _draw_panel(axes, panel)
+        if len(panel.series) > 1 and count < 3:
+            axes.legend(fontsize=8.5, framealpha=0.9)
+    if count == 3:  # narrow panels have no room for a legend, and these share their series
+        picture.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return picture
 
 
@@ -41,6 +45,8 @@ def data_rows(figure: Figure) -> list[dict[str, Any]]:
 
 
 def _draw_panel(axes: "Axes", panel: Panel) -> None:
+    from matplotlib.ticker import LogLocator
+
     axes.set_prop_cycle(color=CYCLE)
     for series in panel.series:
         style = {"markersize": 4.5, "linewidth": 1.3, "label": series.label} | series.style
@@ -50,13 +56,14 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
     if panel.scale in ("log", "log-x"):
         axes.set_xscale("log")
         axes.tick_params(which="minor", labelbottom=False)
+        if axes.get_xlim()[1] < 100 * axes.get_xlim()[0]:  # too few powers of ten to label
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter("{x:g}")
     if panel.scale == "log":
         axes.set_yscale("log")
         _draw_slopes(axes, panel)
     if panel.scale == "profile":
         axes.set(xlim=(0, None), ylim=(0, None))
-    if len(panel.series) > 1:
-        axes.legend(fontsize=8.5, framealpha=0.9)
     axes.grid(alpha=0.25)
 
 

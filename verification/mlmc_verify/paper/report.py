@@ -16,7 +16,7 @@ from mlmc_verify.paper.exhibits import ABOUT, Claim, Figure, Section, Table
 
 FORMAT = "mlmc-verify-paper/1"
 STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 16px/1.45 system-ui, sans-serif; max-width: 76rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; margin: 1rem 0; display: block; overflow-x: auto }
 th, td { padding: .2rem .6rem; border-bottom: 1px solid #ddd; text-align: left }
 td:not(:first-child) { white-space: nowrap }
