@@ -38,7 +38,8 @@ def test_text_output(ref):
     ["--release-height 0", "--release-height 1000 --release-velocity 0",
      "--release-height 0:1000 --release-velocity equilibrium",
      "--profile homogeneous --depth 5 --release-height 1", "--bins 1", "--duration 1e-3",
-     "--profile hanna-neutral --estimator mlqmc --release-height 10:90", "--smoothing raw"],
+     "--profile hanna-neutral --estimator mlqmc --release-height 10:90", "--smoothing raw",
+     "--integrator GL"],
 )  # fmt: skip
 def test_edge_cases_are_ordinary_input(ref, options):
     outcome = ref(f"{QUICK} --json {options}")
@@ -107,6 +108,7 @@ def test_options_override_the_scenario_file(ref, tmp_path):
     [
         ("relase-height = 5", "did you mean 'release-height'"),
         ('duration = "long"', "duration must be a number"),
+        ("", "is empty"),
         ("box = 5", "two heights"),
         ("bins = 2.5", "whole number"),
         ("[scenario]\ndepth = 5", "remove the heading"),

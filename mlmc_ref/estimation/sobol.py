@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from copy import deepcopy
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +11,18 @@ from scipy.fft import dct
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from mlmc_ref.estimation.noise import RandomNoise
+from mlmc_ref.estimation.noise import RandomNoise, stream
 from mlmc_ref.model.arrays import Floats
 
 MAX_BLOCKS = 160
 """Sobol points fix the Brownian motion at this many times. Finer detail is pseudo-random."""
 BITS = 30
+
+
+@lru_cache(maxsize=256)
+def _scrambled(dimensions: int, seed: int) -> qmc.Sobol:
+    """Scrambling takes as long as thousands of points, and every round needs it again."""
+    return qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))
 
 
 class SobolNoise(RandomNoise):
@@ -33,7 +41,7 @@ class SobolNoise(RandomNoise):
         self.points = np.empty((dimensions, self.count))
         filled = 0
         for scrambling, first, count in runs:
-            engine = qmc.Sobol(dimensions, bits=BITS, rng=scrambling)
+            engine = deepcopy(_scrambled(dimensions, int(scrambling.integers(2**63))))
             if first:
                 engine.fast_forward(first)
             self.points[:, filled : filled + count] = engine.random(count).T

@@ -31,6 +31,7 @@ KEYS = (
     "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
 )  # fmt: skip
+_WORD_KEYS = ("quantity", "estimator", "integrator", "smoothing", "release_velocity")
 _RIVALS = {
     "tolerance": ("steps", "particles"),
     "particles": ("tolerance",),
@@ -61,7 +62,8 @@ class Settings:
         return Settings({k: v for k, v in from_file.items() if k not in displaced}, given)
 
     def get(self, key: str, default: Any = None) -> Any:
-        return self.options.get(key, self.from_file.get(key, default))
+        value = self.options.get(key, self.from_file.get(key, default))
+        return value.lower() if key in _WORD_KEYS and isinstance(value, str) else value
 
     def pick(self, *keys: str) -> dict[str, Any]:
         """Those of the keys that are set."""
@@ -158,6 +160,8 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
         content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}") from None
+    if not content:
+        raise InputError(f"{path} is empty; leave it out to run the default scenario")
     if (found := content.pop("format", FORMAT)) != FORMAT:
         raise InputError(f"{path} has the format {found!r}, but this version reads {FORMAT!r}")
     settings: dict[str, Any] = {}

@@ -1,6 +1,7 @@
 """One reader for tables of numbers, as people really save them. docs/files.md lists the forms."""
 
 import csv
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from mlmc_ref.io.table_header import (
     Column,
     Header,
     parse_header,
+    plain,
     split_rows,
     unit_in_brackets,
 )
@@ -21,6 +23,9 @@ from mlmc_ref.model.arrays import Floats, Indices
 
 MAX_LINES_ABOVE_DATA = 5000
 _BLANK = " \t,;|\"'\u00a0"
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*\d)")
+"""These begin like a comment, but stand for a lost value."""
+_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,8 @@ def read_table(path: PathLike, columns: Sequence[Column]) -> Table:
     if not rows:
         raise InputError(f"{path} has a header but no rows of data")
     table = Table(str(path), {}, np.array(numbers), labels)
+    if _SUMMARY.fullmatch(label := rows[-1][0].strip(_BLANK + ":")):
+        raise InputError(f"{path}, row {numbers[-1]}: {label!r} sums up the data; remove that row")
     positions = [position for _, (position, _) in chosen]
     _check_widths(path, header, rows, numbers, max(positions))
 
@@ -70,7 +77,7 @@ _Chosen = list[tuple[Column, tuple[int, str]]]
 
 def _skipped(line: str) -> bool:
     text = line.lstrip(_BLANK)
-    return not text or (text.startswith(COMMENT_MARKS) and not text.startswith("#N/A"))
+    return not text or (text.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(text))
 
 
 def _find_header(path: PathLike, lines: list[str], columns: Sequence[Column]) -> Header:
@@ -145,10 +152,11 @@ def _units_row(row: list[str], chosen: _Chosen) -> list[str] | None:
     """The units, if the row under the header holds them."""
     cells = [row[i] if i < len(row) else "" for _, (i, _) in chosen]
     units = [unit_in_brackets(cell) for cell in cells]
-    bracketed = cells[0].strip().startswith(("(", "["))
-    if any(map(looks_numeric, cells)) or not (bracketed or units[0].lower() in chosen[0][0].units):
-        return None
-    return units
+    plausible = any(
+        cell.strip().startswith(("(", "[")) or plain(unit) in column.units
+        for cell, unit, (column, _) in zip(cells, units, chosen, strict=True)
+    )
+    return units if plausible and not any(map(looks_numeric, cells)) else None
 
 
 def _check_widths(
