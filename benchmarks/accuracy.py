@@ -90,7 +90,8 @@ def others() -> Rows:
             (name, scenario, quantity, estimator, tolerance)
             for name, scenario, quantity, *tolerances in questions
             for estimator, tolerance in zip(("mlmc", "mlqmc"), tolerances, strict=True)
-        ]
+        ],
+        seeds=40,
     )
 
 

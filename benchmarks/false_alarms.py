@@ -1,5 +1,6 @@
 """The quick suite on many seeds: its verdicts, and the spread of its p-values."""
 
+import sys
 import time
 from collections import Counter
 
@@ -14,17 +15,19 @@ EDGES = [0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1]
 
 def seeds() -> Rows:
     """A p-value may be larger than an even spread would give, as several tests are conservative."""
-    started = time.perf_counter()
-    findings = [(seed, finding) for seed in SEEDS for finding in run_suite(seed)]
-    p_values = [finding.p_value for _, finding in findings if finding.p_value is not None]
+    findings = []
+    for seed in SEEDS:
+        started, found = time.perf_counter(), run_suite(seed)
+        findings += found
+        verdicts = dict(Counter(finding.verdict for finding in found))
+        print(f"seed {seed}, {time.perf_counter() - started:.0f} s: {verdicts}", file=sys.stderr)
+        for finding in found:
+            if not finding.acceptable or (finding.p_value or 1) < 1e-3:
+                print(f"  {finding.verdict}: {finding.name}: {finding.detail}", file=sys.stderr)
+    p_values = [finding.p_value for finding in findings if finding.p_value is not None]
     yield "p-value up to", *EDGES[1:]
     yield "found", *np.histogram(p_values, EDGES)[0]
     yield "expected if even", *(f"{share * len(p_values):.1f}" for share in np.diff(EDGES))
-    print(f"\n{dict(Counter(finding.verdict for _, finding in findings))}")
-    print(f"{(time.perf_counter() - started) / len(SEEDS):.0f} s per seed")
-    for seed, finding in findings:
-        if not finding.acceptable or (finding.p_value or 1) < 1e-3:
-            print(f"seed {seed}, {finding.verdict}: {finding.name}: {finding.detail}")
 
 
 if __name__ == "__main__":

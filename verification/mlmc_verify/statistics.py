@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, chdtri, ndtr, ndtri
+from scipy.special import chdtrc, chdtri, ndtr, ndtri, stdtrit
 
 from mlmc_ref.model.arrays import Floats
 from mlmc_verify.findings import Finding, Verdict
@@ -24,6 +24,11 @@ FEWEST_SAMPLES = 500
 
 def critical_z(comparisons: int = 1, alpha: float = ALPHA) -> float:
     return float(-ndtri(alpha / (2 * comparisons)))
+
+
+def student_widening(repeats: int, comparisons: int = 1) -> float:
+    """The factor on a standard error from few repeats that keeps the false-alarm rate."""
+    return float(-stdtrit(repeats - 1, ALPHA / (2 * comparisons)) / critical_z(comparisons))
 
 
 class Means(NamedTuple):

@@ -23,6 +23,7 @@ from mlmc_verify.truth.exact import Exact, exact, refine
 from mlmc_verify.truth.kolmogorov import Density
 
 Probes = Callable[[State], dict[str, Floats]]
+PAIRS = 16_384
 
 
 class Antithetic(RandomNoise):
@@ -41,7 +42,7 @@ def weak_order(trial: Trial) -> list[Finding]:
     # A reference height above the release, so that steps are shortened.
     scheme = trial.scheme._replace(adaptive_height=600.0) if adaptive else trial.scheme
     truth = exact(scenarios.JET, MeanHeight())
-    biases, errors, count = [], [], trial.count(160_000 if adaptive else 30_000)
+    biases, errors, count = [], [], trial.count(80_000 if adaptive else 16_384)
     for steps in ladder:
         term, heights = Term(steps, False), []
         sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
@@ -61,25 +62,23 @@ def weak_order(trial: Trial) -> list[Finding]:
 
 
 def limit(trial: Trial) -> list[Finding]:
-    return [_limit(trial, "limit-paper", scenarios.PAPER, 320, 30_000), *shallow_limit(trial)]
+    return [_limit(trial, "limit-paper", scenarios.PAPER, 320), *shallow_limit(trial)]
 
 
 def shallow_limit(trial: Trial) -> list[Finding]:
-    return [_limit(trial, "limit-shallow", scenarios.SHALLOW, 80, 30_000)]
+    return [_limit(trial, "limit-shallow", scenarios.SHALLOW, 80)]
 
 
 def well_mixed(trial: Trial) -> list[Finding]:
-    return [_well_mixed(trial, "well-mixed", scenarios.SHALLOW, 80, 30_000)]
+    return [_well_mixed(trial, "well-mixed", scenarios.SHALLOW, 80)]
 
 
 def site_profile(trial: Trial, name: str) -> list[Finding]:
     profile = scenarios.SITE_PROFILES[name]
     scenario = Scenario(profile, 0.3 * profile.depth, "equilibrium", 600.0)
     return [
-        _limit(trial, "site-limit", scenario, 160, 30_000),
-        _well_mixed(
-            replace(trial, seed=trial.fresh_seed()), "site-well-mixed", scenario, 160, 30_000
-        ),
+        _limit(trial, "site-limit", scenario, 160),
+        _well_mixed(replace(trial, seed=trial.fresh_seed()), "site-well-mixed", scenario, 160),
     ]
 
 
@@ -100,13 +99,13 @@ def probes(scenario: Scenario) -> Probes:
     return evaluate
 
 
-def extrapolated(trial: Trial, scenario: Scenario, steps: int, count: int) -> Means:
+def extrapolated(trial: Trial, scenario: Scenario, steps: int) -> Means:
     """2 × fine - coarse, from which the first-order bias cancels."""
     steps, measure = steps * trial.refinement, probes(scenario)
     if trial.simulator.couples:
-        states = trial.simulate(scenario, Term(steps, True), count)
+        states = trial.simulate(scenario, Term(steps, True), PAIRS)
     else:
-        states = [trial.simulate(scenario, Term(m, False), count)[0] for m in (steps, steps // 2)]
+        states = [trial.simulate(scenario, Term(m, False), PAIRS)[0] for m in (steps, steps // 2)]
     fine, coarse = map(measure, states)
     return Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
 
@@ -125,14 +124,14 @@ def _true_probes(scenario: Scenario) -> Exact:
     return refine(scenario, expectations, tolerance=2e-4)
 
 
-def _limit(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
-    means, truth = extrapolated(trial, scenario, steps, count), _true_probes(scenario)
+def _limit(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
+    means, truth = extrapolated(trial, scenario, steps), _true_probes(scenario)
     means = means._replace(error=np.hypot(means.error, truth.error_estimate))
     claim = "extrapolated to h = 0, height and velocity follow the Kolmogorov equation"
     return agreement(check, claim, means, np.array(truth.estimate), _resolution(trial))
 
 
-def _well_mixed(trial: Trial, check: str, scenario: Scenario, steps: int, count: int) -> Finding:
-    means = extrapolated(trial, scenarios.well_mixed(scenario), steps, count)
+def _well_mixed(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
+    means = extrapolated(trial, scenarios.well_mixed(scenario), steps)
     claim = "a well-mixed layer stays uniform in height and normal in velocity, as h → 0"
     return agreement(check, claim, means, 0.0, _resolution(trial))

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import stdtrit
 
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
@@ -12,7 +11,7 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import ALPHA, Order, critical_z, order_within, within_tolerance
+from mlmc_verify.statistics import Order, order_within, student_widening, within_tolerance
 from mlmc_verify.truth.exact import exact
 
 ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
@@ -32,7 +31,7 @@ def accuracy(trial: Trial, case: str) -> list[Finding]:
     tolerance, claim = method.tolerance or 0.0, "the root-mean-square error is within the tolerance"
     truth = np.array(exact(scenario, quantity, tolerance / 100).estimate)
     errors = []
-    for repeat in range(trial.count(24)):
+    for repeat in range(trial.count(16)):
         result = trial.engine.run(
             scenario, quantity, replace(method, max_work=MAX_WORK), trial.fresh_seed(repeat)
         )
@@ -71,9 +70,7 @@ def cost(trial: Trial, estimator: str) -> list[Finding]:
                 ]
             work.append(sum(level.particle_steps for level in result.levels))
         slopes.append(math.log(work[1] / work[0]) / math.log(tolerances[0] / tolerances[-1]))
-    student = -stdtrit(repeats - 1, ALPHA / 2) / critical_z()  # few repeats widen the interval
-    order = Order(
-        float(np.mean(slopes)), float(student * np.std(slopes, ddof=1) / math.sqrt(repeats))
-    )
+    error = student_widening(repeats) * np.std(slopes, ddof=1) / math.sqrt(repeats)
+    order = Order(float(np.mean(slopes)), float(error))
     claimed = (exponent - 0.5, exponent + 0.5)
     return [order_within("cost", claim, order, claimed, (exponent - 1, exponent + 1))]

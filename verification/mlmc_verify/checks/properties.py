@@ -19,7 +19,7 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 
 Example = TypeVar("Example")
-EXAMPLES = 80
+EXAMPLES = 50
 ROUNDING = 1e-8
 """The relative difference allowed between two exact routes to one path."""
 

@@ -8,12 +8,12 @@ from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.checks.telescoping import NORMAL, normal_probes
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement
+from mlmc_verify.statistics import Means, agreement, student_widening
 from mlmc_verify.truth.extended import extended_path
 
 
 def sobol_law(trial: Trial) -> list[Finding]:
-    steps, points, scramblings = 400, 1, trial.count(500)  # enough steps to need the bridge
+    steps, points, scramblings = 400, 32, trial.count(40)  # enough steps to need the bridge
     sampler = trial.engine.sampler(PAPER, trial.scheme, trial.fresh_seed(), quasi=True)
     batch = Batch(Term(steps, False), 0, tuple(Run(k, 0, points) for k in range(scramblings)))
     noise = np.array(list(sampler.noise(batch).rows(steps)))
@@ -24,6 +24,8 @@ def sobol_law(trial: Trial) -> list[Finding]:
     means = Means.of(
         {n: v.mean(axis=0).reshape(-1, points).mean(axis=1) for n, v in probes.items()}
     )
+    widening = student_widening(scramblings, len(probes))
+    means = means._replace(error=widening * means.error, samples=points * scramblings)
     claim = "each Sobol path is white noise"
     return [agreement("sobol-law", claim, means, np.append(NORMAL, [0, 0, 0]), 0.02)]
 

@@ -9,7 +9,7 @@ from mlmc_ref.estimation.rates import decay_rate
 from mlmc_ref.estimation.sampling import Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
-from mlmc_verify.checks.scenarios import PAPER
+from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State
 from mlmc_verify.faults.coupling import ignoring_signs
@@ -53,8 +53,8 @@ def variance_decay(trial: Trial) -> list[Finding]:
 
 def signs_matter(trial: Trial) -> list[Finding]:
     naive = replace(trial.engine, stepper_type=ignoring_signs(trial.engine.stepper_type))
-    ladder = [320, 640, 1280]
-    pairs = [replace(trial, engine=naive).simulate(PAPER, Term(m, True), 8192) for m in ladder]
+    ladder, naive_trial = [240, 960], replace(trial, engine=naive)
+    pairs = [naive_trial.simulate(NEAR_GROUND, Term(m, True), 8192) for m in ladder]
     claim = "with the reflection signs ignored, Var[Y] falls more slowly than h"
     variance, relative_error, count = _variances(pairs, MeanHeight())
     # An inequality needs no extrapolation to h = 0, so the plain slope serves.

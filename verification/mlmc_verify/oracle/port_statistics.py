@@ -18,7 +18,7 @@ from mlmc_verify.engine import Scheme, State
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, agreement, critical_z
 
-EFFORT = {"given-noise": 0.06, "own-noise": 0.15}
+EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
 """Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
 
 Check = Callable[[Trial], list[Finding]]
