@@ -24,7 +24,7 @@ from mlmc_ref.io.checkpoint import Checkpoint
 from mlmc_ref.io.workers import MAX_WORKERS, worker_pool
 from mlmc_ref.model.quantities import Field, Quantity, check_quantity
 from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import positive, whole
+from mlmc_ref.model.validation import as_int, positive, whole
 from mlmc_ref.stepping.integrators import integrator_named
 from mlmc_ref.stepping.stepper import Stepper
 
@@ -145,7 +145,7 @@ def levels(
     sampler, base, width = _ladder(scenario, quantity, integrator, adaptive_height, steps, seed)
     span = Span(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
     sampler.stepper.check_steps(span.finest)
-    if whole("particles", particles, 2) * 3 * span.finest > DEFAULT_MAX_WORK:
+    if whole("particles", as_int(particles), 2) * 3 * span.finest > DEFAULT_MAX_WORK:
         raise InputError(
             f"these levels and particles exceed the limit of {DEFAULT_MAX_WORK:.0e} particle "
             "steps; use fewer"

@@ -25,9 +25,7 @@ def test_the_default_run_is_the_papers_field(ref):
 
 def test_text_output(ref):
     assert ref(QUICK).stdout.count("±") == 20
-    assert (
-        "Mean height after 1000 s" in ref("run --quantity mean --steps 10 --particles 1e3").stdout
-    )
+    assert "sampling error only" in ref("run --quantity mean --steps 10 --particles 1e3").stdout
     assert "between 0 and 50 m" in ref(f"{QUICK} --box 0 50").stdout
     assert "particle steps" in ref(f"{QUICK} --plan").stdout
     assert "β =" in ref("levels --particles 500 --levels 3").stdout
@@ -101,6 +99,13 @@ def test_options_override_the_scenario_file(ref, tmp_path):
     data = ref("run --json --profile neutral --quantity mean --steps 4 --particles 9", file).json
     assert data["scenario"]["release_height"] == [5, 9]
     assert (data["scenario"]["profile"]["name"], data["particle_steps"]) == ("neutral", 36)
+
+
+def test_a_tolerance_in_metres_is_not_taken_for_a_fraction(ref, tmp_path):
+    (tmp_path / "s.toml").write_text('quantity = "mean"\ntolerance = 5')
+    for options, tolerance in (("--bins 1", 0.001), ("--quantity mean", 5)):
+        outcome = ref(f"run --json --max-seconds 0.01 {options}", tmp_path / "s.toml")
+        assert outcome.json["method"]["tolerance"] == tolerance
 
 
 @pytest.mark.parametrize(

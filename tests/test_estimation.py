@@ -36,6 +36,7 @@ def test_a_constant_has_no_variance_and_an_offset_changes_none():
 def test_a_constant_converges_at_once(estimator):
     result = mr.run(quantity=mr.FinalState(lambda z, u: 3), tolerance=1e-9, estimator=estimator)
     assert (result.converged, result.estimate, result.total_error) == (True, 3, 0)
+    assert "same value" in result.warnings[0]
 
 
 def readings(*means, error=0.0):
@@ -122,6 +123,13 @@ def test_the_papers_smoothing_loses_mass_and_the_run_says_so():
     assert result.estimate == pytest.approx(0.2192, abs=Z * 0.002)
     assert result.smoothing_error >= 0.2576 - 0.2192 - Z * 0.002
     assert not result.converged
+    assert "smoothing" in result.stop_reason
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_window_far_wider_than_the_plume_does_not_converge(seed):
+    field = mr.Field(10, smoothing=mr.Smoothing(width=400))  # moves the lowest bin by 0.035
+    result = mr.run(mr.Scenario(duration=600), field, tolerance=0.02, seed=seed)
     assert "smoothing" in result.stop_reason
 
 

@@ -154,6 +154,7 @@ def test_a_tighter_tolerance_adds_to_the_samples_in_hand(tmp_path):
     )
     assert tight.converged
     assert tight.seed == 1
+    assert (loose.warnings, "reused" in tight.warnings[0]) == ((), True)
     assert min(seen) > loose.particle_steps
     for level in tight.levels:
         assert level.particle_steps == level.samples * level.steps * (1.5 if level.coupled else 1)

@@ -37,6 +37,10 @@ FORMS = {
     "units and spaces": "z (m)  σw (m s⁻¹)  T_L (s)\n" + BODY.replace(",", " "),
     "units row": "z,sigma_w,tau\nm,m/s,s\n" + BODY,
     "partial units row": "z,sigma_w,tau\n,m/s,s\n" + BODY,
+    "commented units": "z,sigma_w,tau\n# [km],[cm/s],[s]\n0.01,50,20\n0.2505,25,80\n1.2,12.5,120",
+    "savetxt with units": "# z sigma_w tau\n# km m/s s\n.01 .5 20\n.2505 .25 80\n1.2 .125 120",
+    "comment that is no units row": SPACES.replace("\n", "\n# tau in s\n", 1),
+    "rule": SPACES.replace("\n", "\n------ ------- ---\n", 1),
     "other units": "z (km),sigma_w (cm/s),tau (s)\n0.01,50,20\n0.2505,25,80\n1.2,12.5,120\n",
     "title": "Height profile,,\n# tau from spectra\n2026\n,,\n" + CLEAN,
     "commented header": "# mast 3\n# " + SPACES,
@@ -107,6 +111,8 @@ def test_zeros_at_the_walls_are_fine_inside_a_cutoff(tmp_path):
         "Height (m)\n1,5\n20\n",
         "id,x,y,z\n1,0,0,1.5\n2,0,0,20\n",
         "z\n1.5\nz\n20\n",
+        "x,y,z,u,v\n0,0,1.5,3,4\n0,0,20,3,4\n",
+        "# z\n# km\n0.0015\n0.02\n",
     ],
 )
 def test_particle_files(tmp_path, content):

@@ -21,10 +21,12 @@ from mlmc_ref.cli.options import (
     group,
 )
 from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.method import DEFAULT_MAX_WORK
 from mlmc_ref.io import plots, results
 from mlmc_ref.io.files import check_writable, to_json
 from mlmc_ref.io.settings import PATH_KEYS, Settings
 from mlmc_ref.io.workers import dask_executor
+from mlmc_ref.model.validation import positive
 
 app = application("Vertical dispersion in the boundary layer, by multilevel Monte Carlo.")
 PLAN_FORMAT = "mlmc-ref-plan/1"
@@ -44,8 +46,12 @@ ACCURACY = group(
 LIMITS = group(
     "Running",
     checkpoint=(Path, "FILE", "Save progress here, and carry on from it if it exists."),
-    max_seconds=(float, "S", "Stop then, with the best estimate so far."),
-    max_work=(float, "STEPS", "Give up on a run that needs more particle steps (1e12)."),
+    max_seconds=(float, "S", "Stop after the batch then running, with the best estimate."),
+    max_work=(
+        float,
+        "STEPS",
+        "Give up on a run that needs more particle steps (1e12). The pilot always runs.",
+    ),
     plan=(bool, "", "Only predict the work and time, from a short pilot."),
 )
 LADDER = group(
@@ -68,14 +74,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     scenario, quantity = settings.scenario(), settings.quantity()
     method = settings.pick("estimator", "integrator", "adaptive_height", "tolerance", "seed")
     if settings.get("plan"):
-        if settings.pick("steps", "particles"):
-            raise InputError("--plan needs a tolerance; a fixed run takes steps × particles")
-        plan = api.plan(scenario, quantity, **method, **settings.pick("workers"))
-        if settings.get("json"):
-            print(to_json({"format": PLAN_FORMAT} | asdict(plan)), end="")
-        else:
-            display.show_plan(plan)
-        return 0
+        return _plan(settings, method)
 
     _check_outputs(settings, scenario_file)
     if out := settings.get("out"):
@@ -126,9 +125,25 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     else:
         display.show_study(study)
     if out:
-        results.save_study(study, out)
+        results.save_result(study, out)
     if settings.get("plot"):
         plots.plot(study, settings.get("plot"))
+    return 0
+
+
+def _plan(settings: Settings, method: dict[str, Any]) -> int:
+    if settings.pick("steps", "particles"):
+        raise InputError("--plan needs a tolerance; a fixed run takes steps × particles")
+    limit = positive("max_work", settings.get("max_work", DEFAULT_MAX_WORK))
+    plan = api.plan(settings.scenario(), settings.quantity(), **method, **settings.pick("workers"))
+    if settings.pick(*PATH_KEYS):
+        print("warning: --plan writes no files", file=sys.stderr)
+    if plan.particle_steps > limit:
+        print(f"warning: this run would exceed --max-work, {limit:g}", file=sys.stderr)
+    if settings.get("json"):
+        print(to_json({"format": PLAN_FORMAT} | asdict(plan)), end="")
+    else:
+        display.show_plan(plan)
     return 0
 
 

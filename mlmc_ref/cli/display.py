@@ -62,6 +62,8 @@ def show_result(result: Result) -> None:
     error = result.standard_error if result.total_error is None else result.total_error
     estimates, errors = np.atleast_1d(result.estimate), np.atleast_1d(error)
     after = f"after {result.scenario.duration:g} s"
+    if result.total_error is None:
+        after += " (± is sampling error only)"
     if isinstance(quantity, Field):
         out.print(f"Fraction of the release in each layer {after}\n")
         block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())

@@ -114,7 +114,11 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
 
 def application(summary: str) -> typer.Typer:
     app = typer.Typer(
-        help=summary, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+        help=summary,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
     )
 
     def show_version(wanted: bool) -> None:

@@ -102,6 +102,8 @@ class ErrorBudget:
         if (probe := self.smoothing_probe(width)) is None:
             return np.zeros(self.sampler.components)
         wider, narrower, raw = (self.reading(probe, row) for row in (WIDER, NARROWER, RAW))
+        if self.ledger.scouting and (width or 0) > 2 * self.ledger.scouting.spread:
+            return raw.size + raw.error  # a window this wide is beyond any scaling law
         hoped = wider.sharpened(wanted_error)
         bound = np.minimum((hoped.size + hoped.error) / self._growth, raw.size + 3 * raw.error)
         # Direct comparisons are too noisy to show a small error, but they have the last word.

@@ -63,6 +63,7 @@ class Estimator:
         """Run one round. False means that none was needed."""
         ledger = self.ledger
         resuming = ledger.tolerance == self.method.tolerance and ledger.outstanding_work() > 0
+        ledger.inherited |= ledger.tolerance not in (None, self.method.tolerance)
         if not resuming:
             ledger.targets, ledger.tolerance = self.next_targets(), self.method.tolerance
         if not ledger.outstanding_work():

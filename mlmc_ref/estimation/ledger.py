@@ -108,6 +108,8 @@ class Ledger:
     """The round in progress."""
     tolerance: float | None = None
     """What that round was planned for."""
+    inherited: bool = False
+    """Whether some samples were drawn for another tolerance."""
 
     @property
     def work(self) -> int:

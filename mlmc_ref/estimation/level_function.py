@@ -8,7 +8,7 @@ from mlmc_ref.estimation.ledger import Tally, Target
 from mlmc_ref.estimation.sampling import FINE, VALUE, Sampler, Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Field
-from mlmc_ref.model.validation import whole
+from mlmc_ref.model.validation import as_int, whole
 
 
 class LevelFunction:
@@ -24,7 +24,7 @@ class LevelFunction:
         self._batches = Counter[Term]()
 
     def __call__(self, level: int, n: int) -> tuple[Floats, float]:
-        level, n = whole("level", level, 0, 30), whole("n", _as_int(n), 0, 10**12)
+        level, n = whole("level", level, 0, 30), whole("n", as_int(n), 0, 10**12)
         term = Term(self.steps << level, level > 0, self.smoothing_width)
         self._sampler.stepper.check_steps(term.steps, term.coupled)
         sums, tally = np.zeros((6, self._sampler.components)), Tally(batches=self._batches[term])
@@ -39,8 +39,3 @@ class LevelFunction:
             powers = np.array([n * m.mean, second, third, fourth])
             sums = np.vstack([powers[:, VALUE], powers[:2, FINE]])
         return sums if isinstance(self._sampler.quantity, Field) else sums[:, 0], float(tally.work)
-
-
-def _as_int(n: object) -> object:
-    """Drivers often compute sample counts with `ceil`, which leaves them floats."""
-    return int(n) if isinstance(n, float) and n.is_integer() else n

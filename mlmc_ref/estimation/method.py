@@ -1,12 +1,12 @@
 """How an answer is to be computed."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.ledger import SCRAMBLINGS
 from mlmc_ref.model.quantities import Binned, MeanHeight, Quantity
-from mlmc_ref.model.validation import finite, one_of, positive, store, whole
+from mlmc_ref.model.validation import as_int, finite, one_of, positive, store, whole
 from mlmc_ref.stepping.integrators import INTEGRATORS
 
 ESTIMATORS = ("mc", "mlmc", "mlqmc")
@@ -74,4 +74,4 @@ def default_tolerance(quantity: Quantity, depth: float) -> float:
 def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:
     if particles is None:
         return None
-    return tuple(particles) if isinstance(particles, Sequence) else (particles,)
+    return tuple(map(as_int, particles if isinstance(particles, Iterable) else [particles]))

@@ -1,5 +1,7 @@
 """From an estimator's ledger to its result."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from mlmc_ref.estimation.estimator import Estimator
@@ -8,7 +10,7 @@ from mlmc_ref.estimation.rates import Rate, decay_rate
 from mlmc_ref.estimation.result import Level, Result, Value, as_value
 from mlmc_ref.estimation.sampling import VALUE, Span, Term
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import MeanHeight
+from mlmc_ref.model.quantities import FinalState, MeanHeight
 
 
 def report(estimator: Estimator, stop_reason: str | None, seconds: float) -> Result:
@@ -36,7 +38,7 @@ def report(estimator: Estimator, stop_reason: str | None, seconds: float) -> Res
         total_error=None if errors.total is None else value(errors.total),
         converged=stop_reason is None,
         stop_reason=stop_reason,
-        warnings=_warnings(estimator, span),
+        warnings=tuple(_warnings(estimator, span)),
         smoothing_width=span.width,
         levels=tuple(map(level, span.terms)),
         bias_levels=tuple(level(term) for term in pairs if term not in span.terms),
@@ -49,17 +51,23 @@ def report(estimator: Estimator, stop_reason: str | None, seconds: float) -> Res
     )
 
 
-def _warnings(estimator: Estimator, span: Span) -> tuple[str, ...]:
+def _warnings(estimator: Estimator, span: Span) -> Iterator[str]:
+    base = estimator.ledger.tallies[span.terms[0]]
+    if isinstance(estimator.sampler.quantity, FinalState) and not base.moments.variance.any():
+        yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
+    if estimator.ledger.inherited:
+        yield "samples for another tolerance were reused, so this seed alone gives other digits"
+
     scouting = estimator.ledger.scouting
     cause = scouting.rough if scouting else None
     beta = _variance_decay(estimator.budget.sampled(True, span.width))
     # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
     slow = beta is not None and beta.value + 3 * beta.standard_error < 1
     if cause is None and not (slow and isinstance(estimator.sampler.quantity, MeanHeight)):
-        return ()
+        return
     opening = f"{cause}, which slows the variance decay" if cause else "the variance decay is slow"
     measured = f" (measured β = {beta}, where a smooth profile nears 2)" if beta else ""
-    return (f"{opening}{measured}; the error bar allows for this, at the price of more work",)
+    yield f"{opening}{measured}; the error bar allows for this, at the price of more work"
 
 
 def _variance_decay(pairs: dict[int, Tally]) -> Rate | None:

@@ -116,6 +116,7 @@ def _as_data(ledger: Ledger) -> dict[str, Any]:
         "scouting": asdict(ledger.scouting) if ledger.scouting else None,
         "width": ledger.width,
         "tolerance": ledger.tolerance,
+        "inherited": ledger.inherited,
         "targets": [[term, target] for term, target in ledger.targets.items()],
         "tallies": [
             {
@@ -146,4 +147,5 @@ def _as_ledger(data: dict[str, Any]) -> Ledger:
         width=data["width"],
         targets={Term(*term): Target(*target) for term, target in data["targets"]},
         tolerance=data["tolerance"],
+        inherited=data["inherited"],
     )

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.io.extras import require
@@ -36,6 +37,8 @@ def save_figure(figure: "Figure", path: PathLike) -> None:
 
 def plot(subject: Result | Study, path: PathLike | None = None) -> "Figure":
     """Draw a result or a study, and save it if a .png, .svg or .pdf path is given."""
+    if not isinstance(subject, Result | Study):
+        raise InputError(f"plot draws a Result or a Study, not a {type(subject).__name__}")
     figure = _study_figure(subject) if isinstance(subject, Study) else _result_figure(subject)
     if path is not None:
         save_figure(figure, path)

@@ -38,8 +38,12 @@ def check_result_path(path: PathLike) -> None:
         require("netcdf")
 
 
-def save_result(result: Result, path: PathLike) -> None:
-    """Write a result in the format that the extension names: .json, .csv or .nc."""
+def save_result(result: Result | Study, path: PathLike) -> None:
+    """Write in the format that the extension names: .json, .csv or, unless a study, .nc."""
+    if isinstance(result, Study):
+        return _save_study(result, path)
+    if not isinstance(result, Result):
+        raise InputError(f"only a Result or a Study can be saved, not a {type(result).__name__}")
     check_result_path(path)
     suffix = Path(path).suffix.lower()
     if suffix == ".nc":
@@ -52,6 +56,8 @@ def load_result(
     path: PathLike, *, profile: Profile | None = None, quantity: Quantity | None = None
 ) -> Result:
     """Read a JSON result. A profile or quantity that was Python code must be passed in again."""
+    if Path(path).suffix.lower() in (".csv", ".nc"):
+        raise InputError(f"{path} cannot be loaded back; only a result saved as .json can")
     data = read_json(path, FORMAT, VERSION)
     try:
         values = _tupled({field.name: data[field.name] for field in fields(Result)})
@@ -92,7 +98,8 @@ def study_data(study: Study) -> dict[str, Any]:
     }
 
 
-def save_study(study: Study, path: PathLike) -> None:
+def _save_study(study: Study, path: PathLike) -> None:
+    check_writable(path, (".json", ".csv"))
     data = study_data(study)
     if Path(path).suffix.lower() == ".json":
         write_text(path, to_json(data))

@@ -16,7 +16,7 @@ from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
-from mlmc_ref.model.validation import one_of, positive, suggestion
+from mlmc_ref.model.validation import as_int, one_of, positive, suggestion
 
 FORMAT = "mlmc-ref-scenario/1"
 PROFILE_KEYS = (
@@ -59,6 +59,8 @@ class Settings:
                 _from_result(path) if Path(path).suffix.lower() == ".json" else _from_toml(path)
             )
         displaced = {rival for key in given for rival in _RIVALS.get(key, ())}
+        if _changes_unit(from_file, given):
+            displaced.add("tolerance")
         return Settings({k: v for k, v in from_file.items() if k not in displaced}, given)
 
     def get(self, key: str, default: Any = None) -> Any:
@@ -104,7 +106,7 @@ class Settings:
         if isinstance(given, str):
             given = [_number("particles", part) for part in given.split(",")]
         counts = given if isinstance(given, list | tuple) else [given]
-        return tuple(int(n) if isinstance(n, float) and n.is_integer() else n for n in counts)
+        return tuple(map(as_int, counts))
 
     def profile(self) -> Profile:
         source = self.get("profile", "neutral")
@@ -146,6 +148,16 @@ class Settings:
                     f"{key} has no meaning for the {selector} {choice!r}; leave it out"
                 )
         return self.pick(*(key for key in keys if key in allowed))
+
+
+def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
+    """Whether one asks for metres and the other for a fraction of the release."""
+    in_metres = {
+        str(source.get("quantity")).lower() == "mean"
+        for source in (from_file, options)
+        if source.keys() & {"quantity", "box", "bins"}
+    }
+    return len(in_metres) == 2
 
 
 def _number(name: str, text: str, alternative: str = "") -> float:

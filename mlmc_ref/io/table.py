@@ -25,6 +25,8 @@ MAX_LINES_ABOVE_DATA = 5000
 _BLANK = " \t,;|\"'\u00a0"
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*\d)")
 """These begin like a comment, but stand for a lost value."""
+_RULE = re.compile(r"(?=.*[-=]{3})[-=+|:,;\s]+")
+_UNITS_LABEL = re.compile(r"^[\s#!%/]*(units?\s*:)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 
 
@@ -53,9 +55,14 @@ def read_table(path: PathLike, columns: Sequence[Column]) -> Table:
     labels = {c.name: f"{i + 1} ({header.cells[i].strip():.40})" for c, (i, _) in chosen}
 
     units = [unit for _, (_, unit) in chosen]
-    if rows and (found := _units_row(rows[0], chosen)) is not None:
-        units = [unit or below for unit, below in zip(units, found, strict=True)]
+    if rows and _RULE.fullmatch(lines[numbers[0] - 1]):
         del rows[0], numbers[0]
+    if rows:
+        below = _commented_units(lines[header.line : numbers[0] - 1], header, chosen)
+        if _units_shown(rows[0], chosen):
+            below = rows.pop(0)
+            del numbers[0]
+        units = [unit or shown for unit, shown in zip(units, _units(below, chosen), strict=True)]
     if not rows:
         raise InputError(f"{path} has a header but no rows of data")
     table = Table(str(path), {}, np.array(numbers), labels)
@@ -148,15 +155,26 @@ def _chosen_cells(path: PathLike, header: Header, columns: Sequence[Column]) -> 
     ]
 
 
-def _units_row(row: list[str], chosen: _Chosen) -> list[str] | None:
-    """The units, if the row under the header holds them."""
-    cells = [row[i] if i < len(row) else "" for _, (i, _) in chosen]
-    units = [unit_in_brackets(cell) for cell in cells]
-    plausible = any(
-        cell.strip().startswith(("(", "[")) or plain(unit) in column.units
-        for cell, unit, (column, _) in zip(cells, units, chosen, strict=True)
-    )
-    return units if plausible and not any(map(looks_numeric, cells)) else None
+def _units(row: list[str], chosen: _Chosen) -> list[str]:
+    return [unit_in_brackets(row[i]) if i < len(row) else "" for _, (i, _) in chosen]
+
+
+def _units_shown(row: list[str], chosen: _Chosen) -> int:
+    """How many of the wanted cells look like units; none do in a row with numbers."""
+    cells = [(column, row[i].strip()) for column, (i, _) in chosen if i < len(row)]
+    if any(looks_numeric(cell) for _, cell in cells):
+        return 0
+    return sum(cell.startswith(("(", "[")) or plain(cell) in c.units for c, cell in cells)
+
+
+def _commented_units(comments: list[str], header: Header, chosen: _Chosen) -> list[str]:
+    """The cells of a comment under the header that gives units for most of the wanted columns."""
+    for line in comments:
+        for separator in (header.separator, ",", None):
+            row = next(split_rows([_UNITS_LABEL.sub("", line)], separator))
+            if len(row) == len(header.cells) and 2 * _units_shown(row, chosen) >= len(chosen):
+                return row
+    return []
 
 
 def _check_widths(

@@ -23,6 +23,8 @@ class Column:
     """Each accepted unit's size in SI."""
     last_resorts: tuple[str, ...] = ()
     """Names that often mean something else, and so count only when nothing better is there."""
+    optional: bool = False
+    """Whether to do without the column when several last resorts fit."""
 
     def factor(self, unit: str, where: str) -> float:
         if plain(unit) in ("", "-"):
@@ -108,7 +110,8 @@ def _matches(column: Column, cells: list[str]) -> list[tuple[int, str]]:
             units = [unit for name, unit in _readings(cell, column) if _name(name) in names]
             matches += [(position, unit) for unit in units[:1]]
         if matches:
-            return matches
+            unsure = column.optional and names is column.last_resorts and len(matches) > 1
+            return [] if unsure else matches
     return []
 
 

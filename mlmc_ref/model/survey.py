@@ -21,6 +21,8 @@ def survey(profile: Profile) -> Survey:
     """Sample the profile finely, and refuse it unless σ and τ are positive and all is finite."""
     if not callable(getattr(profile, "turbulence", None)) or not hasattr(profile, "depth"):
         raise InputError(f"profile must have `depth` and `turbulence(height)`, unlike {profile!r}")
+    if isinstance(profile, type):
+        raise InputError(f"profile must be an instance, as in {profile.__name__}()")
     depth = positive("depth", profile.depth)
     even = np.linspace(0, depth, 8001)
     rows: Floats = np.clip(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral, Real
+from typing import Any
 
 from mlmc_ref.errors import InputError
 
@@ -36,6 +37,11 @@ def whole(name: str, value: object, lowest: int, highest: float = math.inf) -> i
         span = f"at least {lowest}" if math.isinf(highest) else f"{lowest} to {int(highest):,}"
         raise InputError(f"{name} must be {span}, not {number:,}")
     return number
+
+
+def as_int(count: Any) -> Any:
+    """Counts are often written like 1e6, or come from `ceil`. Anything else is left as it is."""
+    return int(count) if isinstance(count, float) and count.is_integer() else count
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
