@@ -151,6 +151,15 @@ def paths(scheme: str) -> Iterator[Recipe]:
             "reflected-once",
             "One step across the layer and back",
         ),
+        (
+            "step-across-neutral",
+            NeutralProfile(depth=100.0, cutoff=45.0, friction_velocity=0.4),
+            (20, 32),
+            20,
+            1,
+            "reflected-once",
+            "One step across a neutral layer and back",
+        ),
         ("path", PAPER, (50, 0.1), 25, 40, "gradient-halved", "The paper's release, 40 steps"),
         (
             "path-ground",

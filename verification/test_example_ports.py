@@ -56,6 +56,7 @@ MISTAKES = {
     "gradient-in-cutoff": ("if (clamped != z) a.dvar = 0;", ""),
     "lid-not-reversed": ("p->x = p->x < 0 ?", "if (p->x > depth) p->u = -p->u; p->x = p->x < 0 ?"),
     "clamped": ("p->x < 0 ? -p->x : 2 * depth - p->x", "p->x < 0 ? 0 : depth"),
+    "reflected-once": ("while (p->x < 0 ||", "if (p->x < 0 ||"),
     "kick-first": ("relax(p, h, &n); kick(p, h);", "kick(p, h); relax(p, h, &n);"),
     "signs-ignored": ("*n = (Noise){p->sign * xi, UNFOLDED};", "*n = (Noise){xi, UNFOLDED};",
                       "p->sign * n->value", "n->value", "path[0].sign * normal()", "normal()"),
@@ -88,6 +89,11 @@ def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):
         failures(verify("port --json", *shlex.split(failure["repeat"])[2:]))[0]["measured"]
         == (failure["measured"])
     )
+
+
+def test_too_few_digits_are_named(verify, tmp_path):
+    port = altered(tmp_path, '"%d %.17g %.17g %.17g', '"%d %g %g %g')
+    assert "print 17" in failures(verify("port --json --only vector/ --", port))[0]["diagnosis"]
 
 
 def test_a_sound_variant_is_named_and_can_be_accepted(verify, tmp_path):

@@ -69,3 +69,6 @@ def test_the_command_says_when_it_cannot_converge(verify, monkeypatch):
     outcome = verify("exact --json --duration 5")
     assert (outcome.status, outcome.json["converged"]) == (1, False)
     assert "not converged" in outcome.stderr
+    outcome = verify("exact --quantity mean --release-height 990")
+    assert (outcome.status, outcome.stdout) == (2, "")
+    assert "too many times the local σ" in outcome.stderr

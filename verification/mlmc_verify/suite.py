@@ -59,9 +59,10 @@ def run_suite(
     if positive("effort", effort) > MAX_EFFORT:
         raise InputError(f"effort must be at most {MAX_EFFORT:g}, not {effort:g}")
     jobs = [(job.name, whole("seed", seed, 0), effort) for job in select_jobs(only)]
-    findings = []
-    for done, found in enumerate(spread(run_job, jobs, workers), start=1):
-        findings += found
+    findings: list[Finding] = []
+    # The longest jobs are listed last, and must start first for the cores to end together.
+    for done, found in enumerate(spread(run_job, jobs[::-1], workers), start=1):
+        findings[:0] = found
         progress(done, len(jobs))
     return findings
 

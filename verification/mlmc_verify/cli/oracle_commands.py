@@ -22,7 +22,7 @@ from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.examination import COVERAGE, Examination
 from mlmc_verify.oracle.particle_file import read_particles
 from mlmc_verify.oracle.particle_plot import plot_bands
-from mlmc_verify.oracle.particles import judge
+from mlmc_verify.oracle.particles import COARSEST_USEFUL, judge
 from mlmc_verify.oracle.port import PortError
 from mlmc_verify.oracle.protocol import CommandPort
 from mlmc_verify.oracle.vectors import load_vectors, write_vectors
@@ -79,7 +79,7 @@ def particles(
                 f"or a shift of about {judgement.detectable_shift:.2g} m. "
                 f"The false-alarm rate is {FALSE_ALARM_RATE:g} per file."
             )
-        if judgement.bias_needed > (options["allow_bias"] or 0):
+        if (options["allow_bias"] or 0) < judgement.bias_needed < COARSEST_USEFUL:
             enough = 1.06 * judgement.bias_needed  # still enough once rounded
             print(f"If this is time-step bias, --allow-bias {enough:.2g} covers it.")
 

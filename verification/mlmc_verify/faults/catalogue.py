@@ -36,6 +36,7 @@ FAULTS = [
         "the derivative of σ² is twice what it should be",
         seeing(motion.gradient_times(2)),
     ),
+    _stepping("gradient-of-sigma", "dσ/dz stands in for dσ²/dz", seeing(motion.gradient_of_sigma)),
     _stepping("gradient-sign", "the drift has the wrong sign", seeing(motion.gradient_times(-1))),
     _stepping("no-drift", "the well-mixed drift is missing", seeing(motion.gradient_times(0))),
     _stepping(
@@ -84,9 +85,15 @@ FAULTS = [
         ("gl",),
     ),
     Fault(
+        "stale-kick",
+        "GL's kick takes U from before the relaxation",
+        Engine(step_functions={"gl": motion.stale_kick}),
+        ("gl",),
+    ),
+    Fault(
         "old-velocity",
-        "SE moves the particle with its old velocity",
-        Engine(step_functions={"se": motion.old_velocity}),
+        "the particle moves with the velocity from before the step",
+        Engine(step_functions={"se": motion.old_velocity, "gl": motion.old_velocity_gl}),
         ("se",),
     ),
     _stepping("unstable-step", "SE accepts a step beyond 2τ", motion.AnyStepAllowed, "se"),

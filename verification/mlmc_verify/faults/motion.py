@@ -52,6 +52,10 @@ def gradient_times(factor: float) -> Distortion:
     return lambda profile, height, true: true._replace(sigma_gradient=factor * true.sigma_gradient)
 
 
+def gradient_of_sigma(profile: Profile, height: Floats, true: Turbulence) -> Turbulence:
+    return true._replace(sigma_gradient=true.sigma_gradient / (2 * true.sigma))
+
+
 def gradient_in_cutoff_zone(profile: Profile, height: Floats, true: Turbulence) -> Turbulence:
     cutoff = getattr(profile, "cutoff", 0.0)
     return profile.turbulence(height.clip(cutoff, profile.depth - cutoff))
@@ -114,6 +118,21 @@ def old_velocity(particles: Particles, h: Step, noise: Floats) -> None:
     before = particles.velocity.copy()
     particles.euler(h, noise)
     particles.height += (before - particles.velocity) * h
+    particles.drift(h)
+
+
+def old_velocity_gl(particles: Particles, h: Step, noise: Floats) -> None:
+    before = particles.velocity.copy()
+    particles.relax(h, noise)
+    particles.kick(h)
+    particles.height += (before - particles.velocity) * h
+    particles.drift(h)
+
+
+def stale_kick(particles: Particles, h: Step, noise: Floats) -> None:
+    gain = particles.acceleration() * h
+    particles.relax(h, noise)
+    particles.velocity += gain
     particles.drift(h)
 
 

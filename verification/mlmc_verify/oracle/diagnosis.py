@@ -17,6 +17,11 @@ from mlmc_verify.oracle.cases import (
     tolerances,
 )
 
+TOO_FEW_DIGITS = (
+    "only the leading digits agree: print 17 digits, look for single-precision constants (in "
+    "Fortran, 1.3 for 1.3d0), or declare the precision single"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
@@ -37,6 +42,11 @@ class Attempt:
         except InputError:
             return False
         return not first_difference(self.got, faulty, tolerances(self.case, faulty, precision))
+
+    @property
+    def right_in_single_precision(self) -> bool:
+        allowed = tolerances(self.case, self.expected, "single")
+        return not first_difference(self.got, self.expected, allowed)
 
     def describe(self) -> str:
         if (difference := self.difference) is None:
@@ -60,11 +70,20 @@ class Attempt:
         return f"{where} is {theirs}, expected {ours}\ninputs: {given}"
 
 
-def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[Fault]]:
+def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, str]:
+    """Words for each failed attempt whose cause is recognised."""
+    failed = [attempt for attempt in attempts if attempt.difference]
+    if _has_vector(failed) and all(a.right_in_single_precision for a in failed if a.case.name):
+        return dict.fromkeys(failed, TOO_FEW_DIGITS)
+    return {a: _in_words(faults) for a, faults in _suspects(attempts, precision).items() if faults}
+
+
+def _suspects(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[Fault]]:
     """For each failed attempt, the faults or variants that explain it best.
 
     A candidate must reproduce that attempt, and the passing ones of the same kind and scheme.
-    Of those, the ones that explain most failures are kept.
+    Shrunk cases are so plain that faults coincide on them, so it must also fit a failed vector,
+    if there is any. Of those, the ones that explain most failures are kept.
     """
     failed = [attempt for attempt in attempts if attempt.difference]
     passed = [attempt for attempt in attempts if not attempt.difference]
@@ -76,6 +95,8 @@ def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[
     candidates = (*FAULTS, *VARIANTS)
     for fault in candidates:
         matching = [attempt for attempt in failed if attempt.matches(fault, precision)]
+        if _has_vector(failed) and not _has_vector(matching):
+            matching = []
         related = {family(attempt) for attempt in matching}
         refuted = {
             family(a) for a in passed if family(a) in related and not a.matches(fault, precision)
@@ -90,7 +111,11 @@ def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[
     return {attempt: best(attempt) for attempt in failed}
 
 
-def in_words(faults: Sequence[Fault]) -> str:
+def _has_vector(attempts: Sequence[Attempt]) -> bool:
+    return any(attempt.case.name for attempt in attempts)
+
+
+def _in_words(faults: Sequence[Fault]) -> str:
     def one(fault: Fault) -> str:
         if fault in VARIANTS:
             return f"{fault.description} (a sound variant: accept it with --variant {fault.name})"

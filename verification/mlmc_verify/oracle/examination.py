@@ -20,7 +20,7 @@ from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.cases import PATH_KINDS, Case, answer, is_robust, tolerances
-from mlmc_verify.oracle.diagnosis import Attempt, diagnose, in_words
+from mlmc_verify.oracle.diagnosis import Attempt, diagnose
 from mlmc_verify.oracle.generated import families
 from mlmc_verify.oracle.port import Port, PortError, PortSimulator, Skipped
 from mlmc_verify.oracle.port_statistics import EFFORT, Check, statistical_checks
@@ -80,10 +80,7 @@ class Examination:
 
         explanations = diagnose(list(self._attempts.values()), self.port.precision)
         named = {name: explanations.get(attempt) for name, attempt in self._attempts.items()}
-        findings = [
-            replace(f, diagnosis=in_words(faults)) if (faults := named.get(f.name)) else f
-            for f in findings
-        ]
+        findings = [replace(f, diagnosis=named.get(f.name) or f.diagnosis) for f in findings]
         findings = [_as_known(f) if f.name in known_failures else f for f in findings]
         return [*findings, self._coverage(findings, whole_run=not only)]
 
@@ -128,7 +125,8 @@ class Examination:
             case, self.port.answer(case), expected, allowed
         )
         verdict = "fail" if attempt.difference else "pass"
-        return Finding(check="", claim=vector.note, verdict=verdict, detail=attempt.describe())  # type: ignore[arg-type]
+        claim = vector.note.partition(" Fails if")[0]  # the rest would read as a diagnosis
+        return Finding(check="", claim=claim, verdict=verdict, detail=attempt.describe())  # type: ignore[arg-type]
 
     def _generated(self, name: str, cases: st.SearchStrategy[Case]) -> Finding:
         # Remembered, so that a port whose answers vary cannot derail the shrinking.

@@ -16,6 +16,7 @@ VELOCITY = Column(
     ("w", "wp", "vz", "uz", "verticalvelocity", "velocities", "finalvelocity"),
     SPEED_UNITS,
     last_resorts=("u", "v", "vel"),
+    optional=True,
 )
 COLUMNS = (HEIGHT, VELOCITY)
 

@@ -16,6 +16,10 @@ from mlmc_verify.truth.kolmogorov import Density, solve
 MAX_UNKNOWNS = 128_000
 """A limit on cells × modes. The largest solve takes about 10 s and 700 MB."""
 MAX_MODES = 128
+DIVERGED = (
+    "the deterministic solution cannot converge, as the release velocity is too many times the "
+    "local σ; give a slower one, or 'equilibrium'"
+)
 
 
 @dataclass(frozen=True)
@@ -68,15 +72,14 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
         from_modes = change((cells // 2, modes), (cells // 2, modes // 2))
         error = from_cells + from_modes
         if not np.isfinite(error):
-            raise InputError(
-                "the deterministic solution is not finite: the release velocity is too many times "
-                "the local σ for a Hermite expansion, or the quantity is not finite"
-            )
+            raise InputError(f"the quantity is not finite, or {DIVERGED}")
         finer = (2 * cells, modes) if from_cells > from_modes else (cells, 2 * modes)
         if error <= tolerance or finer[0] * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES:
             break
         cells, modes = finer
 
+    if not abs(density(cells, modes).modes[:, 0]).sum() < 100:  # one for a true density
+        raise InputError(DIVERGED)
     value = measure(density(cells, modes))
     estimate = tuple(value.tolist()) if np.ndim(value) else float(value)
     return Exact(
