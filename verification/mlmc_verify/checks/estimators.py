@@ -24,6 +24,8 @@ ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
 COST_CASES = {"mlmc": (2, (1.0, 0.4), 7), "mc": (3, (6.0, 2.0), 12)}
 """The exponent claimed for each estimator, with the tolerances and the repeats that show it."""
 MAX_WORK = 1e8
+FEWEST_REPEATS = 6
+"""Fewer may all land on one stair of the cost, and so show no scatter."""
 
 
 def accuracy(trial: Trial, case: str) -> list[Finding]:
@@ -53,6 +55,8 @@ def cost(trial: Trial, estimator: str) -> list[Finding]:
     exponent, tolerances, usual_repeats = COST_CASES[estimator]
     claim = f"with SE, cost grows like ε^-{exponent}, to the nearest whole power"
     repeats, slopes = trial.count(usual_repeats), []
+    if repeats < FEWEST_REPEATS:
+        return [Finding(check="cost", claim=claim, verdict="inconclusive", detail="too few runs")]
     for repeat in range(repeats):
         work = []
         for tolerance in tolerances:
