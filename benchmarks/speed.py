@@ -87,7 +87,7 @@ def adaptive() -> Rows:
 
 
 def tolerance() -> Rows:
-    """The mean height to 0.2 m on one core: the mean of three seeds, pilot runs included."""
+    """The mean height to 0.4 m on one core: the mean of three seeds, pilot runs included."""
     yield "estimator", "scheme", "particle steps", "seconds", "the same steps in scalar C++"
     methods = [(e, name, None) for e in ("mc", "mlmc", "mlqmc") for name in SCHEMES]
     methods += [(e, name, 50.0) for e in ("mc", "mlmc") for name in SCHEMES[:2]]
@@ -95,7 +95,7 @@ def tolerance() -> Rows:
     for estimator, name, height in sorted(methods, key=lambda method: method[0]):
         options = {"estimator": estimator, "integrator": name, "adaptive_height": height}
         results = [
-            mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=0.2, seed=seed, **options)
+            mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=0.4, seed=seed, **options)
             for seed in range(3)
         ]
         work, seconds = (
