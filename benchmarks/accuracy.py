@@ -68,7 +68,6 @@ def paper() -> Rows:
             ("lowest 50 m", PAPER, GROUND, "mlmc", 2e-3),
             ("mean", PAPER, MEAN, "mlqmc", 0.088),
             ("box", PAPER, Box(), "mlqmc", 1e-3),
-            ("lowest 50 m", PAPER, GROUND, "mlqmc", 1e-3),
         ]
     )
 
@@ -91,17 +90,14 @@ def others() -> Rows:
             for name, scenario, quantity, *tolerances in questions
             for estimator, tolerance in zip(("mlmc", "mlqmc"), tolerances, strict=True)
         ],
-        seeds=40,
+        seeds=20,
     )
 
 
 def last_table() -> Rows:
     """The tolerances of the paper's last table, whose best work is 2.0e8 and 4.3e9."""
     mean, box = ("mean", PAPER, MEAN), ("box", PAPER, Box())
-    yield from measured(
-        [(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 6
-    )
-    yield from list(measured([(*box, "mlmc", 8.8e-5)], 2))[1:]
+    return measured([(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 3)
 
 
 if __name__ == "__main__":

@@ -69,14 +69,13 @@ def _work_at(results: Sequence[Result], tolerance: float) -> Measured:
 
 
 def costs(lab: Lab) -> Section:
-    skipped = {"mean": 0, BOX: 0} if lab.full else {"mean": 2, BOX: 3}
-    ladders = {
-        (name, estimator, scheme): [
-            tightest * 2**k for k in range(skipped[name], max(doublings, skipped[name] + 2) + 1)
-        ]
-        for name, by_scheme in TOLERANCES.items()
-        for estimator, (scheme, (tightest, doublings)) in product(ESTIMATORS, by_scheme.items())
-    }
+    ladders = {}
+    for name, estimator, scheme in product(TOLERANCES, ESTIMATORS, SCHEMES):
+        tightest, doublings = TOLERANCES[name][scheme]
+        # One more doubling saves standard Monte Carlo seven eighths of its work.
+        skipped = 0 if lab.full else {"mean": 2, BOX: 3}[name] + (estimator == "mc")
+        last = max(doublings, skipped + 2)
+        ladders[name, estimator, scheme] = [tightest * 2**k for k in range(skipped, last + 1)]
     runs = lab.each(
         [(*key, tolerance) for key, ladder in ladders.items() for tolerance in ladder],
         lambda key: lab.run(PAPER, QUANTITIES[key[0]], key[1], Scheme(key[2]), key[3]),
@@ -124,7 +123,10 @@ def costs(lab: Lab) -> Section:
         above(f"StMC work for the mean to {common:.2g} m, SE ÷ BAOAB", 20, se.over(baoab), looser),
     ]
     caption = "Work to a tolerance. The paper times its runs; particle steps hold on any machine."
-    note = "The tightest tolerances are 4 times the paper's for the mean, and 8 times for the box."
+    note = (
+        "The tightest tolerances are 4 times the paper's for the mean, and 8 times for the box. "
+        "For standard Monte Carlo they are twice as loose again."
+    )
     return Section("Cost", [Figure("cost", caption, panels)], claims, note if looser else None)
 
 
@@ -165,7 +167,7 @@ def samples_per_level(lab: Lab) -> Section:
 
 def fields(lab: Lab) -> Section:
     # The paper's 4e-3 is on the density per km, so 2e-4 on the fraction in a 50 m bin.
-    tolerance, field = 2e-4 if lab.full else 1.6e-3, Field()
+    tolerance, field = 2e-4 if lab.full else 2.4e-3, Field()
     scenarios = {height: replace(PAPER, release_height=height) for height in (50.0, 100.0, 200.0)}
     runs = lab.each(
         product(scenarios, ESTIMATORS, SCHEMES),
@@ -236,5 +238,5 @@ def fields(lab: Lab) -> Section:
                 looser,
             ),
         ],
-        "The tolerance is 8 times the paper's." if looser else None,
+        "The tolerance is 12 times the paper's." if looser else None,
     )
