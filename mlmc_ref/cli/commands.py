@@ -26,6 +26,8 @@ from mlmc_ref.io import plots, results
 from mlmc_ref.io.files import check_writable, to_json
 from mlmc_ref.io.settings import PATH_KEYS, Settings
 from mlmc_ref.io.workers import dask_executor
+from mlmc_ref.model.quantities import Quantity
+from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import positive
 
 app = application("Vertical dispersion in the boundary layer, by multilevel Monte Carlo.")
@@ -74,7 +76,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     scenario, quantity = settings.scenario(), settings.quantity()
     method = settings.pick("estimator", "integrator", "adaptive_height", "tolerance", "seed")
     if settings.get("plan"):
-        return _plan(settings, method)
+        return _plan(settings, scenario, quantity, method)
 
     _check_outputs(settings, scenario_file)
     if out := settings.get("out"):
@@ -131,11 +133,13 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     return 0
 
 
-def _plan(settings: Settings, method: dict[str, Any]) -> int:
+def _plan(
+    settings: Settings, scenario: Scenario, quantity: Quantity, method: dict[str, Any]
+) -> int:
     if settings.pick("steps", "particles"):
         raise InputError("--plan needs a tolerance; a fixed run takes steps × particles")
     limit = positive("max_work", settings.get("max_work", DEFAULT_MAX_WORK))
-    plan = api.plan(settings.scenario(), settings.quantity(), **method, **settings.pick("workers"))
+    plan = api.plan(scenario, quantity, **method, **settings.pick("workers"))
     if settings.pick(*PATH_KEYS):
         print("warning: --plan writes no files", file=sys.stderr)
     if plan.particle_steps > limit:
