@@ -1,0 +1,154 @@
+"""What release 0.1.0 promised. Everything in released/files was written by it, with program.py."""
+
+import importlib.util
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+import xarray
+
+import mlmc_ref as mr
+
+COMMIT = "8956634"
+HERE = Path(__file__).parent
+FILES = HERE / "released/files"
+SEEN = json.loads((FILES / "seen.json").read_text())
+TRUE_GROUND_BIN = 0.25764
+Z = 4.5  # a false alarm in 150,000
+
+spec = importlib.util.spec_from_file_location("program", HERE / "released/program.py")
+program = importlib.util.module_from_spec(spec)
+spec.loader.exec_module(program)
+
+
+def assert_keeps(old, new, rel, where=""):
+    """All that is in `old` is in `new`, which may have more keys and more warnings."""
+    if isinstance(old, dict):
+        for key in old.keys() - {"seconds", "package_version", "warnings"}:
+            assert key in new, f"{where}.{key} is gone"
+            assert_keeps(old[key], new[key], rel, f"{where}.{key}")
+    elif isinstance(old, list):
+        assert len(old) == len(new), where
+        for place, pair in enumerate(zip(old, new, strict=True)):
+            assert_keeps(*pair, rel, f"{where}[{place}]")
+    else:
+        close = pytest.approx(old, rel=rel, abs=rel * 1e-3) if isinstance(old, float) else old
+        assert new == close, where
+
+
+def stored(name):
+    return json.loads((FILES / name).read_text())
+
+
+# NumPy promises neither the same stream in every release, nor the same last bit everywhere.
+same_stream = pytest.mark.skipif(
+    np.random.Generator(np.random.SFC64(1)).standard_normal(1000)[-1]
+    != pytest.approx(-0.02347420834831889),
+    reason="this NumPy draws other normals than the one that wrote the files",
+)
+
+
+@pytest.fixture(scope="module")
+def now(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("program")
+    return folder, json.loads(json.dumps(program.observe(folder)))
+
+
+def test_the_released_program_still_runs_and_sees_every_name_flag_and_key(now):
+    folder, seen = now
+    for part in ("interface", "python", "json"):
+        assert_keeps(SEEN[part], seen[part], 0, part)
+
+    for name in ("result.csv", "levels.csv"):
+        old, new = (
+            [line for line in (place / name).read_text().splitlines() if line[0] != "#"]
+            for place in (FILES, folder)
+        )
+        assert (new[0] + ",").startswith(old[0] + ",") and len(new) == len(old)
+    with xarray.open_dataset(FILES / "result.nc") as old:
+        new = xarray.load_dataset(folder / "result.nc")
+        assert old.attrs.keys() <= new.attrs.keys()
+        assert {name: new[name].dims for name in old.variables} == {
+            name: old[name].dims for name in old.variables
+        }
+
+    old, new = (json.loads((p / "vectors/vectors.json").read_text()) for p in (FILES, folder))
+    jsonschema.validate(old, json.loads((folder / "vectors/vectors.schema.json").read_text()))
+    assert [case["id"] for case in old["cases"] if case not in new["cases"]] == []
+
+
+@same_stream
+def test_fixed_plans_give_the_stored_numbers(ref):
+    assert_keeps(SEEN["fixed"], json.loads(json.dumps(program.fixed_plans())), 1e-7)
+    for source in ("scenario.toml", "result.json"):
+        assert_keeps(stored("result.json"), ref("run --json", FILES / source).json, 1e-7)
+    study = ref("levels --quantity mean --levels 3 --particles 300 --seed 1 --json").json
+    assert_keeps(stored("levels.json"), study, 1e-7)
+
+
+def test_fixed_plans_give_the_bits_of_the_released_code(tmp_path):
+    parts = [COMMIT, "mlmc_ref", "verification/mlmc_verify"]
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    archive = subprocess.run(["git", "archive", *parts], cwd=HERE.parent, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the project's history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        for member in filter(tarfile.TarInfo.isfile, files):
+            (target := tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
+            target.write_bytes(files.extractfile(member).read())
+    path = os.pathsep.join(map(str, (tmp_path / "verification", HERE / "released")))
+    code = "import json, program as p; print(json.dumps([p.mr.__file__, p.fixed_plans()]))"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
+    )
+    origin, released = json.loads(printed)
+    assert Path(origin).is_relative_to(tmp_path)
+    assert_keeps(released, json.loads(json.dumps(program.fixed_plans())), 0)
+
+
+@pytest.mark.parametrize("name", ["result.json", "result-tolerance.json"])
+def test_a_stored_result_opens_whole_and_runs_again(name, tmp_path):
+    result = mr.load_result(FILES / name)
+    mr.save_result(result, tmp_path / name)
+    assert_keeps(stored(name), json.loads((tmp_path / name).read_text()), 0)
+    assert mr.rerun(result).converged
+
+
+def samples_in(path):
+    tallies = json.loads(path.read_text())["state"]["ledger"]["tallies"]
+    return {tuple(t["term"]): sum(part[0] for part in t["scramblings"]) for t in tallies}
+
+
+@pytest.mark.parametrize("stage", ["half", "finished"])
+@pytest.mark.parametrize("estimator", program.ESTIMATORS)
+def test_a_stored_checkpoint_resumes_and_loses_no_samples(estimator, stage, tmp_path):
+    old = FILES / f"checkpoint-{estimator}-{stage}.json"
+    new = Path(shutil.copy(old, tmp_path))
+    result = mr.run(**program.CHECKPOINTED, estimator=estimator, checkpoint=new)
+    assert result.converged
+    systematic = result.bias_estimate + result.smoothing_error
+    assert abs(result.estimate - TRUE_GROUND_BIN) <= systematic + Z * result.standard_error
+    before, after = samples_in(old), samples_in(new)
+    assert all(after[term] >= count for term, count in before.items())
+    # The old samples are not only kept, but used.
+    assert any(
+        (level.steps, level.coupled, result.smoothing_width) in before for level in result.levels
+    )
+
+
+@same_stream
+def test_a_stored_fixed_plan_ends_as_an_unbroken_one(tmp_path):
+    resumed = program.fixed_plan_checkpoint(
+        shutil.copy(FILES / "checkpoint-fixed-half.json", tmp_path)
+    )
+    unbroken = program.fixed_plan_checkpoint(None)
+    assert_keeps(program.plain(unbroken), program.plain(resumed), 1e-7)
