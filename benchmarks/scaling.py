@@ -9,8 +9,8 @@ from typing import Any
 from tables import Rows, main
 
 import mlmc_ref
-from mlmc_ref.estimation.sampling import BATCH_SIZE
-from mlmc_ref.io.workers import dask_executor
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE
+from mlmc_ref.io.cluster import dask_executor
 
 
 def command(options: str) -> tuple[dict[str, Any], float]:

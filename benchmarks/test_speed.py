@@ -3,7 +3,7 @@
 import pytest
 from suite.workloads import SCHEMES, STEPS, batch, table
 
-from mlmc_ref.estimation.sampling import BATCH_SIZE
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE
 
 
 def measure(benchmark, workload):

@@ -2,9 +2,9 @@
 
 from mlmc_ref.api import level_function, levels, plan, rerun, run
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.convergence import Study
-from mlmc_ref.estimation.forecast import Plan
 from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.studies.convergence import Study
+from mlmc_ref.estimation.studies.forecast import Plan
 from mlmc_ref.io.plots import plot
 from mlmc_ref.io.profile_table import read_profile
 from mlmc_ref.io.results import load_result, save_result

@@ -5,22 +5,23 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack
+from dataclasses import replace
 from os import PathLike
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.collect import Hooks
-from mlmc_ref.estimation.convergence import Study, study
-from mlmc_ref.estimation.estimator import Estimator
-from mlmc_ref.estimation.forecast import Plan, forecast
-from mlmc_ref.estimation.ledger import Ledger
-from mlmc_ref.estimation.level_function import LevelFunction
+from mlmc_ref.errors import InputError, Stop
+from mlmc_ref.estimation.algorithm import estimate
 from mlmc_ref.estimation.method import DEFAULT_MAX_WORK, Method, as_counts, default_tolerance
-from mlmc_ref.estimation.noise import fresh_seed
-from mlmc_ref.estimation.report import report
+from mlmc_ref.estimation.planning.start import first_width
 from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling import Sampler, Span
-from mlmc_ref.estimation.scout import first_width, scout
-from mlmc_ref.io.checkpoint import Checkpoint
+from mlmc_ref.estimation.sampling.ledger import Ledger
+from mlmc_ref.estimation.sampling.noise import fresh_seed
+from mlmc_ref.estimation.sampling.sampler import Sampler, Span
+from mlmc_ref.estimation.sampling.scout import scout
+from mlmc_ref.estimation.sampling.source import Source
+from mlmc_ref.estimation.studies.convergence import Study, study
+from mlmc_ref.estimation.studies.forecast import Plan, forecast
+from mlmc_ref.estimation.studies.level_function import LevelFunction
+from mlmc_ref.io.checkpoint import Checkpoint, locked
 from mlmc_ref.io.workers import MAX_WORKERS, worker_pool
 from mlmc_ref.model.quantities import Field, Quantity, check_quantity
 from mlmc_ref.model.scenario import Scenario
@@ -69,31 +70,29 @@ def run(
         particles=counts,
         max_work=max_work,
     )
-    deadline = started + (math.inf if max_seconds is None else positive("max_seconds", max_seconds))
+    deadline = time.time() + (
+        math.inf if max_seconds is None else positive("max_seconds", max_seconds)
+    )
     stepper = Stepper(scenario, integrator_named(integrator), method.adaptive_height)
     seed = None if seed is None else _seed(seed)
-    saved = None if checkpoint is None else Checkpoint(checkpoint, scenario, quantity, method, seed)
-    seed, ledger = (saved.seed, saved.ledger) if saved else (_seed(seed), Ledger())
-
-    def after_batch(ledger: Ledger, expected_work: float) -> None:
-        if saved:
-            saved.save_now_and_then()
-        if progress:
-            progress(ledger.work, expected_work)
-
     with ExitStack() as stack:
-        pool = stack.enter_context(worker_pool(workers, executor))
-        if saved:
+        saved = None
+        if checkpoint is not None:
+            stack.enter_context(locked(checkpoint))
+            saved = Checkpoint(checkpoint, scenario, quantity, method, seed)
             stack.callback(saved.save)
-        driver = Estimator(
-            Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc"),
-            method,
-            ledger,
-            Hooks(pool, after_batch, lambda: time.perf_counter() > deadline),
-            time_limited=max_seconds is not None,
-        )
-        stop_reason = driver.run()
-    return report(driver, stop_reason, time.perf_counter() - started)
+        seed, ledger = (saved.seed, saved.ledger) if saved else (_seed(seed), Ledger())
+
+        def after_batch(work: float, expected_work: float) -> None:
+            if saved:
+                saved.save_now_and_then()
+            if progress:
+                progress(work, expected_work)
+
+        sampler = Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
+        pool = stack.enter_context(worker_pool(workers, executor))
+        result = estimate(Source(sampler, method, ledger, pool, after_batch, deadline))
+    return replace(result, seconds=time.perf_counter() - started)
 
 
 def rerun(result: Result, *, workers: int = 1, executor: Executor | None = None) -> Result:
@@ -124,7 +123,7 @@ def plan(
     )
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     sampler = Sampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
-    return forecast(Estimator(sampler, method), whole("workers", workers, 1, MAX_WORKERS))
+    return forecast(sampler, method, whole("workers", workers, 1, MAX_WORKERS))
 
 
 def levels(
@@ -150,10 +149,13 @@ def levels(
             f"these levels and particles exceed the limit of {DEFAULT_MAX_WORK:.0e} particle "
             "steps; use fewer"
         )
-    tell = progress or (lambda done, expected: None)
+    method = Method(steps=base, particles=(int(particles),) * count, max_work=1e30)
     with worker_pool(workers, executor) as pool:
-        hooks = Hooks(pool, lambda ledger, expected: tell(ledger.work, expected))
-        return study(sampler, span, int(particles), hooks)
+        source = Source(sampler, method, Ledger(), pool, progress or (lambda done, expected: None))
+        try:
+            return study(source, span, int(particles))
+        except Stop as stop:
+            raise InputError(str(stop)) from None
 
 
 def level_function(

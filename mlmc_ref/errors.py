@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class NonFiniteError(InputError):
     """A particle's state stopped being finite."""
+
+
+class Stop(Exception):
+    """A run cannot go on, for the reason given. It reports what it has."""

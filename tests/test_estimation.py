@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 from scipy.stats import moment
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.error_budget import Reading, time_step_bias
-from mlmc_ref.estimation.moments import Moments
-from mlmc_ref.estimation.planner import optimal_samples
+from mlmc_ref.estimation.bounding.time_step import time_step_bias
+from mlmc_ref.estimation.planning.cheapest import optimal_samples
+from mlmc_ref.estimation.sampling.moments import Moments
+from mlmc_ref.estimation.sampling.samples import Reading
 
 MEAN, TRUE_MEAN = mr.MeanHeight(), 129.809
 Z = 4.5  # a false alarm in 150,000

@@ -11,7 +11,7 @@ CORE = ["model", "stepping", "estimation"]
 
 
 def imports(folder):
-    for file in folder.glob("*.py"):
+    for file in folder.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED

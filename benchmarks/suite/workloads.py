@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mlmc_ref import MeanHeight, NeutralProfile, Profile, Scenario, TableProfile
-from mlmc_ref.estimation.sampling import BATCH_SIZE, Batch, Run, Sampler, Term
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Run, Sampler, Term
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_ref.stepping.stepper import Stepper
 

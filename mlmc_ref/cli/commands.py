@@ -23,9 +23,9 @@ from mlmc_ref.cli.options import (
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.method import DEFAULT_MAX_WORK
 from mlmc_ref.io import plots, results
+from mlmc_ref.io.cluster import dask_executor
 from mlmc_ref.io.files import check_writable, to_json
 from mlmc_ref.io.settings import PATH_KEYS, Settings
-from mlmc_ref.io.workers import dask_executor
 from mlmc_ref.model.quantities import Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import positive

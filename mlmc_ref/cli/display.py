@@ -11,9 +11,9 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
-from mlmc_ref.estimation.convergence import Study
-from mlmc_ref.estimation.forecast import Plan
 from mlmc_ref.estimation.result import Result, Value
+from mlmc_ref.estimation.studies.convergence import Study
+from mlmc_ref.estimation.studies.forecast import Plan
 from mlmc_ref.model.quantities import Box, Field
 
 BAR_WIDTH = 40

@@ -4,13 +4,15 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.ledger import SCRAMBLINGS
+from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.quantities import Binned, MeanHeight, Quantity
 from mlmc_ref.model.validation import as_int, finite, one_of, positive, store, whole
 from mlmc_ref.stepping.integrators import INTEGRATORS
 
 ESTIMATORS = ("mc", "mlmc", "mlqmc")
 DEFAULT_MAX_WORK = 1e12
+MAX_SOBOL_POINTS = 1 << 30
 DEFAULT_TOLERANCE = 1e-3
 """A fraction of the release for a box or bin, and of the depth for the mean height."""
 
@@ -55,7 +57,11 @@ class Method:
             raise InputError("mc has one level, so give one number of particles, or choose mlmc")
         if self.estimator == "mlqmc" and any(n < SCRAMBLINGS or n & (n - 1) for n in counts):
             raise InputError(f"for mlqmc, particles must be a power of two, at least {SCRAMBLINGS}")
-        work = steps * sum(n * (3 << level) // 2 for level, n in enumerate(counts))
+        if self.estimator == "mlqmc" and max(counts) > MAX_SOBOL_POINTS:
+            raise InputError(f"mlqmc takes at most 2^30 = {MAX_SOBOL_POINTS:,} particles a level")
+        work = sum(
+            n * Term(steps << level, level > 0).nominal_cost for level, n in enumerate(counts)
+        )
         if work > self.max_work:
             raise InputError(
                 f"these steps and particles exceed the limit of {self.max_work:.2g} particle "

@@ -1,35 +1,56 @@
-"""From an estimator's ledger to its result."""
+"""From a source's samples to a result."""
 
+import time
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.estimator import Estimator
-from mlmc_ref.estimation.ledger import Tally
-from mlmc_ref.estimation.rates import Rate, decay_rate
+from mlmc_ref.errors import InputError, NonFiniteError, Stop
+from mlmc_ref.estimation.bounding.budget import error_of, least_error, spans
+from mlmc_ref.estimation.planning.cheapest import FEWEST_SAMPLES
+from mlmc_ref.estimation.planning.start import layer_warnings
 from mlmc_ref.estimation.result import Level, Result, Value, as_value
-from mlmc_ref.estimation.sampling import VALUE, Span, Term
+from mlmc_ref.estimation.sampling.ledger import Ledger, Target
+from mlmc_ref.estimation.sampling.sampler import VALUE, Span, Term
+from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.source import Round, Source
+from mlmc_ref.estimation.studies.rates import Rate, decay_rate
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import FinalState, MeanHeight
 
+SKETCH_STEPS = (1000, 100, 10)
+"""A run that was stopped before any path ended reports paths that take a moment."""
 
-def report(estimator: Estimator, stop_reason: str | None, seconds: float) -> Result:
-    sampler, ledger, span = estimator.sampler, estimator.ledger, estimator.best_span()
-    if span is None:
-        raise ValueError("the estimator has no samples to report")
+
+def result_of(source: Source, stop_reason: str | None = None) -> Result:
+    """`seconds` is left for the caller to fill in."""
+    samples, sampler, tolerance = source.samples, source.sampler, source.method.tolerance
+    work = samples.work
+    if stop_reason and not any(spans(samples)):
+        samples = _sketch(source, stop_reason)
+        stop_reason += ". The estimate is from a few coarse paths, and may be far off"
+        work += samples.work
+    elif stop_reason and (cause := samples.scouting.rough) and "paths have" not in stop_reason:
+        stop_reason += f" ({cause}, which needs short steps)"
+    if tolerance is None:
+        errors = error_of(samples, max(spans(samples), key=lambda span: span.finest))
+    else:
+        errors = least_error(samples, tolerance)
+    span = errors.span
 
     def value(components: Floats) -> Value:
         return as_value(sampler.quantity, components)
 
     def level(term: Term) -> Level:
-        tally = ledger.tallies[term]
+        tally = samples.tallies[term]
         statistics = (tally.moments.mean, tally.moments.variance, tally.standard_error)
         mean, variance, error = (value(statistic[VALUE]) for statistic in statistics)
         return Level(term.steps, term.coupled, tally.samples, mean, variance, error, tally.work)
 
-    errors = estimator.budget.errors(span)
-    pairs = [Term(steps, True, span.width) for steps in estimator.budget.sampled(True, span.width)]
-    means = [ledger.tallies[term].moments.mean[VALUE] for term in span.terms]
+    pairs = samples.terms(True, span.width)
+    means = [samples.tallies[term].moments.mean[VALUE] for term in span.terms]
     return Result(
         estimate=value(np.sum(means, axis=0)),
         standard_error=value(errors.sampling),
@@ -38,46 +59,60 @@ def report(estimator: Estimator, stop_reason: str | None, seconds: float) -> Res
         total_error=None if errors.total is None else value(errors.total),
         converged=stop_reason is None,
         stop_reason=stop_reason,
-        warnings=tuple(_warnings(estimator, span)),
+        warnings=tuple(_warnings(source, samples, span)),
         smoothing_width=span.width,
         levels=tuple(map(level, span.terms)),
         bias_levels=tuple(level(term) for term in pairs if term not in span.terms),
-        particle_steps=ledger.work,
-        seconds=seconds,
+        particle_steps=work,
+        seconds=0.0,
         seed=sampler.seed,
         scenario=sampler.stepper.scenario,
         quantity=sampler.quantity,
-        method=estimator.method,
+        method=source.method,
     )
 
 
-def _warnings(estimator: Estimator, span: Span) -> Iterator[str]:
-    base = estimator.ledger.tallies[span.terms[0]]
-    if isinstance(estimator.sampler.quantity, FinalState) and not base.moments.variance.any():
-        yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
-    if estimator.ledger.inherited:
-        yield "samples for another tolerance were reused, so this seed alone gives other digits"
+def _sketch(source: Source, stop_reason: str) -> Samples:
+    """Samples of a ledger of their own, which no checkpoint keeps."""
+    sampler = replace(source.sampler, quasi=False)
+    for steps in SKETCH_STEPS:
+        if steps >= sampler.stepper.fewest_steps:
+            term = Term(min(steps, source.method.steps or steps), False)
+            brief = Source(sampler, source.method, Ledger(), deadline=time.time() - 0.7)
+            with suppress(Stop, NonFiniteError):
+                return brief.draw(Round({term: Target(1, FEWEST_SAMPLES)}))
+    raise InputError(f"{stop_reason}, and there is no estimate to report")
 
-    scouting = estimator.ledger.scouting
-    cause = scouting.rough if scouting else None
-    beta = _variance_decay(estimator.budget.sampled(True, span.width))
+
+def _warnings(source: Source, samples: Samples, span: Span) -> Iterator[str]:
+    base, quantity = samples.tallies[span.terms[0]], samples.sampler.quantity
+    if isinstance(quantity, FinalState) and not base.moments.variance.any():
+        yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
+    if source.ledger.inherited:
+        yield "samples for another tolerance were reused, so this seed alone gives other digits"
+    if source.method.tolerance is None:
+        yield from (unresolved := layer_warnings(samples.sampler.stepper, span.finest))
+        if unresolved:
+            return
+
+    cause, beta = samples.scouting.rough, _variance_decay(samples, span.width)
     # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
     slow = beta is not None and beta.value + 3 * beta.standard_error < 1
-    if cause is None and not (slow and isinstance(estimator.sampler.quantity, MeanHeight)):
+    if cause is None and not (slow and isinstance(quantity, MeanHeight)):
         return
     opening = f"{cause}, which slows the variance decay" if cause else "the variance decay is slow"
     measured = f" (measured β = {beta}, where a smooth profile nears 2)" if beta else ""
     yield f"{opening}{measured}; the error bar allows for this, at the price of more work"
 
 
-def _variance_decay(pairs: dict[int, Tally]) -> Rate | None:
+def _variance_decay(samples: Samples, width: float | None) -> Rate | None:
     """Of the component with the largest variance."""
-    if len(pairs) < 2:
+    if len(pairs := samples.terms(True, width)) < 2:
         return None
-    moments = [tally.moments for tally in pairs.values()]
+    moments = [samples.tallies[pair].moments for pair in pairs]
     component = moments[0].variance[VALUE].argmax()
     return decay_rate(
-        np.array(list(pairs), dtype=float),
+        np.array([pair.steps for pair in pairs], dtype=float),
         np.array([m.variance[VALUE, component] for m in moments]),
         np.array([m.variance_relative_error[VALUE, component] for m in moments]),
     )

@@ -3,6 +3,8 @@
 import hashlib
 import json
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.ledger import Ledger, Tally, Target
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.moments import Moments
-from mlmc_ref.estimation.noise import fresh_seed
-from mlmc_ref.estimation.sampling import Term
-from mlmc_ref.estimation.scout import Scouting
+from mlmc_ref.estimation.sampling.ledger import Ledger, Tally, Target
+from mlmc_ref.estimation.sampling.moments import Moments
+from mlmc_ref.estimation.sampling.noise import fresh_seed
+from mlmc_ref.estimation.sampling.sampler import Term
+from mlmc_ref.estimation.sampling.scout import Scouting
 from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, check_writable, read_json, write_text
 from mlmc_ref.model.quantities import Quantity
@@ -41,7 +43,6 @@ class Checkpoint:
         self.seed = fresh_seed() if seed is None else seed
         self._request = _request(scenario, quantity, method)
         self._next_save = 0.0
-        check_writable(path)
         if Path(path).exists():
             try:
                 self._load(seed)
@@ -77,6 +78,30 @@ class Checkpoint:
         if difference := _first_difference(theirs, ours):
             raise InputError(f"{self.path} is from another run: {difference}")
         self.seed, self.ledger = state["seed"], _as_ledger(state["ledger"])
+
+
+@contextmanager
+def locked(path: PathLike) -> Iterator[None]:
+    """Keep other runs off a checkpoint. The system frees the lock if this process is killed."""
+    from filelock import FileLock, Timeout
+
+    check_writable(path)
+    target = Path(path).resolve()
+    lock = FileLock(target.with_name(f".{target.name[:200]}.lock"), timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"the checkpoint {path} is in use by another run; wait for it, or name another file"
+        ) from None
+    except (OSError, NotImplementedError):
+        pass  # some cluster file systems have no locks, and a run there must still work
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
 
 
 def _request(scenario: Scenario, quantity: Quantity, method: Method) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.studies.convergence import Study
 from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable
 from mlmc_ref.model.quantities import Field, MeanHeight

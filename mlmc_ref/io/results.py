@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.result import Level, Result
+from mlmc_ref.estimation.studies.convergence import Study
 from mlmc_ref.io.description import (
     build_quantity,
     build_scenario,

@@ -1,26 +1,25 @@
-"""Where batches run: in this process, in a pool of processes, or on a Dask cluster."""
+"""Where batches run: in this process, or in a pool of processes."""
 
 import os
 import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import BrokenExecutor, Executor, Future, InvalidStateError
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from typing import Any
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.extras import require
 from mlmc_ref.model.validation import whole
 
 MAX_WORKERS = 1024
 WORTH_A_POOL = 4e7
 """Particle steps still to do, below which starting processes costs more than it saves."""
+WORKER_DIED = "a worker process died, perhaps for lack of memory; use fewer workers"
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
-CONNECT_SECONDS = 10
-WORKER_WAIT_SECONDS = 60
 
 
 @contextmanager
@@ -35,26 +34,46 @@ def worker_pool(
         return
 
     with ExitStack() as stack:
-
-        @cache
-        def start() -> Executor:
-            from loky import ProcessPoolExecutor  # unlike the standard pool, it can send lambdas
-
-            pool = ProcessPoolExecutor(
-                workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=ONE_THREAD
-            )
-            stack.callback(pool.shutdown)
-            return pool  # type: ignore[no-any-return]
-
+        start = cache(lambda: stack.enter_context(_Pool(workers)))
         try:
             yield (
                 lambda work: start() if start.cache_info().currsize or work > WORTH_A_POOL else None
             )
         except BrokenExecutor:
-            raise InputError(
-                "a worker process died, perhaps for lack of memory; use fewer workers, and a "
-                "checkpoint to keep the progress"
-            ) from None
+            raise InputError(WORKER_DIED) from None
+
+
+class _Pool(Executor):
+    """Processes that end when the block does, whatever they are doing."""
+
+    def __init__(self, workers: int) -> None:
+        from loky import ProcessPoolExecutor  # unlike the standard pool, it can send lambdas
+
+        self._pool = ProcessPoolExecutor(
+            workers, initializer=_prepare_worker, initargs=(os.getpid(),), env=ONE_THREAD
+        )
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        # The caller gets a future of its own: loky fails to shut down if one of its is cancelled.
+        own: Future[Any] = Future()
+        self._pool.submit(function, *args, **kwargs).add_done_callback(
+            lambda done: pass_on(done, own, BrokenExecutor, WORKER_DIED)
+        )
+        return own
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
+def pass_on(done: Future[Any], own: Future[Any], fatal: Any, reason: str) -> None:
+    """Give `own` the outcome of `done`, with a `fatal` kind of error in our own words."""
+    with suppress(InvalidStateError):  # the caller has lost interest
+        if done.cancelled() or isinstance(done.exception(), fatal):
+            own.set_exception(BrokenExecutor(reason))
+        elif error := done.exception():
+            own.set_exception(error)
+        else:
+            own.set_result(done.result())
 
 
 def _prepare_worker(driver: int) -> None:
@@ -67,25 +86,3 @@ def _prepare_worker(driver: int) -> None:
 
     parent = driver if os.name == "posix" else os.getppid()
     threading.Thread(target=follow_driver, daemon=True).start()
-
-
-@contextmanager
-def dask_executor(address: str) -> Iterator[Executor]:
-    require("dask")
-    from distributed import Client, KilledWorker
-
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=WORKER_WAIT_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler at {address} has no workers; start one with: dask worker {address}"
-            ) from None
-        try:
-            yield client.get_executor(pure=False)  # type: ignore[no-untyped-call]
-        except (KilledWorker, CancelledError, OSError) as error:
-            raise InputError(f"the Dask cluster at {address} failed: {error!r}") from None

@@ -17,6 +17,8 @@ from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.validation import finite, store, whole
 
 MAX_BINS = 2000
+SAFE_MASS = 1e-4
+"""A fraction of the release that is taken not to matter to a function of unknown scale."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +109,13 @@ class FinalState:
 
 
 Quantity: TypeAlias = MeanHeight | Box | Field | FinalState
+
+
+def mass_equivalent(quantity: Quantity, error: float, depth: float) -> float:
+    """The fraction of the release that, if misplaced, could make this `error`."""
+    if isinstance(quantity, FinalState):
+        return SAFE_MASS
+    return error / (depth / 2) if isinstance(quantity, MeanHeight) else error
 
 
 def check_quantity(quantity: Quantity, depth: float) -> None:

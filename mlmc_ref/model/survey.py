@@ -13,6 +13,7 @@ from mlmc_ref.model.validation import positive
 @dataclass(frozen=True)
 class Survey:
     shortest_tau: float
+    usual_tau: float
     tau_jumps: tuple[float, ...]
     """Heights where τ changes by over a tenth in 1/8000 of the depth, and far less nearby."""
 
@@ -43,4 +44,6 @@ def survey(profile: Profile) -> Survey:
 
     change = abs(np.diff(np.log(tau[: even.size])))
     jumps = (change[2:-2] > 0.1) & (change[2:-2] > 5 * np.maximum(change[:-4], change[4:]))
-    return Survey(float(tau.min()), tuple(even[3:-2][jumps].tolist()))
+    return Survey(
+        float(tau.min()), float(np.median(tau[: even.size])), tuple(even[3:-2][jumps].tolist())
+    )

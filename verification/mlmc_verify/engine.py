@@ -7,12 +7,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mlmc_ref.estimation.estimator import Estimator
-from mlmc_ref.estimation.ledger import Tally, Target
+from mlmc_ref.estimation.algorithm import estimate
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.report import report
 from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling import Sampler, Term
+from mlmc_ref.estimation.sampling.ledger import Tally, Target
+from mlmc_ref.estimation.sampling.sampler import Sampler, Term
+from mlmc_ref.estimation.sampling.source import Source
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Turbulence
 from mlmc_ref.model.quantities import MeanHeight, Quantity
@@ -55,7 +55,7 @@ class Engine:
         default_factory=dict
     )
     sampler_type: type[Sampler] = Sampler
-    estimator_type: type[Estimator] = Estimator
+    source_type: type[Source] = Source
     smoothing_type: type[Smoothing] = Smoothing
     smooth_step: Callable[[int, Floats], Floats] = smooth_step
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
@@ -87,5 +87,4 @@ class Engine:
     def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
         scheme = Scheme(method.integrator, method.adaptive_height)
         sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
-        estimator = self.estimator_type(replace(sampler, quantity=quantity), method)
-        return report(estimator, estimator.run(), 0.0)
+        return estimate(self.source_type(replace(sampler, quantity=quantity), method))

@@ -7,9 +7,9 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref.estimation.ledger import Tally, Target
-from mlmc_ref.estimation.noise import RandomNoise
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.ledger import Tally, Target
+from mlmc_ref.estimation.sampling.noise import RandomNoise
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import MeanHeight
 from mlmc_ref.model.scenario import Scenario

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.profiles import HomogeneousProfile
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.stepping.integrators import INTEGRATORS

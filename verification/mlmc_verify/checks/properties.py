@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.noise import stream
+from mlmc_ref.estimation.sampling.noise import stream
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling import Batch, Run, Term
+from mlmc_ref.estimation.sampling.sampler import Batch, Run, Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import MeanHeight
 from mlmc_ref.stepping.particles import Particles, Step

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.rates import decay_rate
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.sampler import Term
+from mlmc_ref.estimation.studies.rates import decay_rate
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
 from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER

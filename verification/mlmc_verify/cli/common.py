@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from mlmc_ref.cli.options import JSON, application, group
-from mlmc_ref.estimation.noise import fresh_seed
+from mlmc_ref.estimation.sampling.noise import fresh_seed
 from mlmc_ref.io.files import check_writable, to_json, write_text
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding

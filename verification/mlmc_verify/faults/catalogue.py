@@ -216,7 +216,7 @@ FAULTS = [
     Fault(
         "bias-ignored",
         "the estimator ignores the time-step bias",
-        Engine(estimator_type=estimation.BiasIgnored),
+        Engine(source_type=estimation.BiasIgnored),
         ("estimator",),
     ),
     Fault(

@@ -1,15 +1,15 @@
 """Mistakes in the noise, the smoothing and the estimators."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
-from mlmc_ref.estimation.error_budget import ErrorBudget, Reading
-from mlmc_ref.estimation.estimator import Estimator
-from mlmc_ref.estimation.noise import RandomNoise, stream
-from mlmc_ref.estimation.sampling import Batch, Sampler, Term
+from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling.sampler import VALUE, Batch, Sampler, Term
+from mlmc_ref.estimation.sampling.samples import Reading, Samples
+from mlmc_ref.estimation.sampling.source import Source
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.quantities import Binned
 from mlmc_ref.model.smoothing import Smoothing, smooth_step, step_polynomial
@@ -79,16 +79,22 @@ class Uncoupled(Sampler):
         return fine, coarse, work + more
 
 
-class _Unbiased(ErrorBudget):
-    def level_readings(self, width: float | None) -> dict[int, Reading]:
-        readings = super().level_readings(width).items()
-        return {steps: Reading(0 * size, 0 * error) for steps, (size, error) in readings}
+def misreading(change: Callable[[Term, Reading], Reading]) -> type[Source]:
+    """A source whose samples are right, but are read with this change."""
+
+    class Misread(Samples):
+        def reading(self, term: Term, channel: int = VALUE) -> Reading:
+            return change(term, super().reading(term, channel))
+
+    class Misreading(Source):
+        @property
+        def samples(self) -> Samples:
+            return Misread(**vars(super().samples))
+
+    return Misreading
 
 
-class BiasIgnored(Estimator):
-    @property
-    def budget(self) -> ErrorBudget:
-        return _Unbiased(self.sampler, self.ledger)
+BiasIgnored = misreading(lambda term, r: Reading(0 * r.size, 0 * r.error) if term.coupled else r)
 
 
 class FixedWidth(Sampler):

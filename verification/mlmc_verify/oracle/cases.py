@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.noise import stream
+from mlmc_ref.estimation.sampling.noise import stream
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import HomogeneousProfile, Profile, Turbulence

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks.properties import PROFILES, between, flights

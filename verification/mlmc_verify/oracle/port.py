@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.noise import RandomNoise, stream
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.io.description import PROFILES
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile

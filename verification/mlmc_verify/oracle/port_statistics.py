@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling import Term
-from mlmc_ref.estimation.scout import scout
+from mlmc_ref.estimation.sampling.sampler import Term
+from mlmc_ref.estimation.sampling.scout import scout
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.scenario import Scenario

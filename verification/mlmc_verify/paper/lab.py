@@ -10,12 +10,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mlmc_ref import api
-from mlmc_ref.estimation.collect import collect
-from mlmc_ref.estimation.ledger import SCRAMBLINGS, Ledger, Tally, Target
-from mlmc_ref.estimation.noise import stream
-from mlmc_ref.estimation.rates import decay_rate
 from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling import Sampler, Term
+from mlmc_ref.estimation.sampling.collect import collect
+from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Ledger, Tally, Target
+from mlmc_ref.estimation.sampling.noise import stream
+from mlmc_ref.estimation.sampling.sampler import Sampler, Term
+from mlmc_ref.estimation.studies.rates import decay_rate
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario

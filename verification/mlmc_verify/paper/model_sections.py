@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlmc_ref.estimation.noise import stream
+from mlmc_ref.estimation.sampling.noise import stream
 from mlmc_ref.model.quantities import Box, Field, Quantity
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.stepping.trajectories import trajectories

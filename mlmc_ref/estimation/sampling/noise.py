@@ -1,10 +1,12 @@
 """Pseudo-random noise, in streams that depend on nothing but the seed and a key."""
 
 import secrets
+import time
 from collections.abc import Iterator
 
 import numpy as np
 
+from mlmc_ref.errors import Stop
 from mlmc_ref.model.arrays import Floats, Indices
 
 
@@ -32,3 +34,28 @@ class RandomNoise:
 
     def draw(self, particles: Indices) -> Floats:
         return self.generator.standard_normal(particles.size)
+
+
+class TimedNoise(RandomNoise):
+    """Noise that runs out at a `deadline`. Every step asks for noise, so any path can be stopped."""
+
+    def __init__(self, noise: RandomNoise, deadline: float) -> None:
+        super().__init__(noise.generator, noise.count)
+        self.noise, self.deadline = noise, deadline
+
+    def release(self) -> tuple[Floats, Floats]:
+        return self.noise.release()
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        for row in self.noise.rows(steps):
+            check_time(self.deadline)
+            yield row
+
+    def draw(self, particles: Indices) -> Floats:
+        check_time(self.deadline)
+        return self.noise.draw(particles)
+
+
+def check_time(deadline: float) -> None:
+    if time.time() > deadline:  # the one clock that workers on other machines share
+        raise Stop("the time limit was reached")

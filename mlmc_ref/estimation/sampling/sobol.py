@@ -11,7 +11,7 @@ from scipy.fft import dct
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from mlmc_ref.estimation.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
 from mlmc_ref.model.arrays import Floats
 
 MAX_BLOCKS = 160
@@ -20,9 +20,20 @@ BITS = 30
 
 
 @lru_cache(maxsize=256)
-def _scrambled(dimensions: int, seed: int) -> qmc.Sobol:
-    """Scrambling takes as long as thousands of points, and every round needs it again."""
-    return qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))
+def _latest(dimensions: int, seed: int) -> list[qmc.Sobol]:
+    """A scrambling's engine, where it was last left. Scrambling and skipping ahead are both slow."""
+    return [qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))]
+
+
+def _points(dimensions: int, seed: int, first: int, count: int) -> Floats:
+    latest = _latest(dimensions, seed)
+    engine = deepcopy(latest[0])  # other threads may use the same scrambling
+    if engine.num_generated > first:
+        engine.reset()
+    if engine.num_generated < first:
+        engine.fast_forward(first - engine.num_generated)
+    points, latest[0] = engine.random(count), engine
+    return points
 
 
 class SobolNoise(RandomNoise):
@@ -41,10 +52,8 @@ class SobolNoise(RandomNoise):
         self.points = np.empty((dimensions, self.count))
         filled = 0
         for scrambling, first, count in runs:
-            engine = deepcopy(_scrambled(dimensions, int(scrambling.integers(2**63))))
-            if first:
-                engine.fast_forward(first)
-            self.points[:, filled : filled + count] = engine.random(count).T
+            seed = int(scrambling.integers(2**63))
+            self.points[:, filled : filled + count] = _points(dimensions, seed, first, count).T
             filled += count
         self.points += 0.5 ** (BITS + 1)  # the middle of each cell, so never exactly zero
 

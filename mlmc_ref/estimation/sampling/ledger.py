@@ -8,15 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.moments import Moments
-from mlmc_ref.estimation.sampling import Batch, Outcome, Run, Term
-from mlmc_ref.estimation.scout import Scouting
+from mlmc_ref.estimation.sampling.moments import Moments
+from mlmc_ref.estimation.sampling.sampler import Batch, Outcome, Run, Term
+from mlmc_ref.estimation.sampling.scout import Scouting
 from mlmc_ref.model.arrays import Floats
 
 SCRAMBLINGS = 16
-FEWEST_POINTS = 16
-MAX_POINTS = 1 << 18
-"""Per scrambling. Beyond this, skipping ahead in a Sobol sequence is slow."""
+"""The fewest that give a usable error bar. More points in each beat more scramblings."""
 
 
 class Target(NamedTuple):
@@ -28,6 +26,11 @@ class Target(NamedTuple):
     @property
     def samples(self) -> int:
         return self.scramblings * self.points
+
+    @staticmethod
+    def exactly(samples: int, quasi: bool) -> "Target":
+        scramblings = SCRAMBLINGS if quasi else 1
+        return Target(scramblings, samples // scramblings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,22 +67,6 @@ class Tally:
         # The spread of Student's t: a run tends to stop just when few scramblings happen to agree.
         widening = math.sqrt((len(self.scramblings) - 1) / max(len(self.scramblings) - 3, 1))
         return Moments.of(means).standard_error * widening
-
-    def grown_to(self, samples: int, quasi: bool, last: bool = False) -> Target:
-        """The next target on the way to `samples`. Only the `last` stage needs to get there."""
-        if not quasi:
-            return Target(1, max(samples, self.samples))
-        scramblings = max(SCRAMBLINGS, len(self.scramblings))
-        points = before = max(
-            (moments.count for moments in self.scramblings), default=FEWEST_POINTS
-        )
-        # More points beat more scramblings, but come only in doublings. The last stage grows
-        # warily, since the request rests on a noisy variance.
-        while 2 * points * scramblings <= (0.9 if last else 1.2) * samples and points < MAX_POINTS:
-            points *= 2
-        if (last and self.scramblings and points == before) or points == MAX_POINTS:
-            scramblings = max(scramblings, math.ceil(min(samples / points, 1.4 * scramblings)))
-        return Target(scramblings, points)
 
     def batches_to(self, term: Term, target: Target) -> Iterator[Batch]:
         """The batches still to run. A tally part of the way there yields the rest of the same."""

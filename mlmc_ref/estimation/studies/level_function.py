@@ -4,8 +4,8 @@ from collections import Counter
 
 import numpy as np
 
-from mlmc_ref.estimation.ledger import Tally, Target
-from mlmc_ref.estimation.sampling import FINE, VALUE, Sampler, Term
+from mlmc_ref.estimation.sampling.ledger import Tally, Target
+from mlmc_ref.estimation.sampling.sampler import FINE, VALUE, Sampler, Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Field
 from mlmc_ref.model.validation import as_int, whole

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.estimation.collect import Hooks, collect
-from mlmc_ref.estimation.ledger import Ledger, Target
-from mlmc_ref.estimation.rates import Rate, decay_rate
-from mlmc_ref.estimation.sampling import FINE, VALUE, Sampler, Span
+from mlmc_ref.estimation.planning.start import layer_warnings
+from mlmc_ref.estimation.sampling.ledger import Target
+from mlmc_ref.estimation.sampling.sampler import FINE, VALUE, Span
+from mlmc_ref.estimation.sampling.source import Round, Source
+from mlmc_ref.estimation.studies.rates import Rate, decay_rate
 from mlmc_ref.model.quantities import Field, Quantity
 from mlmc_ref.model.scenario import Scenario
 
@@ -51,13 +52,12 @@ class Study:
     quantity: Quantity
     integrator: str
     adaptive_height: float | None
+    warnings: tuple[str, ...] = ()
 
 
-def study(sampler: Sampler, span: Span, samples: int, hooks: Hooks) -> Study:
-    ledger = Ledger(targets=dict.fromkeys(span.terms, Target(1, samples)))
-    expected = ledger.outstanding_work()
-    for _ in collect(sampler, ledger, hooks.executor(expected)):
-        hooks.after_batch(ledger, expected)
+def study(source: Source, span: Span, samples: int) -> Study:
+    sampler, ledger = source.sampler, source.ledger
+    source.draw(Round(dict.fromkeys(span.terms, Target(1, samples))))
     tallies = [ledger.tallies[term] for term in span.terms]
     shown = int(tallies[1].moments.variance[VALUE].argmax())
 
@@ -99,6 +99,7 @@ def study(sampler: Sampler, span: Span, samples: int, hooks: Hooks) -> Study:
         quantity=sampler.quantity,
         integrator=sampler.stepper.integrator.name,
         adaptive_height=sampler.stepper.adaptive_height,
+        warnings=layer_warnings(sampler.stepper, span.finest),
     )
 
 

@@ -1,13 +1,14 @@
 """One batch: from a seed and a batch number to moments. This is all that a worker runs."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.moments import Moments
-from mlmc_ref.estimation.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling.moments import Moments
+from mlmc_ref.estimation.sampling.noise import RandomNoise, TimedNoise, stream
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Binned, Quantity
 from mlmc_ref.stepping.particles import Particles
@@ -86,9 +87,9 @@ class Sampler:
     keep_fine: bool = False
     """Record the fine path's own value, in place of the probes of the smoothing error."""
 
-    def __call__(self, batch: Batch) -> Outcome:
+    def __call__(self, batch: Batch, deadline: float = math.inf) -> Outcome:
         keep_heap_warm()
-        fine, coarse, work = self.final_states(batch.term, self.noise(batch))
+        fine, coarse, work = self.final_states(batch.term, TimedNoise(self.noise(batch), deadline))
         chunk = max(64, VALUES_AT_ONCE // self.components)
         per_run, start = [], 0
         for run in batch.runs:
@@ -117,7 +118,7 @@ class Sampler:
         generator = self.generator(term, 0, batch.number)
         if not self.quasi:
             return RandomNoise(generator, sum(run.size for run in batch.runs))
-        from mlmc_ref.estimation.sobol import SobolNoise  # scipy.stats is slow to import
+        from mlmc_ref.estimation.sampling.sobol import SobolNoise  # scipy.stats is slow to import
 
         runs = [(self.generator(term, 1, run.scrambling), *run[1:]) for run in batch.runs]
         return SobolNoise(generator, runs, term.steps, scenario.release_is_random)

@@ -1,0 +1,1 @@
+"""Bounding errors: sampling, time step and smoothing, from the samples in hand."""

@@ -1,0 +1,107 @@
+"""What is settled before any sampling: the coarsest level, and the smoothing width."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation.sampling.ledger import Target
+from mlmc_ref.estimation.sampling.sampler import Span
+from mlmc_ref.estimation.sampling.scout import PILOT_REACH, level_with, scout
+from mlmc_ref.estimation.sampling.source import Round, Source
+from mlmc_ref.model.layers import thinnest_layer
+from mlmc_ref.model.quantities import Binned, Quantity, mass_equivalent
+from mlmc_ref.stepping.stepper import Stepper
+
+LAYER_SHARE = 0.5
+"""Layers that together could move the answer by less than this many tolerances are ignored."""
+NOTICEABLE_MASS = 0.02
+"""Where there is no tolerance, a layer that could misplace this much of the release is named."""
+ROUGH_REFINEMENT = 4
+"""A layer that needs steps this many times shorter than usual makes the levels erratic."""
+MOST_REFINEMENT = 1024
+"""A layer that needs steps this many times shorter than a run would otherwise take is too dear."""
+WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
+"""The paper's width is a tenth of the depth. A bin or a plume that it would blur gets less."""
+NARROWEST = 1e-6
+"""Smoothing over less than this share of the first width, or of the depth, gains nothing."""
+
+
+def scout_to(source: Source, tolerance: float) -> None:
+    """Set the coarsest level, so that it suits both the plume and any thin layer in its reach."""
+    ledger, stepper, quantity = source.ledger, source.sampler.stepper, source.sampler.quantity
+    scenario = stepper.scenario
+    negligible = LAYER_SHARE * mass_equivalent(quantity, tolerance, scenario.depth)
+    steps, cause = _layer_steps(stepper, negligible)
+    usual = level_with(scenario.duration / scenario.survey.usual_tau)
+    if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REACH):
+        raise Stop(
+            f"{cause}, and a step jumps that layer unless paths have over {steps:,} steps, which "
+            "is too dear; spread the change over a deeper layer, or give a fixed plan"
+        )
+    if ledger.scouting is None:
+        scouting = scout(stepper, source.sampler.seed, steps, source.cutoff_time)
+        ledger.width = first_width(quantity, scenario.depth, scouting.spread)
+        ledger.scouting = scouting
+    if cause and steps >= ledger.scouting.coarsest:
+        rough = cause if steps > ROUGH_REFINEMENT * usual else ledger.scouting.rough
+        ledger.scouting = replace(ledger.scouting, coarsest=steps, rough=rough)
+
+
+def layer_warnings(stepper: Stepper, finest: int) -> tuple[str, ...]:
+    """For levels that the user chose."""
+    steps, cause = _layer_steps(stepper, NOTICEABLE_MASS)
+    if not cause or finest >= PILOT_REACH * steps:
+        return ()
+    return (
+        f"{cause}, and {finest:,} steps cannot resolve that layer, so levels may agree and all be "
+        f"wrong; use at least {PILOT_REACH * steps:,} steps, or run to a tolerance",
+    )
+
+
+def _layer_steps(stepper: Stepper, negligible: float) -> tuple[int, str | None]:
+    reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
+    if layer := thinnest_layer(stepper.scenario, negligible, reference_tau):
+        return level_with(stepper.scenario.duration / layer.longest_step), layer.cause
+    return 1, None
+
+
+def fixed_round(source: Source, steps: int, counts: tuple[int, ...]) -> Round:
+    ledger, sampler, stepper = source.ledger, source.sampler, source.sampler.stepper
+    for level in range(len(counts)):
+        stepper.check_steps(steps << level, coupled=level > 0)
+    # One level gains nothing from smoothing, so it is smoothed only if a width was given.
+    width = first_width(sampler.quantity, stepper.scenario.depth, None)
+    if len(counts) > 1 and may_choose_width(sampler.quantity) and not ledger.tallies:
+        scouting = scout(stepper, sampler.seed, deadline=source.cutoff_time)
+        ledger.width = first_width(sampler.quantity, stepper.scenario.depth, scouting.spread)
+        ledger.scouting = replace(scouting, coarsest=steps)
+    terms = Span(steps, steps << (len(counts) - 1), width or ledger.width).terms
+    return Round({t: Target.exactly(n, sampler.quasi) for t, n in zip(terms, counts, strict=True)})
+
+
+def may_choose_width(quantity: Quantity) -> bool:
+    if not isinstance(quantity, Binned):
+        return False
+    return quantity.smoothing.form != "raw" and quantity.smoothing.width is None
+
+
+def first_width(quantity: Quantity, depth: float, spread: float | None) -> float | None:
+    """The smoothing width to start from, which does not reach from an edge to a wall.
+
+    The density has fine structure there, which makes an error that does not shrink steadily with
+    the width, and so cannot be extrapolated.
+    """
+    if not isinstance(quantity, Binned):
+        return None
+    if spread is None or not may_choose_width(quantity):
+        return quantity.smoothing.width
+    edges = quantity.edges(depth)
+    to_wall = np.minimum(edges, depth - edges)
+    width = float(
+        min(depth / WIDTHS_IN_DEPTH, WIDEST_IN_BINS * np.diff(edges).min(), *to_wall[to_wall > 0])
+    )
+    if spread < NARROWEST * width:
+        return None
+    return width / 2.0 ** max(0, math.ceil(math.log2(width / (WIDEST_IN_SPREADS * spread))))

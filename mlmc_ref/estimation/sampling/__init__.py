@@ -1,0 +1,1 @@
+"""Drawing samples: noise, batches, where they run, and the ledger that adds them up."""

@@ -1,0 +1,56 @@
+"""The samples in hand, as the error bounds and the planner see them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref.estimation.sampling.ledger import Tally
+from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler, Term
+from mlmc_ref.estimation.sampling.scout import Scouting
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Binned
+
+
+class Reading(NamedTuple):
+    """The size of a measured mean, and its standard error, for each component."""
+
+    size: Floats
+    error: Floats
+
+
+@dataclass(frozen=True)
+class Samples:
+    sampler: Sampler
+    single_level: bool
+    """Standard Monte Carlo: pairs only measure the bias, and are never added to the estimate."""
+    tallies: dict[Term, Tally]
+    scouting: Scouting
+    width: float | None
+    """The smoothing width now in use."""
+
+    @property
+    def work(self) -> int:
+        return self.scouting.work + sum(tally.work for tally in self.tallies.values())
+
+    def count(self, term: Term) -> int:
+        return self.tallies[term].samples if term in self.tallies else 0
+
+    def usable(self, term: Term) -> bool:
+        """Whether the term has an error bar, and is no coarser than the scouting allows."""
+        tally = self.tallies.get(term, Tally())
+        independent = len(tally.scramblings) if self.sampler.quasi else tally.samples
+        return independent > 1 and term.steps >> term.coupled >= self.scouting.coarsest
+
+    def terms(self, coupled: bool, width: float | None) -> list[Term]:
+        """The usable terms of one kind, from coarse to fine."""
+        alike = (term for term in self.tallies if (term.coupled, term.width) == (coupled, width))
+        return sorted(filter(self.usable, alike))
+
+    def reading(self, term: Term, channel: int = VALUE) -> Reading:
+        tally = self.tallies[term]
+        error = tally.standard_error[channel]
+        if isinstance(self.sampler.quantity, Binned):
+            # A bin that no particle reached is not thereby known to be empty.
+            error = np.maximum(error, 1 / tally.samples)
+        return Reading(abs(tally.moments.mean[channel]), error)

@@ -1,0 +1,103 @@
+"""Where samples come from. Workers, limits, checkpoints and progress all end here.
+
+None of them can change the answer, only where and whether it is reached.
+"""
+
+import math
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from mlmc_ref.errors import NonFiniteError, Stop
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.sampling.collect import collect
+from mlmc_ref.estimation.sampling.ledger import Ledger, Target
+from mlmc_ref.estimation.sampling.noise import check_time
+from mlmc_ref.estimation.sampling.sampler import Sampler, Term
+from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.scout import PILOT_REACH, Scouting
+
+GIVE_UP_AFTER = 1.5e7
+"""Particle steps, about a second's, after which a tolerance that is out of reach is given up."""
+GRACE_SECONDS = 1.0
+"""A run with nothing to report yet may pass its time limit by this much."""
+FINEST_RETRY = 12_500
+"""A blow-up with more steps than this is not put down to the time step."""
+
+
+class Round(NamedTuple):
+    targets: dict[Term, Target]
+    expected_work: float = 0.0
+    """Particle steps of the whole run, as now foreseen."""
+
+
+@dataclass
+class Source:
+    sampler: Sampler
+    method: Method
+    ledger: Ledger = field(default_factory=Ledger)
+    executor: Callable[[float], Executor | None] = lambda remaining_work: None
+    """Given the particle steps still expected, the executor to use for the next round."""
+    after_batch: Callable[[float, float], None] = lambda work, expected_work: None
+    deadline: float = math.inf
+
+    @property
+    def samples(self) -> Samples:
+        ledger, single_level = self.ledger, self.method.estimator == "mc"
+        scouting = ledger.scouting or Scouting(1, math.inf, None, 0)
+        return Samples(self.sampler, single_level, dict(ledger.tallies), scouting, ledger.width)
+
+    @property
+    def cutoff_time(self) -> float:
+        """When a path is abandoned."""
+        has_estimate = any(self.samples.terms(False, term.width) for term in self.ledger.tallies)
+        return self.deadline + (0 if has_estimate else GRACE_SECONDS)
+
+    def resume(self) -> Samples:
+        """Finish the round that a checkpoint was in, if it was planned for this tolerance."""
+        ledger, tolerance = self.ledger, self.method.tolerance
+        if ledger.tolerance not in (None, tolerance):
+            ledger.inherited, ledger.targets = True, {}
+        ledger.tolerance = tolerance
+        return self.draw(Round(ledger.targets))
+
+    def draw(self, round_: Round) -> Samples:
+        """All the samples, once the round's targets are met."""
+        ledger = self.ledger
+        self._check_work(round_.expected_work)
+        ledger.targets = round_.targets
+        ledger.width = next((term.width for term in round_.targets), ledger.width)
+        expected = max(round_.expected_work, ledger.work + ledger.outstanding_work())
+        executor = self.executor(expected - ledger.work)
+        try:
+            with closing(collect(self.sampler, ledger, executor, self.cutoff_time)) as recorded:
+                for _ in recorded:
+                    self.after_batch(ledger.work, expected)
+                    if self.deadline < math.inf and ledger.outstanding_work():
+                        check_time(self.cutoff_time)
+        except NonFiniteError:
+            if not self._abandon_unstable_level():
+                raise
+        return self.samples
+
+    def _check_work(self, expected: float) -> None:
+        limit = self.method.max_work
+        # With a time limit, the user has asked for the best that the time allows.
+        patience = min(limit / 4, GIVE_UP_AFTER if self.deadline == math.inf else math.inf)
+        if expected > limit and self.ledger.work > patience:
+            raise Stop(
+                f"the tolerance needs about {expected:.1e} particle steps, over the "
+                f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
+            )
+
+    def _abandon_unstable_level(self) -> bool:
+        """Go on with finer levels after a rare blow-up that the scouting missed."""
+        ledger, failed = self.ledger, next(self.ledger.outstanding()).term
+        coarsest = failed.steps if failed.coupled else 2 * failed.steps
+        finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REACH)
+        if self.method.tolerance is None or ledger.scouting is None or coarsest > finest_retry:
+            return False
+        ledger.scouting, ledger.targets = replace(ledger.scouting, coarsest=coarsest), {}
+        return True

@@ -1,0 +1,83 @@
+"""What a run will cost, predicted from a short pilot."""
+
+import time
+from dataclasses import dataclass
+
+from mlmc_ref.errors import InputError, Stop
+from mlmc_ref.estimation.algorithm import sample_until
+from mlmc_ref.estimation.bounding.budget import least_error
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.planning import cheapest
+from mlmc_ref.estimation.planning.cheapest import cheapest_plan, pilot
+from mlmc_ref.estimation.planning.rounds import goal, next_round
+from mlmc_ref.estimation.sampling.sampler import Batch, Run, Sampler, Term
+from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.source import Round, Source
+
+PILOT_SHARE = 0.03
+PILOT_WORK = (3e6, 4e7)
+"""The pilot ends at PILOT_SHARE of the predicted work, but within these particle steps."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    particle_steps: float
+    seconds: float
+    """On this machine, with the workers asked for."""
+    levels: tuple[tuple[int, int], ...]
+    """The steps and the samples foreseen for each term of the sum."""
+    pilot_particle_steps: int
+    tolerance: float
+    seed: int
+
+
+class _Enough(Exception):
+    pass
+
+
+class _PilotSource(Source):
+    def draw(self, round_: Round) -> Samples:
+        enough = max(PILOT_WORK[0], min(PILOT_SHARE * round_.expected_work, PILOT_WORK[1]))
+        if self.ledger.work > enough and any(map(self.samples.usable, round_.targets)):
+            raise _Enough
+        return super().draw(round_)
+
+
+def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
+    source, tolerance, started = (
+        _PilotSource(sampler, method),
+        method.tolerance,
+        time.perf_counter(),
+    )
+    if tolerance is None:
+        raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
+    try:
+        try:
+            sample_until(tolerance, source)
+            span, remaining = least_error(source.samples, tolerance).span, 0.0
+            counts = {term: source.samples.count(term) for term in span.terms}
+        except _Enough:
+            span, counts, remaining = _rest(source, goal(source.samples, tolerance))
+    except Stop as stop:
+        raise InputError(f"this tolerance is out of reach: {stop}") from None
+
+    seconds, work = time.perf_counter() - started, source.ledger.work
+    if remaining:
+        heaviest = max(counts, key=lambda term: counts[term] * term.nominal_cost)
+        seconds += remaining * _seconds_per_step(sampler, heaviest) / workers
+    levels = tuple((term.steps, counts[term]) for term in span.terms)
+    return Plan(work + remaining, seconds, levels, work, tolerance, sampler.seed)
+
+
+def _rest(source: Source, aim: float) -> cheapest.Plan:
+    """The plan for all that remains, after the pilots of any narrower widths that it needs."""
+    while (plan := cheapest_plan(source.samples, aim)) == pilot(source.samples, plan.span.width):
+        Source.draw(source, next_round(source.samples, plan))
+    return plan
+
+
+def _seconds_per_step(sampler: Sampler, term: Term) -> float:
+    """Timed on one full batch, since the pilot's small ones are far less efficient."""
+    started = time.perf_counter()
+    work = sampler(Batch(term, 0, (Run(0, 0, term.batch_size),))).work
+    return (time.perf_counter() - started) / work

@@ -1,0 +1,123 @@
+"""Thin layers in σ or τ, which a time step can jump.
+
+A step that jumps a layer never feels it, so coarse levels can agree with one another and all be
+wrong. Few particles end in such a layer, so it is sought in the profile, not among particles.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.scenario import Scenario
+
+EVEN_CELLS = 1 << 15
+"""A layer in a formula or a function is found if it touches one of these cells' ends."""
+SPLIT_CHANGE, SPLITS_AT_ONCE, SPLIT_ROUNDS = 1e-3, 2048, 24
+"""Cells across which ln σ or ln τ changes by more are halved, the worst first, to find a jump."""
+SIGMA_STEP = 0.3
+"""The most that ln σ may change over one step's travel. Beyond it, the U² in the kick runs away."""
+STRONG_CONTRAST = 2.5
+"""Only fast particles cross a larger fall in ln σ, and their error grows as its power 2.5."""
+TAU_STEP = 4.0
+"""The longest step in units of a layer's τ. Beyond it, levels hardly notice the barrier."""
+SHORT_TAU = 0.2
+"""A τ below this share of the plume's usual one is a layer. The scouting paths see the rest."""
+
+
+class Layer(NamedTuple):
+    cause: str
+    """What changes, and at which height."""
+    longest_step: float
+
+
+def thinnest_layer(
+    scenario: Scenario, negligible: float, reference_tau: float | None = None
+) -> Layer | None:
+    """The layer that sets the step, if those left unresolved may misplace `negligible` mass.
+
+    `reference_tau` is that of adaptive steps, which shrink on the way into a wide layer.
+    """
+    edges, log_sigma, log_tau = _fine_grid(scenario.profile)
+    height, size, rise = _middles(edges), np.diff(edges), np.diff(log_sigma)
+    sigma, tau = np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
+    share = _plume(scenario, edges, sigma, tau)
+    below = share.cumsum()
+    low, high = scenario.release_range
+    smaller_side = np.minimum(below, 1 - below).clip(0)
+    at_stake = np.maximum(smaller_side, abs(below - np.interp(height, [low, high], [0, 1])))
+
+    # Missing a change in σ upsets the balance between the two sides by as much.
+    gradient = abs(rise) * sigma / size
+    steep = gradient * tau > SIGMA_STEP
+    slope_number = np.cumsum(np.diff(np.sign(rise) * steep, prepend=0) != 0)
+    contrast = np.bincount(slope_number, abs(rise))[slope_number]
+    sigma_rate = gradient / SIGMA_STEP * np.maximum(contrast / STRONG_CONTRAST, 1) ** 2.5
+
+    # A short τ is a resistance dz/σ²τ, which delays the filling of the smaller side.
+    short = np.log(tau / SHORT_TAU) < share @ np.log(tau)
+    delay = smaller_side * plume_depth(share, size) * size / (sigma**2 * tau)
+    tau_rate = 1 / (TAU_STEP * tau)
+    if reference_tau is not None:
+        flight = sigma * reference_tau
+        nearby = [np.interp(height + way * flight, height, tau) for way in (-1, 0, 1)]
+        tau_rate *= np.minimum(np.max(nearby, axis=0) / reference_tau, 1)
+
+    cells = np.concatenate([steep.nonzero()[0], short.nonzero()[0]])
+    rate = np.concatenate([sigma_rate[steep], tau_rate[short]])
+    harm = at_stake[cells] * np.concatenate([abs(rise)[steep], delay[short] / scenario.duration])
+    order = np.argsort(-rate)
+    if not (matter := order[harm[order].cumsum() > negligible]).size:
+        return None
+    cell = cells[matter[0]]
+    if matter[0] >= steep.sum():
+        cause = f"τ falls to {tau[cell]:.3g} s"
+    else:
+        first, last = np.flatnonzero(slope_number == slope_number[cell])[[0, -1]]
+        start, end = np.exp(log_sigma[[first, last + 1]])
+        cause = f"σ goes from {start:.3g} to {end:.3g} m/s in {size[first : last + 1].sum():.2g} m"
+    return Layer(f"{cause} at a height of {height[cell]:.4g} m", 1 / float(rate[matter[0]]))
+
+
+def plume_depth(share: Floats, size: Floats) -> float:
+    """The depth of an even plume that is as concentrated as this one."""
+    return float(1 / (share**2 / size).sum())
+
+
+def _plume(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
+    """A generous guess at each cell's share of the release: normal, in units of local spread."""
+    duration, (low, high) = scenario.duration, scenario.release_range
+    spreads = np.diff(edges) / (sigma * np.sqrt(duration * np.minimum(duration, 2 * tau)))
+    position = np.append(0, spreads.cumsum())
+    first, last = np.interp([low, high], edges, position)
+    distance = np.maximum(first - position[1:], position[:-1] - last)
+    if scenario.release_velocity != "equilibrium":
+        released = distance <= 0
+        coasting = np.sqrt(np.minimum(tau[released] / duration, 1)) / sigma[released]
+        distance -= abs(scenario.release_velocity) * coasting.max()
+    share = np.exp(-(distance.clip(0, 30) ** 2) / 2) * np.diff(edges)
+    return np.asarray(share / share.sum())
+
+
+def _fine_grid(profile: Profile) -> tuple[Floats, Floats, Floats]:
+    """Heights, with ln σ and ln τ there. They include a table's rows, and crowd at any jump."""
+    rows = np.clip(getattr(profile, "height", ()), 0, profile.depth)
+    even = np.linspace(0, profile.depth, EVEN_CELLS + 1)
+    height = np.union1d(even, rows)
+    # Across a sliver between a row and an even height, rounding would pass for a gradient.
+    height = height[np.diff(height, prepend=-np.inf) > 1e-12 * profile.depth]
+    logs = np.log(profile.turbulence(height)[:2])
+    for _ in range(SPLIT_ROUNDS):
+        change = abs(np.diff(logs)).max(axis=0) * (np.diff(height) > 1e-12 * profile.depth)
+        if not (cells := np.flatnonzero(change > SPLIT_CHANGE)).size:
+            break
+        cells = np.sort(cells[np.argsort(-change[cells])[:SPLITS_AT_ONCE]])
+        middle = (height[cells] + height[cells + 1]) / 2
+        height = np.insert(height, cells + 1, middle)
+        logs = np.insert(logs, cells + 1, np.log(profile.turbulence(middle)[:2]), axis=1)
+    return height, logs[0], logs[1]
+
+
+def _middles(values: Floats) -> Floats:
+    return (values[1:] + values[:-1]) / 2
