@@ -11,7 +11,7 @@ from mlmc_ref.io.results import load_result, save_result
 from mlmc_ref.model.custom import CustomProfile, check_profile
 from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
-from mlmc_ref.model.quantities import Box, Field, FinalState, MeanHeight
+from mlmc_ref.model.quantities import Airborne, Box, Deposited, Field, FinalState, MeanHeight
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
@@ -19,8 +19,10 @@ from mlmc_ref.stepping.trajectories import Trajectories, coupled_trajectories, t
 from mlmc_ref.version import __version__
 
 __all__ = [
+    "Airborne",
     "Box",
     "CustomProfile",
+    "Deposited",
     "Field",
     "FinalState",
     "HannaNeutralProfile",

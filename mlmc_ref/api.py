@@ -60,7 +60,7 @@ def run(
     scenario, quantity = _question(scenario, quantity)
     counts = as_counts(particles)
     if tolerance is None and steps is None and counts is None:
-        tolerance = default_tolerance(quantity, scenario.depth)
+        tolerance = default_tolerance(quantity, scenario)
     method = Method(
         estimator=estimator or ("mc" if counts and len(counts) == 1 else "mlmc"),
         integrator=integrator,
@@ -118,7 +118,7 @@ def plan(
         estimator=estimator,
         integrator=integrator,
         adaptive_height=adaptive_height,
-        tolerance=default_tolerance(quantity, scenario.depth) if tolerance is None else tolerance,
+        tolerance=default_tolerance(quantity, scenario) if tolerance is None else tolerance,
         max_work=1e30,
     )
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
@@ -176,7 +176,7 @@ def _question(scenario: Scenario | None, quantity: Quantity | None) -> tuple[Sce
     quantity = Field() if quantity is None else quantity
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario must be a Scenario(...), not {scenario!r}")
-    check_quantity(quantity, scenario.depth)
+    check_quantity(quantity, scenario)
     return scenario, quantity
 
 

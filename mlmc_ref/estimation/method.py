@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS
 from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.quantities import Binned, MeanHeight, Quantity
+from mlmc_ref.model.quantities import Quantity, largest_value, unit_of
+from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import as_int, finite, one_of, positive, store, whole
 from mlmc_ref.stepping.integrators import INTEGRATORS
 
@@ -14,7 +15,7 @@ ESTIMATORS = ("mc", "mlmc", "mlqmc")
 DEFAULT_MAX_WORK = 1e12
 MAX_SOBOL_POINTS = 1 << 30
 DEFAULT_TOLERANCE = 1e-3
-"""A fraction of the release for a box or bin, and of the depth for the mean height."""
+"""Of the release for a fraction, of the depth for the mean, and of the time for an exposure."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +70,10 @@ class Method:
             )
 
 
-def default_tolerance(quantity: Quantity, depth: float) -> float:
-    if isinstance(quantity, MeanHeight):
-        return DEFAULT_TOLERANCE * depth
-    if isinstance(quantity, Binned):
-        return DEFAULT_TOLERANCE
-    raise InputError("a FinalState quantity has no default tolerance; give one in its own unit")
+def default_tolerance(quantity: Quantity, scenario: Scenario) -> float:
+    if (unit := unit_of(quantity)) is None:
+        raise InputError("a FinalState quantity has no default tolerance; give one in its own unit")
+    return DEFAULT_TOLERANCE * (1.0 if unit == "1" else largest_value(quantity, scenario) or 0.0)
 
 
 def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:

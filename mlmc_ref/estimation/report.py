@@ -32,7 +32,7 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
         samples = _sketch(source, stop_reason)
         stop_reason += ". The estimate is from a few coarse paths, and may be far off"
         work += samples.work
-    elif stop_reason and (cause := samples.scouting.rough) and "paths have" not in stop_reason:
+    elif stop_reason and (cause := samples.scouting.rough):
         stop_reason += f" ({cause}, which needs short steps)"
     if tolerance is None:
         errors = error_of(samples, max(spans(samples), key=lambda span: span.finest))
@@ -91,7 +91,7 @@ def _warnings(source: Source, samples: Samples, span: Span) -> Iterator[str]:
     if source.ledger.inherited:
         yield "samples for another tolerance were reused, so this seed alone gives other digits"
     if source.method.tolerance is None:
-        yield from (unresolved := layer_warnings(samples.sampler.stepper, span.finest))
+        yield from (unresolved := layer_warnings(samples.sampler, span.finest))
         if unresolved:
             return
 

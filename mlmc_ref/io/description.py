@@ -1,4 +1,7 @@
-"""Scenarios and quantities as plain data, for results and checkpoints."""
+"""Scenarios and quantities as plain data, for results and checkpoints.
+
+An option that is off is left out, so that a description never changes when options are added.
+"""
 
 from dataclasses import asdict, fields
 from typing import Any
@@ -6,7 +9,7 @@ from typing import Any
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
+from mlmc_ref.model.quantities import Airborne, Box, Deposited, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
@@ -19,7 +22,13 @@ NAMED_PROFILES: dict[str, Any] = {
     "hanna-unstable": HannaUnstableProfile,
 }
 PROFILES = NAMED_PROFILES | {"table": TableProfile}
-QUANTITIES: dict[str, Any] = {"mean": MeanHeight, "box": Box, "field": Field}
+QUANTITIES: dict[str, Any] = {
+    "mean": MeanHeight,
+    "box": Box,
+    "field": Field,
+    "airborne": Airborne,
+    "deposited": Deposited,
+}
 PYTHON = "python"
 """The name under which a profile or quantity that is code is recorded."""
 
@@ -30,6 +39,7 @@ def describe_scenario(scenario: Scenario) -> dict[str, Any]:
         "release_height": scenario.release_height,
         "release_velocity": scenario.release_velocity,
         "duration": scenario.duration,
+        **scenario.processes,
     }
 
 
@@ -37,14 +47,14 @@ def describe_profile(profile: Any) -> dict[str, Any]:
     for name, kind in PROFILES.items():
         if type(profile) is kind:
             public = (field.name for field in fields(profile) if not field.name.startswith("_"))
-            return {"name": name} | {key: getattr(profile, key) for key in public}
+            return {"name": name} | {k: v for k in public if (v := getattr(profile, k)) is not None}
     return {"name": PYTHON, "depth": float(profile.depth)}
 
 
 def describe_quantity(quantity: Quantity) -> dict[str, Any]:
     for name, kind in QUANTITIES.items():
         if type(quantity) is kind:
-            return {"name": name} | asdict(quantity)
+            return {"name": name} | {k: v for k, v in asdict(quantity).items() if v is not False}
     return {"name": PYTHON}
 
 

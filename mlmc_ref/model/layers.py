@@ -4,6 +4,7 @@ A step that jumps a layer never feels it, so coarse levels can agree with one an
 wrong. Few particles end in such a layer, so it is sought in the profile, not among particles.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,8 @@ class Layer(NamedTuple):
     cause: str
     """What changes, and at which height."""
     longest_step: float
+    thickness: float = math.inf
+    """Of a layer in σ, or of the stretch over which τ is short."""
 
 
 def thinnest_layer(
@@ -72,12 +75,53 @@ def thinnest_layer(
         return None
     cell = cells[matter[0]]
     if matter[0] >= steep.sum():
+        stretch = np.cumsum(~short)
+        thickness = size[short & (stretch == stretch[cell])].sum()
         cause = f"τ falls to {tau[cell]:.3g} s"
     else:
         first, last = np.flatnonzero(slope_number == slope_number[cell])[[0, -1]]
         start, end = np.exp(log_sigma[[first, last + 1]])
-        cause = f"σ goes from {start:.3g} to {end:.3g} m/s in {size[first : last + 1].sum():.2g} m"
-    return Layer(f"{cause} at a height of {height[cell]:.4g} m", 1 / float(rate[matter[0]]))
+        thickness = size[first : last + 1].sum()
+        cause = f"σ goes from {start:.2g} to {end:.2g} m/s within {thickness:.2g} m"
+    cause += f" at a height of {height[cell]:.4g} m"
+    return Layer(cause, 1 / float(rate[matter[0]]), float(thickness))
+
+
+def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> Layer | None:
+    """The layer that settling, air density or losses make, if any is thinner than τ resolves.
+
+    `over_time` is for a quantity that builds up along the path, so that even decay must be followed.
+    """
+    if scenario.is_plain:
+        return None
+    edges, log_sigma, log_tau = _fine_grid(scenario.profile)
+    height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
+    below = _plume(scenario, edges, sigma, tau).cumsum()
+    reached = (below > negligible / 2) & (np.append(0, below[:-1]) < 1 - negligible / 2)
+    settling, layers = scenario.settling_velocity, []
+
+    def add(rate: float, cell: int, cause: str) -> None:
+        if rate * tau[cell] * TAU_STEP > 1:
+            layers.append(Layer(cause, 1 / rate))
+
+    wall = 0 if settling > 0 else -1
+    if settling and reached[wall]:
+        sheet = sigma[wall] ** 2 * tau[wall] / abs(settling)
+        cause = f"settling presses the plume into a sheet {sheet:.2g} m deep at {edges[wall]:g} m"
+        add(sigma[wall] / sheet / SIGMA_STEP, wall, cause)
+    if reached.any():
+        rate = abs(scenario.density_gradient(height)) * sigma * reached / SIGMA_STEP
+        cell = int(rate.argmax())
+        add(
+            rate[cell], cell, f"the air density changes steeply at a height of {height[cell]:.4g} m"
+        )
+    if reached[height < scenario.deposition_height].any():
+        cause = f"deposition is fast in the lowest {scenario.deposition_height:g} m"
+        add(scenario.deposition_rate, 0, cause)
+    if over_time and scenario.decay_rate:
+        cause = f"the half-life of {scenario.half_life:g} s keeps the mass near the release"
+        add(scenario.decay_rate, int(below.searchsorted(0.5)), cause)
+    return min(layers, key=lambda layer: layer.longest_step, default=None)
 
 
 def plume_depth(share: Floats, size: Floats) -> float:
@@ -90,7 +134,8 @@ def _plume(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Flo
     duration, (low, high) = scenario.duration, scenario.release_range
     spreads = np.diff(edges) / (sigma * np.sqrt(duration * np.minimum(duration, 2 * tau)))
     position = np.append(0, spreads.cumsum())
-    first, last = np.interp([low, high], edges, position)
+    fallen = scenario.settling_velocity * duration
+    first, last = np.interp([low - max(fallen, 0), high - min(fallen, 0)], edges, position)
     distance = np.maximum(first - position[1:], position[:-1] - last)
     if scenario.release_velocity != "equilibrium":
         released = distance <= 0

@@ -3,6 +3,7 @@
 Each quantity's `values` has one row per component and one column per particle.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -13,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.validation import finite, store, whole
 
 MAX_BINS = 2000
-SAFE_MASS = 1e-4
-"""A fraction of the release that is taken not to matter to a function of unknown scale."""
+MAX_EXPOSURE_BINS = 500
+"""Fewer, since each particle of a batch keeps a sum for each."""
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,41 @@ class MeanHeight:
 
 
 @dataclass(frozen=True)
+class Airborne:
+    """The fraction of the release that has neither deposited nor decayed."""
+
+    def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
+        return np.ones((1, height.size))
+
+
+@dataclass(frozen=True)
+class Deposited:
+    """The fraction of the release that has landed, counted as it lands."""
+
+    def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
+        return np.zeros((1, height.size))
+
+
+@dataclass(frozen=True)
 class Binned(ABC):
-    """Fractions of the release between given heights."""
+    """Airborne fractions of the release between given heights.
+
+    With `exposure` they are integrated over time, in seconds. That needs no smoothing, since a
+    path's time in a bin changes little when the path does.
+    """
 
     smoothing: Smoothing = field(default=Smoothing(), kw_only=True)
+    exposure: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not isinstance(self.smoothing, Smoothing):
             raise InputError(f"smoothing must be a Smoothing(...), not {self.smoothing!r}")
+        if not isinstance(self.exposure, bool):
+            raise InputError(f"exposure must be true or false, not {self.exposure!r}")
+        if self.exposure:
+            if self.smoothing.width is not None:
+                raise InputError("an exposure is not smoothed; leave the smoothing width out")
+            store(self, smoothing=Smoothing("raw"))
 
     @abstractmethod
     def edges(self, depth: float) -> Floats:
@@ -81,7 +110,8 @@ class Field(Binned):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        store(self, bins=whole("bins", self.bins, 1, MAX_BINS))
+        most = MAX_EXPOSURE_BINS if self.exposure else MAX_BINS
+        store(self, bins=whole("bins", self.bins, 1, most))
 
     def edges(self, depth: float) -> Floats:
         return np.linspace(0, depth, self.bins + 1)
@@ -89,7 +119,7 @@ class Field(Binned):
 
 @dataclass(frozen=True)
 class FinalState:
-    """The mean of `function(height, velocity)`, which returns one value per particle."""
+    """The mean of `function(height, velocity)`, one value per particle, times its airborne mass."""
 
     function: Callable[[Floats, Floats], ArrayLike]
 
@@ -108,22 +138,58 @@ class FinalState:
         return np.broadcast_to(values, (1, height.size))
 
 
-Quantity: TypeAlias = MeanHeight | Box | Field | FinalState
+Quantity: TypeAlias = MeanHeight | Box | Field | FinalState | Airborne | Deposited
 
 
-def mass_equivalent(quantity: Quantity, error: float, depth: float) -> float:
-    """The fraction of the release that, if misplaced, could make this `error`."""
+def is_exposure(quantity: Quantity) -> bool:
+    return isinstance(quantity, Binned) and quantity.exposure
+
+
+def unit_of(quantity: Quantity) -> str | None:
+    """As CF writes it. That of a user's function is not known."""
     if isinstance(quantity, FinalState):
-        return SAFE_MASS
-    return error / (depth / 2) if isinstance(quantity, MeanHeight) else error
+        return None
+    return "m" if isinstance(quantity, MeanHeight) else "s" if is_exposure(quantity) else "1"
 
 
-def check_quantity(quantity: Quantity, depth: float) -> None:
-    """Refuse a quantity that does not fit a layer of this depth."""
+def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
+    """The most that one particle can give, if that is known."""
+    decay, deposition, duration = scenario.decay_rate, scenario.deposition_rate, scenario.duration
+
+    def lifetime(rate: float) -> float:
+        return -math.expm1(-rate * duration) / rate if rate else duration
+
+    if isinstance(quantity, FinalState):
+        return None
+    if isinstance(quantity, MeanHeight):
+        return scenario.depth
+    if isinstance(quantity, Deposited):
+        return deposition * lifetime(decay + deposition)
+    return lifetime(decay) if is_exposure(quantity) else math.exp(-decay * duration)
+
+
+def rare_value(quantity: Quantity, scenario: Scenario) -> float:
+    """How much an outcome that no sample has shown may differ, where one is to be expected."""
+    if isinstance(quantity, MeanHeight | FinalState):
+        return 0.0
+    largest = largest_value(quantity, scenario) or 0.0
+    if isinstance(quantity, Airborne):
+        return largest * -math.expm1(-scenario.deposition_rate * scenario.duration)
+    return largest
+
+
+def check_quantity(quantity: Quantity, scenario: Scenario) -> None:
+    """Refuse a quantity that does not fit the scenario."""
+    depth = scenario.depth
     if not isinstance(quantity, Quantity):
         raise InputError(
-            f"quantity must be MeanHeight(), Box(...), Field(...) or FinalState(...), "
-            f"not {quantity!r}"
+            "quantity must be MeanHeight(), Box(...), Field(...), Airborne(), Deposited() or "
+            f"FinalState(...), not {quantity!r}"
+        )
+    if isinstance(quantity, MeanHeight) and scenario.deposition_velocity:
+        raise InputError(
+            "the mean height is not defined here with deposition: that of the mass still airborne "
+            "is a ratio of two estimates, which this error bar does not cover; ask for a field"
         )
     if isinstance(quantity, Box) and (quantity.low < 0 or quantity.high > depth):
         raise InputError(

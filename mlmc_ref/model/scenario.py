@@ -1,6 +1,7 @@
 """An atmosphere, a release and a duration."""
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from typing import Literal
 
@@ -10,6 +11,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import NeutralProfile, Profile
 from mlmc_ref.model.survey import Survey, survey
+from mlmc_ref.model.tabulated import TableProfile
 from mlmc_ref.model.validation import finite, positive, store
 
 
@@ -19,12 +21,20 @@ class Scenario:
 
     `release_height` is one height, or a pair (low, high) over which particles start evenly.
     `release_velocity` is upward, or "equilibrium" for a normal draw with the local σ.
+    The keywords add what the paper leaves out. Air density falls by e over its scale height,
+    particles settle downward, and dry deposition takes mass from below `deposition_height`.
     """
 
     profile: Profile = field(default_factory=NeutralProfile)
     release_height: float | tuple[float, float] = 50.0
     release_velocity: float | Literal["equilibrium"] = 0.1
     duration: float = 1000.0
+    _: KW_ONLY
+    density_scale_height: float | None = None
+    settling_velocity: float = 0.0
+    deposition_velocity: float = 0.0
+    deposition_height: float = 30.0
+    half_life: float | None = None
 
     def __post_init__(self) -> None:
         self.survey  # noqa: B018 (refuses a bad profile now, not in the middle of a run)
@@ -38,6 +48,67 @@ class Scenario:
         else:
             store(self, release_velocity=finite("release_velocity", self.release_velocity))
         store(self, release_height=self._checked_release_height())
+        self._check_processes()
+
+    def _check_processes(self) -> None:
+        for name in ("density_scale_height", "deposition_height", "half_life"):
+            if getattr(self, name) is not None or name == "deposition_height":
+                store(self, **{name: positive(name, getattr(self, name))})
+        for name in ("settling_velocity", "deposition_velocity"):
+            store(self, **{name: finite(name, getattr(self, name))})
+        if self.deposition_velocity < 0:
+            raise InputError(
+                f"deposition_velocity must not be negative, but is {self.deposition_velocity:g}"
+            )
+        asked = self.processes.keys() & {"deposition_velocity", "deposition_height"}
+        if asked and self.deposition_height > self.depth:
+            raise InputError(
+                f"deposition_height, {self.deposition_height:g} m, must be at most the depth, "
+                f"{self.depth:g} m"
+            )
+        if self.density_scale_height and self._density_table:
+            raise InputError("the table gives the air density, so leave out density_scale_height")
+
+    @property
+    def processes(self) -> dict[str, float]:
+        """The keywords that differ from the paper's model."""
+        keywords = (f for f in fields(self) if f.kw_only and getattr(self, f.name) != f.default)
+        return {keyword.name: getattr(self, keyword.name) for keyword in keywords}
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the paper's model, with none of the further processes."""
+        return not (self.processes or self.has_density)
+
+    @property
+    def decay_rate(self) -> float:
+        return math.log(2) / self.half_life if self.half_life else 0.0
+
+    @property
+    def deposition_rate(self) -> float:
+        """The rate at which a particle loses mass while it is below `deposition_height`."""
+        return self.deposition_velocity / self.deposition_height
+
+    @property
+    def _density_table(self) -> TableProfile | None:
+        table = self.profile
+        return table if isinstance(table, TableProfile) and table.density else None
+
+    @property
+    def has_density(self) -> bool:
+        return bool(self.density_scale_height or self._density_table)
+
+    def density(self, height: Floats) -> Floats:
+        """The air density, up to a constant factor."""
+        if table := self._density_table:
+            return np.exp(np.interp(height, table.height, np.log(table.density or ())))
+        return np.exp(-height / (self.density_scale_height or math.inf))
+
+    def density_gradient(self, height: Floats) -> Floats | float:
+        """g = ρ′/ρ."""
+        if table := self._density_table:
+            return table.density_gradient(height)
+        return -1 / (self.density_scale_height or math.inf)
 
     def _checked_release_height(self) -> float | tuple[float, float]:
         given = self.release_height

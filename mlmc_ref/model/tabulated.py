@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 
 import numpy as np
 
@@ -24,6 +25,8 @@ class TableProfile(CutoffProfile):
     height: tuple[float, ...]
     sigma: tuple[float, ...]
     tau: tuple[float, ...]
+    density: tuple[float, ...] | None
+    """Of the air, in any unit. Its logarithm is linear between rows."""
     _pieces: "_Pieces" = field(compare=False)
 
     def __init__(
@@ -34,9 +37,16 @@ class TableProfile(CutoffProfile):
         *,
         depth: float | None = None,
         cutoff: float = 0.0,
+        density: Sequence[float] | Floats | None = None,
     ) -> None:
-        rows = _sorted_rows(height, sigma, tau)
-        columns = dict(zip(("height", "sigma", "tau"), map(tuple, rows.tolist()), strict=True))
+        rows = _sorted_rows(height, sigma, tau, *(() if density is None else (density,)))
+        columns = dict(
+            zip_longest(("height", "sigma", "tau", "density"), map(tuple, rows.tolist()))
+        )
+        if (bad := (rows[3:] <= 0).any(axis=0)).any():
+            raise InputError(
+                f"density must be positive, but is {rows[3][bad][0]:g} at {rows[0][bad][0]:g} m"
+            )
         store(self, depth=rows[0, -1] if depth is None else depth, cutoff=cutoff, **columns)
         super().__post_init__()
         for name, column in (("sigma", rows[1]), ("tau", rows[2])):
@@ -59,16 +69,20 @@ class TableProfile(CutoffProfile):
     def turbulence(self, height: Floats) -> Turbulence:
         return super().turbulence(height) if self.cutoff else self.interior(height)
 
+    def density_gradient(self, height: Floats) -> Floats:
+        """ρ′/ρ, which is zero beyond the end rows."""
+        return self._pieces.log_density_slope.take(self._pieces.locate(height), mode="clip")
+
 
 def _sorted_rows(*columns: Sequence[float] | Floats) -> Floats:
     try:
         rows = np.array(columns, dtype=float)
     except (TypeError, ValueError):
-        raise InputError("height, sigma and tau must be lists of numbers of one length") from None
+        raise InputError("the table's columns must be lists of numbers of one length") from None
     if rows.ndim != 2 or not 2 <= rows.shape[1] <= MAX_ROWS:
         raise InputError(f"a profile table needs 2 to {MAX_ROWS:,} rows of height, sigma and tau")
     if not (abs(rows) <= LARGEST_MAGNITUDE).all():
-        raise InputError("height, sigma and tau must be finite in every row")
+        raise InputError("the table's values must be finite in every row")
     rows = rows[:, rows[0].argsort()]
     if rows[0, 0] < 0:
         raise InputError(f"height must not be negative, but one row is at {rows[0, 0]:g} m")
@@ -84,7 +98,8 @@ class _Pieces:
     def __init__(self, rows: Floats, depth: float) -> None:
         from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
-        height, sigma, tau = rows
+        height, sigma, tau = rows[:3]
+        self.log_density_slope = np.pad(np.diff(np.log(rows[3:])).sum(axis=0) / np.diff(height), 1)
         cubic = np.asarray(PchipInterpolator(height, sigma).c)
         between = np.vstack([height[:-1], *cubic, np.diff(tau) / np.diff(height), tau[:-1]])
         below, above = ([0, 0, 0, 0, sigma[end], 0, tau[end]] for end in (0, -1))

@@ -1,4 +1,4 @@
-"""The three schemes. docs/specification.md gives the same steps as equations."""
+"""The schemes. docs/specification.md gives the same steps as equations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -27,6 +27,14 @@ def baoab(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
 
 
+def baoab_w(particles: Particles, h: Step, noise: Floats) -> None:
+    particles.scaled_kick(h / 2)
+    particles.glide(h / 2)
+    particles.relax(h, noise)
+    particles.glide(h / 2)
+    particles.scaled_kick(h / 2)
+
+
 @dataclass(frozen=True)
 class Integrator:
     name: str
@@ -42,7 +50,8 @@ class Integrator:
 SE = Integrator("se", symplectic_euler, 1, 1, exact_relaxation=False, allows_adaptive=True)
 GL = Integrator("gl", geometric_langevin, 1, 1, exact_relaxation=True, allows_adaptive=True)
 BAOAB = Integrator("baoab", baoab, 1, 2, exact_relaxation=True, allows_adaptive=False)
-INTEGRATORS = {integrator.name: integrator for integrator in (SE, GL, BAOAB)}
+BAOAB_W = Integrator("baoab-w", baoab_w, 2, 2, exact_relaxation=True, allows_adaptive=False)
+INTEGRATORS = {integrator.name: integrator for integrator in (SE, GL, BAOAB, BAOAB_W)}
 
 
 def integrator_named(name: str) -> Integrator:

@@ -8,6 +8,7 @@ import numpy as np
 from mlmc_ref.errors import NonFiniteError
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.profiles import Profile, Turbulence
+from mlmc_ref.model.quantities import Quantity
 from mlmc_ref.stepping import walls
 
 Step: TypeAlias = float | Floats
@@ -65,6 +66,30 @@ class Particles:
         self.reflect()
         self._turbulence = None
 
+    def scaled_acceleration(self) -> Floats:
+        """σ dw/dt = σ dσ/dz, for w = U/σ. The U² of the drift is only σ changing under w."""
+        return self.turbulence.sigma * self.turbulence.sigma_gradient
+
+    def scaled_kick(self, h: Step) -> None:
+        """B in w = U/σ, where it is exact: w += σ′h."""
+        change = self.scaled_acceleration()
+        change *= h
+        self.velocity += change
+
+    def glide(self, h: Step) -> None:
+        """A at constant w = U/σ, to second order: X += σy (1 + ½σ′y) with y = wh, then reflect."""
+        sigma, _, sigma_gradient = self.turbulence
+        travel = self.velocity * h
+        self.velocity /= sigma
+        bend = self.velocity * sigma_gradient
+        bend *= h / 2
+        bend += 1
+        travel *= bend
+        self.height += travel
+        self.reflect()
+        self._turbulence = None
+        self.velocity *= self.turbulence.sigma
+
     def relax(self, h: Step, noise: Floats) -> None:
         """O: U = e^(-h/τ) U + σ √(1 - e^(-2h/τ)) ξ."""
         sigma, tau, _ = self.turbulence
@@ -95,6 +120,9 @@ class Particles:
         signed = self.sign * noise
         self.unfolded_noise, folded = (signed, noise) if self.frame == "folded" else (noise, signed)
         return folded
+
+    def values(self, quantity: Quantity, part: slice) -> Floats:
+        return quantity.values(self.height[part], self.velocity[part], self.profile.depth)
 
     def select(self, index: Indices) -> Self:
         """A copy of some of the particles, which keep their numbers."""

@@ -16,6 +16,7 @@ from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
 from mlmc_ref.stepping.adaptive_coupling import OpenStep, adaptive_pair
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Frame, Particles
+from mlmc_ref.stepping.processes import Carriers
 
 MAX_STEPS = 2_000_000
 """The most steps that one path may take, adaptive ones included."""
@@ -38,6 +39,8 @@ class Stepper:
     scenario: Scenario
     integrator: Integrator
     adaptive_height: float | None = None
+    exposure_edges: tuple[float, ...] = ()
+    """The bins in which particles record the time that they spend."""
 
     def __post_init__(self) -> None:
         if self.adaptive_height is None:
@@ -95,6 +98,8 @@ class Stepper:
             )
 
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+        if not self.scenario.is_plain or self.exposure_edges:
+            return Carriers(self.scenario, height, velocity, frame, self.exposure_edges)
         return Particles(self.scenario.profile, height, velocity, frame)
 
     def step_rule(self, steps: int) -> StepRule:

@@ -47,4 +47,8 @@ def growth(samples: Samples) -> int:
     quantity = samples.sampler.quantity
     if not isinstance(quantity, Binned) or quantity.smoothing.form == "paper":
         return 1
+    scenario = samples.sampler.stepper.scenario
+    # These tilt the density at a wall, so its mirror image has a kink that a given width may reach.
+    if quantity.smoothing.width and (scenario.settling_velocity or scenario.has_density):
+        return 3
     return (1 << min(quantity.smoothing.order // 2 + 2, HIGHEST_ORDER)) - 1

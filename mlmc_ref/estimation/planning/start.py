@@ -7,15 +7,23 @@ import numpy as np
 
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.sampler import Span
+from mlmc_ref.estimation.sampling.sampler import Sampler, Span
 from mlmc_ref.estimation.sampling.scout import PILOT_REACH, level_with, scout
 from mlmc_ref.estimation.sampling.source import Round, Source
-from mlmc_ref.model.layers import thinnest_layer
-from mlmc_ref.model.quantities import Binned, Quantity, mass_equivalent
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref.model.layers import fastest_process, thinnest_layer
+from mlmc_ref.model.quantities import (
+    Binned,
+    Deposited,
+    Quantity,
+    is_exposure,
+    largest_value,
+)
+from mlmc_ref.stepping.stepper import MAX_STEPS
 
 LAYER_SHARE = 0.5
 """Layers that together could move the answer by less than this many tolerances are ignored."""
+SAFE_MASS = 1e-4
+"""A fraction of the release that is taken not to matter to a function of unknown scale."""
 NOTICEABLE_MASS = 0.02
 """Where there is no tolerance, a layer that could misplace this much of the release is named."""
 ROUGH_REFINEMENT = 4
@@ -32,13 +40,13 @@ def scout_to(source: Source, tolerance: float) -> None:
     """Set the coarsest level, so that it suits both the plume and any thin layer in its reach."""
     ledger, stepper, quantity = source.ledger, source.sampler.stepper, source.sampler.quantity
     scenario = stepper.scenario
-    negligible = LAYER_SHARE * mass_equivalent(quantity, tolerance, scenario.depth)
-    steps, cause = _layer_steps(stepper, negligible)
+    steps, cause = _steps_needed(source.sampler, _negligible_mass(source.sampler, tolerance))
     usual = level_with(scenario.duration / scenario.survey.usual_tau)
     if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REACH):
+        need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
         raise Stop(
-            f"{cause}, and a step jumps that layer unless paths have over {steps:,} steps, which "
-            "is too dear; spread the change over a deeper layer, or give a fixed plan"
+            f"{cause}; to resolve that layer a path needs {need}, which is too dear. "
+            "Make the layer deeper, or choose the steps yourself"
         )
     if ledger.scouting is None:
         scouting = scout(stepper, source.sampler.seed, steps, source.cutoff_time)
@@ -49,9 +57,9 @@ def scout_to(source: Source, tolerance: float) -> None:
         ledger.scouting = replace(ledger.scouting, coarsest=steps, rough=rough)
 
 
-def layer_warnings(stepper: Stepper, finest: int) -> tuple[str, ...]:
+def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
     """For levels that the user chose."""
-    steps, cause = _layer_steps(stepper, NOTICEABLE_MASS)
+    steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)
     if not cause or finest >= PILOT_REACH * steps:
         return ()
     return (
@@ -60,10 +68,24 @@ def layer_warnings(stepper: Stepper, finest: int) -> tuple[str, ...]:
     )
 
 
-def _layer_steps(stepper: Stepper, negligible: float) -> tuple[int, str | None]:
+def _negligible_mass(sampler: Sampler, tolerance: float) -> float:
+    largest = largest_value(sampler.quantity, sampler.stepper.scenario)
+    if largest is None:
+        return SAFE_MASS
+    return LAYER_SHARE * tolerance / largest if largest else math.inf
+
+
+def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]:
+    """The coarsest level that feels every layer that matters, and which layer sets it."""
+    stepper, quantity, scenario = sampler.stepper, sampler.quantity, sampler.stepper.scenario
     reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
-    if layer := thinnest_layer(stepper.scenario, negligible, reference_tau):
-        return level_with(stepper.scenario.duration / layer.longest_step), layer.cause
+    over_time = isinstance(quantity, Deposited) or is_exposure(quantity)
+    layers = [
+        thinnest_layer(scenario, negligible, reference_tau),
+        fastest_process(scenario, negligible, over_time),
+    ]
+    if layer := min(filter(None, layers), key=lambda layer: layer.longest_step, default=None):
+        return level_with(scenario.duration / layer.longest_step), layer.cause
     return 1, None
 
 

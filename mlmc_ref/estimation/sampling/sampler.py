@@ -1,7 +1,7 @@
 """One batch: from a seed and a batch number to moments. This is all that a worker runs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
 
@@ -127,11 +127,17 @@ class Sampler:
         self, term: Term, noise: RandomNoise
     ) -> tuple[Particles, Particles | None, int]:
         height, velocity = self.stepper.scenario.release(*noise.release())
-        fine = self.stepper.start(height, velocity)
+        fine = self.start(height, velocity)
         if not term.coupled:
             return fine, None, self.stepper.path(fine, term.steps, noise)
-        coarse = self.stepper.start(height, velocity)
+        coarse = self.start(height, velocity)
         return fine, coarse, self.stepper.pair(fine, coarse, term.steps, noise)
+
+    def start(self, height: Floats, velocity: Floats) -> Particles:
+        stepper, quantity = self.stepper, self.quantity
+        if isinstance(quantity, Binned) and quantity.exposure:
+            stepper = replace(stepper, exposure_edges=tuple(quantity.edges(stepper.scenario.depth)))
+        return stepper.start(height, velocity)
 
     def channels(
         self, term: Term, fine: Particles, coarse: Particles | None, part: slice
@@ -141,8 +147,7 @@ class Sampler:
         def values(particles: Particles, width: float | None) -> Floats:
             asked = self.quantity
             quantity = asked.with_width(width) if isinstance(asked, Binned) else asked
-            depth = self.stepper.scenario.depth
-            return quantity.values(particles.height[part], particles.velocity[part], depth)
+            return particles.values(quantity, part)
 
         own = values(fine, term.width)
         value = own if coarse is None else own - values(coarse, term.width)

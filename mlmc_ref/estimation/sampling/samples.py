@@ -9,7 +9,7 @@ from mlmc_ref.estimation.sampling.ledger import Tally
 from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler, Term
 from mlmc_ref.estimation.sampling.scout import Scouting
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned
+from mlmc_ref.model.quantities import rare_value
 
 
 class Reading(NamedTuple):
@@ -49,8 +49,7 @@ class Samples:
 
     def reading(self, term: Term, channel: int = VALUE) -> Reading:
         tally = self.tallies[term]
-        error = tally.standard_error[channel]
-        if isinstance(self.sampler.quantity, Binned):
-            # A bin that no particle reached is not thereby known to be empty.
-            error = np.maximum(error, 1 / tally.samples)
+        # A bin that no particle reached is not thereby known to be empty.
+        unseen = rare_value(self.sampler.quantity, self.sampler.stepper.scenario) / tally.samples
+        error = np.maximum(tally.standard_error[channel], unseen)
         return Reading(abs(tally.moments.mean[channel]), error)

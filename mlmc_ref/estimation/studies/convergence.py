@@ -99,7 +99,7 @@ def study(source: Source, span: Span, samples: int) -> Study:
         quantity=sampler.quantity,
         integrator=sampler.stepper.integrator.name,
         adaptive_height=sampler.stepper.adaptive_height,
-        warnings=layer_warnings(sampler.stepper, span.finest),
+        warnings=layer_warnings(sampler, span.finest),
     )
 
 

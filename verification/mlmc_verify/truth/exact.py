@@ -1,14 +1,26 @@
 """The deterministic answer: refine the Kolmogorov solution until it stops changing."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned, Field, MeanHeight, Quantity, check_quantity
+from mlmc_ref.model.layers import thinnest_layer
+from mlmc_ref.model.quantities import (
+    Airborne,
+    Binned,
+    Deposited,
+    Field,
+    MeanHeight,
+    Quantity,
+    check_quantity,
+    is_exposure,
+    largest_value,
+)
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import positive
 from mlmc_verify.truth.kolmogorov import Density, solve
@@ -16,6 +28,8 @@ from mlmc_verify.truth.kolmogorov import Density, solve
 MAX_UNKNOWNS = 128_000
 """A limit on cells × modes. The largest solve takes about 10 s and 700 MB."""
 MAX_MODES = 128
+UNSEEN_MASS = 1e-3
+"""A layer that could misplace less of the release need not span a cell."""
 DIVERGED = (
     "the deterministic solution cannot converge, as the release velocity is too many times the "
     "local σ; give a slower one, or 'equilibrium'"
@@ -37,15 +51,25 @@ class Exact:
 def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None) -> Exact:
     """The true, unsmoothed value of a quantity, without any random numbers.
 
-    The default tolerance is a millionth of the depth for the mean height, and otherwise 1e-5.
+    The default tolerance is a millionth of the depth for the mean height, 1e-5 of the largest
+    possible exposure, and otherwise 1e-5.
     """
-    check_quantity(quantity, scenario.depth)
+    check_quantity(quantity, scenario)
     if tolerance is None:
         tolerance = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5
+        tolerance *= (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
+    if isinstance(quantity, MeanHeight):
+        scenario = replace(scenario, half_life=None)  # decay does not move the mean
 
     def measure(density: Density) -> Floats:
         if isinstance(quantity, MeanHeight):
             return density.mean_of_height(lambda height: height)
+        if isinstance(quantity, Deposited) or is_exposure(quantity):
+            density = density.over_time or density
+        if isinstance(quantity, Deposited):
+            return np.array(density.deposited)
+        if isinstance(quantity, Airborne):
+            return np.array(density.modes[:, 0].sum())
         if isinstance(quantity, Binned):
             shares = np.diff(density.fraction_below(quantity.edges(scenario.depth)))
             return shares if isinstance(quantity, Field) else shares[0]
@@ -62,7 +86,7 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
     def change(first: tuple[int, int], second: tuple[int, int]) -> float:
         return float(np.max(abs(measure(density(*first)) - measure(density(*second)))))
 
-    cells, modes = 500, 16
+    cells, modes, thinnest = 500, 16, _thinnest(scenario)
     while True:
         # Coarse grids can agree by accident, so the refinement before counts too.
         from_cells = max(
@@ -74,7 +98,14 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
         if not np.isfinite(error):
             raise InputError(f"the quantity is not finite, or {DIVERGED}")
         finer = (2 * cells, modes) if from_cells > from_modes else (cells, 2 * modes)
-        if error <= tolerance or finer[0] * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES:
+        # Grids that all miss a layer agree with one another, so they say nothing.
+        seen = np.diff(density(cells // 2, modes).faces[:2])[0] <= thinnest
+        finer = finer if seen else (2 * cells, modes)
+        if (
+            (seen and error <= tolerance)
+            or finer[0] * finer[1] > MAX_UNKNOWNS
+            or finer[1] > MAX_MODES
+        ):
             break
         cells, modes = finer
 
@@ -82,6 +113,11 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
         raise InputError(DIVERGED)
     value = measure(density(cells, modes))
     estimate = tuple(value.tolist()) if np.ndim(value) else float(value)
-    return Exact(
-        estimate, error, error <= tolerance, tolerance, cells, modes, density(cells, modes)
-    )
+    converged = bool(seen and error <= tolerance)
+    return Exact(estimate, error, converged, tolerance, cells, modes, density(cells, modes))
+
+
+def _thinnest(scenario: Scenario) -> float:
+    """The depth of the thinnest layer that a grid could miss."""
+    layer = thinnest_layer(scenario, UNSEEN_MASS)
+    return layer.thickness if layer else math.inf

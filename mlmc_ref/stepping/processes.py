@@ -1,0 +1,115 @@
+"""Air density, settling, deposition, decay and exposure, added to the paper's particles.
+
+The schemes do not change: each process enters through one of the sub-steps.
+"""
+
+import numpy as np
+
+from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.quantities import Binned, Deposited, MeanHeight, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.particles import Frame, Particles, Step
+
+
+class Carriers(Particles):
+    """Particles that fall at w_s and carry a mass. Losses are weights, so none is ever killed.
+
+    `mass`, `deposited` and `exposure` go by particle number, and selections share them.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        height: Floats,
+        velocity: Floats,
+        frame: Frame = "folded",
+        exposure_edges: tuple[float, ...] = (),
+    ) -> None:
+        super().__init__(scenario.profile, height, velocity, frame)
+        self.scenario, self.edges = scenario, exposure_edges
+        self.settling = scenario.settling_velocity
+        self.mass, self.deposited = np.ones_like(self.height), np.zeros_like(self.height)
+        self.exposure = np.zeros((max(len(exposure_edges) - 1, 0), self.height.size))
+
+    def acceleration(self) -> Floats:
+        """a + gσ², which keeps a tracer proportional to the air density."""
+        return self._with_density(super().acceleration())
+
+    def scaled_acceleration(self) -> Floats:
+        """The same, less the V²σ′/σ that `glide` takes care of, where V = U - w_s."""
+        acceleration = super().scaled_acceleration()
+        if self.settling:
+            sigma, _, sigma_gradient = self.turbulence
+            difference = self.velocity * (2 * self.settling)
+            difference -= self.settling**2
+            difference *= sigma_gradient
+            difference /= sigma
+            acceleration += difference
+        return self._with_density(acceleration)
+
+    def _with_density(self, acceleration: Floats) -> Floats:
+        if self.scenario.has_density:
+            term = np.square(self.turbulence.sigma)
+            term *= self.scenario.density_gradient(self.height)
+            acceleration += term
+        return acceleration
+
+    def drift(self, h: Step) -> None:
+        """A particle moves with its own velocity U - w_s, and that is what a wall reverses."""
+        self.velocity -= self.settling
+        super().drift(h)
+        self.velocity += self.settling
+
+    def glide(self, h: Step) -> None:
+        self.velocity -= self.settling
+        super().glide(h)
+        self.velocity += self.settling
+
+    def relax(self, h: Step, noise: Floats) -> None:
+        self.dwell(h)
+        super().relax(h, noise)
+
+    def euler(self, h: Step, noise: Floats) -> None:
+        self.dwell(h)
+        super().euler(h, noise)
+
+    def dwell(self, h: Step) -> None:
+        """Lose mass for a whole step at the rate κ of the height where the noise enters."""
+        decay, deposition = self.scenario.decay_rate, self.scenario.deposition_rate
+        if not (decay or deposition or self.edges):
+            return
+        who = slice(None) if self.number.size == self.mass.size else self.number
+        kept, lived = _survival(decay, h)
+        if deposition:
+            low = (self.height < self.scenario.deposition_height).astype(float)
+            kept_low, lived_low = _survival(decay + deposition, h)
+            self.deposited[who] += low * (deposition * lived_low) * self.mass[who]
+            kept = kept + low * (kept_low - kept)
+            lived = lived + low * (lived_low - lived) if self.edges else lived
+        if self.edges:
+            self._expose(self.mass[who] * lived, who)
+        self.mass[who] *= kept
+
+    def _expose(self, mass_time: Floats, who: slice | Indices) -> None:
+        bottom, top, bins = self.edges[0], self.edges[-1], len(self.exposure)
+        if bins == 1:
+            below_top = self.height < top if top < self.profile.depth else True
+            mass_time *= (self.height >= bottom) & below_top
+            self.exposure[0, who] += mass_time
+        else:  # equal bins over the whole layer, of which the top one owns the lid
+            row = np.minimum((self.height * (bins / top)).astype(np.intp), bins - 1)
+            np.add.at(self.exposure.reshape(-1), row * self.mass.size + self.number, mass_time)
+
+    def values(self, quantity: Quantity, part: slice) -> Floats:
+        if isinstance(quantity, Deposited):
+            return self.deposited[None, part]
+        if isinstance(quantity, Binned) and quantity.exposure:
+            return self.exposure[:, part]
+        values = super().values(quantity, part)
+        # Only decay goes with the mean height, and it takes the same from every particle.
+        return values if isinstance(quantity, MeanHeight) else values * self.mass[part]
+
+
+def _survival(rate: float, h: Step) -> tuple[Step, Step]:
+    """The share of a mass that is left after h, and that share's integral over the step."""
+    return (np.exp(-rate * h), np.expm1(-rate * h) / -rate) if rate else (1.0, h)
