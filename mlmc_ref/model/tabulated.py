@@ -25,9 +25,9 @@ class TableProfile(CutoffProfile):
     height: tuple[float, ...]
     sigma: tuple[float, ...]
     tau: tuple[float, ...]
-    density: tuple[float, ...] | None
-    """Of the air, in any unit. Its logarithm is linear between rows."""
     _pieces: "_Pieces" = field(compare=False)
+    density: tuple[float, ...] | None = None
+    """Of the air, in any unit. Its logarithm is linear between rows."""
 
     def __init__(
         self,
