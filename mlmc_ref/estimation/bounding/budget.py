@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.estimation.bounding.smoothing import smoothing_error
-from mlmc_ref.estimation.bounding.time_step import evidence, time_step_bias
+from mlmc_ref.estimation.bounding.time_step import evidence, time_step_bias, trusted_order
 from mlmc_ref.estimation.sampling.sampler import Span, Term
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.model.arrays import Floats
@@ -41,8 +41,8 @@ class Error(NamedTuple):
 def error_of(samples: Samples, span: Span) -> Error:
     sampling = np.sqrt(np.sum([samples.reading(term).error ** 2 for term in span.terms], axis=0))
     pairs = {pair.steps: samples.reading(pair) for pair in samples.terms(True, span.width)}
-    rough = bool(samples.scouting.rough)
-    time_step = time_step_bias(pairs, span.finest, rough) if len(pairs) > 1 else None
+    order = trusted_order(samples)
+    time_step = time_step_bias(pairs, span.finest, order) if len(pairs) > 1 else None
     return Error(span, sampling, time_step, smoothing_error(samples, span.width))
 
 

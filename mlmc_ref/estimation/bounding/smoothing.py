@@ -23,13 +23,18 @@ def smoothing_error(
     if (term := probe(samples, width)) is None or width is None:
         return np.zeros(samples.sampler.components)
     wider, narrower, raw = (seen(samples.reading(term, row)) for row in (WIDER, NARROWER, RAW))
-    if width > 2 * samples.scouting.spread:
-        return raw.size + raw.error  # a window this wide is beyond any scaling law
+    if is_too_wide(samples, width):
+        return raw.size + raw.error
     scaled = (wider.size + wider.error) / growth(samples)
     bound = np.minimum(scaled, raw.size + RAW_AT_MOST * raw.error)
     # Direct comparisons are too noisy to show a small error, but they have the last word.
     clear = np.where(raw.size > RAW_BEYOND_DOUBT * raw.error, raw.size, 0.0)
     return np.maximum(bound, np.maximum(narrower.size - luck(narrower) * narrower.error, clear))
+
+
+def is_too_wide(samples: Samples, width: float | None) -> bool:
+    """A window of over twice the plume's spread is beyond any scaling law."""
+    return (width or 0) > 2 * samples.scouting.spread
 
 
 def probe(samples: Samples, width: float | None) -> Term | None:
@@ -48,6 +53,8 @@ def growth(samples: Samples) -> int:
     if not isinstance(quantity, Binned) or quantity.smoothing.form == "paper":
         return 1
     scenario = samples.sampler.stepper.scenario
+    if is_too_wide(samples, samples.width):
+        return 1
     # These tilt the density at a wall, so its mirror image has a kink that a given width may reach.
     if quantity.smoothing.width and (scenario.settling_velocity or scenario.has_density):
         return 3

@@ -4,34 +4,43 @@ import numpy as np
 
 from mlmc_ref.estimation.sampling.sampler import Span, Term
 from mlmc_ref.estimation.sampling.samples import Reading, Samples
+from mlmc_ref.estimation.sampling.scout import PILOT_REACH
 from mlmc_ref.model.arrays import Floats
 
 SLOWEST_ORDER = 0.5
-"""The weak order at a jump in τ. No scheme has been seen to converge more slowly."""
-FASTEST_FALL = {False: 3, True: 2}
-"""From one level to the next, in a smooth and a rough profile. A faster one is a change of sign."""
+"""No scheme has been seen to converge more slowly, even before its steps resolve τ."""
+FASTEST_FALL = {SLOWEST_ORDER: 2, 1: 3, 2: 6}
+"""From one level to the next, by order. A faster fall is put down to a change of sign."""
+FARTHEST_REACH = {1: 8, 2: 2}
+"""How far the finest level may be beyond the pairs measured, by order."""
 CLEAR_FOR_ORDER, CLEAR_FOR_SIZE = 3, 4
 """Standard errors by which a mean must stand clear of zero to set the order, or raise the bound."""
 EVIDENCE_SHARE = 0.2
 """The noise allowed in the bound, as a fraction of the tolerance."""
-FARTHEST_REACH = {False: 8, True: 4}
-"""How far the finest level may be beyond the pairs measured, in a smooth and a rough profile."""
 
 
-def time_step_bias(pairs: dict[int, Reading], finest: int, rough: bool = False) -> Floats:
+def trusted_order(samples: Samples) -> float:
+    """The highest weak order that the bound may rely on."""
+    stepper, rough = samples.sampler.stepper, samples.scouting.rough
+    if samples.method.tolerance is None:  # a fixed plan cannot look at finer levels to make sure
+        return SLOWEST_ORDER if rough else 1
+    return 1 if rough or stepper.scenario.settling_velocity else stepper.integrator.weak_order
+
+
+def time_step_bias(pairs: dict[int, Reading], finest: int, order: float = 1) -> Floats:
     """A bound on the sum of all level means beyond `finest` steps.
 
     Each level's mean is expected to be that of the level before, shrunk at the weak order. A
     measurement overrules this only as far as its error allows, so a mean lost in noise changes
     nothing, and one that passes through zero does not hide the levels after it.
     """
-    shrink = 0.5 ** (SLOWEST_ORDER if rough else weak_order(pairs))
+    shrink = 0.5 ** weak_order(pairs, order)
     steps = min(pairs)
     size, error = pairs[steps]
     bound, certain = size + error, np.maximum(size - error, 0)
     total = bound * (steps > finest)
     while steps < max(finest, *pairs):
-        steps, bound, certain = 2 * steps, bound * shrink, certain / FASTEST_FALL[rough]
+        steps, bound, certain = 2 * steps, bound * shrink, certain / FASTEST_FALL[order]
         if steps in pairs:
             size, error = pairs[steps]
             telling = (error < 2 * bound) | (size > CLEAR_FOR_SIZE * error)
@@ -41,20 +50,21 @@ def time_step_bias(pairs: dict[int, Reading], finest: int, rough: bool = False) 
     return np.asarray(total + bound * shrink / (1 - shrink))
 
 
-def weak_order(pairs: dict[int, Reading]) -> Floats:
-    """One, unless the finest two neighbouring levels that stand clear of their noise show less."""
-    order = np.ones(next(iter(pairs.values())).size.shape)
+def weak_order(pairs: dict[int, Reading], highest: float) -> Floats:
+    """`highest`, unless the finest two neighbouring levels that stand clear of noise show less."""
+    order = np.full(next(iter(pairs.values())).size.shape, float(highest))
     for steps, coarse in pairs.items():
         if fine := pairs.get(2 * steps):
             clear = np.all([size > CLEAR_FOR_ORDER * error for size, error in (coarse, fine)], 0)
             ratio = (coarse.size + coarse.error)[clear] / (fine.size - fine.error)[clear]
-            order[clear] = np.log2(ratio).clip(SLOWEST_ORDER, 1)
+            order[clear] = np.log2(ratio).clip(SLOWEST_ORDER, highest)
     return order
 
 
 def evidence(samples: Samples, span: Span, tolerance: float, reach: int = 0) -> dict[Term, float]:
     """The pairs that must vouch for the bias of `span`, and the error that each may have."""
-    coarsest, rough = samples.scouting.coarsest, bool(samples.scouting.rough)
-    upper = max(span.finest // (reach or FARTHEST_REACH[rough]), 4 * coarsest)
+    coarsest, order = samples.scouting.coarsest, int(trusted_order(samples))
+    upper = max(span.finest // min(reach or 8, FARTHEST_REACH[order]), PILOT_REACH * coarsest)
+    allowed = EVIDENCE_SHARE * tolerance * (2**order - 1)
     pairs = Span(coarsest, upper, span.width).terms[1:]
-    return {pair: EVIDENCE_SHARE * tolerance * span.finest / pair.steps for pair in pairs}
+    return {pair: allowed * (span.finest / pair.steps) ** order for pair in pairs}

@@ -9,7 +9,12 @@ import numpy as np
 
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.bounding.smoothing import growth, luck, probe, smoothing_error
-from mlmc_ref.estimation.bounding.time_step import EVIDENCE_SHARE, evidence, time_step_bias
+from mlmc_ref.estimation.bounding.time_step import (
+    EVIDENCE_SHARE,
+    evidence,
+    time_step_bias,
+    trusted_order,
+)
 from mlmc_ref.estimation.planning.start import NARROWEST, may_choose_width
 from mlmc_ref.estimation.sampling.sampler import WIDER, Span, Term
 from mlmc_ref.estimation.sampling.samples import Reading, Samples
@@ -33,6 +38,8 @@ CALL_OVERHEAD = 2000
 SOBOL_GAIN = 0.25
 VARIANCE_FLOOR = 8
 PROBE_CAP = 4
+SMOOTHING_LUCK = 4
+NUDGE = 1.2
 
 
 class Plan(NamedTuple):
@@ -54,7 +61,7 @@ def cheapest_plan(samples: Samples, tolerance: float) -> Plan:
     if not all(map(samples.usable, pilot(samples, width).counts)):
         return pilot(samples, width)
     probe_error = EVIDENCE_SHARE * tolerance * min(growth(samples), PROBE_CAP)
-    smoothing = smoothing_error(samples, width, partial(hoped_for, error=probe_error))
+    smoothing = smoothing_error(samples, width, partial(hoped_for, error=probe_error, luck=SMOOTHING_LUCK))
     if (
         width
         and smoothing.max() > SMOOTHING_SHARE * tolerance
@@ -64,7 +71,8 @@ def cheapest_plan(samples: Samples, tolerance: float) -> Plan:
             samples, width / 2 if width > NARROWEST * sampler.stepper.scenario.depth else None
         )
     # A width that the user fixed may spoil the tolerance. The rest is then still worth reducing.
-    smoothing[smoothing > SYSTEMATIC_SHARE**2 * tolerance] = 0
+    spoilt = smoothing > SYSTEMATIC_SHARE**2 * tolerance
+    smoothing[spoilt] = 0
 
     def effort(plan):
         return plan.remaining_work + CALL_OVERHEAD * sum(
@@ -75,13 +83,19 @@ def cheapest_plan(samples: Samples, tolerance: float) -> Plan:
     if (plan := min(plans, key=effort, default=None)) is None:
         most = sampler.stepper.most_steps
         raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
+    if not plan.remaining_work:
+        if spoilt.any():
+            raise Stop("the smoothing error is too large; leave the smoothing width to the run")
+        # The plan hoped for better luck than the samples have had.
+        base = plan.span.terms[0]
+        plan.counts[base] = math.ceil(NUDGE * plan.counts[base])
     return plan
 
 
 def _plans(
     samples: Samples, tolerance: float, smoothing: Floats, probe_error: float
 ) -> Iterator[Plan]:
-    width, rough = samples.width, bool(samples.scouting.rough)
+    width, order = samples.width, trusted_order(samples)
     pairs = {pair: samples.reading(pair) for pair in samples.terms(True, width)}
     ladder, candidates = [samples.scouting.coarsest], 0
     best = probe(samples, width)
@@ -93,8 +107,8 @@ def _plans(
     while (finest := ladder[-1]) <= samples.sampler.stepper.most_steps and candidates < CANDIDATES:
         for reach in REACHES:
             allowed = evidence(samples, Span(finest, finest, width), tolerance, reach)
-            hoped = {p.steps: hoped_for(r, allowed.get(p, math.inf)) for p, r in pairs.items()}
-            systematic = time_step_bias(hoped, finest, rough) + smoothing
+            hoped = {p.steps: hoped_for(r, allowed.get(p, math.inf), luck(r)) for p, r in pairs.items()}
+            systematic = time_step_bias(hoped, finest, order) + smoothing
             if systematic.max() <= SYSTEMATIC_SHARE * tolerance:
                 candidates += 1 / len(REACHES)
                 least = {p: variance(samples, p).max() / error**2 for p, error in allowed.items()}
@@ -119,7 +133,7 @@ def _plan(samples: Samples, span: Span, room: Floats, least: dict[Term, float]) 
     optimal = optimal_samples(variances, costs, floor)
     if samples.sampler.quasi:
         gain = optimal[0] / (
-            samples.count(span.terms[0]) or samples.count(probe(samples, span.width))
+            samples.count(probe(samples, span.width))
         )
         if gain > 3:
             variances[0] /= gain**SOBOL_GAIN
@@ -149,7 +163,7 @@ def optimal_samples(variance: Floats, cost: Floats, least: Floats) -> Floats:
 def variance(samples: Samples, term: Term) -> Floats:
     """Samples times squared standard error: the variance, less whatever Sobol points save."""
     like, known = term, samples.terms(term.coupled, term.width)
-    if term not in known and not term.coupled:
+    if not term.coupled:
         like = max(known, key=samples.count)
     elif term not in known:
         like = min(known, key=lambda pair: abs(math.log(pair.steps / term.steps)))
@@ -164,10 +178,10 @@ def variance(samples: Samples, term: Term) -> Floats:
     return v
 
 
-def hoped_for(reading: Reading, error: float) -> Reading:
+def hoped_for(reading: Reading, error: float, luck: float) -> Reading:
     """The reading as it may well be once more samples bring it to this `error`.
 
     Without this hope, the pilot's noise would send the plan to levels far finer than it needs.
     """
     excess = np.maximum(reading.error - error, 0)
-    return Reading(np.maximum(reading.size - luck(reading) * excess, 0), reading.error - excess)
+    return Reading(np.maximum(reading.size - luck * excess, 0), reading.error - excess)

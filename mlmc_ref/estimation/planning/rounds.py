@@ -2,7 +2,6 @@
 
 import math
 
-from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.planning.cheapest import PILOT_SAMPLES, Plan
 from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Target
 from mlmc_ref.estimation.sampling.sampler import Term
@@ -41,8 +40,6 @@ def next_round(samples: Samples, plan: Plan, still_to_gain: float = 1.0) -> Roun
     measured = samples.terms(True, plan.span.width) or [plan.span.terms[-1]]
     reach = STRIDE * measured[-1].steps
     short = [t for t, n in plan.counts.items() if n > samples.count(t) and t.steps <= reach]
-    if not short:
-        raise Stop("the smoothing error is too large; leave the smoothing width to the run")
     # The base goes first, so that there is soon an estimate. Short batches fill the last gaps.
     short.sort(key=lambda term: (term.coupled, -term.steps))
     targets = {term: _target(samples, term, plan.counts[term]) for term in short}

@@ -26,8 +26,6 @@ SAFE_MASS = 1e-4
 """A fraction of the release that is taken not to matter to a function of unknown scale."""
 NOTICEABLE_MASS = 0.02
 """Where there is no tolerance, a layer that could misplace this much of the release is named."""
-ROUGH_REFINEMENT = 4
-"""A layer that needs steps this many times shorter than usual makes the levels erratic."""
 MOST_REFINEMENT = 1024
 """A layer that needs steps this many times shorter than a run would otherwise take is too dear."""
 WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
@@ -52,9 +50,8 @@ def scout_to(source: Source, tolerance: float) -> None:
         scouting = scout(stepper, source.sampler.seed, steps, source.cutoff_time)
         ledger.width = first_width(quantity, scenario.depth, scouting.spread)
         ledger.scouting = scouting
-    if cause and steps >= ledger.scouting.coarsest:
-        rough = cause if steps > ROUGH_REFINEMENT * usual else ledger.scouting.rough
-        ledger.scouting = replace(ledger.scouting, coarsest=steps, rough=rough)
+    if steps > ledger.scouting.coarsest:  # in a checkpoint from a looser tolerance
+        ledger.scouting = replace(ledger.scouting, coarsest=steps)
 
 
 def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:

@@ -54,7 +54,7 @@ class Tally:
     def moments(self) -> Moments:
         return reduce(Moments.merged, self.scramblings)
 
-    @property
+    @cached_property
     def samples(self) -> int:
         return sum(moments.count for moments in self.scramblings)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.ledger import Tally
 from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler, Term
 from mlmc_ref.estimation.sampling.scout import Scouting
@@ -22,12 +23,16 @@ class Reading(NamedTuple):
 @dataclass(frozen=True)
 class Samples:
     sampler: Sampler
-    single_level: bool
-    """Standard Monte Carlo: pairs only measure the bias, and are never added to the estimate."""
+    method: Method
     tallies: dict[Term, Tally]
     scouting: Scouting
     width: float | None
     """The smoothing width now in use."""
+
+    @property
+    def single_level(self) -> bool:
+        """Standard Monte Carlo: pairs only measure the bias, and are not added to the estimate."""
+        return self.method.estimator == "mc"
 
     @property
     def work(self) -> int:

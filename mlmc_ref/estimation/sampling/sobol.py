@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from copy import deepcopy
 from functools import lru_cache
 from itertools import pairwise
 
@@ -20,19 +19,22 @@ BITS = 30
 
 
 @lru_cache(maxsize=256)
-def _latest(dimensions: int, seed: int) -> list[qmc.Sobol]:
-    """A scrambling's engine, where it was last left. Scrambling and skipping ahead are both slow."""
-    return [qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))]
+def _idle(dimensions: int, seed: int) -> list[qmc.Sobol]:
+    """A scrambling's engines, where they were left. Scrambling and skipping ahead are both slow."""
+    return []
 
 
 def _points(dimensions: int, seed: int, first: int, count: int) -> Floats:
-    latest = _latest(dimensions, seed)
-    engine = deepcopy(latest[0])  # other threads may use the same scrambling
+    try:
+        engine = _idle(dimensions, seed).pop()  # so no other thread has it
+    except IndexError:
+        engine = qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))
     if engine.num_generated > first:
         engine.reset()
     if engine.num_generated < first:
         engine.fast_forward(first - engine.num_generated)
-    points, latest[0] = engine.random(count), engine
+    points = engine.random(count)
+    _idle(dimensions, seed).append(engine)
     return points
 
 

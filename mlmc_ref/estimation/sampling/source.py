@@ -45,9 +45,9 @@ class Source:
 
     @property
     def samples(self) -> Samples:
-        ledger, single_level = self.ledger, self.method.estimator == "mc"
+        ledger = self.ledger
         scouting = ledger.scouting or Scouting(1, math.inf, None, 0)
-        return Samples(self.sampler, single_level, dict(ledger.tallies), scouting, ledger.width)
+        return Samples(self.sampler, self.method, dict(ledger.tallies), scouting, ledger.width)
 
     @property
     def cutoff_time(self) -> float:
