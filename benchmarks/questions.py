@@ -1,6 +1,6 @@
 """Seeded random questions with deterministic answers, for the calibration of the error bar."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
@@ -125,18 +125,47 @@ KINDS = {
 }
 
 
-def any_method(random: Random) -> dict[str, Any]:
+def with_processes(random: Random) -> mr.Scenario:
+    options = {
+        "density_scale_height": log_uniform(random, 1000, 9000),
+        "settling_velocity": log_uniform(random, 0.005, 0.1),
+        "deposition_velocity": log_uniform(random, 0.003, 0.1),
+        "half_life": log_uniform(random, 200, 10_000),
+    }
+    chosen = {name: value for name, value in options.items() if random.random() < 0.7}
+    low = released(random, any_profile(random), random.uniform(10, 120), random.uniform(400, 1500))
+    return replace(low, **chosen, deposition_height=log_uniform(random, 5, 50))
+
+
+def fast_settling(random: Random) -> mr.Scenario:
+    sigma, tau = random.uniform(0.15, 0.4), random.uniform(15, 50)
+    profile = mr.HomogeneousProfile(depth=200, sigma=sigma, tau=tau)
+    still = released(random, profile, random.uniform(10, 80), random.uniform(300, 900))
+    return replace(still, settling_velocity=sigma * log_uniform(random, 0.4, 2.5))
+
+
+PROCESS_KINDS = {
+    "density, settling and losses": with_processes,
+    "exposure": with_processes,
+    "fast settling": fast_settling,
+}
+ORDER = [*KINDS] * 30 + [*PROCESS_KINDS] * 24
+
+
+def any_method(random: Random, number: int) -> dict[str, Any]:
     estimator = str(random.choice(["mlmc", "mlqmc", "mc"], p=[0.5, 0.3, 0.2]))
     integrator = str(random.choice(["baoab", "gl", "se"], p=[0.5, 0.3, 0.2]))
     adaptive = estimator != "mlqmc" and integrator != "baoab" and random.random() < 0.3
     height = 30.0 if adaptive else None
+    integrator += "-w" * (integrator == "baoab" and number % 2)
     return {"estimator": estimator, "integrator": integrator, "adaptive_height": height}
 
 
 def any_quantity(random: Random, kind: str, scenario: mr.Scenario) -> tuple[Any, float]:
     """A quantity that the plume bears on, and a tolerance."""
     heights = np.linspace(0, scenario.depth, 2001)
-    below = exact(scenario, mr.MeanHeight(), scenario.depth).density.fraction_below(heights)
+    lossless = replace(scenario, deposition_velocity=0)
+    below = exact(lossless, mr.MeanHeight(), scenario.depth).density.fraction_below(heights)
 
     def quantile(share: float) -> float:
         return float(np.interp(share, np.maximum.accumulate(below), heights))
@@ -147,6 +176,12 @@ def any_quantity(random: Random, kind: str, scenario: mr.Scenario) -> tuple[Any,
         width = log_uniform(random, 0.005, 0.05)
         low = 0.0 if choice < 0.4 else quantile(start)
         return mr.Box(low, quantile(width + start * bool(low))), tolerance / 4
+    if kind == "exposure":
+        low = mr.Box(0, quantile(start / 2), exposure=True)
+        quantity = low if choice < 0.7 else mr.Field(int(random.integers(4, 12)), exposure=True)
+        return quantity, tolerance * scenario.duration / 4
+    if choice < 0.35 and scenario.deposition_velocity:
+        return mr.Airborne() if choice < 0.15 else mr.Deposited(), tolerance / 4
     if choice < 0.35:
         return mr.MeanHeight(), tolerance * (quantile(0.9) - quantile(0.1))
     if choice < 0.5:
@@ -159,10 +194,10 @@ def any_quantity(random: Random, kind: str, scenario: mr.Scenario) -> tuple[Any,
 
 
 def question(number: int) -> Question:
-    kind = list(KINDS)[number % len(KINDS)]
+    kind = ORDER[number]
     for redrawn in count():
         random = np.random.default_rng([number, redrawn])
-        scenario, method = KINDS[kind](random), any_method(random)
+        scenario, method = (KINDS | PROCESS_KINDS)[kind](random), any_method(random, number)
         try:
             quantity, tolerance = any_quantity(random, kind, scenario)
             truth = exact(scenario, quantity, TRUTH_SHARE * tolerance)

@@ -97,8 +97,8 @@ def run(
 
 def rerun(result: Result, *, workers: int = 1, executor: Executor | None = None) -> Result:
     """Run a result's request again, with its seed."""
-    options = vars(result.method) | {"seed": result.seed, "workers": workers, "executor": executor}
-    return run(result.scenario, result.quantity, **options)
+    options = {"seed": result.seed, **vars(result.method)}
+    return run(result.scenario, result.quantity, workers=workers, executor=executor, **options)
 
 
 def plan(

@@ -15,7 +15,6 @@ import psutil
 import pytest
 
 import mlmc_ref as mr
-from mlmc_ref.estimation import report
 from mlmc_ref.estimation.sampling import collect, noise
 from mlmc_ref.io import cluster, workers
 
@@ -163,13 +162,13 @@ def test_a_checkpoint_in_use_is_refused_to_a_second_run(tmp_path):
 def test_the_time_limit_stops_a_path_midway(options, monkeypatch):
     ticks = itertools.count()  # a clock on which every step takes a millisecond
     clock = SimpleNamespace(time=lambda: next(ticks) / 1000, perf_counter=time.perf_counter)
-    for module in (mr.api, noise, report):
+    for module in (mr.api, noise):
         monkeypatch.setattr(module, "time", clock)
     result = mr.run(**options, max_seconds=0.5, seed=1)
     assert "time limit" in result.stop_reason
     assert "may be far off" in result.stop_reason
     assert (result.converged, result.total_error) == (False, None)
-    assert next(ticks) < 2500
+    assert next(ticks) < 2200
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -2,23 +2,29 @@
 
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.bounding.budget import least_error, spans
-from mlmc_ref.estimation.planning.cheapest import cheapest_plan, pilot
+from mlmc_ref.estimation.planning.cheapest import cheapest_plan
 from mlmc_ref.estimation.planning.rounds import goal, next_aim, next_round
 from mlmc_ref.estimation.planning.start import fixed_round, scout_to
 from mlmc_ref.estimation.report import result_of
 from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.sampling.sampler import Span
 from mlmc_ref.estimation.sampling.source import Source
 
 
-def sample_until(tolerance: float, source: Source) -> None:
-    """Draw samples until some sum of levels is within the tolerance, or `Stop` is raised."""
-    scout_to(source, tolerance)
-    samples = source.resume()
-    while not any(spans(samples)):
-        samples = source.draw(next_round(samples, pilot(samples, samples.width)))
-    while not (error := least_error(samples, tolerance)).within(tolerance, samples):
-        aim = next_aim(samples, error.largest, tolerance)
-        plan = cheapest_plan(samples, aim)
+def sample_until(tolerance: float, source: Source) -> Span:
+    """Draw samples until some sum of levels is within the tolerance, or `Stop` is raised.
+
+    The estimate is E[P_base] + Σ E[P_fine - P_coarse], and its squared error is the variance of
+    that sum plus the square of what the time step and the smoothing leave.
+    """
+    scout_to(source, tolerance)  # the coarsest level worth having, and the smoothing width
+    samples = source.resume()  # whatever a checkpoint holds
+    while True:
+        error = least_error(samples, tolerance)
+        if error and error.within(tolerance, samples):
+            return error.span
+        aim = next_aim(samples, error, tolerance)
+        plan = cheapest_plan(samples, aim)  # a pilot, or the best levels with N ∝ √(V/C) on each
         samples = source.draw(next_round(samples, plan, aim / goal(samples, tolerance)))
 
 

@@ -1,26 +1,24 @@
 """From a source's samples to a result."""
 
-import time
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.errors import InputError, NonFiniteError, Stop
-from mlmc_ref.estimation.bounding.budget import error_of, least_error, spans
+from mlmc_ref.estimation.bounding.budget import least_error
 from mlmc_ref.estimation.planning.cheapest import FEWEST_SAMPLES
-from mlmc_ref.estimation.planning.start import layer_warnings
+from mlmc_ref.estimation.planning.start import layer_in_the_way, layer_warnings
 from mlmc_ref.estimation.result import Level, Result, Value, as_value
-from mlmc_ref.estimation.sampling.ledger import Ledger, Target
+from mlmc_ref.estimation.sampling.ledger import Target
 from mlmc_ref.estimation.sampling.sampler import VALUE, Span, Term
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.estimation.sampling.source import Round, Source
 from mlmc_ref.estimation.studies.rates import Rate, decay_rate
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import FinalState, MeanHeight
+from mlmc_ref.stepping.integrators import BAOAB_W
 
-SKETCH_STEPS = (1000, 100, 10)
+SKETCH_STEPS = 640
 """A run that was stopped before any path ended reports paths that take a moment."""
 
 
@@ -28,16 +26,13 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
     samples, sampler, tolerance = source.samples, source.sampler, source.method.tolerance
     work = samples.work
-    if stop_reason and not any(spans(samples)):
-        samples = _sketch(source, stop_reason)
-        stop_reason += ". The estimate is from a few coarse paths, and may be far off"
+    while (errors := least_error(samples, tolerance)) is None:
+        samples = _sketch(source)
+        stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
-    elif stop_reason and (cause := samples.scouting.rough):
-        stop_reason += f" ({cause}, which needs short steps)"
-    if tolerance is None:
-        errors = error_of(samples, max(spans(samples), key=lambda span: span.finest))
-    else:
-        errors = least_error(samples, tolerance)
+    cause = layer_in_the_way(sampler, tolerance) if stop_reason and tolerance else None
+    if stop_reason and cause and cause.partition(" at a height")[0] not in stop_reason:
+        stop_reason += f". Steps must be short because {cause}"
     span = errors.span
 
     def value(components: Floats) -> Value:
@@ -72,16 +67,11 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
     )
 
 
-def _sketch(source: Source, stop_reason: str) -> Samples:
-    """Samples of a ledger of their own, which no checkpoint keeps."""
-    sampler = replace(source.sampler, quasi=False)
-    for steps in SKETCH_STEPS:
-        if steps >= sampler.stepper.fewest_steps:
-            term = Term(min(steps, source.method.steps or steps), False)
-            brief = Source(sampler, source.method, Ledger(), deadline=time.time() - 0.7)
-            with suppress(Stop, NonFiniteError):
-                return brief.draw(Round({term: Target(1, FEWEST_SAMPLES)}))
-    raise InputError(f"{stop_reason}, and there is no estimate to report")
+def _sketch(source: Source) -> Samples:
+    """A few paths of the one scheme that is stable at any step. No checkpoint keeps them."""
+    stepper = replace(source.sampler.stepper, integrator=BAOAB_W, adaptive_height=None)
+    brief = Source(replace(source.sampler, stepper=stepper, quasi=False), source.method)
+    return brief.draw(Round({Term(SKETCH_STEPS, False): Target(1, FEWEST_SAMPLES)}))
 
 
 def _warnings(source: Source, samples: Samples, span: Span) -> Iterator[str]:

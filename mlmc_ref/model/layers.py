@@ -92,7 +92,7 @@ def thinnest_layer(
 def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> Layer | None:
     """The layer that settling, air density or losses make, if any is thinner than τ resolves.
 
-    `over_time` is for a quantity that builds up along the path, so that even decay must be followed.
+    `over_time` is for a quantity that builds up along the path, where even decay matters.
     """
     if scenario.is_plain:
         return None
@@ -149,7 +149,7 @@ def _plume(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Flo
 
 def _fine_grid(profile: Profile) -> tuple[Floats, Floats, Floats]:
     """Heights, with ln σ and ln τ there. They include a table's rows, and crowd at any jump."""
-    rows = np.clip(getattr(profile, "height", ()), 0, profile.depth)
+    rows: Floats = np.clip(getattr(profile, "height", ()), 0, profile.depth)
     even = np.linspace(0, profile.depth, EVEN_CELLS + 1)
     height = np.union1d(even, rows)
     # Across a sliver between a row and an even height, rounding would pass for a gradient.

@@ -46,10 +46,12 @@ def error_of(samples: Samples, span: Span) -> Error:
     return Error(span, sampling, time_step, smoothing_error(samples, span.width))
 
 
-def least_error(samples: Samples, tolerance: float) -> Error:
-    """Of all sums, preferring one within the tolerance. There must be some single paths."""
-    errors = (error_of(samples, span) for span in spans(samples))
-    return min(errors, key=lambda error: (not error.within(tolerance, samples), error.largest))
+def least_error(samples: Samples, tolerance: float | None) -> Error | None:
+    """Of all sums, preferring one within the tolerance. With none, that of the longest sum."""
+    errors = [error_of(samples, span) for span in spans(samples)]
+    if tolerance is None:
+        return max(errors, key=lambda error: error.span.finest, default=None)
+    return min(errors, key=lambda e: (not e.within(tolerance, samples), e.largest), default=None)
 
 
 def spans(samples: Samples) -> Iterator[Span]:

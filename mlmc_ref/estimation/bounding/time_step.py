@@ -61,10 +61,10 @@ def weak_order(pairs: dict[int, Reading], highest: float) -> Floats:
     return order
 
 
-def evidence(samples: Samples, span: Span, tolerance: float, reach: int = 0) -> dict[Term, float]:
+def evidence(samples: Samples, span: Span, tolerance: float) -> dict[Term, float]:
     """The pairs that must vouch for the bias of `span`, and the error that each may have."""
     coarsest, order = samples.scouting.coarsest, int(trusted_order(samples))
-    upper = max(span.finest // min(reach or 8, FARTHEST_REACH[order]), PILOT_REACH * coarsest)
+    upper = max(span.finest // FARTHEST_REACH[order], PILOT_REACH * coarsest)
     allowed = EVIDENCE_SHARE * tolerance * (2**order - 1)
     pairs = Span(coarsest, upper, span.width).terms[1:]
     return {pair: allowed * (span.finest / pair.steps) ** order for pair in pairs}

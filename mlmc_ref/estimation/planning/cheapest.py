@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.errors import Stop
-from mlmc_ref.estimation.bounding.smoothing import growth, luck, probe, smoothing_error
+from mlmc_ref.estimation.bounding.smoothing import luck, smoothing_error
 from mlmc_ref.estimation.bounding.time_step import (
     EVIDENCE_SHARE,
     evidence,
@@ -16,7 +16,7 @@ from mlmc_ref.estimation.bounding.time_step import (
     trusted_order,
 )
 from mlmc_ref.estimation.planning.start import NARROWEST, may_choose_width
-from mlmc_ref.estimation.sampling.sampler import WIDER, Span, Term
+from mlmc_ref.estimation.sampling.sampler import Span, Term
 from mlmc_ref.estimation.sampling.samples import Reading, Samples
 from mlmc_ref.estimation.sampling.scout import PILOT_REACH
 from mlmc_ref.model.arrays import Floats
@@ -27,19 +27,19 @@ FEWEST_SAMPLES = 256
 """With fewer, the variance of a heavy-tailed Y is not known at all."""
 SYSTEMATIC_SHARE = 0.9
 """The most of the tolerance that time step and smoothing together may take."""
-SMOOTHING_SHARE = 0.5
-"""The share of the tolerance beyond which the smoothing width is halved."""
+SMOOTHING_SHARE, SPOILING_SHARE = 0.5, 0.8
+"""Beyond the first share the smoothing width is halved. Beyond the second, a fixed one fails."""
 VARIANCE_ORDER = 1.5
 """The β assumed for pairs not yet measured: 2 in theory, and 1 for an unsmoothed box."""
-CANDIDATES = 5
-"""How many finest levels are costed, from the first whose bias is small enough."""
-REACHES = (0, 4)
-CALL_OVERHEAD = 2000
-SOBOL_GAIN = 0.25
-VARIANCE_FLOOR = 8
-PROBE_CAP = 4
+CANDIDATES = 6
+"""How many finest levels are costed, from the first whose bias is small enough.
+
+A finer one than the bias needs may still be cheapest, since it needs less evidence.
+"""
 SMOOTHING_LUCK = 4
+"""Standard errors. A narrower width discards every sample, so a fluke must not call for one."""
 NUDGE = 1.2
+"""The base level grows by this if the samples have had less luck than the plan hoped for."""
 
 
 class Plan(NamedTuple):
@@ -55,95 +55,54 @@ def pilot(samples: Samples, width: float | None) -> Plan:
     return Plan(span, dict.fromkeys(span.terms, PILOT_SAMPLES))
 
 
-def cheapest_plan(samples: Samples, tolerance: float) -> Plan:
-    """Over every choice of base level, finest level and pairs to vouch for the bias."""
-    width, sampler = samples.width, samples.sampler
+def cheapest_plan(samples: Samples, aim: float) -> Plan:
+    """Over every choice of base level and finest level."""
+    width, stepper = samples.width, samples.sampler.stepper
     if not all(map(samples.usable, pilot(samples, width).counts)):
         return pilot(samples, width)
-    probe_error = EVIDENCE_SHARE * tolerance * min(growth(samples), PROBE_CAP)
-    smoothing = smoothing_error(samples, width, partial(hoped_for, error=probe_error, luck=SMOOTHING_LUCK))
-    if (
-        width
-        and smoothing.max() > SMOOTHING_SHARE * tolerance
-        and may_choose_width(sampler.quantity)
-    ):
-        return pilot(
-            samples, width / 2 if width > NARROWEST * sampler.stepper.scenario.depth else None
-        )
+    hope = partial(hoped_for, error=EVIDENCE_SHARE * aim, luck=SMOOTHING_LUCK)
+    smoothing = smoothing_error(samples, width, hope)
+    too_wide = smoothing.max() > SMOOTHING_SHARE * aim
+    if width and too_wide and may_choose_width(samples.sampler.quantity):
+        return pilot(samples, width / 2 if width > NARROWEST * stepper.scenario.depth else None)
+
     # A width that the user fixed may spoil the tolerance. The rest is then still worth reducing.
-    spoilt = smoothing > SYSTEMATIC_SHARE**2 * tolerance
-    smoothing[spoilt] = 0
-
-    def effort(plan):
-        return plan.remaining_work + CALL_OVERHEAD * sum(
-            t.nominal_cost for t, n in plan.counts.items() if n > samples.count(t)
-        )
-
-    plans = _plans(samples, tolerance, smoothing, probe_error)
-    if (plan := min(plans, key=effort, default=None)) is None:
-        most = sampler.stepper.most_steps
+    spoilt = smoothing > SPOILING_SHARE * aim
+    plans = _plans(samples, aim, np.where(spoilt, 0, smoothing))
+    if (plan := min(plans, key=lambda plan: plan.remaining_work, default=None)) is None:
+        most = stepper.most_steps
         raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
     if not plan.remaining_work:
         if spoilt.any():
             raise Stop("the smoothing error is too large; leave the smoothing width to the run")
-        # The plan hoped for better luck than the samples have had.
-        base = plan.span.terms[0]
-        plan.counts[base] = math.ceil(NUDGE * plan.counts[base])
+        plan.counts[plan.span.terms[0]] = math.ceil(NUDGE * plan.counts[plan.span.terms[0]])
     return plan
 
 
-def _plans(
-    samples: Samples, tolerance: float, smoothing: Floats, probe_error: float
-) -> Iterator[Plan]:
-    width, order = samples.width, trusted_order(samples)
+def _plans(samples: Samples, aim: float, smoothing: Floats) -> Iterator[Plan]:
+    width, ladder, candidates = samples.width, [samples.scouting.coarsest], 0
     pairs = {pair: samples.reading(pair) for pair in samples.terms(True, width)}
-    ladder, candidates = [samples.scouting.coarsest], 0
-    best = probe(samples, width)
-    probing = (
-        samples.count(best) * (samples.reading(best, WIDER).error.max() / probe_error) ** 2
-        if width
-        else 0
-    )
     while (finest := ladder[-1]) <= samples.sampler.stepper.most_steps and candidates < CANDIDATES:
-        for reach in REACHES:
-            allowed = evidence(samples, Span(finest, finest, width), tolerance, reach)
-            hoped = {p.steps: hoped_for(r, allowed.get(p, math.inf), luck(r)) for p, r in pairs.items()}
-            systematic = time_step_bias(hoped, finest, order) + smoothing
-            if systematic.max() <= SYSTEMATIC_SHARE * tolerance:
-                candidates += 1 / len(REACHES)
-                least = {p: variance(samples, p).max() / error**2 for p, error in allowed.items()}
-                for base in [finest] if samples.single_level else ladder:
-                    span = Span(base, finest, width)
-                    yield _plan(
-                        samples,
-                        span,
-                        tolerance**2 - systematic**2,
-                        least | {span.terms[0]: probing},
-                    )
+        allowed = evidence(samples, Span(finest, finest, width), aim)
+        hoped = {p.steps: hoped_for(r, allowed.get(p, math.inf), luck(r)) for p, r in pairs.items()}
+        systematic = time_step_bias(hoped, finest, trusted_order(samples)) + smoothing
+        if systematic.max() <= SYSTEMATIC_SHARE * aim:
+            candidates += 1
+            least = {p: variance(samples, p).max() / error**2 for p, error in allowed.items()}
+            for base in [finest] if samples.single_level else ladder:
+                yield _plan(samples, Span(base, finest, width), aim**2 - systematic**2, least)
         ladder.append(2 * finest)
 
 
 def _plan(samples: Samples, span: Span, room: Floats, least: dict[Term, float]) -> Plan:
     """The counts that fit the variance of `span` into `room`, and are at `least` as given."""
-    floor = np.array(
-        [max(samples.count(t), least.get(t, 0), FEWEST_SAMPLES) for t in span.terms], float
-    )
-    variances = np.array([(variance(samples, term) / room).max() for term in span.terms])
-    costs = np.array([term.nominal_cost for term in span.terms], float)
-    optimal = optimal_samples(variances, costs, floor)
-    if samples.sampler.quasi:
-        gain = optimal[0] / (
-            samples.count(probe(samples, span.width))
-        )
-        if gain > 3:
-            variances[0] /= gain**SOBOL_GAIN
-            optimal = optimal_samples(variances, costs, floor)
-    wanted = least | dict(zip(span.terms, optimal, strict=True))
-    counts = {t: max(math.ceil(n), samples.count(t), FEWEST_SAMPLES) for t, n in wanted.items()}
-    # Adaptive paths take more steps than their nominal number.
-    nominal = sum(term.nominal_cost * samples.count(term) for term in samples.tallies)
+    terms = span.terms
+    floor = {t: max(least.get(t, 0), samples.count(t), FEWEST_SAMPLES) for t in (*terms, *least)}
+    rows = [((variance(samples, t) / room).max(), t.nominal_cost, floor[t]) for t in terms]
+    optimal = dict(zip(terms, optimal_samples(*np.array(rows).T), strict=True))
+    counts = {term: math.ceil(count) for term, count in (floor | optimal).items()}
     remaining = sum(term.nominal_cost * (n - samples.count(term)) for term, n in counts.items())
-    return Plan(span, counts, remaining * (samples.work - samples.scouting.work) / nominal)
+    return Plan(span, counts, remaining * samples.work_ratio)
 
 
 def optimal_samples(variance: Floats, cost: Floats, least: Floats) -> Floats:
@@ -162,20 +121,13 @@ def optimal_samples(variance: Floats, cost: Floats, least: Floats) -> Floats:
 
 def variance(samples: Samples, term: Term) -> Floats:
     """Samples times squared standard error: the variance, less whatever Sobol points save."""
-    like, known = term, samples.terms(term.coupled, term.width)
-    if not term.coupled:
-        like = max(known, key=samples.count)
-    elif term not in known:
+    known = samples.terms(term.coupled, term.width)
+    if term.coupled:
         like = min(known, key=lambda pair: abs(math.log(pair.steps / term.steps)))
-    shrink = (like.steps / term.steps) ** (VARIANCE_ORDER * term.coupled)
-    v = np.asarray(samples.count(like) * samples.reading(like).error ** 2 * shrink)
-    if (
-        VARIANCE_FLOOR
-        and term.coupled
-        and (before := term._replace(steps=term.steps // 2)) in known
-    ):
-        v = np.maximum(v, variance(samples, before) / VARIANCE_FLOOR)
-    return v
+        shrink = (like.steps / term.steps) ** VARIANCE_ORDER
+    else:  # single paths vary alike on every level
+        like, shrink = max(known, key=samples.count), 1
+    return np.asarray(samples.count(like) * samples.reading(like).error ** 2 * shrink)
 
 
 def hoped_for(reading: Reading, error: float, luck: float) -> Reading:

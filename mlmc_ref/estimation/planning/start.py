@@ -54,6 +54,11 @@ def scout_to(source: Source, tolerance: float) -> None:
         ledger.scouting = replace(ledger.scouting, coarsest=steps)
 
 
+def layer_in_the_way(sampler: Sampler, tolerance: float) -> str | None:
+    """Why a run that fell short was dear, if a layer is much of the reason."""
+    return _steps_needed(sampler, max(NOTICEABLE_MASS, _negligible_mass(sampler, tolerance)))[1]
+
+
 def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
     """For levels that the user chose."""
     steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)

@@ -37,7 +37,7 @@ class RandomNoise:
 
 
 class TimedNoise(RandomNoise):
-    """Noise that runs out at a `deadline`. Every step asks for noise, so any path can be stopped."""
+    """Noise that runs out at a `deadline`. Every step asks for noise, so any path can stop."""
 
     def __init__(self, noise: RandomNoise, deadline: float) -> None:
         super().__init__(noise.generator, noise.count)

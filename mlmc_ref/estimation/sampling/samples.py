@@ -1,6 +1,7 @@
 """The samples in hand, as the error bounds and the planner see them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -37,6 +38,12 @@ class Samples:
     @property
     def work(self) -> int:
         return self.scouting.work + sum(tally.work for tally in self.tallies.values())
+
+    @cached_property
+    def work_ratio(self) -> float:
+        """Steps taken over their nominal number, which adaptive paths exceed."""
+        nominal = sum(term.nominal_cost * tally.samples for term, tally in self.tallies.items())
+        return (self.work - self.scouting.work) / nominal
 
     def count(self, term: Term) -> int:
         return self.tallies[term].samples if term in self.tallies else 0

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until
-from mlmc_ref.estimation.bounding.budget import least_error
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning import cheapest
 from mlmc_ref.estimation.planning.cheapest import cheapest_plan, pilot
@@ -53,8 +52,7 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
         raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
     try:
         try:
-            sample_until(tolerance, source)
-            span, remaining = least_error(source.samples, tolerance).span, 0.0
+            span, remaining = sample_until(tolerance, source), 0.0
             counts = {term: source.samples.count(term) for term in span.terms}
         except _Enough:
             span, counts, remaining = _rest(source, goal(source.samples, tolerance))
