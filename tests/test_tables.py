@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mlmc_ref as mr
-from mlmc_verify.oracle.particle_file import read_particles
+from mlmc_verify.oracle.particles.reading import read_particles
 
 CLEAN = "height,sigma_w,tau\n10,0.5,20\n250.5,0.25,80\n1200,0.125,120\n"
 SEMICOLONS = CLEAN.replace(",", ";")

@@ -1,9 +1,9 @@
 """The `mlmc-verify` command."""
 
-from mlmc_verify.cli import engine_commands, oracle_commands
+from mlmc_verify.cli import engine_commands, particles_command, port_command
 from mlmc_verify.cli.common import app
 
-__all__ = ["app", "engine_commands", "main", "oracle_commands"]
+__all__ = ["app", "engine_commands", "main", "particles_command", "port_command"]
 
 
 def main() -> None:

@@ -1,43 +1,26 @@
-"""The commands that judge another implementation: `particles`, `vectors` and `port`."""
+"""`mlmc-verify vectors` and `port`, which judge another code step by step."""
 
 import shlex
 import time
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from mlmc_ref.cli.display import progress_bar
-from mlmc_ref.cli.options import SCENARIO, ScenarioFile, command, group
-from mlmc_ref.io.description import describe_scenario
+from mlmc_ref.cli.options import SCENARIO, command, group
 from mlmc_ref.io.files import read_text
-from mlmc_ref.io.plots import check_plot_path
 from mlmc_ref.io.settings import Settings
-from mlmc_ref.model.scenario import Scenario
 from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.examination import COVERAGE, Examination
-from mlmc_verify.oracle.particle_file import read_particles
-from mlmc_verify.oracle.particle_plot import plot_bands
-from mlmc_verify.oracle.particles import COARSEST_USEFUL, judge
 from mlmc_verify.oracle.port import PortError
 from mlmc_verify.oracle.protocol import CommandPort
 from mlmc_verify.oracle.vectors import load_vectors, write_vectors
-from mlmc_verify.statistics import FALSE_ALARM_RATE
 
-JUDGING = group(
-    "Judging",
-    well_mixed=(
-        bool,
-        "",
-        "Expect heights uniform over the layer, and velocities normal with σ(z).",
-    ),
-    allow_bias=(float, "FRACTION", "Time-step bias to allow, as a fraction of the release (0)."),
-)
-PLOT = group("Output", plot=(Path, "FILE", "Draw the comparison, as .png, .svg or .pdf."))
 PORT = group(
     "Port",
     scenario=(Path, "FILE", "Also check the port on this TOML scenario."),
@@ -45,47 +28,6 @@ PORT = group(
     known_failures=(Path, "FILE", "Names of checks that must fail, one per line."),
     timeout=(float, "S", "Time allowed for each reply (15)."),
 )
-
-
-@command(app, SCENARIO, JUDGING, REPORTS, PLOT)
-def particles(
-    file: Annotated[Path, typer.Argument(help="CSV, a whitespace table or .npy, with heights.")],
-    scenario_file: ScenarioFile = None,
-    **options: Any,
-) -> int:
-    """Compare a file of final heights, and velocities if given, with the deterministic solution."""
-    delivery = Delivery("particles", options)
-    if options["plot"]:
-        check_plot_path(options["plot"])
-    settings = Settings.load(scenario_file, options)
-    if options["well_mixed"]:
-        profile = settings.profile()
-        scenario = Scenario(profile, (0.0, profile.depth), "equilibrium")
-    else:
-        scenario = settings.scenario()
-    table = read_particles(file)
-    judgement = judge(table, scenario, options["allow_bias"] or 0.0)
-    if options["plot"] and judgement.bands:
-        title = f"{judgement.particles:,} particles: {reports.verdict(judgement.findings)}"
-        plot_bands(judgement.bands, title, options["plot"])
-
-    def show() -> None:
-        for finding in judgement.findings:
-            print(f"{finding.verdict:13}{finding.claim}\n{'':13}{finding.detail}")
-        if judgement.detectable_fraction:
-            print(
-                f"\nThe smallest error that {judgement.particles:,} particles could show is "
-                f"{judgement.detectable_fraction:.2g} of the release below some height,\n"
-                f"or a shift of about {judgement.detectable_shift:.2g} m. "
-                f"The false-alarm rate is {FALSE_ALARM_RATE:g} per file."
-            )
-        if (options["allow_bias"] or 0) < judgement.bias_needed < COARSEST_USEFUL:
-            enough = 1.06 * judgement.bias_needed  # still enough once rounded
-            print(f"If this is time-step bias, --allow-bias {enough:.2g} covers it.")
-
-    more = {key: value for key, value in asdict(judgement).items() if key != "findings"}
-    more |= {"columns": table.labels, "allow_bias": options["allow_bias"] or 0.0}
-    return delivery.send(judgement.findings, show, **more, scenario=describe_scenario(scenario))
 
 
 @command(app)

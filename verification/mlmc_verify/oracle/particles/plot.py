@@ -4,7 +4,7 @@ import numpy as np
 
 from mlmc_ref.io.files import PathLike
 from mlmc_ref.io.plots import new_figure, save_figure
-from mlmc_verify.oracle.particles import Band
+from mlmc_verify.oracle.particles.judgement import Band
 
 
 def plot_bands(bands: list[Band], title: str, path: PathLike) -> None:

@@ -1,0 +1,1 @@
+"""Judging files of final particles."""
