@@ -1,29 +1,33 @@
 """`mlmc-ref run` and `mlmc-ref levels`."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from mlmc_ref import api
 from mlmc_ref.cli import display
+from mlmc_ref.cli.frame import application
 from mlmc_ref.cli.options import (
     JSON,
     QUESTION,
+    READING,
     RUNNING,
     SCENARIO,
     STEPPING,
     ScenarioFile,
-    application,
     command,
     group,
 )
 from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.method import DEFAULT_MAX_WORK
+from mlmc_ref.estimation.result import Result
 from mlmc_ref.io import plots, results
-from mlmc_ref.io.files import check_writable, to_json
+from mlmc_ref.io.description import read_of
+from mlmc_ref.io.files import check_apart, check_writable, to_json
 from mlmc_ref.io.settings import PATH_KEYS, Settings
 from mlmc_ref.io.workers import dask_executor
 from mlmc_ref.model.quantities import Quantity
@@ -68,17 +72,29 @@ STUDY_FILE = group("Output", out=(Path, "FILE", "Save it, as .json or .csv."))
 
 
 @command(
-    app, SCENARIO, QUESTION, ESTIMATOR, STEPPING, ACCURACY, RUNNING, LIMITS, JSON, RESULT_FILE, PLOT
+    app,
+    SCENARIO,
+    READING,
+    QUESTION,
+    ESTIMATOR,
+    STEPPING,
+    ACCURACY,
+    RUNNING,
+    LIMITS,
+    JSON,
+    RESULT_FILE,
+    PLOT,
 )
 def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """Estimate the concentration field, a box or the mean height, with its error."""
     settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
+    display.warn_of(read_of(scenario.profile))
     method = settings.pick("estimator", "integrator", "adaptive_height", "tolerance", "seed")
     if settings.get("plan"):
         return _plan(settings, scenario, quantity, method)
 
-    _check_outputs(settings, scenario_file)
+    _check_outputs(settings)
     if out := settings.get("out"):
         results.check_result_path(out)
     limits = settings.pick("steps", "checkpoint", "max_seconds", "max_work")
@@ -90,27 +106,20 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
         print(f"warning: {warning}", file=sys.stderr)
     if not result.converged:
         print(f"not converged: {result.stop_reason}", file=sys.stderr)
-    if settings.get("json"):
-        print(to_json(results.result_data(result)), end="")
-    else:
-        display.show_result(result)
-    if out:
-        results.save_result(result, out)
-    if settings.get("plot"):
-        plots.plot(result, settings.get("plot"))
+    _deliver(settings, result, results.result_data(result), lambda: display.show_result(result))
     return 0 if result.converged else 1
 
 
-@command(app, SCENARIO, QUESTION, STEPPING, LADDER, RUNNING, JSON, STUDY_FILE, PLOT)
+@command(app, SCENARIO, READING, QUESTION, STEPPING, LADDER, RUNNING, JSON, STUDY_FILE, PLOT)
 def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """Tabulate mean, variance, kurtosis and cost by level, and fit the rates α, β and γ."""
     loaded = Settings.load(scenario_file, options)
     # A scenario's output files are those of its run, and must not be overwritten by a study.
-    settings = Settings(
-        {k: v for k, v in loaded.from_file.items() if k not in PATH_KEYS}, loaded.options
-    )
+    kept = {key: value for key, value in loaded.from_file.items() if key not in PATH_KEYS}
+    settings = replace(loaded, from_file=kept)
     scenario, quantity = settings.scenario(), settings.quantity()
-    _check_outputs(settings, scenario_file)
+    display.warn_of(read_of(scenario.profile))
+    _check_outputs(settings)
     if out := settings.get("out"):
         check_writable(out, (".json", ".csv"))
     chosen = settings.pick("integrator", "adaptive_height", "steps", "seed")
@@ -122,14 +131,7 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
         chosen["count"] = settings.get("levels")
     with _running(settings) as running:
         study = api.levels(scenario, quantity, **chosen, **running)
-    if settings.get("json"):
-        print(to_json(results.study_data(study)), end="")
-    else:
-        display.show_study(study)
-    if out:
-        results.save_result(study, out)
-    if settings.get("plot"):
-        plots.plot(study, settings.get("plot"))
+    _deliver(settings, study, results.study_data(study), lambda: display.show_study(study))
     return 0
 
 
@@ -144,20 +146,34 @@ def _plan(
         print("warning: --plan writes no files", file=sys.stderr)
     if plan.particle_steps > limit:
         print(f"warning: this run would exceed --max-work, {limit:g}", file=sys.stderr)
+    read = read_of(scenario.profile)
     if settings.get("json"):
-        print(to_json({"format": PLAN_FORMAT} | asdict(plan)), end="")
+        print(to_json({"format": PLAN_FORMAT} | asdict(plan) | {"read": read}), end="")
     else:
+        display.show_read(read)
         display.show_plan(plan)
     return 0
 
 
-def _check_outputs(settings: Settings, scenario_file: Path | None) -> None:
-    taken: dict[Path, str] = {}
-    named = {"the scenario": scenario_file} | settings.pick("profile", *PATH_KEYS)
-    for name, path in named.items():
-        if isinstance(path, str | Path) and taken.setdefault(Path(path).resolve(), name) != name:
-            other = taken[Path(path).resolve()]
-            raise InputError(f"{name} and {other} are the same file, {path}; choose another name")
+def _deliver(
+    settings: Settings, subject: Result | Study, data: dict[str, Any], show: Callable[[], None]
+) -> None:
+    """Files come first. If one cannot be written, the report is still shown."""
+    try:
+        if settings.get("out"):
+            results.save_result(subject, settings.get("out"))
+        if settings.get("plot"):
+            plots.plot(subject, settings.get("plot"))
+    finally:
+        if settings.get("json"):
+            print(to_json(data), end="")
+        else:
+            display.show_read(data["read"])
+            show()
+
+
+def _check_outputs(settings: Settings) -> None:
+    check_apart(settings.inputs(), settings.pick(*PATH_KEYS))
     if settings.get("plot"):
         plots.check_plot_path(settings.get("plot"))
 

@@ -1,9 +1,11 @@
 """Results for a person at a terminal."""
 
 import math
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from rich import box
@@ -14,6 +16,7 @@ from rich.table import Table
 from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.forecast import Plan
 from mlmc_ref.estimation.result import Result, Value
+from mlmc_ref.io.table.account import in_words
 from mlmc_ref.model.quantities import Box, Field
 
 BAR_WIDTH = 40
@@ -41,6 +44,20 @@ def progress_bar(label: str = "sampling") -> Iterator[Callable[[float, float], N
     with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task(label, total=None)
         yield lambda done, expected: bar.update(task, completed=done, total=max(done, expected))
+
+
+def warn_of(read: Mapping[str, Any] | None) -> None:
+    for warning in read["warnings"] if read else ():
+        print(f"warning: {_printable(warning)}", file=sys.stderr)
+
+
+def show_read(read: Mapping[str, Any] | None) -> None:
+    if read:
+        print(_printable(in_words(read)))
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def with_error(value: float, error: float) -> str:

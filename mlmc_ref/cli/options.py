@@ -1,16 +1,14 @@
-"""The options that several commands share, and the frame in which every command runs."""
+"""The options that several commands share."""
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.version import __version__
+from mlmc_ref.cli import frame
 
 Group = dict[str, Any]
 ScenarioFile = Annotated[
@@ -46,7 +44,7 @@ SCENARIO = group(
         str,
         "NAME|FILE",
         "neutral (default), homogeneous, hanna-neutral, hanna-stable, hanna-unstable, "
-        "or a table of height, sigma_w and tau.",
+        "or a file of height, sigma_w and tau (text, .gz, .xlsx or NetCDF).",
     ),
     depth=(float, "M", "Height of the lid (1000, or a table's top row)."),
     friction_velocity=(float, "M/S", "u* (0.2)."),
@@ -59,6 +57,19 @@ SCENARIO = group(
     release_height=(str, "M|LOW:HIGH", "One height, or a range released evenly (50)."),
     release_velocity=(str, "M/S", "Upward, or 'equilibrium' to draw it with the local σ (0.1)."),
     duration=(float, "S", "Travel time (1000)."),
+)
+READING = group(
+    "Reading files",
+    column=(
+        list[str],
+        "ROLE=NAME",
+        "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
+        "time), by name or by number from 1; or 'none'. May be repeated.",
+    ),
+    time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
+    ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),
+    missing=(list[str], "CODE", "A value that marks a row as missing. May be repeated."),
+    sheet=(str, "NAME", "Which sheet of a spreadsheet, by name or number."),
 )
 QUESTION = group(
     "Question",
@@ -88,16 +99,8 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
 
     def register(function: Callable[..., int]) -> None:
         @functools.wraps(function)
-        def guarded(**arguments: Any) -> None:
-            try:
-                status = function(**arguments)
-            except InputError as error:
-                print(f"error: {error}", file=sys.stderr)
-                status = 2
-            except KeyboardInterrupt:
-                print("interrupted before there was anything to report", file=sys.stderr)
-                status = 1
-            raise typer.Exit(status)
+        def exiting(**arguments: Any) -> None:
+            raise typer.Exit(function(**arguments))
 
         own = inspect.signature(function).parameters.values()
         parameters = [p for p in own if p.kind is not p.VAR_KEYWORD] + [
@@ -105,34 +108,8 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
             for options in groups
             for name, kind in options.items()
         ]
-        guarded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        guarded.__annotations__ = {p.name: p.annotation for p in parameters}
-        app.command()(guarded)
+        exiting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        exiting.__annotations__ = {p.name: p.annotation for p in parameters}
+        frame.register(app, exiting)
 
     return register
-
-
-def application(summary: str) -> typer.Typer:
-    app = typer.Typer(
-        help=summary,
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-
-    def show_version(wanted: bool) -> None:
-        if wanted:
-            print(__version__)
-            raise typer.Exit
-
-    flag = typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")
-
-    @app.callback()
-    def options(version: Annotated[bool, flag] = False) -> None:
-        # A terminal that cannot show σ or ± must not cost the user a finished run.
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")
-
-    return app

@@ -1,6 +1,7 @@
 """Scenarios and quantities as plain data, for results and checkpoints."""
 
-from dataclasses import asdict, fields
+from collections.abc import Mapping
+from dataclasses import MISSING, asdict, fields
 from typing import Any
 
 from mlmc_ref.errors import InputError
@@ -10,6 +11,7 @@ from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref.model.validation import one_of, suggestion
 
 NAMED_PROFILES: dict[str, Any] = {
     "neutral": NeutralProfile,
@@ -41,6 +43,11 @@ def describe_profile(profile: Any) -> dict[str, Any]:
     return {"name": PYTHON, "depth": float(profile.depth)}
 
 
+def read_of(profile: Profile) -> Mapping[str, Any] | None:
+    """What was read, if the profile came from a file."""
+    return profile.read if isinstance(profile, TableProfile) else None
+
+
 def describe_quantity(quantity: Quantity) -> dict[str, Any]:
     for name, kind in QUANTITIES.items():
         if type(quantity) is kind:
@@ -48,23 +55,52 @@ def describe_quantity(quantity: Quantity) -> dict[str, Any]:
     return {"name": PYTHON}
 
 
-def build_scenario(data: dict[str, Any], profile: Profile | None = None) -> Scenario:
-    parameters = dict(data["profile"])
-    name = parameters.pop("name")
-    if name != PYTHON:
-        profile = PROFILES[name](**parameters)
+def arguments_for(kind: Any, data: Any, what: str, ignore_others: bool = False) -> dict[str, Any]:
+    """The keys of a stored object, which someone may have edited, as a dataclass's arguments."""
+    if not isinstance(data, dict):
+        raise InputError(f"{what} must be an object with keys, not {data!r:.40}")
+    own = [field for field in fields(kind) if not field.name.startswith("_")]
+    for field in own:
+        if field.name not in data and field.default is field.default_factory is MISSING:
+            raise InputError(f"{what} lacks the key {field.name!r}")
+    names = [field.name for field in own]
+    if not ignore_others and (unknown := [key for key in data if key not in names]):
+        raise InputError(
+            f"{what} has the unknown key {unknown[0]!r}{suggestion(unknown[0], names)}"
+        )
+    return {name: data[name] for name in names if name in data}
+
+
+def build_scenario(
+    data: dict[str, Any], profile: Profile | None = None, read: Mapping[str, Any] | None = None
+) -> Scenario:
+    arguments = arguments_for(Scenario, data, "the scenario")
+    kind, parameters = _named(arguments.get("profile"), PROFILES, "the profile")
+    if kind is not None:
+        profile = kind(**parameters, **({"read": read} if kind is TableProfile else {}))
     elif profile is None:
         raise InputError("its profile is Python code; pass it to load_result as profile=")
-    return Scenario(**(data | {"profile": profile}))
+    arguments["profile"] = profile
+    return Scenario(**arguments)
 
 
 def build_quantity(data: dict[str, Any], quantity: Quantity | None = None) -> Quantity:
-    parameters = dict(data)
-    name = parameters.pop("name")
+    kind, parameters = _named(data, QUANTITIES, "the quantity")
     if "smoothing" in parameters:
-        parameters["smoothing"] = Smoothing(**parameters["smoothing"])
-    if name != PYTHON:
-        quantity = QUANTITIES[name](**parameters)
+        smoothing = arguments_for(Smoothing, parameters["smoothing"], "the smoothing")
+        parameters["smoothing"] = Smoothing(**smoothing)
+    if kind is not None:
+        quantity = kind(**parameters)
     if quantity is None:
         raise InputError("its quantity is Python code; pass it to load_result as quantity=")
     return quantity
+
+
+def _named(data: Any, kinds: dict[str, Any], what: str) -> tuple[Any, dict[str, Any]]:
+    """The class that a stored object names, and its arguments. Python code has no class."""
+    if not isinstance(data, dict) or "name" not in data:
+        raise InputError(f"{what} must be an object with the key 'name'")
+    if data["name"] == PYTHON:
+        return None, {}
+    kind = kinds[one_of(f"name of {what}", data["name"], kinds)]
+    return kind, arguments_for(kind, {k: v for k, v in data.items() if k != "name"}, what)

@@ -4,7 +4,12 @@ from importlib.util import find_spec
 
 from mlmc_ref.errors import InputError
 
-_MODULES = {"plot": ("matplotlib",), "netcdf": ("xarray", "netCDF4"), "dask": ("distributed",)}
+_MODULES = {
+    "plot": ("matplotlib",),
+    "netcdf": ("xarray", "netCDF4"),
+    "xlsx": ("openpyxl",),
+    "dask": ("distributed",),
+}
 
 
 def require(extra: str) -> None:

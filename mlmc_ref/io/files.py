@@ -1,10 +1,12 @@
 """Reading text as people save it, and writing files whole or not at all."""
 
 import codecs
+import io
 import json
 import os
+import re
 import secrets
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -21,23 +23,36 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+CODE_PAGE = "cp1252"
+"""For text that is not UTF-8. Numbers and known column names are the same in every code page."""
+ZIP_MARK, GZIP_MARK = b"PK\x03\x04", b"\x1f\x8b"
+NETCDF_MARKS = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "compressed",
-    b"\x89HDF": "NetCDF or HDF5",
-    b"CDF\x01": "NetCDF",
-    b"CDF\x02": "NetCDF",
+    (ZIP_MARK,): "a spreadsheet or zip archive",
+    (b"\xd0\xcf\x11\xe0",): "a spreadsheet in the old .xls form",
+    (GZIP_MARK, b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed",
+    NETCDF_MARKS: "NetCDF or HDF5",
 }
 
 
-def read_bytes(path: PathLike) -> bytes:
+@contextmanager
+def opened(path: PathLike) -> Iterator[io.BufferedReader]:
     try:
-        if Path(path).stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            yield file
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+def check_size(subject: PathLike, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"{subject} is larger than the limit of {MAX_FILE_BYTES / 1e9:g} GB")
+
+
+def read_bytes(path: PathLike) -> bytes:
+    with opened(path) as file:
+        check_size(path, os.fstat(file.fileno()).st_size)
+        return file.read()
 
 
 def read_text(path: PathLike) -> str:
@@ -46,23 +61,34 @@ def read_text(path: PathLike) -> str:
 
 def decode(data: bytes, path: PathLike) -> str:
     """Text with plain line ends, from any Unicode form or a Western code page."""
-    for magic, kind in _NOT_TEXT.items():
-        if data.startswith(magic):
-            raise InputError(f"{path} is {kind}, not text; save it as plain text or CSV")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:4]:  # UTF-16 without a mark
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    encoding = encoding_of(data, path)
     try:
-        text = data.decode(encoding or "utf-8")
+        return tidy(data.decode(encoding or "utf-8"), path)
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path} is not valid {encoding} text") from None
-        # Numbers and known column names are the same in every legacy code page.
-        text = data.decode("cp1252", errors="replace")
+        return tidy(data.decode(CODE_PAGE, errors="replace"), path)
+
+
+def encoding_of(start: bytes, path: PathLike) -> str | None:
+    """The encoding that the first bytes declare or betray."""
+    for marks, kind in _NOT_TEXT.items():
+        if start.startswith(marks):
+            raise InputError(f"{path} is {kind}, not text; save it as plain text or CSV")
+    encoding = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if encoding is None and b"\0" in start[:4]:  # UTF-16 without a mark
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def tidy(text: str, path: PathLike) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\r" not in text:
+        return text
+    newlines = io.IncrementalNewlineDecoder(None, translate=True)
+    return newlines.decode(text.replace("\r\r\n", "\n") if "\r\r" in text[:9999] else text, True)
 
 
 def read_json(path: PathLike, format_name: str, version: int) -> dict[str, Any]:
@@ -90,6 +116,43 @@ def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> N
         probe = _sibling(target.resolve())
         probe.touch()
         probe.unlink()
+
+
+def same_file(first: PathLike, second: PathLike) -> bool:
+    """Also through links, and on a disk that ignores letter case."""
+    try:
+        return Path(first).samefile(second)
+    except (OSError, ValueError):
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def begins_with_format(path: PathLike, name: str) -> bool:
+    """Whether this is a JSON file of ours, of a format whose name begins so."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as file:
+            return bool(re.match(rb'\s*\{\s*"format":\s*"' + name.encode(), file.read(200)))
+    except OSError:
+        return False
+
+
+def check_apart(
+    inputs: Sequence[tuple[str, PathLike]], outputs: Mapping[str, PathLike | None]
+) -> None:
+    """Refuse an output that would land on an input, a checkpoint or another output."""
+    taken = list(inputs)
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        for other, used in taken:
+            if same_file(path, used):
+                raise InputError(
+                    f"--{name} and {other} are the same file, {path}; choose another name"
+                )
+        if name != "checkpoint" and begins_with_format(path, "mlmc-ref-checkpoint/"):
+            raise InputError(f"--{name} would overwrite the checkpoint {path}; choose another name")
+        taken.append((f"--{name}", path))
 
 
 def make_folder(path: PathLike) -> Path:

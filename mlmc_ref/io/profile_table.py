@@ -1,5 +1,7 @@
 """A turbulence profile from a table of measurements."""
 
+import warnings
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -7,45 +9,104 @@ from numpy.typing import NDArray
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.table import Table, read_table
-from mlmc_ref.io.table_header import HEIGHT, SPEED_UNITS, Column
+from mlmc_ref.io.table import HEIGHT, Column, Hints, Table, read_table, units
+from mlmc_ref.io.table.choice import listing, option_for
+from mlmc_ref.io.table.columns import named
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref.model.tabulated import MAX_ROWS, TableProfile
 from mlmc_ref.model.validation import positive
 
+_W = "(w|z|vertical|verticalvelocity|verticalwind|wspeed)"
+_SPREAD = "(sigma|sig|σ|sd|std|stdev|stddev|standarddeviation|rms)"
 COLUMNS = (
     HEIGHT,
     Column(
-        "sigma_w", ("σw", "sigw", "sw", "wstd", "stdw", "wrms", "wsd"), SPEED_UNITS, ("sigma", "σ")
+        "sigma_w",
+        ("σw|sigw|sw|wstd|stdw|wrms|wsd",),
+        units.SPEED,
+        # A sigma_z is the width of a plume, so z counts only as the component Uz or Vz.
+        likely=(f"{_SPREAD}(of)?(?!z$)[uv]?{_W}|(?!z)[uv]?{_W}{_SPREAD}",),
+        weak=("sigma|σ",),
+        limits=(0, 20),
+    ),
+    Column(
+        "variance",
+        ("ww|w2|wvar|varw|wvariance|variancew|wpwp|wp2|wprime2|(sigma|sig|σ)w2|w2r",),
+        units.SPEED_SQUARED,
+        likely=(f"(var|variance)(of)?(?!z$)[uv]?{_W}|(?!z)[uv]?{_W}(var|variance)|r33|(cov)?ww(cov|bar)?",),
+        limits=(0, 400),
+        instead_of="sigma_w",
     ),
     Column(
         "tau",
-        ("τ", "τw", "τl", "tauw", "taul", "taulw", "tl", "tlw", "timescale", "lagrangiantimescale"),
-        dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0) | {"min": 60.0, "h": 3600.0},
+        ("τw|τl|tauw|taul|taulw|tl|tlw|timescale|lagrangiantimescale",),
+        units.DURATION,
+        likely=("(t|tau|τ)(l|lag|lagr|lagrangian)[wz3]?|tauz|[wz]?(lagrangian)?time(scale[wz]?|lag)|lagrangiantime",),
+        weak=("tau|τ",),
+        limits=(0, 1e9),
     ),
     Column(
         "dissipation",
-        ("dissipationrate", "epsilon", "eps", "ε", "tkedissipation", "tkedissipationrate"),
-        dict.fromkeys(("m2/s3", "m2s-3", "w/kg", "wkg-1"), 1.0) | {"cm2/s3": 1e-4, "cm2s-3": 1e-4},
+        ("dissipationrate|epsilon|eps|ε|tkedissipation|tkedissipationrate",),
+        units.DISSIPATION,
+        likely=("edr|(tke|eddy|energy|turbulent|turbulence)*(diss|dissip|dissipation|eps|epsilon)(rate|tke)?",),
+        standard_names=("specific_turbulent_kinetic_energy_dissipation_in_.*",),
+        limits=(0, 1e3),
+        instead_of="tau",
     ),
-    Column("C0", ("kolmogorovconstant",), {"1": 1.0}),
-)
+    Column("C0", ("kolmogorovconstant",), {"1": 1.0}, limits=(0, 50)),
+)  # fmt: skip
+ROLES = tuple(column.name for column in COLUMNS)
+_NOT_FINITE = "the value is missing or infinite; --missing nan drops such rows"
+WIDE_GAP, ODD_GAP = 0.25, 0.08
+"""A first row above such a share of the depth suggests heights that do not start at the ground;
+the smaller share only if the next row follows closely."""
 
 
 def read_profile(
-    path: PathLike, *, depth: float | None = None, cutoff: float = 0.0, c0: float | None = None
+    path: PathLike,
+    *,
+    depth: float | None = None,
+    cutoff: float = 0.0,
+    c0: float | None = None,
+    column: Mapping[str, str | int] | Sequence[str] | None = None,
+    time: float | None = None,
+    ground: float | None = None,
+    missing: Sequence[float | str] | float | None = None,
+    sheet: str | int | None = None,
 ) -> TableProfile:
-    """Read columns `height`, `sigma_w` and `tau`; or `dissipation` and C0, for τ = 2σ²/(C0 ε).
+    """Read `height`, `sigma_w` or `variance`, and `tau` or `dissipation`, for τ = 2σ²/(C0 ε).
 
-    C0 is a column or the argument `c0`. The depth defaults to the top row.
+    C0 is a column or the argument `c0`. The depth defaults to the top row. The last five arguments
+    are the options of the same names, and the result's `read` says what was read.
     """
-    table = read_table(path, COLUMNS)
+    given = {"column": column, "time": time, "ground": ground, "missing": missing, "sheet": sheet}
+    profile = profile_from(path, Hints.of(given, ROLES), depth=depth, cutoff=cutoff, c0=c0)
+    for warning in (profile.read or {})["warnings"]:
+        warnings.warn(warning, stacklevel=2)
+    return profile
+
+
+def profile_from(
+    path: PathLike,
+    hints: Hints,
+    depth: float | None = None,
+    cutoff: float = 0.0,
+    c0: float | None = None,
+) -> TableProfile:
+    table = read_table(path, COLUMNS, hints, one_per_height=True)
     values = table.values
-    if "sigma_w" not in values:
-        raise InputError(f"{path} has no column named sigma_w, the spread of vertical velocity")
+    if not values.keys() & {"sigma_w", "variance"}:
+        raise InputError(
+            f"{path} has no column named sigma_w, the spread of vertical velocity; choose one with "
+            f"--column sigma_w=NAME or --column variance=NAME. {listing(table.headings)}"
+        )
+    if table.rows.size > MAX_ROWS:
+        raise InputError(f"{path} has more than the {MAX_ROWS:,} rows that a profile may have")
     height = values["height"]
-    _refuse(table, "height", ~np.isfinite(height), "the value is missing or infinite")
-    _refuse(table, "height", height < 0, "a height must not be negative")
+    _refuse(table, "height", ~np.isfinite(height), _NOT_FINITE)
+    below = "a height must not be negative; give the ground's value with --ground, or --missing"
+    _refuse(table, "height", height < 0, below)
     order = height.argsort(kind="stable")
     for earlier, later in pairwise(order):
         if height[earlier] == height[later]:
@@ -60,20 +121,30 @@ def read_profile(
 
     def checked(name: str, zero_at_wall: bool) -> Floats:
         column = values[name]
-        _refuse(table, name, ~np.isfinite(column), "the value is missing or infinite")
+        _refuse(table, name, ~np.isfinite(column), _NOT_FINITE)
         excused = at_wall & (column == 0) & zero_at_wall
         _refuse(table, name, (column <= 0) & ~excused, f"{name} must be positive")
         if not cutoff:
             _refuse(table, name, excused, f"{name} must be positive, unless a cutoff is given")
         return column
 
-    sigma = checked("sigma_w", zero_at_wall=True)
+    if "sigma_w" in values:
+        sigma = checked("sigma_w", zero_at_wall=True)
+    else:
+        sigma = np.sqrt(checked("variance", zero_at_wall=True))
+    _refuse_namesakes(table)
     if "tau" in values:
         if c0 is not None:
-            raise InputError(f"{path} gives tau itself, so c0 has no use; leave it out")
+            raise InputError(
+                f"{path} gives tau itself, so c0 has no use; leave it out, or give "
+                "--column dissipation=NAME"
+            )
         tau = checked("tau", zero_at_wall=True)
     elif "dissipation" not in values:
-        raise InputError(f"{path} has no column named tau, nor dissipation in its place")
+        raise InputError(
+            f"{path} has no column named tau, nor dissipation in its place; choose one with "
+            f"--column tau=NAME or --column dissipation=NAME. {listing(table.headings)}"
+        )
     elif c0 is None and "C0" not in values:
         raise InputError(
             f"{path} gives the dissipation rate, so τ needs C0: add a C0 column or --c0"
@@ -82,9 +153,35 @@ def read_profile(
         constant = checked("C0", zero_at_wall=False) if c0 is None else positive("c0", c0)
         tau = 2 * sigma**2 / (constant * checked("dissipation", zero_at_wall=False))
     try:
-        return TableProfile(height, sigma, tau, depth=depth, cutoff=cutoff)
+        profile = TableProfile(height, sigma, tau, depth=depth, cutoff=cutoff, read=table.read)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    lowest, second = profile.height[:2]
+    if lowest > profile.depth * (ODD_GAP if lowest > 2 * (second - lowest) else WIDE_GAP):
+        table.read["warnings"].append(
+            f"{path}: the first row is at {lowest:g} m, and all of the layer below takes its "
+            "values. If the heights are not measured from the ground, give its value with --ground"
+        )
+    return profile
+
+
+def _refuse_namesakes(table: Table) -> None:
+    """Names that stand for something else in flux tables and in aviation."""
+    for role, pick in table.picks.items():
+        if pick.fit is None or not units.is_blank(pick.unit):
+            continue
+        confirm = option_for(role, pick.position, pick.heading)
+        if role == "dissipation" and named(pick.heading, "edr"):
+            raise InputError(
+                f"{table.path}, column {pick.label}: an EDR may be the dissipation rate or its "
+                f"cube root. If it is in m²/s³, give {confirm}; if in m^(2/3)/s, cube it"
+            )
+        capital = role == "tau" and pick.heading.text.strip(' "') in ("Tau", "TAU")
+        if capital and table.values["tau"].max() < 2 and table.values["height"].max() > 10:
+            raise InputError(
+                f"{table.path}, column {pick.label}: values this small look like a stress. "
+                f"If they are times, give {confirm}. {listing(table.headings)}"
+            )
 
 
 def _refuse(table: Table, name: str, bad: NDArray[np.bool_], problem: str) -> None:

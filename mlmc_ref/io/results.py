@@ -1,9 +1,7 @@
 """Results as JSON, CSV and NetCDF."""
 
-import csv
-import io
 import json
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,13 +12,17 @@ from mlmc_ref.estimation.convergence import Study
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.result import Level, Result
 from mlmc_ref.io.description import (
+    arguments_for,
     build_quantity,
     build_scenario,
     describe_quantity,
     describe_scenario,
+    read_of,
 )
 from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
+from mlmc_ref.io.result_csv import csv_text as csv_text
+from mlmc_ref.io.table.account import checked_account
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.quantities import MeanHeight, Quantity
@@ -29,6 +31,8 @@ from mlmc_ref.version import __version__
 FORMAT, VERSION = "mlmc-ref-result", 1
 STUDY_FORMAT = "mlmc-ref-levels/1"
 _ERRORS = ("standard_error", "bias_estimate", "smoothing_error", "total_error")
+_MAY_BE_UNKNOWN = ("bias_estimate", "total_error")
+_NUMBERS = ("estimate", *_ERRORS, "mean", "variance", "steps", "samples", "seed", "seconds")
 _PROVENANCE = ("format", "package_version", "seed", "converged", "scenario", "quantity", "method")
 
 
@@ -60,16 +64,34 @@ def load_result(
         raise InputError(f"{path} cannot be loaded back; only a result saved as .json can")
     data = read_json(path, FORMAT, VERSION)
     try:
-        values = _tupled({field.name: data[field.name] for field in fields(Result)})
+        values = _tupled(arguments_for(Result, data, "it", ignore_others=True))
+        _check_kinds(values)
         for key in ("levels", "bias_levels"):
-            values[key] = tuple(Level(**level) for level in values[key])
-        values["scenario"] = build_scenario(values["scenario"], profile)
+            levels = [arguments_for(Level, level, f"an entry of {key}") for level in values[key]]
+            values[key] = tuple(Level(**_check_kinds(level)) for level in levels)
+        read = checked_account(data.get("read"))
+        values["scenario"] = build_scenario(values["scenario"], profile, read)
         values["quantity"] = build_quantity(values["quantity"], quantity)
-        return Result(**values | {"method": Method(**values["method"])})
+        values["method"] = Method(**arguments_for(Method, values["method"], "the method"))
+        of_reading = read["warnings"] if read else ()
+        values["warnings"] = tuple(text for text in values["warnings"] if text not in of_reading)
+        return Result(**values)
     except InputError as error:
         raise InputError(f"cannot load {path}: {error}") from None
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(f"{path} is damaged: {type(error).__name__} {error}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"{path} is damaged: a value in it is of the wrong kind") from None
+
+
+def _check_kinds(values: dict[str, Any]) -> dict[str, Any]:
+    for key, value in values.items():
+        items = value if isinstance(value, tuple) else (value,)
+        if key in ("levels", "bias_levels", "warnings") and not isinstance(value, tuple):
+            raise InputError(f"{key} must be a list, not {value!r:.40}")
+        if key in _NUMBERS and not (value is None and key in _MAY_BE_UNKNOWN):
+            for item in items:
+                if isinstance(item, bool) or not isinstance(item, int | float):
+                    raise InputError(f"{key} must hold numbers, not {item!r:.40}")
+    return values
 
 
 def result_data(result: Result) -> dict[str, Any]:
@@ -82,6 +104,7 @@ def result_data(result: Result) -> dict[str, Any]:
         "scenario": describe_scenario(result.scenario),
         "quantity": describe_quantity(result.quantity),
         "method": asdict(result.method),
+        **_with_read(result),
     }
 
 
@@ -95,7 +118,15 @@ def study_data(study: Study) -> dict[str, Any]:
         "levels": [asdict(level) for level in study.levels],
         "scenario": describe_scenario(study.scenario),
         "quantity": describe_quantity(study.quantity),
+        **_with_read(study),
     }
+
+
+def _with_read(subject: Result | Study) -> dict[str, Any]:
+    """What was read, and the run's warnings after those of the reading."""
+    read = read_of(subject.scenario.profile)
+    own = getattr(subject, "warnings", ())
+    return {"warnings": [*(read["warnings"] if read else ()), *own], "read": read}
 
 
 def _save_study(study: Study, path: PathLike) -> None:
@@ -106,16 +137,6 @@ def _save_study(study: Study, path: PathLike) -> None:
     else:
         rows = data.pop("levels")
         write_text(path, csv_text(data, rows))
-
-
-def csv_text(notes: dict[str, Any], rows: list[dict[str, Any]]) -> str:
-    """A table under "# key: JSON" comment lines."""
-    text = io.StringIO()
-    text.writelines(f"# {key}: {json.dumps(value)}\n" for key, value in notes.items())
-    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
 
 
 def _tupled(value: Any) -> Any:
@@ -145,7 +166,7 @@ def _units(result: Result, column: str) -> str | None:
 
 def _provenance(result: Result) -> dict[str, Any]:
     data = result_data(result)
-    return {key: data[key] for key in _PROVENANCE}
+    return {key: data[key] for key in (*_PROVENANCE, *["read"] * bool(data["read"]))}
 
 
 def _result_csv(result: Result) -> str:
@@ -205,4 +226,7 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
         dataset["height_bounds"] = (("height", "bound"), bounds)
     with atomic(path) as temporary:
         encoding = {name: {"_FillValue": None} for name in dataset.variables}
-        dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        try:
+            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+        except (RuntimeError, PermissionError) as error:  # the library hides the system's reason
+            raise OSError(f"the disk may be full ({error})") from None

@@ -9,8 +9,10 @@ from typing import Any
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import NAMED_PROFILES, QUANTITIES, describe_profile, describe_quantity
 from mlmc_ref.io.files import PathLike, read_text
-from mlmc_ref.io.profile_table import read_profile
+from mlmc_ref.io.profile_table import ROLES, profile_from
 from mlmc_ref.io.results import load_result
+from mlmc_ref.io.table import HINT_KEYS, Hints
+from mlmc_ref.io.table.hints import column_names, merged
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
@@ -26,11 +28,14 @@ PROFILE_KEYS = (
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 KEYS = (
-    "profile", *PROFILE_KEYS, "release_height", "release_velocity", "duration",
+    "profile", *PROFILE_KEYS, *HINT_KEYS, "release_height", "release_velocity", "duration",
     "quantity", "box", "bins", *SMOOTHING_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
 )  # fmt: skip
+_KEYS_OF_PROFILE = (*PROFILE_KEYS, *HINT_KEYS)
+_COMMON = ("height", "time", "date")
+"""The roles that profiles and particles both have."""
 _WORD_KEYS = ("quantity", "estimator", "integrator", "smoothing", "release_velocity")
 _RIVALS = {
     "tolerance": ("steps", "particles"),
@@ -48,11 +53,14 @@ _RIVALS = {
 class Settings:
     from_file: Mapping[str, Any]
     options: Mapping[str, Any]
+    path: PathLike | None = None
+    shared: bool = False
+    """Whether the options for reading describe files of particles as well as the profile."""
 
     @staticmethod
     def load(path: PathLike | None, options: Mapping[str, Any]) -> "Settings":
         """From a TOML scenario or a JSON result, and the options, where None means not given."""
-        given = {key: value for key, value in options.items() if value is not None}
+        given = {key: value for key, value in options.items() if value not in (None, [])}
         from_file = {}
         if path is not None:
             from_file = (
@@ -61,7 +69,9 @@ class Settings:
         displaced = {rival for key in given for rival in _RIVALS.get(key, ())}
         if _changes_unit(from_file, given):
             displaced.add("tolerance")
-        return Settings({k: v for k, v in from_file.items() if k not in displaced}, given)
+        if "profile" in given and _is_file(from_file.get("profile")):
+            displaced |= set(HINT_KEYS)  # they describe the file that is no longer read
+        return Settings({k: v for k, v in from_file.items() if k not in displaced}, given, path)
 
     def get(self, key: str, default: Any = None) -> Any:
         value = self.options.get(key, self.from_file.get(key, default))
@@ -70,6 +80,38 @@ class Settings:
     def pick(self, *keys: str) -> dict[str, Any]:
         """Those of the keys that are set."""
         return {key: self.get(key) for key in keys if self.get(key) is not None}
+
+    def inputs(self) -> list[tuple[str, PathLike]]:
+        """The files that are read, and that no output may land on."""
+        profile = self.get("profile")
+        named = {"the scenario": self.path, "the profile": profile if _is_file(profile) else None}
+        return [(name, path) for name, path in named.items() if path is not None]
+
+    def beside_particles(self, roles: Collection[str]) -> tuple["Settings", Hints]:
+        """Share out the options for reading between the profile and files with these roles.
+
+        They describe the files that are named in the same place, the command line or the scenario.
+        A role that only one kind of file has goes to that kind, wherever it is given.
+        """
+        both = merged(self.from_file, self.options)
+        table = _is_file(self.get("profile"))
+        apart = table and "profile" not in self.options
+        everyone = Hints.of(both, (*roles, *ROLES) if table else roles).column
+
+        def share(given: Mapping[str, Any], own: Collection[str], others: Collection[str]) -> Any:
+            common = {r: n for r, n in column_names(given.get("column")).items() if r in _COMMON}
+            alone = {r: n for r, n in everyone.items() if r in own and r not in others}
+            return {key: given.get(key) for key in HINT_KEYS} | {"column": common | alone or None}
+
+        for_profile = share(self.from_file if apart else both, ROLES, roles) if table else {}
+        for_particles = share(self.options if apart else both, roles, ROLES)
+        from_file, options = (
+            {key: value for key, value in source.items() if key not in HINT_KEYS}
+            for source in (self.from_file, self.options)
+        )
+        shared = table and not apart
+        settings = Settings(from_file, options | for_profile, self.path, shared)
+        return settings, Hints.of(for_particles, roles, shared)
 
     def scenario(self) -> Scenario:
         release = self.pick("release_height", "release_velocity", "duration")
@@ -111,8 +153,8 @@ class Settings:
     def profile(self) -> Profile:
         source = self.get("profile", "neutral")
         if isinstance(source, TableProfile):
-            chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff"), "profile", "table")
-            return TableProfile(source.height, source.sigma, source.tau, **chosen)
+            chosen = self._applicable(_KEYS_OF_PROFILE, ("depth", "cutoff"), "profile", "table")
+            return TableProfile(source.height, source.sigma, source.tau, read=source.read, **chosen)
         if not isinstance(source, str):
             raise InputError(f"profile must be a name or a file, not {source!r}")
         if source not in NAMED_PROFILES:
@@ -121,15 +163,14 @@ class Settings:
                     f"the profile {source!r} is neither a file nor one of "
                     f"{', '.join(NAMED_PROFILES)}{suggestion(Path(source).name, NAMED_PROFILES)}"
                 )
-            allowed = ("depth", "cutoff", "c0")
-            return read_profile(
-                source, **self._applicable(PROFILE_KEYS, allowed, "profile", "table")
-            )
+            chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff", "c0"), "profile", "table")
+            hints = Hints.of(merged(self.from_file, self.options), ROLES, self.shared)
+            return profile_from(source, hints, **chosen)
 
         kind = NAMED_PROFILES[source]
         own = [field.name for field in fields(kind)]
         chosen = self._applicable(
-            PROFILE_KEYS, [*own, "cutoff", "friction_velocity"], "profile", source
+            _KEYS_OF_PROFILE, [*own, "cutoff", "friction_velocity"], "profile", source
         )
         if "friction_velocity" in chosen and "sigma" in own:
             chosen.setdefault(
@@ -148,6 +189,10 @@ class Settings:
                     f"{key} has no meaning for the {selector} {choice!r}; leave it out"
                 )
         return self.pick(*(key for key in keys if key in allowed))
+
+
+def _is_file(profile: object) -> bool:
+    return isinstance(profile, str) and profile not in NAMED_PROFILES
 
 
 def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
@@ -179,7 +224,7 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for written, value in content.items():
         key = written.lower().replace("-", "_")
-        if isinstance(value, dict):
+        if isinstance(value, dict) and key != "column":
             raise InputError(f"{path}: keys stand at the top level; remove the heading [{written}]")
         if key not in KEYS:
             spelled = [k.replace("_", "-") for k in KEYS] if "-" in written else KEYS

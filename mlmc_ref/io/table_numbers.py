@@ -1,6 +1,7 @@
 """Numbers as spreadsheets, locales and Fortran write them."""
 
 import re
+import shlex
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
 
-_MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "missing"}
+MISSING_WORDS = {"", "-", "na", "n/a", "#n/a", "null", "none", "missing"}
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])(?:[dq](?=[-+]?\d)|(?=[-+]\d{3}$))")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _GROUPED = {
@@ -17,18 +18,24 @@ _GROUPED = {
 }
 
 
-def parse_columns(columns: Sequence[list[str]], where: Callable[[int, int], str]) -> list[Floats]:
+def parse_columns(
+    columns: Sequence[list[str]],
+    where: Callable[[int, int], str],
+    decimal: str | None = None,
+    hint: bool = False,
+) -> list[Floats]:
     """Convert columns of text together, since one column can settle another's decimal mark.
 
-    `where(column, row)` names a cell in messages.
+    `where(column, row)` names a cell in messages, which mention `--missing` if `hint` is set.
     """
     try:
-        if not any("_" in "".join(column) for column in columns):  # Python reads 1_0 as ten
+        # Python reads 1_0 as ten.
+        if decimal != "," and not any("_" in "".join(column) for column in columns):
             return [np.array(column, dtype=float) for column in columns]
     except ValueError:
         pass
     cleaned = [[_clean(cell) for cell in column] for column in columns]
-    decimal = _decimal_mark(cleaned, where)
+    decimal = decimal or decimal_mark(columns, where) or "."
     grouping = "." if decimal == "," else ","
     numbers = [np.empty(len(column)) for column in columns]
     for c, column in enumerate(cleaned):
@@ -41,10 +48,12 @@ def parse_columns(columns: Sequence[list[str]], where: Callable[[int, int], str]
             except ValueError:
                 problem = (
                     "the value is missing"
-                    if cell in _MISSING
+                    if cell in MISSING_WORDS
                     else f"{columns[c][r].strip()!r:.40} is not a number with {decimal!r} as its "
                     "decimal mark"
                 )
+                if hint and (cell in MISSING_WORDS or not any(map(str.isdecimal, cell))):
+                    problem += f"; to drop such rows, give --missing {shlex.quote(cell[:40])}"
                 raise InputError(f"{where(c, r)}: {problem}") from None
     return numbers
 
@@ -62,11 +71,16 @@ def _is_grouped(cell: str, mark: str) -> bool:
     return mark in cell and _GROUPED[mark].fullmatch(cell) is not None
 
 
-def _decimal_mark(columns: list[list[str]], where: Callable[[int, int], str]) -> str:
-    doubtful = None
+def decimal_mark(columns: Sequence[list[str]], where: Callable[[int, int], str]) -> str | None:
+    """None if no cell has a point or a comma."""
+    doubtful, dotted = None, False
     for c, column in enumerate(columns):
-        for r, cell in enumerate(column):
+        for r, text in enumerate(column):
+            if "." not in text and "," not in text:
+                continue
+            cell = _clean(text)
             marks = [mark for mark in ".," if mark in cell]
+            dotted = dotted or marks == ["."]
             if len(marks) == 2:
                 return max(marks, key=cell.rindex)
             if marks and not _is_grouped(cell, marks[0]):
@@ -79,4 +93,4 @@ def _decimal_mark(columns: list[list[str]], where: Callable[[int, int], str]) ->
             f"{where(c, r)}: {cell!r} is ambiguous, as its comma may mark decimals or thousands; "
             "save the file with decimal points and no thousands separators"
         )
-    return "."
+    return "." if dotted else None

@@ -1,7 +1,8 @@
 """A profile interpolated from measured or simulated rows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,6 +26,7 @@ class TableProfile(CutoffProfile):
     sigma: tuple[float, ...]
     tau: tuple[float, ...]
     _pieces: "_Pieces" = field(compare=False)
+    _read: Mapping[str, Any] | None = field(compare=False)
 
     def __init__(
         self,
@@ -34,6 +36,7 @@ class TableProfile(CutoffProfile):
         *,
         depth: float | None = None,
         cutoff: float = 0.0,
+        read: Mapping[str, Any] | None = None,
     ) -> None:
         rows = _sorted_rows(height, sigma, tau)
         columns = dict(zip(("height", "sigma", "tau"), map(tuple, rows.tolist()), strict=True))
@@ -48,7 +51,12 @@ class TableProfile(CutoffProfile):
                     f"{name} must be positive, but is {column[bad][0]:g} at "
                     f"{rows[0][bad][0]:g} m; a zero at a wall needs a cutoff"
                 )
-        store(self, _pieces=_Pieces(rows, self.depth))
+        store(self, _pieces=_Pieces(rows, self.depth), _read=read)
+
+    @property
+    def read(self) -> Mapping[str, Any] | None:
+        """How the rows were read from a file, if they were. It is no part of the scenario."""
+        return self._read
 
     def __repr__(self) -> str:
         return f"TableProfile({len(self.height)} rows, depth={self.depth}, cutoff={self.cutoff})"

@@ -70,7 +70,7 @@ def junit(kind: str, findings: Sequence[Finding], error: str | None = None) -> s
             ElementTree.SubElement(case, tag, message=message).text = in_full(finding)
     if error:
         case = ElementTree.SubElement(suite, "testcase", classname=kind, name=kind)
-        ElementTree.SubElement(case, "error", message=error)
+        ElementTree.SubElement(case, "error", message=error).text = error
     root = ElementTree.Element("testsuites")
     root.append(suite)
     ElementTree.indent(root)

@@ -1,19 +1,67 @@
 """What the commands share: the application, and how a report is delivered."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.options import JSON, application, group
+from mlmc_ref.cli.frame import application
+from mlmc_ref.cli.options import JSON, group
+from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.noise import fresh_seed
-from mlmc_ref.io.files import check_writable, to_json, write_text
+from mlmc_ref.io.files import (
+    PathLike,
+    begins_with_format,
+    check_apart,
+    check_writable,
+    same_file,
+    to_json,
+    write_text,
+)
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding
 
-app = application("Check mlmc-ref, or another implementation of its schemes.")
+_SUFFIXES = {"out": ".json", "junit": ".xml"}
+_INPUTS = ("scenario", "profile", "known_failures")
+
+
+def _replace_reports(words: Sequence[str], error: str) -> None:
+    """So that CI does not pick up an earlier report, or find none.
+
+    This goes by the bare words, since the error may be that they could not be parsed.
+    """
+    if not words or words[0] not in ("run", "port", "particles"):
+        return
+    parts = [
+        part for word in words for part in (word.split("=", 1) if word[:2] == "--" else [word])
+    ]
+    named = dict(pairwise(parts[: parts.index("--")] if "--" in parts else parts))
+    for key, text in _reports(words[0], [], error, {}).items():
+        path = named.get(f"--{key}", "")
+        if not path.lower().endswith(_SUFFIXES[key]) or sum(same_file(path, p) for p in parts) > 1:
+            continue
+        # A JSON file that is not an earlier report may be a scenario, a result or a checkpoint.
+        if key == "junit" or begins_with_format(path, "mlmc-verify-") or not Path(path).exists():
+            with suppress(InputError):  # the first error is the one to tell
+                check_writable(path)
+                Path(path).unlink(missing_ok=True)  # also where the disk is too full to write
+                write_text(path, text)
+
+
+def _reports(
+    kind: str, findings: Sequence[Finding], error: str | None, more: dict[str, Any]
+) -> dict[str, str]:
+    if error:
+        more = more | {"passed": False, "verdict": "error", "error": error}
+    data = reports.report_data(kind, findings, **more)
+    return {"out": to_json(data), "junit": reports.junit(kind, findings, error)}
+
+
+app = application("Check mlmc-ref, or another implementation of its schemes.", _replace_reports)
 
 SEED = group("Running", seed=(int, "N", "Repeats a run. Left out, one is drawn and reported."))
 WORKERS = group("Running", workers=(int, "N", "Processes to use (all cores, up to 16)."))
@@ -34,35 +82,40 @@ class Delivery:
 
     kind: str
     options: dict[str, Any]
+    inputs: Sequence[tuple[str, PathLike]] = ()
+    """What else is read, beside the files that the options name."""
 
     def __post_init__(self) -> None:
-        for key in ("out", "junit"):
-            if self.options[key]:
-                check_writable(self.options[key], (".json",) if key == "out" else (".xml",))
+        given = {key: value for key, value in self.options.items() if value}
+        named = [(f"--{key.replace('_', '-')}", given[key]) for key in _INPUTS if key in given]
+        check_apart([*self.inputs, *named], {key: given.get(key) for key in (*_SUFFIXES, "plot")})
+        for key in _SUFFIXES.keys() & given:
+            check_writable(given[key], (_SUFFIXES[key],))
+        if "junit" in given:  # which is what stays if this process is killed
+            write_text(given["junit"], reports.junit(self.kind, [], "the run did not finish"))
 
     def send(self, findings: Sequence[Finding], show: Callable[[], None], **more: Any) -> int:
-        """Returns the exit status."""
-        data = self._save(findings, None, more)
-        if self.options["json"]:
-            print(data, end="")
-        else:
-            show()
-            print(reports.summary(findings))
+        """Returns the exit status. If a file cannot be written, the report is still shown."""
+        texts = _reports(self.kind, findings, None, more)
+        try:
+            self._save(texts)
+        finally:
+            if self.options["json"]:
+                print(texts["out"], end="")
+            else:
+                show()
+                print(reports.summary(findings))
         return 0 if reports.passed(findings) else 1
 
     def send_error(self, error: str) -> None:
-        """So that CI does not pick up an earlier report, or find none."""
-        data = self._save([], error, {"passed": False, "verdict": "error", "error": error})
+        self._save(texts := _reports(self.kind, [], error, {}))
         if self.options["json"]:
-            print(data, end="")
+            print(texts["out"], end="")
 
-    def _save(self, findings: Sequence[Finding], error: str | None, more: dict[str, Any]) -> str:
-        data = to_json(reports.report_data(self.kind, findings, **more))
-        if self.options["out"]:
-            write_text(self.options["out"], data)
-        if self.options["junit"]:
-            write_text(self.options["junit"], reports.junit(self.kind, findings, error))
-        return data
+    def _save(self, texts: dict[str, str]) -> None:
+        for key, text in texts.items():
+            if self.options[key]:
+                write_text(self.options[key], text)
 
 
 def seed_from(options: dict[str, Any]) -> int:

@@ -9,9 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.display import progress_bar, with_error
-from mlmc_ref.cli.options import JSON, QUESTION, SCENARIO, ScenarioFile, command, group
-from mlmc_ref.io.description import describe_quantity, describe_scenario
+from mlmc_ref.cli.display import progress_bar, show_read, warn_of, with_error
+from mlmc_ref.cli.options import JSON, QUESTION, READING, SCENARIO, ScenarioFile, command, group
+from mlmc_ref.io.description import describe_quantity, describe_scenario, read_of
 from mlmc_ref.io.files import to_json
 from mlmc_ref.io.settings import Settings
 from mlmc_ref.model.quantities import Binned
@@ -101,11 +101,12 @@ TARGET = group(
 )
 
 
-@command(app, SCENARIO, QUESTION, TARGET, JSON)
+@command(app, SCENARIO, READING, QUESTION, TARGET, JSON)
 def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """The deterministic answer, from the Kolmogorov equation."""
     settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
+    warn_of(read := read_of(scenario.profile))
     answer = solver.exact(scenario, quantity, options["tolerance"])
     edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
     if not answer.converged:
@@ -120,9 +121,11 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
         question = {
             "scenario": describe_scenario(scenario),
             "quantity": describe_quantity(quantity),
+            "read": read,
         }
         print(to_json(head | values | {"edges": edges} | question), end="")
     else:
+        show_read(read)
         estimates = answer.estimate if isinstance(answer.estimate, tuple) else (answer.estimate,)
         error = max(answer.error_estimate, 1e-9)
         if edges is None:

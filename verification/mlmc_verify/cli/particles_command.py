@@ -1,25 +1,37 @@
 """`mlmc-verify particles`, which judges another code by its output."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from mlmc_ref.cli.options import SCENARIO, ScenarioFile, command, group
-from mlmc_ref.io.description import describe_scenario
+from mlmc_ref.cli import display
+from mlmc_ref.cli.options import READING, SCENARIO, command, group
+from mlmc_ref.errors import InputError
+from mlmc_ref.io.description import describe_scenario, read_of
 from mlmc_ref.io.plots import check_plot_path
 from mlmc_ref.io.settings import Settings
 from mlmc_ref.model.scenario import Scenario
 from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, Delivery, app
-from mlmc_verify.oracle.particles.judgement import COARSEST_USEFUL, judge
-from mlmc_verify.oracle.particles.plot import plot_bands
-from mlmc_verify.oracle.particles.reading import read_particles
+from mlmc_verify.findings import Finding
+from mlmc_verify.oracle.particles import judgement as single
+from mlmc_verify.oracle.particles.expectation import Expectation
+from mlmc_verify.oracle.particles.limit import answer
+from mlmc_verify.oracle.particles.plot import plot_bands, plot_limit
+from mlmc_verify.oracle.particles.reading import ROLES, check_hints_used, check_time, read_particles
+from mlmc_verify.oracle.particles.series import Series, judge_series, time_steps_for
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 JUDGING = group(
     "Judging",
+    time_steps=(
+        str,
+        "S,S,...",
+        "The time step of each file. Judges their limit at a step of zero.",
+    ),
     well_mixed=(
         bool,
         "",
@@ -30,31 +42,99 @@ JUDGING = group(
 PLOT = group("Output", plot=(Path, "FILE", "Draw the comparison, as .png, .svg or .pdf."))
 
 
-@command(app, SCENARIO, JUDGING, REPORTS, PLOT)
+class _Outcome(NamedTuple):
+    findings: list[Finding]
+    data: dict[str, Any]
+    show: Callable[[], None]
+    plot: Callable[[Path], None] | None
+
+
+@command(app, SCENARIO, READING, JUDGING, REPORTS, PLOT)
 def particles(
-    file: Annotated[Path, typer.Argument(help="CSV, a whitespace table or .npy, with heights.")],
-    scenario_file: ScenarioFile = None,
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE... [SCENARIO]",
+            help="Final particles as text, .gz, .xlsx, NetCDF or .npy; then, if wanted, a TOML "
+            "scenario or a JSON result, which options override.",
+            show_default=False,
+        ),
+    ],
     **options: Any,
 ) -> int:
-    """Compare a file of final heights, and velocities if given, with the deterministic solution."""
-    delivery = Delivery("particles", options)
+    """Compare files of final heights, and velocities if given, with the deterministic solution."""
+    files, scenario_file = _files_and_scenario(paths, options["time_steps"])
+    settings, hints = Settings.load(scenario_file, options).beside_particles(ROLES)
+    inputs = [("the file of particles", file) for file in files]
+    delivery = Delivery("particles", options, [*inputs, *settings.inputs()])
     if options["plot"]:
         check_plot_path(options["plot"])
-    settings = Settings.load(scenario_file, options)
+    steps = None if options["time_steps"] is None else time_steps_for(files, options["time_steps"])
+    allow_bias = single.checked_allowance(options["allow_bias"] or 0.0)
     if options["well_mixed"]:
         profile = settings.profile()
         scenario = Scenario(profile, (0.0, profile.depth), "equilibrium")
     else:
         scenario = settings.scenario()
-    table = read_particles(file)
-    judgement = judge(table, scenario, options["allow_bias"] or 0.0)
-    if options["plot"] and judgement.bands:
-        title = f"{judgement.particles:,} particles: {reports.verdict(judgement.findings)}"
-        plot_bands(judgement.bands, title, options["plot"])
+
+    tables = [read_particles(file, hints) for file in files]
+    check_time(tables, None if options["well_mixed"] else scenario.duration)
+    reads: list[Mapping[str, Any]] = [table.read for table in tables]
+    reads += filter(None, [read_of(scenario.profile)])
+    check_hints_used(hints, reads)
+    for read in reads:
+        display.warn_of(read)
+    samples = [single.Sample.of(table, scenario.depth) for table in tables]
+    truth = single.expectation_for(samples, scenario)
+    if steps is None:
+        outcome = _one_file(single.judge(samples[0], truth, allow_bias), allow_bias)
+    else:
+        series = judge_series(list(map(str, files)), steps, samples, truth, allow_bias)
+        outcome = _several_files(series, truth)
 
     def show() -> None:
-        for finding in judgement.findings:
-            print(f"{finding.verdict:13}{finding.claim}\n{'':13}{finding.detail}")
+        for read in reads:
+            display.show_read(read)
+        outcome.show()
+
+    more = {
+        "columns": tables[0].labels,
+        "read": {**reads[0], "others": reads[1:]},
+        "allow_bias": allow_bias,
+        "scenario": describe_scenario(scenario),
+    }
+    try:
+        if options["plot"] and outcome.plot:
+            outcome.plot(options["plot"])
+    finally:
+        status = delivery.send(outcome.findings, show, **outcome.data, **more)
+    return status
+
+
+def _files_and_scenario(
+    paths: list[Path], time_steps: str | None
+) -> tuple[list[Path], Path | None]:
+    """Without --time-steps, a second file is the scenario, whatever its name."""
+    tabular = (".csv", ".gz", ".nc", ".npy", ".xlsx")
+    if time_steps is not None:
+        scenarios = [path for path in paths if path.suffix.lower() in (".toml", ".json")]
+        if scenarios[1:]:
+            raise InputError(f"{scenarios[0]} and {scenarios[1]} are both scenarios; give one")
+        return [path for path in paths if path not in scenarios], next(iter(scenarios), None)
+    if paths[2:] or any(path.suffix.lower() in tabular for path in paths[1:]):
+        raise InputError("several files of particles need --time-steps, with the step of each")
+    return paths[:1], next(iter(paths[1:]), None)
+
+
+def _show_findings(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        case = f"{finding.case}: " * (finding.check == "valid" and bool(finding.case))
+        print(f"{finding.verdict:13}{case}{finding.claim}\n{'':13}{finding.detail}")
+
+
+def _one_file(judgement: single.Judgement, allow_bias: float) -> _Outcome:
+    def show() -> None:
+        _show_findings(judgement.findings)
         if judgement.detectable_fraction:
             print(
                 f"\nThe smallest error that {judgement.particles:,} particles could show is "
@@ -62,10 +142,60 @@ def particles(
                 f"or a shift of about {judgement.detectable_shift:.2g} m. "
                 f"The false-alarm rate is {FALSE_ALARM_RATE:g} per file."
             )
-        if (options["allow_bias"] or 0) < judgement.bias_needed < COARSEST_USEFUL:
+        if allow_bias < judgement.bias_needed < single.COARSEST_USEFUL:
             enough = 1.06 * judgement.bias_needed  # still enough once rounded
             print(f"If this is time-step bias, --allow-bias {enough:.2g} covers it.")
+            print("To find out, run at two more steps and give all three with --time-steps.")
 
-    more = {key: value for key, value in asdict(judgement).items() if key != "findings"}
-    more |= {"columns": table.labels, "allow_bias": options["allow_bias"] or 0.0}
-    return delivery.send(judgement.findings, show, **more, scenario=describe_scenario(scenario))
+    def plot(path: Path) -> None:
+        title = f"{judgement.particles:,} particles: {reports.verdict(judgement.findings)}"
+        plot_bands(judgement.bands, title, path)
+
+    data = {key: value for key, value in asdict(judgement).items() if key != "findings"}
+    return _Outcome(judgement.findings, data, show, plot if judgement.bands else None)
+
+
+def _several_files(series: Series, truth: Expectation) -> _Outcome:
+    limit, conclusion = series.limit, f"The limit at a step of zero is {answer(series.findings)}"
+    runs = " and ".join(f"{count:,} particles at {step:g} s" for step, count in series.next_runs)
+    advice = f"Run {runs}, and judge again with the best file for each step." if runs else None
+    fraction = limit.detectable_fraction if limit else None
+    shift = fraction and truth.shift_for(fraction)
+
+    def show() -> None:
+        rows = display.table(
+            "step (s)", "particles", "largest bias", "below (m)", "bias of the mean (m)", "alone"
+        )
+        for step in series.steps:
+            rows.add_row(
+                f"{step.time_step:g}",
+                f"{step.particles:,}",
+                display.with_error(step.bias, step.standard_error),
+                f"{step.below:.4g}",
+                display.with_error(step.mean_height_bias, step.mean_height_standard_error),
+                step.verdict,
+            )
+        display.console().print("", rows, "")
+        _show_findings([f for f in series.findings if f.check != "valid" or not f.acceptable])
+        if fraction:
+            print(
+                f"\nThe smallest fault that these files could show is {fraction:.2g} of the "
+                f"release below some height,\nor a shift of about {shift:.2g} m."
+            )
+        if len({step.time_step for step in series.steps}) == 2:
+            print("Two steps cannot show the order, which was taken as one.")
+        print(f"{conclusion}. {advice or ''}".strip())
+
+    def plot(path: Path) -> None:
+        if limit:
+            plot_limit(series.counts, limit, truth, conclusion, path)
+
+    data = {
+        "limit": answer(series.findings),
+        "steps": [asdict(step) for step in series.steps],
+        "detectable_fraction": fraction,
+        "detectable_shift": shift,
+        "next_runs": [{"time_step": step, "particles": n} for step, n in series.next_runs],
+        "advice": advice,
+    }
+    return _Outcome(series.findings, data, show, plot)

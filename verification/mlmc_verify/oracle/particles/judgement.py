@@ -5,12 +5,12 @@ distribution of height, and binomial tails for bands of height and classes of ve
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import betaincinv, ndtr
+from scipy.special import betaincinv
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.table import Table
@@ -18,18 +18,13 @@ from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import finite
 from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.oracle.particles.expectation import QUARTILES, W_EDGES, Expectation, chunks
 from mlmc_verify.statistics import FALSE_ALARM_RATE
-from mlmc_verify.truth.exact import refine
-from mlmc_verify.truth.kolmogorov import Density, hermite, solve
 
 ALPHA = FALSE_ALARM_RATE / 3
 """For each of the three tests."""
 COARSEST_USEFUL = 0.1
 """A sample that could not show an error of this fraction of the release is inconclusive."""
-_TAIL = [0.001, 0.004, 0.015]
-BAND_QUANTILES = np.array([*_TAIL, *np.arange(1, 20) / 20, *(1 - np.array(_TAIL[::-1]))])
-"""Thin bands at both ends show what happens at the walls."""
-W_EDGES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
 
 
 @dataclass(frozen=True)
@@ -57,30 +52,80 @@ class Judgement:
     """The least allowance with which the statistical tests would pass."""
 
 
-def judge(table: Table, scenario: Scenario, allow_bias: float = 0.0) -> Judgement:
-    """`allow_bias` is a fraction of the release, in any band or below any height."""
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The valid particles of a file, and the finding on the others."""
+
+    validity: Finding
+    height: Floats
+    velocity: Floats | None
+
+    @staticmethod
+    def of(table: Table, depth: float) -> "Sample":
+        height, problems = table.values["height"], []
+        height[(height > depth) & (height <= depth + table.rounding)] = depth
+        flaws = [
+            (name, ~np.isfinite(values), "not finite") for name, values in table.values.items()
+        ]
+        outside = np.isfinite(height) & ((height < 0) | (height > depth))
+        flaws.append(("height", outside, f"outside the layer, 0 to {depth:g} m"))
+        for name, bad, what in flaws:
+            if bad.any():
+                values, first = table.values[name], bad.nonzero()[0][:5]
+                rows = ", ".join(f"row {table.rows[i]} ({values[i]:.9g})" for i in first)
+                problems.append(
+                    f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}"
+                )
+        if 10 * outside.sum() > height.size:
+            problems.append("check the unit of height, --ground and --depth")
+        validity = Finding(
+            check="valid",
+            claim="every particle is finite and inside the layer",
+            verdict="fail" if problems else "pass",
+            detail="; ".join(problems) or f"{height.size:,} particles",
+        )
+        valid = ~np.logical_or.reduce([bad for _, bad, _ in flaws]) if problems else slice(None)
+        velocity = table.values.get("velocity")
+        return Sample(validity, height[valid], None if velocity is None else velocity[valid])
+
+    @property
+    def noise(self) -> float:
+        """How far chance may move the fraction below any height."""
+        return math.sqrt(math.log(2 / ALPHA) / (2 * max(self.height.size, 1)))
+
+
+def expectation_for(samples: Sequence[Sample], scenario: Scenario) -> Expectation:
+    with_velocity = all(sample.velocity is not None for sample in samples)
+    return Expectation.of(scenario, min(sample.noise for sample in samples), with_velocity)
+
+
+def checked_allowance(allow_bias: float) -> float:
     if not 0 <= finite("allow-bias", allow_bias) < 0.5:
         raise InputError(
             f"allow-bias is a fraction of the release, from 0 to 0.5, not {allow_bias:g}"
         )
-    validity, valid = _validity(table, scenario.depth)
-    height, count = table.values["height"][valid], int(valid.sum())
-    if not count:
+    return allow_bias
+
+
+def largest_gap(height: Floats, truth: Expectation) -> tuple[float, float]:
+    """The surplus in the fraction below some height that is largest in size, and that height."""
+    ordered, worst = np.sort(height), []
+    for part in chunks(ordered):
+        ranks = part.start + np.arange(ordered[part].size) + 0.5
+        gaps = ranks / height.size - truth.density.fraction_below(ordered[part])
+        index = int(abs(gaps).argmax())
+        worst.append((float(gaps[index]), float(ordered[part][index])))
+    return max(worst, key=lambda pair: abs(pair[0]))
+
+
+def judge(sample: Sample, truth: Expectation, allow_bias: float = 0.0) -> Judgement:
+    """`allow_bias` is a fraction of the release, in any band or below any height."""
+    validity, height, noise = sample.validity, sample.height, sample.noise
+    if not (count := height.size):
         return Judgement([validity], 0, [], None, None, 0.0)
-
-    edges = _quantiles(solve(scenario, 500, 16), BAND_QUANTILES)
-    noise = math.sqrt(math.log(2 / ALPHA) / (2 * count))
-    with_velocity = "velocity" in table.values
-
-    def measure(density: Density) -> Floats:
-        below = density.fraction_below(edges)
-        return np.append(below, _velocity_classes(density, edges[7:18:5]) if with_velocity else [])
-
-    truth = refine(scenario, measure, tolerance=min(noise / 30, 3e-4))
-    density, slack = truth.density, allow_bias + truth.error_estimate
-    detectable = noise + slack
+    detectable = noise + allow_bias + truth.error
     # A solution too rough to judge by must not pass a file any more than a sample too small.
-    sharp = noise <= COARSEST_USEFUL and truth.error_estimate <= max(noise, allow_bias)
+    sharp = noise <= COARSEST_USEFUL and truth.error <= max(noise, allow_bias)
 
     def finding(check: str, claim: str, excess: float, detail: str, **numbers: float) -> Finding:
         verdict: Verdict = "fail" if excess > allow_bias else "pass" if sharp else "inconclusive"
@@ -91,12 +136,10 @@ def judge(table: Table, scenario: Scenario, allow_bias: float = 0.0) -> Judgemen
             detail += f"; {cause}"
         return Finding(check=check, claim=claim, verdict=verdict, detail=detail, **numbers)  # type: ignore[arg-type]
 
-    ordered = np.sort(height)
-    gaps = (np.arange(count) + 0.5) / count - density.fraction_below(ordered)
-    worst = int(abs(gaps).argmax())
-    gap = abs(float(gaps[worst])) + 0.5 / count
-    excesses = [gap - noise - truth.error_estimate]
-    detail = f"the largest gap is {gaps[worst]:+.2g} of the release, below {ordered[worst]:.4g} m"
+    surplus, place = largest_gap(height, truth)
+    gap = abs(surplus) + 0.5 / count
+    excesses = [gap - noise - truth.error]
+    detail = f"the largest gap is {surplus:+.2g} of the release, below {place:.4g} m"
     claim = "the fraction below every height is right"
     findings = [
         validity,
@@ -111,10 +154,9 @@ def judge(table: Table, scenario: Scenario, allow_bias: float = 0.0) -> Judgemen
         ),
     ]
 
-    counts = np.bincount(edges.searchsorted(height, side="right"), minlength=edges.size + 1)
-    expected = np.diff(density.fraction_below(edges), prepend=0, append=1)
-    low, high, excess = _binomial(counts, expected, 2 * truth.error_estimate)
-    bounds = pairwise([0.0, *edges.tolist(), scenario.depth])
+    counts, expected = truth.count_bands(height), truth.bands
+    low, high, excess = _binomial(counts, expected, 2 * truth.error)
+    bounds = pairwise([0.0, *truth.edges.tolist(), truth.depth])
     rows = np.column_stack(
         [*np.array(list(bounds)).T, counts / count, expected, low, high]
     ).tolist()
@@ -124,11 +166,8 @@ def judge(table: Table, scenario: Scenario, allow_bias: float = 0.0) -> Judgemen
         finding("bands", "every band of height holds its share", excesses[-1], _departures(bands))
     )
 
-    if with_velocity:
-        w = table.values["velocity"][valid] / scenario.profile.turbulence(height)[0]
-        worst_excess, detail = _velocity_test(
-            density, edges[7:18:5], height, w, truth.error_estimate
-        )
+    if sample.velocity is not None:
+        worst_excess, detail = _velocity_test(truth, truth.count_classes(height, sample.velocity))
         excesses.append(worst_excess)
         findings.append(
             finding(
@@ -136,38 +175,8 @@ def judge(table: Table, scenario: Scenario, allow_bias: float = 0.0) -> Judgemen
             )
         )
 
-    steepest = float((expected[3:-3] / np.diff(edges)[2:-2]).max())
-    return Judgement(findings, count, bands, detectable, detectable / steepest, max(0.0, *excesses))
-
-
-def _validity(table: Table, depth: float) -> tuple[Finding, NDArray[np.bool_]]:
-    height, problems = table.values["height"], []
-    flaws = [(name, ~np.isfinite(values), "not finite") for name, values in table.values.items()]
-    flaws.append(
-        (
-            "height",
-            np.isfinite(height) & ((height < 0) | (height > depth)),
-            f"outside the layer, 0 to {depth:g} m",
-        )
-    )
-    for name, bad, what in flaws:
-        if bad.any():
-            rows = ", ".join(
-                f"row {table.rows[i]} ({table.values[name][i]:.9g})" for i in bad.nonzero()[0][:5]
-            )
-            problems.append(f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}")
-    finding = Finding(
-        check="valid",
-        claim="every particle is finite and inside the layer",
-        verdict="fail" if problems else "pass",
-        detail="; ".join(problems) or f"{height.size:,} particles",
-    )
-    return finding, ~np.logical_or.reduce([bad for _, bad, _ in flaws])
-
-
-def _quantiles(density: Density, fractions: Floats) -> Floats:
-    below = np.maximum.accumulate(density.fraction_below(density.faces))
-    return np.asarray(np.interp(fractions, below, density.faces))
+    shift = truth.shift_for(detectable)
+    return Judgement(findings, count, bands, detectable, shift, max(0.0, *excesses))
 
 
 def _binomial(counts: Indices, expected: Floats, slack: float) -> tuple[Floats, Floats, Floats]:
@@ -190,34 +199,13 @@ def _departures(bands: list[Band]) -> str:
     return "; ".join(words) or f"none of {len(bands)} bands departs"
 
 
-def _velocity_classes(density: Density, heights: Floats) -> Floats:
-    """The fraction in each class of w, for each of the layers that `heights` divide, flattened."""
-    count = density.modes.shape[1]
-    # The integral of He_k φ up to w is -He_(k-1)(w) φ(w)/√k.
-    normal_density = np.exp(-(W_EDGES**2) / 2) / math.sqrt(2 * math.pi)
-    higher = (
-        -hermite(W_EDGES, count)[:, :-1] * normal_density[:, None] / np.sqrt(np.arange(1, count))
-    )
-    total = np.eye(1, count)
-    by_class = np.diff(
-        np.vstack([0 * total, np.column_stack([ndtr(W_EDGES), higher]), total]), axis=0
-    )
-    below = np.vstack([np.zeros(len(by_class)), (density.modes @ by_class.T).cumsum(axis=0)])
-    bounds = [density.faces[0], *heights, density.faces[-1]]
-    return np.diff([np.interp(bounds, density.faces, column) for column in below.T]).T.ravel()
-
-
-def _velocity_test(
-    density: Density, heights: Floats, height: Floats, w: Floats, slack: float
-) -> tuple[float, str]:
-    expected, classes = _velocity_classes(density, heights), W_EDGES.size + 1
-    cell = heights.searchsorted(height) * classes + W_EDGES.searchsorted(w)
-    counts = np.bincount(cell, minlength=expected.size)
-    excess = _binomial(counts, expected, slack)[2]
-    worst = int((abs(counts - expected * w.size) / np.sqrt(abs(expected) * w.size + 1)).argmax())
-    layer, speed = divmod(worst, classes)
-    z, u = [0, *heights, density.scenario.depth], [-math.inf, *W_EDGES, math.inf]
+def _velocity_test(truth: Expectation, by_quarter: Indices) -> tuple[float, str]:
+    counts, expected, size = by_quarter.ravel(), truth.classes.ravel(), by_quarter.sum()
+    excess = _binomial(counts, expected, truth.error)[2]
+    worst = int((abs(counts - expected * size) / np.sqrt(abs(expected) * size + 1)).argmax())
+    layer, speed = divmod(worst, W_EDGES.size + 1)
+    z, u = [0, *truth.edges[QUARTILES], truth.depth], [-math.inf, *W_EDGES, math.inf]
     return float(excess.max()), (
-        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, {counts[worst] / w.size:.3g} of "
+        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, {counts[worst] / size:.3g} of "
         f"the release has U/σ from {u[speed]:g} to {u[speed + 1]:g}, expected {expected[worst]:.3g}"
     )

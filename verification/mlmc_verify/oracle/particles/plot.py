@@ -1,10 +1,14 @@
-"""A file's particles drawn over the deterministic solution."""
+"""Particles drawn over the deterministic solution."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from mlmc_ref.io.files import PathLike
 from mlmc_ref.io.plots import new_figure, save_figure
+from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.judgement import Band
+from mlmc_verify.oracle.particles.limit import Counts, Limit
 
 
 def plot_bands(bands: list[Band], title: str, path: PathLike) -> None:
@@ -46,5 +50,37 @@ def plot_bands(bands: list[Band], title: str, path: PathLike) -> None:
     profile.locator_params(axis="x", nbins=5)
     ratio.set_xlabel("file ÷ expected, with simultaneous bounds")
     profile.legend()
+    figure.suptitle(title)
+    save_figure(figure, path)
+
+
+def plot_limit(
+    files: Sequence[Counts], limit: Limit, truth: Expectation, title: str, path: PathLike
+) -> None:
+    figure = new_figure(9, 5.5)
+    by_height, by_step = figure.subplots(1, 2)
+    files, below = sorted(files, key=lambda file: -file.time_step), limit.below
+    errors = np.array([(f.bands / f.bands.sum() - truth.bands).cumsum()[:-1] for f in files])
+    allowed = below.noise + below.remainder
+    by_height.fill_betweenx(
+        truth.edges, -allowed, allowed, color="0.88", label="allowed at a step of 0"
+    )
+    for file, error in zip(files, errors, strict=True):
+        by_height.plot(error, truth.edges, lw=1, label=f"{file.time_step:g} s")
+    by_height.plot(below.error, truth.edges, "k.-", label="extrapolated to 0")
+    by_height.set(xlabel="error in the fraction below", ylabel="height (m)")
+    by_height.locator_params(axis="x", nbins=5)
+    by_height.legend()
+
+    departs = below.excess.max() > 0
+    edge = int((below.excess if departs else abs(errors).sum(axis=0)).argmax())
+    share = truth.bands[: edge + 1].sum()
+    spread = [2 * np.sqrt(abs(share * (1 - share)) / file.bands.sum()) for file in files]
+    by_step.axhspan(-allowed[edge], allowed[edge], color="0.88")
+    by_step.axhline(0, color="black", lw=0.5)
+    by_step.errorbar([f.time_step for f in files], errors[:, edge], spread, fmt="o", capsize=3)
+    by_step.errorbar(0, below.error[edge], 2 * below.standard_error[edge], fmt="kD", capsize=3)
+    by_step.set_xlabel("time step (s)")
+    by_step.set_ylabel(f"error below {truth.edges[edge]:.4g} m, ± 2 standard errors")
     figure.suptitle(title)
     save_figure(figure, path)

@@ -1,58 +1,79 @@
-"""Final particle states from CSV, a whitespace table or a .npy file."""
+"""Final particle states from a table, a spreadsheet, NetCDF or a .npy file."""
 
-import io
-import tokenize
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.files import PathLike, read_bytes
-from mlmc_ref.io.table import Table, read_table
-from mlmc_ref.io.table_header import HEIGHT, SPEED_UNITS, Column, parse_header
+from mlmc_ref.io.files import PathLike
+from mlmc_ref.io.table import HEIGHT, Column, Hints, Table, read_table, units
+from mlmc_ref.io.table.choice import option_for
+from mlmc_ref.io.table.columns import named
+from mlmc_ref.io.table.hints import NO_COLUMN
 
+_SPEED = "(vel|velocity|speed)"
+_OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
 VELOCITY = Column(
     "velocity",
-    ("w", "wp", "vz", "uz", "verticalvelocity", "velocities", "finalvelocity"),
-    SPEED_UNITS,
-    last_resorts=("u", "v", "vel"),
+    ("w|wp|vz|uz|verticalvelocity|velocities|finalvelocity",),
+    units.SPEED,
+    likely=(
+        f"{_OF_TURBULENCE}?(w{_SPEED}?|(z|vert|vertical|upward){_SPEED}){_OF_TURBULENCE}?",
+        rf"{_OF_TURBULENCE}?({_SPEED}|u|v){_OF_TURBULENCE}?(z|w|\[2\]|vert|vertical)|[uv]3",
+    ),
+    weak=("u|v|vel|velocity",),
+    standard_names=("(up|down)ward_(air|sea_water)_velocity",),
+    limits=(-90, 90),
     optional=True,
 )
 COLUMNS = (HEIGHT, VELOCITY)
+ROLES = tuple(column.name for column in COLUMNS)
 
 
-def read_particles(path: PathLike) -> Table:
-    if Path(path).suffix.lower() != ".npy":
-        return read_table(path, COLUMNS)
-    data = read_bytes(path)
-    try:
-        array = np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError, SyntaxError, tokenize.TokenError) as error:
-        raise InputError(f"{path} is not a .npy file of plain numbers: {error}") from None
-
-    if names := array.dtype.names:
-        header = parse_header("\t".join(names), 0, COLUMNS)
-        if (
-            header is None
-            or "height" not in header.found
-            or max(map(len, header.found.values())) > 1
-        ):
-            raise InputError(f"{path} needs one field named height, but has {', '.join(names)}")
-        chosen = [(c, *header.found[c.name][0]) for c in COLUMNS if c.name in header.found]
-        columns = {
-            c.name: (array[names[i]].ravel(), c.factor(unit, str(path))) for c, i, unit in chosen
-        }
-    elif array.ndim == 1 or (array.ndim == 2 and min(array.shape) <= 2):
-        rows = np.atleast_2d(array if array.ndim == 1 or array.shape[1] > 2 else array.T)
-        columns = {column.name: (row, 1.0) for column, row in zip(COLUMNS, rows, strict=False)}
-    else:
+def read_particles(path: PathLike, hints: Hints | None = None) -> Table:
+    """A few strays or NaN are left for the judge to report, since they are the code's own doing."""
+    table = read_table(path, COLUMNS, hints)
+    height, warnings = table.values["height"], table.read["warnings"]
+    if 2 * np.count_nonzero(below := height < 0) > height.size:
         raise InputError(
-            f"{path} has the shape {array.shape}; save the heights alone, or two columns of "
-            "height and velocity, or named fields"
+            f"{table.where('height', int(below.argmax()))}: most particles lie below the ground, "
+            f"down to {np.nanmin(height):g} m. Give the ground's value in the file's heights, as "
+            "in --ground=-1000 for a sea 1000 m deep"
         )
-    if not array.size or any(values.dtype.kind not in "fiu" for values, _ in columns.values()):
-        raise InputError(f"{path} must hold real numbers, not {array.size} of type {array.dtype}")
-    values = {name: column.astype(float) * factor for name, (column, factor) in columns.items()}
-    return Table(
-        str(path), values, np.arange(values["height"].size) + 1, {name: name for name in values}
-    )
+    speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, "(?!.*level).*vel.*")]
+    if speeds and "velocity" not in {*table.picks, *(hints.column if hints else ())}:
+        option = option_for("velocity", *speeds[-1])
+        warnings.append(
+            f"{path}: no velocity was read; if a column is the vertical one, give {option}"
+        )
+    if gone := table.read["dropped"].get("missing"):
+        warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the release")
+    pick = table.picks.get("velocity") if table.picks["height"].downward else None
+    if pick and not pick.downward and not pick.heading.standard_name:
+        warnings.append(f"{path}: depths count downward, but {pick.label} was taken as upward")
+    return table
+
+
+def check_time(tables: Sequence[Table], duration: float | None) -> None:
+    """Warn of a file whose time is not the duration, counted from zero or from its first time."""
+    for read in (table.read for table in tables):
+        if duration is None or read["time"] is None:
+            continue
+        elapsed = np.array([read["time"], read["time"] - read["first_time"]])
+        if not np.isclose(elapsed, duration, rtol=1e-4).any():
+            read["warnings"].append(
+                f"{read['file']} was read at {read['time']:.12g} s on its own axis, and is "
+                f"compared with {duration:g} s after the release; check --duration and --time"
+            )
+
+
+def check_hints_used(hints: Hints, reads: Sequence[Mapping[str, Any]]) -> None:
+    """An option that describes both the particles and the profile must fit one of them."""
+    for role, name in hints.column.items():
+        chosen = any(read["columns"].get(role, {}).get("chosen") for read in reads)
+        if not chosen and name.lower() != NO_COLUMN:
+            raise InputError(f"no file has the column {name!r}, which --column gives for {role}")
+    for key in ("time", "sheet"):
+        if getattr(hints, key) is not None and all(read[key] is None for read in reads):
+            raise InputError(f"no file has {key}s to choose from, so --{key} has no meaning")
