@@ -94,13 +94,13 @@ PROFILES = [
     (text("z sigma_w tau", range(1, 6), Z, SIGMA, TAU, separator=" "), {}),
     (text('"z","sigma_w","tau"', [f'"r{i}"' for i in range(5)], Z, SIGMA, TAU), {}),
     (text("z sigma_w tau", Z, SIGMA, TAU, separator=" ") + "Mast 2 of 3\n* gaps filled\n", {}),
-    (text("z,sigma_w,tau", Z, SIGMA, TAU) + ",,\nSource: lidar,,\n", {}),
+    (text("z,sigma_w,tau", Z, SIGMA, TAU) + ",,\nSource: lidar,,\n(5 rows)\n", {}),
     (text("time,z,sigma_w,tau", [0, 0, 0, 9, 9], Z, SIGMA, TAU), {}),  # one ascent
     (text("T,z,sigma_w,tau", [15, 15, 14, 14, 13], Z, SIGMA, TAU), {}),
     (stacked("time,z,sigma_w,tau", [0, 600]), {}),
     (stacked("t (h),z,sigma_w,tau", [2, 1]), {"time": 3600}),
     (stacked("TIMESTAMP,z,sigma_w,tau", ["2026-06-01 12:30", "2026-06-01T12:00Z"]), {"time": 0}),
-    (stacked("date,time,z,sigma_w,tau", ["31.05.2026,23:30", "01.06.2026,00:00"]), {}),
+    (stacked("date,time,z,sigma_w,tau", ["31.05.2026,23:30", "01.06.2026,00:00"]), {"time": 1800}),
     (gzip.compress(text("z;sigma_w;tau", Z, SIGMA, TAU, separator=";").encode("utf-16")), {}),
 ]  # fmt: skip
 
@@ -186,6 +186,7 @@ PARTICLES = [
     (text("", OTHER, W, HEIGHT), {"column": ["height=3", "velocity=2"]}, 2),
     (text("z,w\n-999,-999", HEIGHT, W), {"missing": -999}, 2),
     (text("t_min,z", np.repeat([0, 1, 2], 6), THRICE), {"time": 60}, 1),
+    (text("time;z", np.repeat(["500", "1,000", "750"], 6), THRICE, separator=";"), {}, 1),
     (text("step,z", np.repeat([0, 20, 10], 6), THRICE), {}, 1),
     (text("time,z", [1000, 1000.0000001, 999.9999999] * 2, HEIGHT), {}, 1),
     (text("time,z", 1000 + OTHER, HEIGHT), {}, 1),

@@ -112,7 +112,7 @@ def profile_from(
         if height[earlier] == height[later]:
             raise InputError(
                 f"{table.where('height', later)}: the height {height[later]:g} m repeats row "
-                f"{table.rows[earlier]}; keep one of the two"
+                f"{table.rows[earlier]}; keep one of the two, or tell them apart by --column time=NAME"
             )
 
     at_wall = (height == 0) | (

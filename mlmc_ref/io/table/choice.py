@@ -18,7 +18,7 @@ _NORTHWARD = "lat|latitude|(pos|position)?y(pos|position)?"
 _PRESSURE = "p|pres|press|pressure|plev|airpressure"
 _BYSTANDERS = (
     "|(particle|part|p|traj|trajectory)?(id|no|nr|num|number|index|idx)?|[ijkn]|unnamed0|record|row"
-    "|lev|level|run|seed|trajectory|obs|time.*|date.*|mass|weight|density|rho|diameter|radius"
+    "|run|seed|trajectory|obs|time.*|date.*|mass|weight|density|rho|diameter|radius"
     "|species|status|flag|qc|quality|notes?|comments?|name|site|station|temp|temperature|theta|rh"
     "|(wind)?(speed|dir|direction)|w[sd]|ustar|tke|z/l|(sigma|sig|sd|std|σ|tau|tl)[uv]|uu|vv|[uv]"
     f"|lon|longitude|(pos|position)?x(pos|position)?|{_NORTHWARD}|{_PRESSURE}"
@@ -221,7 +221,7 @@ class _Chooser:
             self._is_free(position)
             and heading.numeric
             and column.accepts(column.unit_of(heading))
-            and not named(heading, _BYSTANDERS)
+            and not named(heading, _BYSTANDERS + "|lev|level" * (column is not HEIGHT))
             and not any(other.fit(heading) for other in self.columns)
         )
 

@@ -21,6 +21,7 @@ from mlmc_ref.io.table_numbers import looks_numeric
 
 SAMPLE_ROWS = 200
 _RULE = re.compile(r"(?=.*[-=]{3})[-=+|:,;\s]+")
+_DOTTED_DATE = re.compile(r"\d\.\d\d?\.\d")
 _UNITS_LABEL = re.compile(r"^[\s#!%/]*(units?\s*[:=])?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[][^)\]]*[)\]]|[^\s,;]+")
 _UNIT_IN_PROSE = re.compile(
@@ -68,7 +69,8 @@ def find_layout(path: str, lines: list[str], columns: Sequence[Column], hints: H
     prose = [line for n, line in enumerate(lines[: below[0]], 1) if n != header.line or not named]
     order = () if named else columns  # the roles that columns without names are taken for
     for i, heading in enumerate(headings):
-        numeric = any(looks_numeric(row[i]) for row in rows[:20] if i < len(row))
+        cells = [row[i] for row in rows[:20] if i < len(row)]
+        numeric = any(looks_numeric(cell) and not _DOTTED_DATE.search(cell) for cell in cells)
         subject = Heading(order[i].name) if i < len(order) and not hints.column else heading
         unit = heading.unit or _unit_in_prose(subject, prose, columns)
         headings[i] = heading._replace(unit=unit, numeric=numeric)

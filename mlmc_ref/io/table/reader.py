@@ -1,10 +1,9 @@
 """From a file of any kind to checked columns in SI units, with an account of what was read."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,28 +17,12 @@ from mlmc_ref.io.table.columns import Column, Heading
 from mlmc_ref.io.table.hints import Hints
 from mlmc_ref.io.table.netcdf import read_netcdf
 from mlmc_ref.io.table.npy import read_npy
+from mlmc_ref.io.table.plausibility import equals, first_implausible
 from mlmc_ref.io.table.sheet import read_sheet
 from mlmc_ref.io.table.text import read_rows
 from mlmc_ref.io.table.times import rows_at_one_time
 from mlmc_ref.io.table.unpacking import text_blocks
 from mlmc_ref.model.arrays import Floats
-
-_NINES = [round(10.0**whole - 0.1**places, places) for whole in range(1, 10) for places in range(5)]
-_OTHER_CODES = [
-    888,
-    8888,
-    6999,
-    7999,
-    32767,
-    32768,
-    65535,
-    2**31 - 1,
-    2**31,
-    9.96921e36,
-    3.4028235e38,
-]
-FILL_CODES = np.sort([*(n for n in _NINES if n > 9.9), *_OTHER_CODES, *10.0 ** np.arange(20, 39)])
-"""With either sign. One counts as a code only if it also stands far from its column's values."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,8 +78,14 @@ def read_table(
     account = account_of(name, raw, hints)
     table = Table(name, raw.values, raw.rows, raw.picks, account, rounding, raw.headings)
     for role, values in table.values.items():
-        _refuse_implausible(table, role)
-        values *= _factor(raw.picks[role]) * (-1 if raw.picks[role].downward else 1)
+        pick = raw.picks[role]
+        if implausible := first_implausible(values, pick.column, _factor(pick)):
+            index, problem = implausible
+            raise InputError(
+                f"{table.where(role, index)}: {problem} (found {values[index]:.8g}). If that marks "
+                f"a missing value, give --missing {values[index]:.8g}"
+            )
+        values *= -_factor(pick) if pick.downward else _factor(pick)
     _subtract_ground(table, columns[0].name, hints.ground)
     return table
 
@@ -130,52 +119,12 @@ def _marked_missing(raw: Raw, codes: Sequence[str]) -> NDArray[np.bool_]:
         except ValueError:
             continue  # words were marked as the text was read
         for values in raw.values.values():
-            gone |= _equals(values, number)
+            gone |= equals(values, number)
     return gone
-
-
-def _equals(values: Floats, code: float) -> NDArray[np.bool_]:
-    """Equal, also where the code was stored in single precision."""
-    if not math.isfinite(code):
-        return np.isnan(values) if math.isnan(code) else values == code
-    margin = abs(code) * (1e-7 if abs(code) < 1e10 else 1e-5)
-    return (values >= code - margin) & (values <= code + margin)
 
 
 def _factor(pick: Pick) -> float:
     return units.size(pick.unit, pick.column.units) or 1.0
-
-
-def _refuse_implausible(table: Table, role: str) -> None:
-    """Before units are converted, so that the message shows the value as the file has it."""
-    values, pick = table.values[role], table.picks[role]
-
-    def refuse(bad: NDArray[np.bool_], problem: str) -> NoReturn:
-        index = int(bad.argmax())
-        raise InputError(
-            f"{table.where(role, index)}: {problem} (found {values[index]:.8g}). If that marks a "
-            f"missing value, give --missing {values[index]:.8g}"
-        )
-
-    finite, (low, high) = np.isfinite(values), np.divide(pick.column.limits, _factor(pick))
-    if (bad := finite & ((values < low) | (values > high))).any():
-        unit = next(iter(pick.column.units))
-        if low == 0 and values[bad.argmax()] < 0:
-            refuse(bad, f"{role} must be positive")
-        limit = f"{pick.column.limits[1]:g} {unit}"
-        refuse(bad, f"no atmosphere or ocean has a {role} beyond {limit}; check its unit")
-
-    coded = np.zeros(values.size, bool)
-    largest = np.max(abs(values), where=finite, initial=0)
-    for code in FILL_CODES[: FILL_CODES.searchsorted(1.001 * largest)]:
-        coded |= _equals(values, code) | _equals(values, -code)
-    if coded.any() and (ordinary := finite & ~coded).any():
-        least = np.min(values, where=ordinary, initial=np.inf)
-        most = np.max(values, where=ordinary, initial=-np.inf)
-        scale = max(abs(least), abs(most))
-        bad = coded & ((values > most + scale) | (values < min(0, least - scale / 2)))
-        if bad.any():
-            refuse(bad, "this looks like a fill code")
 
 
 def _subtract_ground(table: Table, role: str, ground: float | None) -> None:

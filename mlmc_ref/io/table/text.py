@@ -25,7 +25,7 @@ TAIL_LINES = 50
 """So many of the last lines are read with care, since notes and totals stand there."""
 _SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
 _TIME_IN_COMMENT = re.compile(r"\W*(t|time|step)\s*[=:]?\s*\d", re.IGNORECASE)
-_PROSE = re.compile(r"\W*[^\W\d]{2}")
+_PROSE = re.compile(r"^\W*[^\W\d]{2}|[^\W\d]{3}")
 _TIMES = ("time", "date")
 
 
@@ -83,6 +83,8 @@ class _Rows:
         self.path, self.layout, self.raw = path, layout, raw
         self.positions = {role: pick.position for role, pick in raw.picks.items()}
         self.measured = [role for role in raw.picks if role not in _TIMES]
+        self.dated = [r for r, p in raw.picks.items() if r in _TIMES and not p.heading.numeric]
+        self.numeric = [role for role in raw.picks if role not in self.dated]
         self.words = {code.lower() for code in hints.missing if not looks_numeric(code)}
         self.next_row = layout.first_row
         self.decimal: str | None = None
@@ -96,9 +98,7 @@ class _Rows:
     def add_block(self, block: str) -> None:
         if not block:
             return
-        dated = {
-            p.position for r, p in self.raw.picks.items() if r in _TIMES and not p.heading.numeric
-        }
+        dated = [self.positions[role] for role in self.dated]
         shape = self.layout.separator, len(self.layout.headings), self.decimal or "."
         parsed = None if self.notes else parse_block(block, *shape, self.positions.values(), dated)
         if parsed is None:
@@ -107,9 +107,9 @@ class _Rows:
         for role, position in self.positions.items():
             cells = parsed[position]
             self.parts[role].append(
-                self._times(role, cells, numbers) if position in dated else cells
+                self._dates(role, cells, numbers) if position in dated else cells
             )
-        if self.decimal is None and any((self.parts[r][-1] % 1).any() for r in self.measured):
+        if self.decimal is None and any((self.parts[r][-1] % 1).any() for r in self.numeric):
             self.decimal = "."
         self.numbers.append(np.arange(numbers.start, numbers.stop, dtype=np.int32))
         self.next_row = numbers.stop
@@ -134,17 +134,21 @@ class _Rows:
                     column[index] = "nan"
                     self.gone.append(numbers[index])
 
+        # A cell that is not a time is no error yet, since no time may have to be chosen.
+        for role in set(self.numeric) - set(self.measured):
+            cells[role] = [cell if looks_numeric(cell) else "nan" for cell in cells[role]]
+
         def where(column: int, index: int) -> str:
-            label = self.raw.picks[self.measured[column]].label
+            label = self.raw.picks[self.numeric[column]].label
             return f"{self.path}, row {numbers[index]}, column {label}"
 
-        texts = [cells[role] for role in self.measured]
+        texts = [cells[role] for role in self.numeric]
         self.decimal = self.decimal or decimal_mark(texts, where)
         parsed = parse_columns(texts, where, self.decimal, hint=True)
-        for role, values in zip(self.measured, parsed, strict=True):
+        for role, values in zip(self.numeric, parsed, strict=True):
             self.parts[role].append(values)
-        for role in cells.keys() & _TIMES:
-            self.parts[role].append(self._times(role, cells[role], numbers))
+        for role in self.dated:
+            self.parts[role].append(self._dates(role, cells[role], numbers))
         self.numbers.append(np.array(numbers, np.int32))
 
     def finished(self) -> Raw:
@@ -169,22 +173,17 @@ class _Rows:
                 )
         return raw
 
-    def _times(self, role: str, cells: Sequence[str] | Floats, numbers: Sequence[int]) -> Floats:
-        """Cells that are not times are no error yet, since no time may have to be chosen."""
+    def _dates(self, role: str, cells: Sequence[str] | Floats, numbers: Sequence[int]) -> Floats:
         known = {}
         for cell, number in dict(zip(cells[::-1], numbers[::-1], strict=True)).items():
-            text = str(cell).strip(BLANK)
-            try:
-                known[cell] = float(text.lower().replace(",", ".").replace("d", "e"))
-            except ValueError:
-                known[cell] = seconds_in(text)
-                if np.isnan(known[cell]) and text and len(self.odd_times[role]) < 2:
-                    self.odd_times[role].setdefault(text, number)
+            known[cell] = seconds_in(text := str(cell).strip(BLANK))
+            if np.isnan(known[cell]) and text and len(self.odd_times[role]) < 2:
+                self.odd_times[role].setdefault(text, number)
         return np.array([known[cell] for cell in cells], dtype=float)
 
     def _is_data(self, number: int, line: str, row: list[str]) -> bool:
         """False for a note below the table. A row whose cells may have slipped is refused."""
-        if row and _PROSE.match(line) and not looks_numeric(row[0]):
+        if row and _PROSE.search(line) and not looks_numeric(row[0]):
             if _SUMMARY.fullmatch(label := row[0].strip(BLANK + ":")):
                 raise InputError(
                     f"{self.path}, row {number}: {label!r} sums up the data; remove that row"
