@@ -77,7 +77,7 @@ def false_alarms() -> Rows:
 
 
 def power() -> Rows:
-    """Faulty codes: the fault as a fraction of the release, and the step error that goes with it."""
+    """Faulty codes: the fault as a fraction of the release, and the step error beside it."""
     yield "steps", "step error", "fault", *ANSWERS, "smallest fault"
     for name, design in DESIGNS.items():
         longest, shortest = max(design[0]), min(design[0])
@@ -100,7 +100,7 @@ def power() -> Rows:
 
 
 def real_codes() -> Rows:
-    """Samples of 100,000 drawn from a million simulated particles, whose own noise adds a little."""
+    """Samples of 100,000 from a million simulated particles, whose own noise adds a little."""
     yield "scenario", "code", "steps (s)", "bias", *ANSWERS, "smallest fault"
     for scenario, code, counts, fault in (
         ("paper", codes.euler, (40, 80, 160), {}),

@@ -31,8 +31,8 @@ def among_the_samples(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "words",
-    [f"run {FIXED}", "run --plan --quantity mean --tolerance 20", "levels --particles 50 --levels 2",
-     "exact --quantity mean --tolerance 1"],
+    [f"run {FIXED}", "run --plan --quantity mean --tolerance 20",
+     "levels --particles 50 --levels 2", "exact --quantity mean --tolerance 1"],
 )  # fmt: skip
 def test_every_command_says_what_it_read(ref, verify, words):
     invoke = verify if words.startswith("exact") else ref

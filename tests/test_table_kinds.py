@@ -79,6 +79,8 @@ PROFILES = [
     (text("z,w_std,Tau [Pa],eps", Z, SIGMA, SIGMA / 5, EPSILON), {"c0": 3}),
     (text("z,sigma,tau,temperature,remark", Z, SIGMA, TAU, 15 - Z, "abcde"), {}),
     (text("a,b,c", TAU, Z, SIGMA), {"column": {"height": "b", "sigma_w": "c", "tau": 1}}),
+    (text("a b c\ns km m/s", TAU, Z / 1e3, SIGMA, separator=" "),
+        {"column": ["height=2", "sigma_w=3", "tau=1"]}),
     (text("", TAU, Z, SIGMA), {"column": {"height": 2, "sigma_w": 3, "tau": 1}}),
     (text("depth,sigma_w,tau", 400 - Z, SIGMA, TAU), {"ground": -400}),
     (text("z,sigma_w,tau\n1,NA,3\n2,4,", Z, SIGMA, TAU), {"missing": ["NA", ""]}),
@@ -87,6 +89,9 @@ PROFILES = [
     (text("# z in km; sigma_w: spread (cm/s)\nz,sigma_w,tau", Z / 1e3, 100 * SIGMA, TAU), {}),
     (text("k z sigma_w tau\n km cm s-1 s", range(5), Z / 1e3, 100 * SIGMA, TAU, separator=" "), {}),
     (text("# z sigma_w tau k\n# [km] [cm/s] [s]", Z / 1e3, 100 * SIGMA, TAU, Z, separator=" "), {}),
+    (text("Station X\n# z sigma_w tau", Z, SIGMA, TAU, separator=" "), {}),
+    (text("(km),(cm/s),(s)\nz,sigma_w,tau", Z / 1e3, 100 * SIGMA, TAU), {}),
+    (text("z_asl,z,sigma_w,tau", Z + 412, Z, SIGMA, TAU), {}),
     (text("# z sigma_w tau", Z, SIGMA, TAU), {}),
     (text("# Columns: z; sigma_w; tau", Z, SIGMA, TAU, separator="\t"), {}),
     (text("# 1:z 2:sigma_w 3:tau", Z, SIGMA, TAU, separator=" "), {}),
@@ -170,7 +175,8 @@ def test_a_code_among_its_neighbours_is_a_value(saved):
 
 THRICE = np.tile(HEIGHT, 3) * np.repeat([0.5, 1, 2], 6)
 PARTICLES = [
-    *((f"particles-{name}", {}, 2) for name in ("along-wind.csv", "components.csv", "no-header.txt")),
+    *((f"particles-{name}", {}, 2) for name in (
+        "along-wind.csv", "components.csv", "no-header.txt")),
     *((f"particles-{name}", {}, 1) for name in ("zpos.csv", "several-times.csv", "numbered.tab")),
     ("particles-below-surface.csv", {"ground": -1000}, 1),
     *((text(f"x,y,{name}", OTHER, OTHER, HEIGHT), {}, 1) for name in (
@@ -205,6 +211,7 @@ REFUSED_PARTICLES = [
     (text("z,velocity,w", HEIGHT, OTHER, W), "--column velocity=w"),
     (text("z,velocity (knots)", HEIGHT, W), "cannot convert"),
     (text("z,u,rise(w)", HEIGHT, OTHER, W), "--column velocity=3"),
+    (text("z,w,wFluct", HEIGHT, OTHER, W), "--column velocity=wFluct"),
     (text("x,y", OTHER, OTHER), "could each be height"),
     (text("z,u,rise", HEIGHT, OTHER, W), "--column velocity=rise"),
     (text("", range(6), HEIGHT, separator=" "), "--column height=1"),
@@ -270,6 +277,7 @@ def test_spreadsheets(saved, monkeypatch):
     with pytest.raises(mr.InputError, match=r"row 6, column 4 .*not a number"):
         mr.read_profile(saved(workbook(data=[*table[:5], [None, noon, 7, "#DIV/0!", 3]])))
     assert particles(saved(workbook(p=[["z"], [1.5], [20]]))).values["height"].tolist() == [1.5, 20]
+    assert (particles(saved(workbook(p=STATES.T.tolist()))).values["velocity"] == W).all()
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(mr.InputError, match="pip install openpyxl"):
         mr.read_profile(saved(zipped("xl/workbook.xml", b"")))

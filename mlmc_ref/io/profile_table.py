@@ -18,44 +18,47 @@ from mlmc_ref.model.validation import positive
 
 _W = "(w|z|vertical|verticalvelocity|verticalwind|wspeed)"
 _SPREAD = "(sigma|sig|σ|sd|std|stdev|stddev|standarddeviation|rms)"
+_COMPONENT = f"(?!z$)[uv]?{_W}"
+"""A sigma_z is the width of a plume, so z counts only as in Uz or Vz."""
 COLUMNS = (
     HEIGHT,
     Column(
         "sigma_w",
-        ("σw|sigw|sw|wstd|stdw|wrms|wsd",),
+        (f"sw|{_SPREAD}(of)?{_COMPONENT}|(?!z)[uv]?{_W}{_SPREAD}",),
         units.SPEED,
-        # A sigma_z is the width of a plume, so z counts only as the component Uz or Vz.
-        likely=(f"{_SPREAD}(of)?(?!z$)[uv]?{_W}|(?!z)[uv]?{_W}{_SPREAD}",),
         weak=("sigma|σ",),
         limits=(0, 20),
     ),
     Column(
         "variance",
-        ("ww|w2|wvar|varw|wvariance|variancew|wpwp|wp2|wprime2|(sigma|sig|σ)w2|w2r",),
+        (
+            f"var(iance)?(of)?{_COMPONENT}|(?!z)[uv]?{_W}var(iance)?",
+            "(cov)?ww(cov|bar)?|w2r?|wpwp|w(p|prime)2|(sigma|sig|σ)w2|r33",
+        ),
         units.SPEED_SQUARED,
-        likely=(f"(var|variance)(of)?(?!z$)[uv]?{_W}|(?!z)[uv]?{_W}(var|variance)|r33|(cov)?ww(cov|bar)?",),
         limits=(0, 400),
         instead_of="sigma_w",
     ),
     Column(
         "tau",
-        ("τw|τl|tauw|taul|taulw|tl|tlw|timescale|lagrangiantimescale",),
+        (
+            "(tau|τ)[wz]|(t|tau|τ)(l|lag|lagr|lagrangian)[wz3]?",
+            "[wz]?(lagrangian)?timescale[wz]?|lagrangiantime",
+        ),
         units.DURATION,
-        likely=("(t|tau|τ)(l|lag|lagr|lagrangian)[wz3]?|tauz|[wz]?(lagrangian)?time(scale[wz]?|lag)|lagrangiantime",),
         weak=("tau|τ",),
-        limits=(0, 1e9),
+        limits=(0, 1e8),
     ),
     Column(
         "dissipation",
-        ("dissipationrate|epsilon|eps|ε|tkedissipation|tkedissipationrate",),
+        ("edr|ε|(tke|eddy|energy|turbulen(t|ce))*(diss(ip|ipation)?|eps(ilon)?)(rate|tke)?",),
         units.DISSIPATION,
-        likely=("edr|(tke|eddy|energy|turbulent|turbulence)*(diss|dissip|dissipation|eps|epsilon)(rate|tke)?",),
         standard_names=("specific_turbulent_kinetic_energy_dissipation_in_.*",),
         limits=(0, 1e3),
         instead_of="tau",
     ),
     Column("C0", ("kolmogorovconstant",), {"1": 1.0}, limits=(0, 50)),
-)  # fmt: skip
+)
 ROLES = tuple(column.name for column in COLUMNS)
 _NOT_FINITE = "the value is missing or infinite; --missing nan drops such rows"
 WIDE_GAP, ODD_GAP = 0.25, 0.08
@@ -107,12 +110,13 @@ def profile_from(
     _refuse(table, "height", ~np.isfinite(height), _NOT_FINITE)
     below = "a height must not be negative; give the ground's value with --ground, or --missing"
     _refuse(table, "height", height < 0, below)
+    _refuse(table, "height", height > 1e6, "no atmosphere is so deep; check the unit, or --missing")
     order = height.argsort(kind="stable")
     for earlier, later in pairwise(order):
         if height[earlier] == height[later]:
             raise InputError(
                 f"{table.where('height', later)}: the height {height[later]:g} m repeats row "
-                f"{table.rows[earlier]}; keep one of the two, or tell them apart by --column time=NAME"
+                f"{table.rows[earlier]}; keep one of the two, or give --column time=NAME"
             )
 
     at_wall = (height == 0) | (

@@ -15,7 +15,7 @@ _STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 def csv_text(notes: dict[str, Any], rows: list[dict[str, Any]]) -> str:
     text = io.StringIO()
-    notes = _with_short_lines(notes) | {"open_with": HOW_TO_OPEN}
+    notes = _with_short_lines(notes)
     text.writelines(f"# {key}: {_inert(json.dumps(value))}\n" for key, value in notes.items())
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()

@@ -21,6 +21,7 @@ from mlmc_ref.io.description import (
 )
 from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
+from mlmc_ref.io.result_csv import HOW_TO_OPEN
 from mlmc_ref.io.result_csv import csv_text as csv_text
 from mlmc_ref.io.table.account import checked_account
 from mlmc_ref.model.arrays import Floats
@@ -136,7 +137,7 @@ def _save_study(study: Study, path: PathLike) -> None:
         write_text(path, to_json(data))
     else:
         rows = data.pop("levels")
-        write_text(path, csv_text(data, rows))
+        write_text(path, csv_text(data | {"open_with": HOW_TO_OPEN}, rows))
 
 
 def _tupled(value: Any) -> Any:
@@ -179,7 +180,7 @@ def _result_csv(result: Result) -> str:
         } | columns
         units |= {"bottom": "m", "top": "m"}
     rows = np.column_stack(list(columns.values())).tolist()
-    notes = _provenance(result) | {"units": units}
+    notes = _provenance(result) | {"units": units, "open_with": HOW_TO_OPEN}
     return csv_text(notes, [dict(zip(columns, row, strict=True)) for row in rows])
 
 

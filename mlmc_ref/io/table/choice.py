@@ -138,9 +138,7 @@ class _Chooser:
         if len(found) != 1 or not self._is_free(found[0]):
             problem = "fits several columns" if found[1:] else "is not there"
             problem = "has another role already" if len(found) == 1 else problem
-            raise InputError(
-                f"{self.where}: {name!r}, given for {column.name}, {problem}. {listing(self.headings)}"
-            )
+            raise self._error(f": {name!r}, given for {column.name}, {problem}")
         heading = self.headings[found[0]]
         for other in self.columns:
             if other.instead_of == column.name and other.fit(heading) and not column.fit(heading):
@@ -171,48 +169,36 @@ class _Chooser:
         candidates = [pick for pick in candidates if self._is_free(pick.position)]
         if not candidates:
             return
-        top = max(pick.fit or 0 for pick in candidates)
-        best = [pick for pick in candidates if pick.fit == top]
-        own = [p for p in self._fits(column) if p.fit == Fit.WEAK and _is_own_name(p)]
-        if best[1:] or own:
-            raise self._rivalry(column, sorted(best + own, key=lambda pick: pick.position))
+        best = [pick for pick in candidates if pick.fit == Fit.EXACT] or candidates
+        best = [p for p in best if not units.SEA_LEVEL.search(units.plain(p.heading.text))] or best
+        best += [pick for pick in self._fits(column) if pick.fit == Fit.WEAK and _is_own_name(pick)]
+        if best[1:]:
+            raise self._rivalry(column, sorted(best, key=lambda pick: pick.position))
         self._take(best[0])
-        if top < Fit.EXACT and column is not TIME:
-            self.warnings += [
-                f"{self.where}: took column {best[0].label} as {column.name}; if {rival.label} is "
-                f"meant, give {option_for(column.name, rival.position, rival.heading)}"
-                for rival in candidates
-                if rival is not best[0]
-            ]
 
     def _take_weak(self, column: Column, candidates: list[Pick]) -> None:
         fitting = [p for p in candidates if column.accepts(p.unit) or named(p.heading, column.name)]
         if column is TIME:  # `times` looks at the values before it trusts the name
-            fitting.sort(key=lambda pick: pick.heading.text.strip() != "t")
-            return self._take(fitting[0]) if fitting else None
-        first, *others = sorted(fitting or candidates, key=lambda p: not named(p.heading, DOWNWARD))
-        if _is_own_name(first) and not others:
-            return self._take(first)
-        rest = [Pick(column, i, heading, "", Fit.WEAK) for i, heading in enumerate(self.headings)]
-        unknown = [pick for pick in rest if self._could_be(pick)]
-        # Beside y or a latitude, x and u are horizontal.
-        beside_y = named(first.heading, "[xuv]")
-        sideways = [pick for pick in rest if beside_y and named(pick.heading, _NORTHWARD)]
-        if named(first.heading, DOWNWARD):  # it cannot be taken for a horizontal position
-            unknown = []
-            if any(named(pick.heading, _NORTHWARD) for pick in rest):
-                others = [pick for pick in others if not named(pick.heading, "x")]
-        if column.optional and (others or sideways) and not unknown:
+            if fitting:
+                self._take(min(fitting, key=lambda pick: pick.heading.text.strip() != "t"))
+            return
+        candidates = fitting or candidates
+        every = [Pick(column, i, heading, "", Fit.WEAK) for i, heading in enumerate(self.headings)]
+        northward = [pick for pick in every if named(pick.heading, _NORTHWARD)]
+        vertical = [p for p in candidates if not (northward and named(p.heading, "[xuv]"))]
+        own_name = len(vertical) == 1 and _is_own_name(vertical[0])
+        unknown = [] if own_name else [pick for pick in every if self._could_be(pick)]
+        if len(vertical) == 1 and not unknown:
+            self._take(vertical[0])
+        elif column.optional and not unknown:
+            first = candidates[0]
             self.warnings.append(
                 f"{self.where}: no {column.name} was read, as column {first.label} may be "
                 f"horizontal; if it is not, give "
                 f"{option_for(column.name, first.position, first.heading)}"
             )
-        elif others or unknown or sideways:
-            raise self._rivalry(column, [*unknown, first, *others, *sideways])
         else:
-            self._take(first)
-        return None
+            raise self._rivalry(column, [*unknown, *candidates, *northward * (not unknown)])
 
     def _could_be(self, pick: Pick) -> bool:
         """Whether nothing is known of this column that rules the role out."""
@@ -236,23 +222,22 @@ class _Chooser:
         ]
         if pressures:
             unit = f", in {pick.unit!r}," if pick and pick.unit else ""
-            other = f", or name them with --column {first.name}=NAME. {listing(self.headings)}"
-            raise InputError(
-                f"{self.where}, column {pressures[0]}: the vertical coordinate{unit} is a "
-                "pressure, which cannot become a height without the air's temperature; give heights in m"
-                + other
+            raise self._error(
+                f", column {pressures[0]}: the vertical coordinate{unit} is a pressure, which "
+                "cannot become a height without the air's temperature; give heights in m, or name "
+                f"them with --column {first.name}=NAME"
             )
         if pick is None:
-            raise InputError(
-                f"{self.where} has no column named {first.name}; "
-                f"choose one with --column {first.name}=NAME, or by its number. {listing(self.headings)}"
+            raise self._error(
+                f" has no column named {first.name}; choose one with --column {first.name}=NAME, "
+                "or by its number"
             )
         for name, pick in self.picks.items():
             if pick.column not in (TIME, DATE) and not pick.column.accepts(pick.unit):
                 raise InputError(
                     f"{self.where}, column {pick.label}: cannot convert the unit {pick.unit!r} of "
                     f"{name}; give it in {next(iter(pick.column.units))}, or choose another column "
-                    f"with --column {name}=NAME"
+                    f"with --column {name}=NAME{f', or {NO_COLUMN}' * pick.column.optional}"
                 )
 
     def _take(self, pick: Pick) -> None:
@@ -279,10 +264,13 @@ class _Chooser:
     def _rivalry(self, column: Column, rivals: list[Pick]) -> InputError:
         options = [option_for(column.name, pick.position, pick.heading) for pick in rivals[:4]]
         options += [f"--column {column.name}={NO_COLUMN}"] * column.optional
-        return InputError(
-            f"{self.where}: columns {' and '.join(pick.label for pick in rivals[:8])} could each "
-            f"be {column.name}; choose with {' or '.join(options)}. {listing(self.headings)}"
+        return self._error(
+            f": columns {' and '.join(pick.label for pick in rivals[:8])} could each be "
+            f"{column.name}; choose with {' or '.join(options)}"
         )
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.where}{message}. {listing(self.headings)}")
 
 
 def _is_own_name(pick: Pick) -> bool:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 from typing import NamedTuple
 
 from mlmc_ref.io.table import units
@@ -25,9 +26,8 @@ class Fit(IntEnum):
     """How surely a heading names a role."""
 
     WEAK = 1
-    LIKELY = 2
-    SYNONYM = 3
-    EXACT = 4
+    SYNONYM = 2
+    EXACT = 3
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,6 @@ class Column:
     synonyms: tuple[str, ...]
     units: Mapping[str, float]
     """Each accepted unit's size in SI."""
-    likely: tuple[str, ...] = ()
-    """Names that yield to a synonym, with a warning."""
     weak: tuple[str, ...] = ()
     """Names that often mean something else, and so count only if no other column could be meant."""
     standard_names: tuple[str, ...] = ()
@@ -55,15 +53,15 @@ class Column:
         tiers = (
             (Fit.EXACT, (bare(self.name),)),
             (Fit.SYNONYM, self.synonyms),
-            (Fit.LIKELY, self.likely),
             (Fit.WEAK, self.weak),
         )
+        cuts = [(bare(name), unit) for name, unit in self.cuts(heading)]
         for fit, patterns in tiers:
-            for name, unit in self.cuts(heading):
-                if _matches(patterns, bare(name)):
+            for name, unit in cuts:
+                if _matches(patterns, name):
                     return fit, unit
         if _matches(self.standard_names, heading.standard_name):
-            return Fit.LIKELY, heading.unit
+            return Fit.SYNONYM, heading.unit
         return None
 
     def unit_of(self, heading: Heading) -> str:
@@ -89,6 +87,7 @@ class Column:
                     yield text[: gap.start()], unit
 
 
+@lru_cache(maxsize=4096)
 def bare(name: str) -> str:
     return re.sub(r"[-:<>⟨⟩’′]", "", _COMPONENT.sub(r"\1", plain(name)))
 
@@ -117,20 +116,22 @@ _DATUM = f"(agl|aboveground(level)?|{units.SEA_LEVEL.pattern})"
 DOWNWARD = f"{_OF}depth|depthbelow.*"
 HEIGHT = Column(
     "height",
-    ("z|altitude|alt|hgt|ht|heights|heightagl|zagl|zheight|heightaboveground|finalheight",),
-    units.LENGTH,
-    likely=(
+    (
         f"{_OF}(z|height|hgt|altitude|alt)({_PLACE}|{_DATUM}|p|part|particle|final|end)?",
-        rf"({_PLACE}|x)(z|3|\[2\])|(vertical|vert){_PLACE}|points2|z[tmuwfh]|elevation",
+        rf"({_PLACE}|x)(z|3|\[2\])|(vertical|vert){_PLACE}|points2|z[tmuwfh]",
+        "elevation|ht|heights|zheight",
     ),
+    units.LENGTH,
     weak=("x|h", DOWNWARD),
     standard_names=("height|altitude|depth|height_above_.*|depth_below_.*",),
 )
 TIME = Column(
     "time",
-    ("timestamp|datetime|times|(model|sim|simulation|output|elapsed|valid|travel|run)time",),
+    (
+        "timestamp(end)?|datetime|times|timeofday|elapsed|jsec|(time|date|datetime|timestamp)utc",
+        "(model|sim|simulation|output|elapsed|valid|travel|run)time",
+    ),
     units.DURATION,
-    likely=("timestampend|(time|date|datetime|timestamp)utc|timeofday|elapsed|jsec",),
     weak=("t|step|istep|iter|iteration|frame|snapshot|age|hour",),
     standard_names=("time",),
     optional=True,

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.table.choice import position_of
@@ -58,30 +59,36 @@ def is_missing(cell: str) -> bool:
 
 def find_header(path: str, lines: list[str], columns: Sequence[Column], hints: Hints) -> Header:
     """The best line of names above the first row of numbers; or a legend; or none at all."""
-    best: Header | None = None
+    candidates: list[Header] = []
     legend, legend_lines = _legend(lines)
     for number, line in enumerate(lines, start=1):
         if number in legend_lines:
             continue
-        header = _parse(line, number, columns, hints) if _WORD.search(line) else None
-        if header:
-            best = header if best is None or _rank(header) >= _rank(best) else best
+        # Past the first lines, a row that is mostly numbers is not worth trying as names.
+        worded = _WORD.search(line) and (number < 50 or not _numeric_row(line[:200]))
+        if worded and (header := _parse(line, number, columns, hints)):
+            candidates.append(header)
         elif skipped(line):
             continue
-        elif best is None:
+        elif not candidates:
             lone = len(line.split()) == 1 and looks_numeric(line) and "," not in line
             if lone and all(map(skipped, lines[: number - 1])) and not hints.column:
                 break
-        elif fitted := _fitted(best, line):
+        elif fitted := _fitted(best := _best(candidates, line), line):
             return fitted
         elif best.commented and not best.separator and len(best.found) == 1 and _numeric_row(line):
-            best = None  # it was prose, such as "# final heights of run 3"
+            candidates = []  # it was prose, such as "# final heights of run 3"
             break
-    return best or _unnamed(path, lines, legend)
+    return _best(candidates, "") if candidates else _unnamed(path, lines, legend)
 
 
-def _rank(header: Header) -> tuple[bool, int]:
-    return not header.commented, len(header.found)
+def _best(candidates: list[Header], row: str) -> Header:
+    def rank(header: Header) -> tuple[bool, bool, int, int]:
+        # A title such as "Station X" has one role, and not the width of the data.
+        fits = len(header.found) > 1 or len(split_row(row, header.separator)) == len(header.cells)
+        return fits, not header.commented, len(header.found), header.line
+
+    return max(candidates[-50:], key=rank)
 
 
 def _parse(line: str, number: int, columns: Sequence[Column], hints: Hints) -> Header | None:
@@ -101,6 +108,8 @@ def _parse(line: str, number: int, columns: Sequence[Column], hints: Hints) -> H
             name = hints.column.get(column.name, "")
             given = [] if name.isdecimal() else position_of(name, headings)
             found.append(given or [i for i, heading in enumerate(headings) if column.fit(heading)])
+            if not found[0]:
+                break
         positions = frozenset(matches[0] for matches in found if matches)
         if found[0] and len(positions) > (len(best.found) if best else 0):
             best = Header(number, separator, cells, positions, commented)
@@ -149,7 +158,7 @@ def _unnamed(path: str, lines: list[str], legend: list[str]) -> Header:
     content = [(number, line) for number, line in enumerate(lines) if not skipped(line)]
     if not content:
         raise InputError(f"{path} is empty")
-    rows = [(n, row) for n, line in content if (row := _numeric_row(line))]
+    rows = list(islice(((n, row) for n, line in content if (row := _numeric_row(line))), 2))
     if not rows:
         raise InputError(
             f"{path} has no column named height, nor rows of numbers; it begins "
@@ -172,4 +181,4 @@ def _unnamed(path: str, lines: list[str], legend: list[str]) -> Header:
         return next((header for header in above if not header.commented), above[0])
     if first > content[0][0] and width == 1:
         return Header(first, separator, [lines[first - 1]])
-    return Header(first, separator, [""] * len(split_row(lines[first], separator)))
+    return Header(first, separator, [""] * len(split_row(lines[first].rstrip(" \t,;|"), separator)))

@@ -130,13 +130,14 @@ def _is_units(cells: list[str], columns: Sequence[Column], share: float = 0.0) -
 
 
 def _commented_units(lines: list[str], header: Header, columns: Sequence[Column]) -> list[str]:
-    """From a comment below the header, or one above it that is labelled as units."""
+    """From a comment below the header, one that is labelled as units, or the line above."""
     for number, line in enumerate(lines, start=1):
         label = _UNITS_LABEL.match(line)
-        if (label and label[1]) or (number > header.line and skipped(line)):
+        below = (label and label[1]) or (number > header.line and skipped(line))
+        if below or number == header.line - 1:
             cells = _unit_cells(line, header)
             full = len(cells) == len(header.cells) and "in" not in cells
-            if _is_units(cells, columns, 0.0 if full else 0.5):
+            if (below or full) and _is_units(cells, columns, 0.0 if full and below else 0.5):
                 return _placed(cells, line, lines[header.line - 1], header, columns)
     return []
 

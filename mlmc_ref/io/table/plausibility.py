@@ -61,6 +61,6 @@ def first_implausible(values: Floats, column: Column, factor: float) -> tuple[in
 
 def _coded(values: Floats) -> NDArray[np.bool_]:
     sizes, coded = abs(values), np.zeros(values.size, bool)
-    for code in FILL_CODES[FILL_CODES < 1.001 * np.fmax.reduce(sizes)]:
+    for code in FILL_CODES[1.001 * np.fmax.reduce(sizes) > FILL_CODES]:
         coded |= equals(sizes, code)
     return coded

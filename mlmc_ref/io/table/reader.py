@@ -42,7 +42,8 @@ class Table:
 
     @property
     def labels(self) -> dict[str, str]:
-        return {name: self.picks[name].label for name in self.values}
+        picks = {name: self.picks[name] for name in self.values}
+        return {name: p.label + f" ({name})" * (not p.heading.text) for name, p in picks.items()}
 
     def where(self, name: str, index: int) -> str:
         return f"{self.path}, row {self.rows[index]}, column {self.picks[name].label}"

@@ -69,16 +69,17 @@ def particles(
     delivery = Delivery("particles", options, [*inputs, *settings.inputs()])
     if options["plot"]:
         check_plot_path(options["plot"])
-    steps = None if options["time_steps"] is None else time_steps_for(files, options["time_steps"])
     allow_bias = single.checked_allowance(options["allow_bias"] or 0.0)
     if options["well_mixed"]:
         profile = settings.profile()
         scenario = Scenario(profile, (0.0, profile.depth), "equilibrium")
     else:
         scenario = settings.scenario()
+    duration, given = None if options["well_mixed"] else scenario.duration, options["time_steps"]
+    steps = None if given is None else time_steps_for(files, given, duration)
 
     tables = [read_particles(file, hints) for file in files]
-    check_time(tables, None if options["well_mixed"] else scenario.duration)
+    check_time(tables, duration)
     reads: list[Mapping[str, Any]] = [table.read for table in tables]
     reads += filter(None, [read_of(scenario.profile)])
     check_hints_used(hints, reads)

@@ -16,12 +16,12 @@ _SPEED = "(vel|velocity|speed)"
 _OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
 VELOCITY = Column(
     "velocity",
-    ("w|wp|vz|uz|verticalvelocity|velocities|finalvelocity",),
-    units.SPEED,
-    likely=(
+    (
         f"{_OF_TURBULENCE}?(w{_SPEED}?|(z|vert|vertical|upward){_SPEED}){_OF_TURBULENCE}?",
         rf"{_OF_TURBULENCE}?({_SPEED}|u|v){_OF_TURBULENCE}?(z|w|\[2\]|vert|vertical)|[uv]3",
+        "velocities|finalvelocity",
     ),
+    units.SPEED,
     weak=("u|v|vel|velocity",),
     standard_names=("(up|down)ward_(air|sea_water)_velocity",),
     limits=(-90, 90),

@@ -40,7 +40,7 @@ class Series:
     next_runs: list[tuple[float, int]]
 
 
-def time_steps_for(files: Sequence[object], given: str) -> list[float]:
+def time_steps_for(files: Sequence[object], given: str, duration: float | None) -> list[float]:
     try:
         steps = [float(word) for word in given.split(",")]
     except ValueError:
@@ -52,6 +52,8 @@ def time_steps_for(files: Sequence[object], given: str) -> list[float]:
         )
     if len({positive("each of --time-steps", step) for step in steps}) < 2:
         raise InputError("--time-steps needs files from two or more different steps")
+    if duration is not None and max(steps) > duration:
+        raise InputError(f"a time step of {max(steps):g} s exceeds the duration, {duration:g} s")
     return steps
 
 
@@ -62,10 +64,6 @@ def judge_series(
     truth: Expectation,
     allow_bias: float = 0.0,
 ) -> Series:
-    if max(time_steps) > (duration := truth.density.scenario.duration):
-        raise InputError(
-            f"a time step of {max(time_steps):g} s exceeds the duration, {duration:g} s"
-        )
     mean_height = float(truth.density.mean_of_height(lambda height: height))
     findings, steps, counts = [], [], []
     for i, (file, time_step, sample) in enumerate(zip(files, time_steps, samples, strict=True)):
