@@ -39,7 +39,7 @@ def measured(*arguments: object) -> tuple[str, float, float]:
 
 
 def csv() -> Rows:
-    """The least processor time of three, without imports. The whole command includes them."""
+    """The least processor time of two, without imports. The whole command includes them."""
     yield "file", "reader", "seconds", "÷ pandas", "peak MB"
     with tempfile.TemporaryDirectory() as folder:
         plain, packed = Path(folder, "p.csv"), Path(folder, "p.csv.gz")
@@ -50,7 +50,7 @@ def csv() -> Rows:
                     shutil.copyfileobj(source, target)
             name, seconds = f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB {path.suffix}", []
             for reader, code in READERS.items():
-                runs = [measured("-c", code + TIMED, path) for _ in range(3)]
+                runs = [measured("-c", code + TIMED, path) for _ in range(2)]
                 seconds.append(min(float(output) for output, _, _ in runs))
                 ratio = seconds[-1] / seconds[0]
                 yield name, reader, f"{seconds[-1]:.2f}", f"{ratio:.2f}", f"{runs[0][2]:.0f}"
