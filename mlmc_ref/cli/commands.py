@@ -43,8 +43,8 @@ ACCURACY = group(
     tolerance=(
         float,
         "EPS",
-        "Root-mean-square error against the true answer: 0.001 of the release for a box or "
-        "bin, and 0.001 of the depth for the mean, unless given.",
+        "Root-mean-square error against the true answer. Unless given, 0.001 of the release, "
+        "of the depth for the mean, or of the duration for an exposure.",
     ),
     steps=(int, "M", "With --particles, a fixed run with this many steps (on level 0)."),
     particles=(str, "N[,N...]", "Samples for a fixed run; one number for each level."),
@@ -52,7 +52,7 @@ ACCURACY = group(
 LIMITS = group(
     "Running",
     checkpoint=(Path, "FILE", "Save progress here, and carry on from it if it exists."),
-    max_seconds=(float, "S", "Stop after the batch then running, with the best estimate."),
+    max_seconds=(float, "S", "Stop then, with the best estimate so far."),
     max_work=(
         float,
         "STEPS",
@@ -131,6 +131,8 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
         chosen["count"] = settings.get("levels")
     with _running(settings) as running:
         study = api.levels(scenario, quantity, **chosen, **running)
+    for warning in study.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
     _deliver(settings, study, results.study_data(study), lambda: display.show_study(study))
     return 0
 

@@ -16,8 +16,9 @@ from rich.table import Table
 from mlmc_ref.estimation.result import Result, Value
 from mlmc_ref.estimation.studies.convergence import Study
 from mlmc_ref.estimation.studies.forecast import Plan
+from mlmc_ref.io.description import name_of
 from mlmc_ref.io.table.account import in_words
-from mlmc_ref.model.quantities import Box, Field
+from mlmc_ref.model.quantities import Box, Field, unit_of
 
 BAR_WIDTH = 40
 
@@ -60,9 +61,9 @@ def _printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def with_error(value: float, error: float) -> str:
-    decimals = _decimals(error)
-    return f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+def with_error(value: float, error: float, unit: str | None = None) -> str:
+    decimals = _decimals(max(error, 1e-9 * abs(value)) if error else 0)
+    return f"{value:z.{decimals}f} ± {error:.{decimals}f}" + f" {unit}" * (unit not in (None, "1"))
 
 
 def _decimals(error: float) -> int:
@@ -78,22 +79,22 @@ def show_result(result: Result) -> None:
     out, quantity, method = console(), result.quantity, result.method
     error = result.standard_error if result.total_error is None else result.total_error
     estimates, errors = np.atleast_1d(result.estimate), np.atleast_1d(error)
-    after = f"after {result.scenario.duration:g} s"
+    name, unit = name_of(quantity).capitalize(), unit_of(quantity)
+    after = f"{'over' if unit == 's' else 'after'} {result.scenario.duration:g} s"
     if result.total_error is None:
         after += " (± is sampling error only)"
     if isinstance(quantity, Field):
-        out.print(f"Fraction of the release in each layer {after}\n")
+        out.print(f"{name}{', in seconds,' * (unit == 's')} in each layer {after}\n")
         block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())
         rows = list(zip(pairwise(result.edges or ()), estimates, errors, strict=True))
         for (low, high), value, spread in reversed(rows):
-            bar = block * round(BAR_WIDTH * max(value, 0) / estimates.max())
+            bar = block * round(BAR_WIDTH * max(value, 0) / (estimates.max() or 1))
             number = f"{value:z.{decimals}f} ± {spread:.{decimals}f}"
             out.print(f"{low:7.5g} – {high:<6.5g} m {number:>{2 * decimals + 8}}  {bar}".rstrip())
-    elif isinstance(quantity, Box):
-        span = f"between {quantity.low:g} and {quantity.high:g} m"
-        out.print(f"Fraction of the release {span} {after}: {with_error(estimates[0], errors[0])}")
     else:
-        out.print(f"Mean height {after}: {with_error(estimates[0], errors[0])} m")
+        if isinstance(quantity, Box):
+            name += f" between {quantity.low:g} and {quantity.high:g} m"
+        out.print(f"{name} {after}: {with_error(estimates[0], errors[0], unit)}")
 
     parts = (
         f"sampling {_largest(result.standard_error)}, time step {_largest(result.bias_estimate)}"

@@ -57,6 +57,21 @@ SCENARIO = group(
     release_height=(str, "M|LOW:HIGH", "One height, or a range released evenly (50)."),
     release_velocity=(str, "M/S", "Upward, or 'equilibrium' to draw it with the local σ (0.1)."),
     duration=(float, "S", "Travel time (1000)."),
+) | group(
+    "Further processes (all off unless given)",
+    density_scale_height=(
+        float,
+        "M",
+        "Air density falls by e over this; or give a density column.",
+    ),
+    settling_velocity=(float, "M/S", "Positive downward."),
+    deposition_velocity=(
+        float,
+        "M/S",
+        "Dry deposition, from the mass below the deposition height.",
+    ),
+    deposition_height=(float, "M", "Depth of the layer that deposits (30)."),
+    half_life=(float, "S", "Of decay."),
 )
 READING = group(
     "Reading files",
@@ -64,7 +79,7 @@ READING = group(
         list[str],
         "ROLE=NAME",
         "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
-        "time), by name or by number from 1; or 'none'. May be repeated.",
+        "density, time), by name or by number from 1; or 'none'. May be repeated.",
     ),
     time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
     ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),
@@ -73,13 +88,18 @@ READING = group(
 )
 QUESTION = group(
     "Question",
-    quantity=(str, "mean|box|field", "Mean height, one box, or all bins (field)."),
+    quantity=(str, "NAME", "mean (height), box, field (default), airborne or deposited."),
     box=(tuple[float, float], "LOW HIGH", "The box's heights (105.5 155.5)."),
     bins=(int, "K", "Equal bins of the field (20)."),
+    exposure=(bool, "", "Integrate the box or field over time, in seconds."),
 )
 STEPPING = group(
     "Method",
-    integrator=(str, "se|gl|baoab", "Symplectic Euler, geometric Langevin or BAOAB (baoab)."),
+    integrator=(
+        str,
+        "NAME",
+        "se (symplectic Euler), gl (geometric Langevin), baoab (default) or baoab-w (second order).",
+    ),
     adaptive_height=(float, "M", "Shorten steps where τ is below its value at this height."),
     smoothing=(str, "FORM", "Bin edges: mirrored (default), paper or raw."),
     smoothing_order=(int, "R", "Moments that the smoothing polynomial matches (4)."),

@@ -10,7 +10,7 @@ from typing import Any
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.quantities import Airborne, Box, Deposited, Field, MeanHeight, Quantity
+from mlmc_ref.model.quantities import Airborne, Binned, Box, Deposited, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
@@ -63,6 +63,17 @@ def describe_quantity(quantity: Quantity) -> dict[str, Any]:
         if type(quantity) is kind:
             return {"name": name} | {k: v for k, v in asdict(quantity).items() if v is not False}
     return {"name": PYTHON}
+
+
+def name_of(quantity: Quantity) -> str:
+    """What a quantity is, for labels. A box and a field leave their heights to the caller."""
+    if isinstance(quantity, Binned):
+        return "exposure" if quantity.exposure else "fraction of the release"
+    return {
+        MeanHeight: "mean height",
+        Airborne: "airborne fraction of the release",
+        Deposited: "deposited fraction of the release",
+    }.get(type(quantity), "mean value")
 
 
 def arguments_for(kind: Any, data: Any, what: str, ignore_others: bool = False) -> dict[str, Any]:

@@ -8,9 +8,10 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.studies.convergence import Study
+from mlmc_ref.io.description import name_of
 from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable
-from mlmc_ref.model.quantities import Field, MeanHeight
+from mlmc_ref.model.quantities import Field, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,7 +52,7 @@ def _result_figure(result: Result) -> "Figure":
     total = result.total_error
     error = 2 * np.atleast_1d(result.standard_error if total is None else total)
     band = "± 2 standard errors" if total is None else "± 2 × total error"
-    estimate = np.atleast_1d(result.estimate)
+    estimate, unit = np.atleast_1d(result.estimate), unit_of(result.quantity)
     if result.edges:
         edges = np.array(result.edges)
         value, error = estimate / np.diff(edges), error / np.diff(edges)
@@ -65,19 +66,22 @@ def _result_figure(result: Result) -> "Figure":
             if isinstance(result.quantity, Field)
             else min(result.scenario.depth, 2 * edges[-1])
         )
-        axes.set(xlabel="concentration (fraction of the release per m)", ylim=(0, top))
-        axes.set_xlim(0, 1.05 * (value + error).max())
+        per_metre = (
+            "exposure (s per m)" if unit == "s" else "concentration (fraction of the release per m)"
+        )
+        axes.set(xlabel=per_metre, ylabel="height (m)", ylim=(0, top))
+        axes.set_xlim(0, 1.05 * (value + error).max() or 1)
         axes.locator_params(axis="x", nbins=6)
     else:
         axes.axhline(estimate[0], label=f"estimate, {estimate[0]:.6g}")
         axes.axhspan(estimate[0] - error[0], estimate[0] + error[0], alpha=0.3, label=band)
         axes.set_xticks([])
+        axes.set_ylabel(name_of(result.quantity) + " (m)" * (unit == "m"))
         axes.margins(y=2)
-    is_height = result.edges or isinstance(result.quantity, MeanHeight)
     status = "" if result.converged else ", NOT CONVERGED"
     method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
-    axes.set_title(f"After {result.scenario.duration:g} s, by {method}{status}")
-    axes.set_ylabel("height (m)" if is_height else "mean value")
+    span = "Over" if unit == "s" else "After"
+    axes.set_title(f"{span} {result.scenario.duration:g} s, by {method}{status}")
     axes.legend()
     axes.grid(alpha=0.3)
     return figure

@@ -58,6 +58,14 @@ COLUMNS = (
         instead_of="tau",
     ),
     Column("C0", ("kolmogorovconstant",), {"1": 1.0}, limits=(0, 50)),
+    Column(
+        "density",
+        ("(dry|moist)?(air)?(density|dens|rho|ρ)(air|a|0)?",),
+        {"kg/m3": 1.0, "g/m3": 1e-3, "g/cm3": 1e3, "1": 1.0},
+        standard_names=("air_density", "sea_water_density"),
+        limits=(0, 2000),
+        optional=True,
+    ),
 )
 ROLES = tuple(column.name for column in COLUMNS)
 _NOT_FINITE = "the value is missing or infinite; --missing nan drops such rows"
@@ -80,8 +88,9 @@ def read_profile(
 ) -> TableProfile:
     """Read `height`, `sigma_w` or `variance`, and `tau` or `dissipation`, for τ = 2σ²/(C0 ε).
 
-    C0 is a column or the argument `c0`. The depth defaults to the top row. The last five arguments
-    are the options of the same names, and the result's `read` says what was read.
+    The air's `density` is optional. C0 is a column or the argument `c0`. The depth defaults to the top row.
+    The last five arguments are the options of the same names, and the result's `read` says what
+    was read.
     """
     given = {"column": column, "time": time, "ground": ground, "missing": missing, "sheet": sheet}
     profile = profile_from(path, Hints.of(given, ROLES), depth=depth, cutoff=cutoff, c0=c0)
@@ -156,8 +165,11 @@ def profile_from(
     else:
         constant = checked("C0", zero_at_wall=False) if c0 is None else positive("c0", c0)
         tau = 2 * sigma**2 / (constant * checked("dissipation", zero_at_wall=False))
+    density = checked("density", zero_at_wall=False) if "density" in values else None
     try:
-        profile = TableProfile(height, sigma, tau, depth=depth, cutoff=cutoff, read=table.read)
+        profile = TableProfile(
+            height, sigma, tau, depth=depth, cutoff=cutoff, density=density, read=table.read
+        )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     lowest, second = profile.height[:2]

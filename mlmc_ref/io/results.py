@@ -17,6 +17,7 @@ from mlmc_ref.io.description import (
     build_scenario,
     describe_quantity,
     describe_scenario,
+    name_of,
     read_of,
 )
 from mlmc_ref.io.extras import require
@@ -26,7 +27,7 @@ from mlmc_ref.io.result_csv import csv_text as csv_text
 from mlmc_ref.io.table.account import checked_account
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.quantities import MeanHeight, Quantity
+from mlmc_ref.model.quantities import Quantity, unit_of
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-result", 1
@@ -100,6 +101,7 @@ def result_data(result: Result) -> dict[str, Any]:
         "format": f"{FORMAT}/{VERSION}",
         **vars(result),
         "edges": result.edges,
+        "units": dict.fromkeys(("estimate", *_ERRORS), unit_of(result.quantity)),
         "levels": [asdict(level) for level in result.levels],
         "bias_levels": [asdict(level) for level in result.bias_levels],
         "scenario": describe_scenario(result.scenario),
@@ -126,8 +128,7 @@ def study_data(study: Study) -> dict[str, Any]:
 def _with_read(subject: Result | Study) -> dict[str, Any]:
     """What was read, and the run's warnings after those of the reading."""
     read = read_of(subject.scenario.profile)
-    own = getattr(subject, "warnings", ())
-    return {"warnings": [*(read["warnings"] if read else ()), *own], "read": read}
+    return {"warnings": [*(read["warnings"] if read else ()), *subject.warnings], "read": read}
 
 
 def _save_study(study: Study, path: PathLike) -> None:
@@ -160,9 +161,8 @@ def _columns(result: Result) -> dict[str, Floats]:
 
 
 def _units(result: Result, column: str) -> str | None:
-    if result.edges:
-        return "m-1" if column.startswith("concentration") else "1"
-    return "m" if isinstance(result.quantity, MeanHeight) else None
+    unit = unit_of(result.quantity)
+    return f"{unit} m-1".removeprefix("1 ") if column.startswith("concentration") else unit
 
 
 def _provenance(result: Result) -> dict[str, Any]:
@@ -201,7 +201,7 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
         }
     )
     columns = _columns(result)
-    subject = "fraction of the release" if result.edges else "mean at the final time"
+    subject = name_of(result.quantity)
     for name, values in columns.items():
         per_metre = name.startswith("concentration")
         part = name.removeprefix("concentration").strip("_").replace("_", " ") or "estimate"

@@ -4,7 +4,7 @@ import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import NAMED_PROFILES, QUANTITIES, describe_profile, describe_quantity
@@ -14,7 +14,7 @@ from mlmc_ref.io.results import load_result
 from mlmc_ref.io.table import HINT_KEYS, Hints
 from mlmc_ref.io.table.hints import column_names, merged
 from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
+from mlmc_ref.model.quantities import Box, Field, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
@@ -25,11 +25,12 @@ PROFILE_KEYS = (
     "depth", "cutoff", "friction_velocity", "convective_velocity", "obukhov_length", "sigma", "tau",
     "c0",
 )  # fmt: skip
+PROCESS_KEYS = tuple(field.name for field in fields(Scenario) if field.kw_only)
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 KEYS = (
     "profile", *PROFILE_KEYS, *HINT_KEYS, "release_height", "release_velocity", "duration",
-    "quantity", "box", "bins", *SMOOTHING_KEYS,
+    *PROCESS_KEYS, "quantity", "box", "bins", "exposure", *SMOOTHING_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
 )  # fmt: skip
@@ -45,6 +46,7 @@ _RIVALS = {
     "box": ("quantity", "bins"),
     "bins": ("quantity", "box"),
     "smoothing": ("smoothing_width",),
+    "exposure": ("smoothing_width",),
 }
 """An option on the command line also displaces these keys of the file."""
 
@@ -123,22 +125,24 @@ class Settings:
             and velocity != "equilibrium"
         ):
             release["release_velocity"] = _number("release_velocity", velocity, " or 'equilibrium'")
-        return Scenario(self.profile(), **release)
+        return Scenario(self.profile(), **release, **self.pick(*PROCESS_KEYS))
 
     def quantity(self) -> Quantity:
         implied = "box" if self.get("box") is not None else "field"
         name = one_of("quantity", self.get("quantity", implied), QUANTITIES)
-        allowed = {"mean": (), "box": ("box", *SMOOTHING_KEYS), "field": ("bins", *SMOOTHING_KEYS)}
-        chosen = self._applicable(("box", "bins", *SMOOTHING_KEYS), allowed[name], "quantity", name)
-        if name == "mean":
-            return MeanHeight()
+        of_bins = ("exposure", *SMOOTHING_KEYS)
+        allowed = {"box": ("box", *of_bins), "field": ("bins", *of_bins)}.get(name, ())
+        chosen = self._applicable(("box", "bins", *of_bins), allowed, "quantity", name)
+        if not allowed:
+            return cast(Quantity, QUANTITIES[name]())
         smoothing = Smoothing(**{v: chosen[k] for k, v in SMOOTHING_KEYS.items() if k in chosen})
+        exposure = chosen.get("exposure", False)
         if name == "field":
-            return Field(**self.pick("bins"), smoothing=smoothing)
+            return Field(**self.pick("bins"), smoothing=smoothing, exposure=exposure)
         box = chosen.get("box", (Box.low, Box.high))
         if not isinstance(box, list | tuple) or len(box) != 2:
             raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
-        return Box(*box, smoothing=smoothing)
+        return Box(*box, smoothing=smoothing, exposure=exposure)
 
     def particles(self) -> tuple[Any, ...] | None:
         """One count or one per level, each of which may be written like 1e6."""
@@ -154,7 +158,8 @@ class Settings:
         source = self.get("profile", "neutral")
         if isinstance(source, TableProfile):
             chosen = self._applicable(_KEYS_OF_PROFILE, ("depth", "cutoff"), "profile", "table")
-            return TableProfile(source.height, source.sigma, source.tau, read=source.read, **chosen)
+            columns = source.height, source.sigma, source.tau
+            return TableProfile(*columns, density=source.density, read=source.read, **chosen)
         if not isinstance(source, str):
             raise InputError(f"profile must be a name or a file, not {source!r}")
         if source not in NAMED_PROFILES:
@@ -196,13 +201,18 @@ def _is_file(profile: object) -> bool:
 
 
 def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
-    """Whether one asks for metres and the other for a fraction of the release."""
-    in_metres = {
-        str(source.get("quantity")).lower() == "mean"
-        for source in (from_file, options)
-        if source.keys() & {"quantity", "box", "bins"}
-    }
-    return len(in_metres) == 2
+    """Whether the options turn a question in metres, seconds or fractions into one in another."""
+
+    def unit(source: Mapping[str, Any]) -> str:
+        name = str(source.get("quantity")).lower()
+        if name in ("mean", "airborne", "deposited"):
+            return "m" if name == "mean" else "1"
+        return "s" if source.get("exposure") else "1"
+
+    asks = {"quantity", "box", "bins", "exposure"}
+    if not (options.keys() & asks and (from_file.keys() & asks or "exposure" in options)):
+        return False
+    return unit(from_file) != unit({"exposure": from_file.get("exposure"), **options})
 
 
 def _number(name: str, text: str, alternative: str = "") -> float:
@@ -255,9 +265,11 @@ def _from_result(path: PathLike) -> dict[str, Any]:
         "release_height": scenario.release_height,
         "release_velocity": scenario.release_velocity,
         "duration": scenario.duration,
+        **scenario.processes,
         "quantity": quantity["name"],
         "box": result.edges if isinstance(result.quantity, Box) else None,
         "bins": quantity.get("bins"),
+        "exposure": quantity.get("exposure"),
         **{key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()},
         **asdict(result.method),
         "seed": result.seed,

@@ -27,9 +27,9 @@ class TableProfile(CutoffProfile):
     sigma: tuple[float, ...]
     tau: tuple[float, ...]
     _pieces: "_Pieces" = field(compare=False)
+    _read: Mapping[str, Any] | None = field(compare=False, default=None)
     density: tuple[float, ...] | None = None
     """Of the air, in any unit. Its logarithm is linear between rows."""
-    _read: Mapping[str, Any] | None = field(compare=False)
 
     def __init__(
         self,

@@ -11,10 +11,10 @@ import typer
 
 from mlmc_ref.cli.display import progress_bar, show_read, warn_of, with_error
 from mlmc_ref.cli.options import JSON, QUESTION, READING, SCENARIO, ScenarioFile, command, group
-from mlmc_ref.io.description import describe_quantity, describe_scenario, read_of
+from mlmc_ref.io.description import describe_quantity, describe_scenario, name_of, read_of
 from mlmc_ref.io.files import to_json
 from mlmc_ref.io.settings import Settings
-from mlmc_ref.model.quantities import Binned
+from mlmc_ref.model.quantities import Binned, unit_of
 from mlmc_ref.model.validation import one_of
 from mlmc_ref.version import __version__
 from mlmc_verify import reports, suite
@@ -97,7 +97,12 @@ def faults(
 
 
 TARGET = group(
-    "Question", tolerance=(float, "EPS", "Error to refine to (1e-5, or 1e-6 of the depth).")
+    "Question",
+    tolerance=(
+        float,
+        "EPS",
+        "Error to refine to (1e-5 of the release or duration, or 1e-6 of the depth).",
+    ),
 )
 
 
@@ -112,7 +117,8 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     if not answer.converged:
         print(
             f"not converged: the error is still {answer.error_estimate:.1g} on the largest grid. "
-            "Durations short against τ and releases many times faster than σ are hardest",
+            "Very thin layers, durations short against τ, and releases or settling many times "
+            "faster than σ are hardest",
             file=sys.stderr,
         )
     if options["json"]:
@@ -123,17 +129,25 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
             "quantity": describe_quantity(quantity),
             "read": read,
         }
-        print(to_json(head | values | {"edges": edges} | question), end="")
+        print(
+            to_json(
+                head
+                | values
+                | {"edges": edges, "units": {"estimate": unit_of(quantity)}}
+                | question
+            ),
+            end="",
+        )
     else:
         show_read(read)
         estimates = answer.estimate if isinstance(answer.estimate, tuple) else (answer.estimate,)
-        error = max(answer.error_estimate, 1e-9)
+        error, unit = max(answer.error_estimate, 1e-9), unit_of(quantity)
         if edges is None:
-            print(f"Mean height: {with_error(estimates[0], error)} m")
+            print(f"{name_of(quantity).capitalize()}: {with_error(estimates[0], error, unit)}")
         for (low, high), value in reversed(
             list(zip(pairwise(edges or ()), estimates, strict=False))
         ):
-            print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error)}")
+            print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
         print(f"Solved on {answer.cells} cells with {answer.modes} Hermite modes")
     return 0 if answer.converged else 1
 
