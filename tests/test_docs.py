@@ -54,7 +54,7 @@ def test_scenarios_in_the_text(page, ref):
 
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.toml")))
 def test_example_scenarios_agree_with_the_deterministic_solution(name, ref, verify):
-    words = f"examples/{name} --json --quantity mean"
+    words = f"examples/{name} --json" + " --quantity mean" * (name != "accident.toml")
     result, truth = ref(f"run {words} --seed 1 --tolerance 2").json, verify(f"exact {words}").json
     allowed = result["bias_estimate"] + 4.5 * result["standard_error"]  # a false alarm in 150,000
     assert abs(result["estimate"] - truth["estimate"]) <= allowed

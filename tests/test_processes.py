@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+import xarray
 
 import mlmc_ref as mr
 from mlmc_verify import exact
@@ -130,3 +131,51 @@ TABLE = [0, 100], [0.5, 0.5], [50, 50]
 def test_impossible_values_are_refused(make, message):
     with pytest.raises(mr.InputError, match=message):
         make()
+
+
+def test_the_command_line_a_scenario_and_a_stored_result_agree(ref, tmp_path):
+    (tmp_path / "s.toml").write_text("".join(f"{key} = {value}\n" for key, value in ALL.items()))
+    flags = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in ALL.items())
+    words = "run --json --seed 1 --box 0 10 --exposure --steps 20 --particles 99"
+    direct = mr.run(mr.Scenario(**ALL), BREATHED, steps=20, particles=99, seed=1).estimate
+    assert ref(f"{words} {flags} --out", tmp_path / "r.json").json["estimate"] == direct
+    assert ref(words, tmp_path / "s.toml").json["estimate"] == direct
+    assert ref("run --json", tmp_path / "r.json").json["estimate"] == direct
+
+
+def test_a_tolerance_in_seconds_lapses_for_a_fraction(ref, tmp_path):
+    (file := tmp_path / "s.toml").write_text("box = [0, 50]\nexposure = true\ntolerance = 30\n")
+    for words, tolerance in (("--bins 2", 30), ("--quantity airborne", 1e-3)):
+        assert ref(f"run --json {words}", file).json["method"]["tolerance"] == tolerance
+
+
+@pytest.mark.parametrize(
+    ("words", "label", "units"),
+    [
+        ("--quantity deposited", "Deposited fraction", {"estimate": "1"}),
+        ("--bins 3 --exposure", "Exposure", {"estimate": "s", "concentration": "s m-1"}),
+    ],
+)
+def test_every_output_names_the_quantity_and_its_unit(ref, tmp_path, words, label, units):
+    words = f"run {words} --deposition-velocity 0.01 --steps 20 --particles 99 --seed 1"
+    assert ref(f"{words} --json").json["units"]["estimate"] == units["estimate"]
+    printed = ref(f"{words} --out", tmp_path / "r.csv", "--plot", tmp_path / "r.svg").stdout
+    assert printed.startswith(label)
+    assert label.lower() in (tmp_path / "r.svg").read_text()
+    ref(f"{words} --out", tmp_path / "r.nc")
+    for name, unit in units.items():
+        assert f'"{name}": "{unit}"' in (tmp_path / "r.csv").read_text()
+        assert xarray.load_dataset(tmp_path / "r.nc")[name].attrs["units"] == unit
+
+
+def test_a_density_column_is_read_kept_and_checked(ref, tmp_path):
+    table = tmp_path / "p.csv"
+    table.write_text("z,sigma_w,tau,rho (kg/m3)\n0,0.5,50,1.2\n400,0.5,50,1.1\n")
+    assert mr.read_profile(table).density == (1.2, 1.1)
+    assert mr.read_profile(table, column={"density": "none"}).density is None
+    words = "run --json --steps 9 --particles 9 --out"
+    first = ref(words, tmp_path / "r.json", "--profile", table).json
+    assert ref("run --json", tmp_path / "r.json").json["estimate"] == first["estimate"]
+    table.write_text(table.read_text().replace("1.1", "0"))
+    with pytest.raises(mr.InputError, match=r"row 3.*density must be positive"):
+        mr.read_profile(table)

@@ -71,7 +71,7 @@ def test_levels_that_the_user_chose_warn_unless_they_resolve_the_layer():
     assert "height of 202" in warnings(inversion(), 160)[0]
     assert "τ falls" in warnings(BARRIER, 160)[0]
     assert warnings(inversion(), 5120) == warnings(mr.NeutralProfile(), 4) == ()
-    assert "cannot resolve" in mr.levels(release(inversion()), ABOVE, particles=20).warnings[0]
+    assert "cannot resolve" in mr.levels(release(inversion()), steps=5, particles=20).warnings[0]
     assert mr.levels(particles=20).warnings == ()
 
 

@@ -98,8 +98,8 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
         return None
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    below = _plume(scenario, edges, sigma, tau).cumsum()
-    reached = (below > negligible / 2) & (np.append(0, below[:-1]) < 1 - negligible / 2)
+    concentration = _plume(scenario, edges, sigma, tau) / np.diff(edges)
+    reached = concentration > negligible * concentration.max()
     settling, layers = scenario.settling_velocity, []
 
     def add(rate: float, cell: int, cause: str) -> None:
@@ -117,12 +117,12 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
         add(
             rate[cell], cell, f"the air density changes steeply at a height of {height[cell]:.4g} m"
         )
-    if reached[height < scenario.deposition_height].any():
+    if reached[edges[:-1] < scenario.deposition_height].any():
         cause = f"deposition is fast in the lowest {scenario.deposition_height:g} m"
         add(scenario.deposition_rate, 0, cause)
     if over_time and scenario.decay_rate:
         cause = f"the half-life of {scenario.half_life:g} s keeps the mass near the release"
-        add(scenario.decay_rate, int(below.searchsorted(0.5)), cause)
+        add(scenario.decay_rate, int(concentration.argmax()), cause)
     return min(layers, key=lambda layer: layer.longest_step, default=None)
 
 

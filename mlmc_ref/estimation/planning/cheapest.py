@@ -49,9 +49,9 @@ class Plan(NamedTuple):
     remaining_work: float = 0.0
 
 
-def pilot(samples: Samples, width: float | None) -> Plan:
+def pilot(samples: Samples, width: float | None, finest: int = 0) -> Plan:
     coarsest = samples.scouting.coarsest
-    span = Span(coarsest, PILOT_REACH * coarsest, width)
+    span = Span(coarsest, finest or PILOT_REACH * coarsest, width)
     return Plan(span, dict.fromkeys(span.terms, PILOT_SAMPLES))
 
 
@@ -70,8 +70,10 @@ def cheapest_plan(samples: Samples, aim: float) -> Plan:
     spoilt = smoothing > SPOILING_SHARE * aim
     plans = _plans(samples, aim, np.where(spoilt, 0, smoothing))
     if (plan := min(plans, key=lambda plan: plan.remaining_work, default=None)) is None:
-        most = stepper.most_steps
-        raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
+        # Coarse levels may foretell far too slow a fall, so look further before giving up.
+        if (finer := 2 * samples.terms(True, width)[-1].steps) > (most := stepper.most_steps):
+            raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
+        return pilot(samples, width, finer)
     if not plan.remaining_work:
         if spoilt.any():
             raise Stop("the smoothing error is too large; leave the smoothing width to the run")

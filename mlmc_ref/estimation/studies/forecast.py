@@ -7,7 +7,7 @@ from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning import cheapest
-from mlmc_ref.estimation.planning.cheapest import cheapest_plan, pilot
+from mlmc_ref.estimation.planning.cheapest import cheapest_plan
 from mlmc_ref.estimation.planning.rounds import goal, next_round
 from mlmc_ref.estimation.sampling.sampler import Batch, Run, Sampler, Term
 from mlmc_ref.estimation.sampling.samples import Samples
@@ -68,8 +68,10 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
 
 
 def _rest(source: Source, aim: float) -> cheapest.Plan:
-    """The plan for all that remains, after the pilots of any narrower widths that it needs."""
-    while (plan := cheapest_plan(source.samples, aim)) == pilot(source.samples, plan.span.width):
+    """The plan for all that remains, after any further pilots that it needs."""
+    while not (plan := cheapest_plan(source.samples, aim)).remaining_work:
+        if source.ledger.work > PILOT_WORK[1] * 4:
+            raise Stop("a short pilot cannot show that the time-step error falls fast enough")
         Source.draw(source, next_round(source.samples, plan))
     return plan
 

@@ -99,13 +99,11 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
             raise InputError(f"the quantity is not finite, or {DIVERGED}")
         finer = (2 * cells, modes) if from_cells > from_modes else (cells, 2 * modes)
         # Grids that all miss a layer agree with one another, so they say nothing.
-        seen = np.diff(density(cells // 2, modes).faces[:2])[0] <= thinnest
+        cells_to_see = 2 * np.ptp(density(cells, modes).faces) / thinnest
+        seen = cells >= cells_to_see
         finer = finer if seen else (2 * cells, modes)
-        if (
-            (seen and error <= tolerance)
-            or finer[0] * finer[1] > MAX_UNKNOWNS
-            or finer[1] > MAX_MODES
-        ):
+        too_large = max(finer[0], cells_to_see) * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES
+        if (seen and error <= tolerance) or too_large:
             break
         cells, modes = finer
 
