@@ -27,8 +27,14 @@ from mlmc_ref.io.description import describe_profile
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.catalogue import FAULT_NAMED
-from mlmc_verify.oracle.cases import Case, answer, first_difference, is_robust, tolerances
-from mlmc_verify.oracle.vectors import FORMAT
+from mlmc_verify.oracle.comparison.cases import (
+    Case,
+    answer,
+    first_difference,
+    is_robust,
+    tolerances,
+)
+from mlmc_verify.oracle.comparison.vectors import FORMAT
 
 PAPER = NeutralProfile()
 SHALLOW = NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)

@@ -143,7 +143,7 @@ def test_an_adaptive_python_port_is_checked():
                     return
 
     from mlmc_verify.oracle.examination import Examination
-    from mlmc_verify.oracle.python_port import PythonPort
+    from mlmc_verify.oracle.ports.python_port import PythonPort
 
     findings = Examination(PythonPort(Borrowed()), 0, None, None).run(["gl-adaptive-path"])
     assert [finding.verdict for finding in findings] == ["pass"] * 4

@@ -8,8 +8,8 @@ import pytest
 import precise
 from make_vectors import exposes
 from mlmc_verify.engine import Engine
-from mlmc_verify.oracle.cases import answer, first_difference, is_robust
-from mlmc_verify.oracle.vectors import load_vectors
+from mlmc_verify.oracle.comparison.cases import answer, first_difference, is_robust
+from mlmc_verify.oracle.comparison.vectors import load_vectors
 
 
 @pytest.mark.parametrize("vector", load_vectors(), ids=lambda vector: vector.case.name)

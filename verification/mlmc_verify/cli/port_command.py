@@ -16,10 +16,10 @@ from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
+from mlmc_verify.oracle.comparison.vectors import load_vectors, write_vectors
 from mlmc_verify.oracle.examination import COVERAGE, Examination
-from mlmc_verify.oracle.port import PortError
-from mlmc_verify.oracle.protocol import CommandPort
-from mlmc_verify.oracle.vectors import load_vectors, write_vectors
+from mlmc_verify.oracle.ports.port import PortError
+from mlmc_verify.oracle.ports.protocol import CommandPort
 
 PORT = group(
     "Port",

@@ -19,12 +19,12 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.cases import PATH_KINDS, Case, answer, is_robust, tolerances
-from mlmc_verify.oracle.diagnosis import Attempt, diagnose
-from mlmc_verify.oracle.generated import families
-from mlmc_verify.oracle.port import Port, PortError, PortSimulator, Skipped
-from mlmc_verify.oracle.port_statistics import EFFORT, Check, statistical_checks
-from mlmc_verify.oracle.vectors import Vector, load_vectors
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case, answer, is_robust, tolerances
+from mlmc_verify.oracle.comparison.diagnosis import Attempt, diagnose
+from mlmc_verify.oracle.comparison.generated import families
+from mlmc_verify.oracle.comparison.port_statistics import EFFORT, Check, statistical_checks
+from mlmc_verify.oracle.comparison.vectors import Vector, load_vectors
+from mlmc_verify.oracle.ports.port import Port, PortError, PortSimulator, Skipped
 
 EXAMPLES = 60
 COVERAGE = "coverage"

@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import IO, NoReturn
 
-from mlmc_verify.oracle.port import PortError
+from mlmc_verify.oracle.ports.port import PortError
 
 ERROR_TAIL_BYTES = 2000
 CHUNK = 1 << 16

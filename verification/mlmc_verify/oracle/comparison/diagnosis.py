@@ -7,7 +7,7 @@ from functools import cached_property
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import describe_profile
 from mlmc_verify.faults.catalogue import FAULTS, VARIANTS, Fault
-from mlmc_verify.oracle.cases import (
+from mlmc_verify.oracle.comparison.cases import (
     PATH_KINDS,
     Answer,
     Case,

@@ -13,9 +13,9 @@ from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.cases import Case
+from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.examination import Examination
-from mlmc_verify.oracle.port import Paths, Port, PortError, most_normals
+from mlmc_verify.oracle.ports.port import Paths, Port, PortError, most_normals
 
 _METHODS = {
     name: name for name in (*INTEGRATORS, "turbulence", "reflect", "smooth", "pair", "adaptive")

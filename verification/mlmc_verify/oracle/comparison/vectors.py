@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_ref.io.description import PROFILES
 from mlmc_ref.io.files import PathLike, make_folder, write_text
-from mlmc_verify.oracle.cases import Answer, Case
+from mlmc_verify.oracle.comparison.cases import Answer, Case
 
 FORMAT = "mlmc-verify-vectors/1"
 FILES = ("vectors.json", "vectors.schema.json")
@@ -27,7 +27,7 @@ class Vector:
 
 
 def _packaged(name: str) -> str:
-    return (files(__package__) / "data" / name).read_text(encoding="utf-8")
+    return (files("mlmc_verify.oracle") / "data" / name).read_text(encoding="utf-8")
 
 
 @cache

@@ -10,8 +10,8 @@ from mlmc_ref.model.profiles import Profile
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks.properties import PROFILES, between, flights
 from mlmc_verify.engine import Scheme
-from mlmc_verify.oracle.cases import PATH_KINDS, Case
-from mlmc_verify.oracle.port import most_normals
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
+from mlmc_verify.oracle.ports.port import most_normals
 
 Profiles = st.SearchStrategy[Profile]
 Family = tuple[frozenset[str], st.SearchStrategy[Case]]

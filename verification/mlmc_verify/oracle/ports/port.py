@@ -15,7 +15,13 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import one_of
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.engine import Scheme, State
-from mlmc_verify.oracle.cases import PATH_KINDS, RELATIVE_TOLERANCE, Answer, Case, path_answer
+from mlmc_verify.oracle.comparison.cases import (
+    PATH_KINDS,
+    RELATIVE_TOLERANCE,
+    Answer,
+    Case,
+    path_answer,
+)
 
 FEATURES = (
     *INTEGRATORS,

@@ -13,9 +13,9 @@ from mlmc_ref.io.table_numbers import parse_columns
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.validation import positive
-from mlmc_verify.oracle.cases import Case
-from mlmc_verify.oracle.child import Child
-from mlmc_verify.oracle.port import OUTPUTS, Paths, Port, Skipped
+from mlmc_verify.oracle.comparison.cases import Case
+from mlmc_verify.oracle.ports.child import Child
+from mlmc_verify.oracle.ports.port import OUTPUTS, Paths, Port, Skipped
 
 GREETING, VERSION = "mlmc-port", "1"
 SPARE_BYTES = 1 << 20

@@ -1,0 +1,1 @@
+"""Reaching another implementation: as a program, or as a Python object."""
