@@ -11,6 +11,9 @@ from mlmc_ref.model.validation import finite, positive, store
 
 SIGMA_OFFSET = 0.01
 SHORTEST_TAU = 30.0
+LOWEST_ZETA = 1e-3
+"""With no cutoff, the convective dσ/dz would be infinite at the ground. As in FLEXPART, its factor
+ζ^(-1/3) stops growing here."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,14 +71,17 @@ class HannaUnstableProfile(CutoffProfile):
             raise InputError(
                 f"obukhov_length must be negative in an unstable layer, not {self.obukhov_length:g}"
             )
-        self._require_cutoff("dσ/dz is infinite at the ground")
 
     def interior(self, height: Floats) -> Turbulence:
         zeta = height / self.depth
         cube_root = np.cbrt(zeta)
         convection, shear = 1.2 * self.convective_velocity**2, self.friction_velocity**2
         root = np.sqrt(convection * (1 - 0.9 * zeta) * cube_root**2 + (1.8 - 1.4 * zeta) * shear)
-        square_gradient = convection * (2 / 3 - 1.5 * zeta) / cube_root - 1.4 * shear
+        if self.depth - self.cutoff < self.depth:
+            square_gradient = convection * (2 / 3 - 1.5 * zeta) / cube_root - 1.4 * shear
+        else:
+            steep = 2 / 3 / np.cbrt(np.maximum(zeta, LOWEST_ZETA))
+            square_gradient = convection * (steep - 1.5 * cube_root**2) - 1.4 * shear
         sigma = root + SIGMA_OFFSET
 
         over_length = height / -self.obukhov_length

@@ -1,6 +1,7 @@
 """`mlmc-verify vectors` and `port`, which judge another code step by step."""
 
 import shlex
+import sys
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +11,20 @@ import typer
 
 from mlmc_ref.cli.display import progress_bar
 from mlmc_ref.cli.options import SCENARIO, command, group
+from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import read_text
+from mlmc_ref.io.plots import check_plot_path
 from mlmc_ref.io.settings import Settings
-from mlmc_verify import reports
+from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
+from mlmc_verify.oracle import display
 from mlmc_verify.oracle.comparison.vectors import load_vectors, write_vectors
-from mlmc_verify.oracle.examination import COVERAGE, Examination
+from mlmc_verify.oracle.equation.atmospheres import read_diffusivity
+from mlmc_verify.oracle.equation.plot import plot_terms
+from mlmc_verify.oracle.examination import COVERAGE, KEEPS_STATE, Examination
+from mlmc_verify.oracle.ports.child import ending_as_interrupt
 from mlmc_verify.oracle.ports.port import PortError
 from mlmc_verify.oracle.ports.protocol import CommandPort
 
@@ -26,8 +33,12 @@ PORT = group(
     scenario=(Path, "FILE", "Also check the port on this TOML scenario."),
     variant=(str, "NAME", f"Accept a sound variant: {', '.join(VARIANT_NAMED)}."),
     known_failures=(Path, "FILE", "Names of checks that must fail, one per line."),
+    time_step=(float, "S", "Also measure the bias at this step."),
+    flexpart=(bool, "", "FLEXPART's conventions: Hanna profiles with floors and no cutoff."),
+    diffusivity=(Path, "FILE", "Also check the port on this table of height and K."),
     timeout=(float, "S", "Time allowed for each reply (15)."),
 )
+PLOT = group("Output", plot=(Path, "FILE", "Draw each term against height: .png, .svg or .pdf."))
 
 
 @command(app)
@@ -37,7 +48,7 @@ def vectors(out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to wri
     return 0
 
 
-@command(app, PORT, SCENARIO, SEED, REPORTS)
+@command(app, PORT | SCENARIO, SEED, REPORTS, PLOT)
 def port(
     program: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="Starts the port.")],
     only: Only = None,
@@ -45,38 +56,79 @@ def port(
 ) -> int:
     """Check a program that speaks the line protocol on its standard input and output."""
     delivery, seed, started = Delivery("port", options), seed_from(options), time.perf_counter()
-    own = {key: options[key] for key in (*SCENARIO, "scenario") if options[key] is not None}
-    scenario = Settings.load(options["scenario"], options).scenario() if own else None
+    if options["plot"]:
+        check_plot_path(options["plot"])
+    scenario = _scenario(options)
     known = _read_names(options["known_failures"]) if options["known_failures"] else []
     timeout = 15.0 if options["timeout"] is None else options["timeout"]
+    choices = options["variant"], options["time_step"], bool(options["flexpart"])
     try:
-        with CommandPort(program, timeout) as candidate, progress_bar("checking") as bar:
-            findings = Examination(candidate, seed, scenario, options["variant"]).run(
-                only or (), known, bar
-            )
+        with ending_as_interrupt(), CommandPort(program, timeout) as candidate:
+            examination = Examination(candidate, seed, scenario, *choices)
+            with progress_bar("checking") as bar:
+                findings = examination.run(only or (), known, bar)
+            terms = examination.measured_terms() if options["plot"] else {}
     except PortError as error:
         delivery.send_error(str(error))
         raise
+    if terms:
+        plot_terms(terms, options["plot"])
+    elif options["plot"]:
+        print("No term could be measured, so there is no plot.", file=sys.stderr)
 
-    kept = own | {key: options[key] for key in ("variant", "timeout") if options[key]}
-    flags = [f"--{key.replace('_', '-')}={value}" for key, value in (kept | {"seed": seed}).items()]
+    kept = {key: options[key] for key in (*SCENARIO, *PORT) if key != "known_failures"}
+    flags = [
+        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
+        for key, value in (kept | {"seed": seed}).items()
+        if value is not None
+    ]
 
     def repeatable(finding: Finding) -> Finding:
         if finding.acceptable or finding.name == COVERAGE:
             return finding
-        words = ["mlmc-verify", "port", *flags, "--only", finding.name, "--", *program]
+        # Such a failure needs the requests that went before it.
+        chosen = only or () if finding.diagnosis == KEEPS_STATE else [finding.name]
+        selection = [word for text in chosen for word in ("--only", text)]
+        words = ["mlmc-verify", "port", *flags, *selection, "--", *program]
         return replace(finding, repeat=shlex.join(words))
 
-    findings = list(map(repeatable, findings))
+    findings[:] = map(repeatable, findings)
     features, seconds = sorted(candidate.features), time.perf_counter() - started
 
     def show() -> None:
         print(f"The port declares {candidate.precision} precision and: {', '.join(features)}\n")
-        reports.show_failures(findings)
+        display.show(findings)
         print(f"Seed {seed}, {seconds:.0f} s")
 
-    more = {"precision": candidate.precision, "features": features, "variant": options["variant"]}
+    more = {
+        "precision": candidate.precision,
+        "features": features,
+        "variant": options["variant"],
+        "wrong": findings.wrong,
+        "equation": [
+            {"part": part.check, "scheme": part.case.partition("/")[0]}
+            | {"verdict": part.verdict, "detail": part.detail}
+            for part in findings.equation
+            if part.verdict != "skip"
+        ],
+    }
     return delivery.send(findings, show, seed=seed, seconds=seconds, command=program, **more)
+
+
+def _scenario(options: dict[str, Any]) -> Scenario | None:
+    """The user's own, if any option describes one."""
+    given = {key: options[key] for key in SCENARIO if key not in PORT and options[key] is not None}
+    if options["diffusivity"]:
+        if "profile" in given:
+            raise InputError("--diffusivity is a profile itself; leave out --profile")
+        table = read_diffusivity(options["diffusivity"], options["depth"], options["cutoff"])
+        given |= {"profile": table, "depth": table.depth, "cutoff": table.cutoff}
+    if not given and not options["scenario"]:
+        return None
+    settings = Settings.load(options["scenario"], given)
+    if options["diffusivity"] and settings.get("release_height") is None:
+        settings = Settings.load(options["scenario"], given | {"release_height": table.depth / 2})
+    return settings.scenario()
 
 
 def _read_names(path: Path) -> list[str]:

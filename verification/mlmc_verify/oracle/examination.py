@@ -1,4 +1,4 @@
-"""Everything that a port is put through: vectors, generated cases and statistics."""
+"""Everything that a port is put through, and which parts of its equation are found wrong."""
 
 import math
 import time
@@ -7,27 +7,40 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from hypothesis import strategies as st
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import describe_profile
+from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import one_of, suggestion, whole
+from mlmc_ref.model.validation import one_of, positive, suggestion, whole
 from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_verify.checks.properties import Violation, smallest_violation
 from mlmc_verify.checks.trial import Trial
-from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.engine import Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
-from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case, answer, is_robust, tolerances
-from mlmc_verify.oracle.comparison.diagnosis import Attempt, diagnose
+from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS
+from mlmc_verify.oracle.comparison.comparer import Comparer
+from mlmc_verify.oracle.comparison.diagnosis import diagnose
 from mlmc_verify.oracle.comparison.generated import families
 from mlmc_verify.oracle.comparison.port_statistics import EFFORT, Check, statistical_checks
-from mlmc_verify.oracle.comparison.vectors import Vector, load_vectors
-from mlmc_verify.oracle.ports.port import Port, PortError, PortSimulator, Skipped
+from mlmc_verify.oracle.comparison.vectors import load_vectors
+from mlmc_verify.oracle.equation import finite_steps
+from mlmc_verify.oracle.equation.analysis import (
+    GENERATOR_REQUESTS,
+    PARTS,
+    Analysis,
+    stated_terms,
+    term_finding,
+)
+from mlmc_verify.oracle.equation.atmospheres import as_flexpart, atmospheres, name_of
+from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.oracle.equation.terms import Comparison
+from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Port, PortError, PortSimulator, Skipped
 
-EXAMPLES = 60
 COVERAGE = "coverage"
+KEEPS_STATE = (
+    "the port keeps state between requests: a case that fails here passes in a fresh process"
+)
+MOST_EXPLAINED_PROFILES = 2
 
 
 @dataclass(frozen=True)
@@ -42,19 +55,53 @@ class Task:
         return f"{self.check}/{self.case}"
 
 
+class Findings(list[Finding]):
+    """The checks of a port."""
+
+    equation: Sequence[Finding] = ()
+    """The verdict on each part of its equation that was measured, whether as a check or not."""
+
+    @property
+    def wrong(self) -> list[str]:
+        found = {finding.check for finding in self.equation if finding.verdict == "fail"}
+        return [word for word in PARTS if word in found]
+
+
 class Examination:
     def __init__(
-        self, port: Port, seed: int, scenario: Scenario | None, variant: str | None
+        self,
+        port: Port,
+        seed: int,
+        scenario: Scenario | None,
+        variant: str | None,
+        time_step: float | None = None,
+        flexpart: bool = False,
     ) -> None:
-        self.port, self.seed, self.scenario = port, whole("seed", seed, 0), scenario
-        self.variant = variant and one_of("variant", variant, VARIANT_NAMED)
-        self.engine = VARIANT_NAMED[variant].engine if variant else Engine()
-        if scenario and (name := describe_profile(scenario.profile)["name"]) not in port.features:
-            raise PortError(
-                f"the scenario has the profile {name!r}, which the port does not declare"
+        self.port, self.seed, self.flexpart = port, whole("seed", seed, 0), flexpart
+        variant = variant and one_of("variant", variant, VARIANT_NAMED)
+        self.comparer = Comparer(port, seed, variant, flexpart)
+        self.profiles = atmospheres(port.features, flexpart)
+        self.shallow = self.profiles[1]
+        if scenario:
+            if (name := name_of(scenario.profile)) not in port.features:
+                raise PortError(
+                    f"the scenario has the profile {name!r}, which the port does not declare"
+                )
+            if flexpart:
+                scenario = replace(scenario, profile=as_flexpart(scenario.profile))
+            self.profiles += [scenario.profile] * (scenario.profile not in self.profiles)
+        self.scenario, self.time_step = scenario, time_step
+        self.schemes = [name for name in (*INTEGRATORS, *OWN_SCHEMES) if name in port.features]
+        self.stated: list[Comparison] = []
+        self.analyses = {
+            # Our three schemes surely share a generator, so only one tests it at length.
+            name: Analysis(
+                Subject(port, name, self.profiles, seed),
+                1 if name in INTEGRATORS and self.schemes[:1] != [name] else GENERATOR_REQUESTS,
             )
-        self._attempts: dict[str, Attempt] = {}
-        self.tasks = list(self._tasks())
+            for name in {*INTEGRATORS, *self.schemes}
+        }
+        self.tasks = [*self._comparisons(), *self._own_schemes(), *self._at_time_step()]
 
     def applicable_names(self) -> list[str]:
         return [*(task.name for task in self.tasks if task.needs <= self.port.features), COVERAGE]
@@ -64,7 +111,7 @@ class Examination:
         only: Sequence[str] = (),
         known_failures: Collection[str] = (),
         progress: Callable[[float, float], None] = lambda done, total: None,
-    ) -> list[Finding]:
+    ) -> Findings:
         names = [task.name for task in self.tasks]
         for name in known_failures:
             if name not in names:
@@ -78,23 +125,70 @@ class Examination:
             findings.append(self._perform(task))
             progress(done, len(tasks))
 
-        explanations = diagnose(list(self._attempts.values()), self.port.precision)
-        named = {name: explanations.get(attempt) for name, attempt in self._attempts.items()}
-        findings = [replace(f, diagnosis=named.get(f.name) or f.diagnosis) for f in findings]
-        findings = [_as_known(f) if f.name in known_failures else f for f in findings]
-        return [*findings, self._coverage(findings, whole_run=not only)]
+        named, explained = self._diagnose()
+        result = Findings(replace(f, diagnosis=named.get(f.name) or f.diagnosis) for f in findings)
+        result.equation = [f for f in (*explained, *findings) if f.check in PARTS]
+        result[:] = [_as_known(f) if f.name in known_failures else f for f in result]
+        result.append(self._coverage(findings, whole_run=not only))
+        return result
 
-    def _tasks(self) -> Iterator[Task]:
+    def measured_terms(self) -> dict[str, list[Comparison]]:
+        """By scheme, for a plot. A port that gave no cause to measure them has that done now."""
+        if not self.stated and not any(one.comparisons for one in self.analyses.values()):
+            for name in self.schemes[:1] or {"turbulence"} & self.port.features:
+                self._equation(name, self.port.features)
+        found = {name: self.analyses[name].comparisons for name in self.schemes}
+        return {
+            name: terms for name, terms in (found | {"turbulence": self.stated}).items() if terms
+        }
+
+    def _comparisons(self) -> Iterator[Task]:
+        features, comparer = self.port.features, self.comparer
         for vector in load_vectors():
-            yield Task("vector", vector.case.name, vector.case.needs, partial(self._vector, vector))
+            case = vector.case
+            yield Task("vector", case.name, case.needs, partial(comparer.vector, vector))
         own_profile = self.scenario.profile if self.scenario else None
-        for name, (needs, cases) in families(self.port.features, own_profile).items():
-            yield Task("generated", name, needs, partial(self._generated, name, cases))
-        for name, scheme, needs, check in statistical_checks(self.port.features, self.scenario):
-            for noise in ["own-noise"] if "random" in needs else EFFORT:
+        for name, (needs, cases) in families(features, own_profile, self.flexpart).items():
+            run = partial(comparer.generated, name, cases, self.profiles)
+            yield Task("generated", name, needs, run)
+        for name, scheme, needs, check in statistical_checks(
+            features, self.scenario, self.flexpart
+        ):
+            for noise in EFFORT:
                 run = partial(self._statistical, name, check, scheme, noise)
                 extra = {"random"} if noise == "own-noise" else set()
                 yield Task(name, f"{scheme}/{noise}", needs | extra, run)
+        for name in INTEGRATORS:
+            run = partial(Analysis.part, self.analyses[name], "generator")
+            yield Task("generator", f"{name}/own-noise", frozenset({name, "random"}), run)
+
+    def _own_schemes(self) -> Iterator[Task]:
+        for name in (name for name in self.schemes if name in OWN_SCHEMES):
+            analysis = self.analyses[name]
+            subject, parts = analysis.subject, analysis.parts
+            parts = parts + ["generator"] * subject.draws_noise
+            checks: dict[str, Callable[[], Finding]] = {
+                "finite": analysis.finite,
+                **{word: partial(analysis.part, word) for word in parts},
+                "weak-order": partial(finite_steps.weak_order, subject, self.shallow),
+                "limit": partial(finite_steps.limit, subject, self.shallow, mixed=False),
+                "well-mixed": partial(finite_steps.limit, subject, self.shallow, mixed=True),
+            }
+            yield Task("repeatable", name, frozenset(), analysis.repeatable)
+            for check, run in checks.items():
+                yield Task(check, name, frozenset(), partial(analysis.if_repeatable, run))
+
+    def _at_time_step(self) -> Iterator[Task]:
+        if self.time_step is None:
+            return
+        if not self.schemes:
+            raise InputError("time_step has no use for a port that declares no scheme")
+        scenario = self.scenario or Scenario(self.profiles[0])
+        finite_steps.steps_for(scenario, positive("time_step", self.time_step))
+        for name in self.schemes:
+            subject = self.analyses[name].subject
+            run = partial(finite_steps.bias_at, subject, scenario, self.time_step)
+            yield Task("bias", name, frozenset(), run)
 
     def _perform(self, task: Task) -> Finding:
         started, missing = time.perf_counter(), sorted(task.needs - self.port.features)
@@ -112,80 +206,81 @@ class Examination:
             finding, check=task.check, case=task.case, seconds=time.perf_counter() - started
         )
 
-    def _vector(self, vector: Vector) -> Finding:
-        case, expected, allowed = (
-            vector.case,
-            vector.expected,
-            vector.tolerance[self.port.precision],
-        )
-        if self.variant:
-            expected = answer(case, self.engine)
-            allowed = tolerances(case, expected, self.port.precision)
-        attempt = self._attempts[f"vector/{case.name}"] = Attempt(
-            case, self.port.answer(case), expected, allowed
-        )
-        verdict = "fail" if attempt.difference else "pass"
-        claim = vector.note.partition(" Fails if")[0]  # the rest would read as a diagnosis
-        return Finding(check="", claim=claim, verdict=verdict, detail=attempt.describe())  # type: ignore[arg-type]
-
-    def _generated(self, name: str, cases: st.SearchStrategy[Case]) -> Finding:
-        # Remembered, so that a port whose answers vary cannot derail the shrinking.
-        tried: dict[str, Attempt | None] = {}
-        broken: list[PortError] = []
-
-        def test(case: Case) -> None:
-            key = repr((case, case.profile and describe_profile(case.profile)))
-            if key not in tried:
-                try:
-                    tried[key] = None if broken else self._attempt(case)
-                except PortError as error:
-                    tried[key] = None
-                    broken.append(error)
-            if (attempt := tried[key]) and attempt.difference:
-                self._attempts[f"generated/{name}"] = attempt
-                raise Violation(attempt.describe())
-
-        violation = smallest_violation(cases, test, EXAMPLES, Trial(self.seed).fresh_seed(name))
-        if broken:
-            raise broken[0]
-        claim, count = "generated cases agree with the reference", sum(map(bool, tried.values()))
-        if violation:
-            return Finding(check="", claim=claim, verdict="fail", detail=str(violation))
-        if not count:
-            raise Skipped
-        return Finding(check="", claim=claim, verdict="pass", detail=f"{count} cases")
-
-    def _attempt(self, case: Case) -> Attempt | None:
-        """None if the case cannot be judged."""
-        try:
-            expected = answer(case, self.engine)
-        except InputError:
-            return None
-        try:
-            got = self.port.answer(case)
-        except Skipped:
-            return None
-        attempt = Attempt(case, got, expected, tolerances(case, expected, self.port.precision))
-        return attempt if not attempt.difference or is_robust(case, expected) else None
-
     def _statistical(self, name: str, check: Check, scheme: Scheme, noise: str) -> Finding:
         simulator, effort = PortSimulator(self.port, noise == "own-noise"), EFFORT[noise]
-        seed = Trial(self.seed).fresh_seed(name, scheme, noise)
-        return check(Trial(seed, scheme, self.engine, effort, simulator, 1 / math.sqrt(effort)))[0]
+        seed, engine = Trial(self.seed).fresh_seed(name, scheme, noise), self.comparer.engine
+        return check(Trial(seed, scheme, engine, effort, simulator, 1 / math.sqrt(effort)))[0]
+
+    def _diagnose(self) -> tuple[dict[str, str], list[Finding]]:
+        """The cause of each failed case, and the equation of each scheme that had one."""
+        failed = self.comparer.failed
+        if self.comparer.keeps_state():
+            return dict.fromkeys(failed, KEEPS_STATE), []
+        known = diagnose(list(self.comparer.attempts.values()), self.port.precision)
+        named = {name: known[attempt] for name, attempt in failed.items() if attempt in known}
+        equation: list[Finding] = []
+        for scheme in [name for name in self.schemes if name in INTEGRATORS] or ["turbulence"]:
+            cases = {
+                name: attempt.case
+                for name, attempt in failed.items()
+                if attempt.case.inputs.get("integrator", attempt.case.kind) == scheme
+            }
+            # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
+            kinds = [
+                name_of(case.scenario.profile) for case in cases.values() if case.kind != "pair"
+            ]
+            found = self._equation(scheme, list(dict.fromkeys(kinds))[:MOST_EXPLAINED_PROFILES])
+            # What a turbulence routine states counts only if there are no steps to go by.
+            equation += found if scheme in INTEGRATORS or not self.schemes else []
+            words = "; ".join(f.detail.partition("\n")[0] for f in found if f.verdict == "fail")
+            if words and not named.keys() & cases:
+                named |= dict.fromkeys(cases, words)
+        return named, equation
+
+    def _equation(self, scheme: str, kinds: Collection[str]) -> list[Finding]:
+        """Each part of the equation, as it is in the profiles of these kinds."""
+        profiles = [profile for profile in self.profiles if name_of(profile) in kinds]
+        runs: dict[str, Callable[[], Finding]] = {}
+        if profiles and scheme == "turbulence":
+            runs = {word: partial(self._stated, word, profiles) for word in PARTS[:4]}
+        elif profiles:
+            analysis = self.analyses[scheme] = Analysis(
+                Subject(self.port, scheme, profiles, self.seed)
+            )
+            runs = {
+                word: partial(analysis.if_repeatable, partial(analysis.part, word))
+                for word in analysis.parts
+            }
+        return [self._perform(Task(word, scheme, frozenset(), run)) for word, run in runs.items()]
+
+    def _stated(self, word: str, profiles: Sequence[Profile]) -> Finding:
+        self.stated = self.stated or [c for p in profiles for c in stated_terms(self.port, p)]
+        return term_finding([found for found in self.stated if found.term.word == word])
 
     def _coverage(self, findings: list[Finding], whole_run: bool) -> Finding:
         """A port cannot pass by skipping."""
-        stepped = {
-            a.case.scheme.integrator for a in self._attempts.values() if a.case.kind in PATH_KINDS
-        }
-        declared = self.port.features & set(INTEGRATORS)
+        cases = [attempt.case for attempt in self.comparer.attempts.values()]
+        answered = {case.scheme.integrator for case in cases if case.kind in PATH_KINDS}
+        for name in set(OWN_SCHEMES) & {finding.case for finding in findings}:
+            if all(finding.verdict != "skip" for finding in findings if finding.case == name):
+                answered.add(name)
         ran = sum(finding.verdict != "skip" for finding in findings)
-        enough = bool(declared) and declared <= stepped if whole_run else ran > 0
-        detail = f"{ran} checks ran; paths compared for: {', '.join(sorted(stepped)) or 'none'}"
+        enough = bool(self.schemes) and set(self.schemes) <= answered
+        detail = f"{ran} checks ran; paths compared for: {', '.join(sorted(answered)) or 'none'}"
         claim = "the port declares a scheme, and answers for each one that it declares"
-        return Finding(
-            check=COVERAGE, claim=claim, verdict="pass" if enough else "fail", detail=detail
-        )
+        features = self.port.features
+        if (
+            "turbulence" in features
+            and not {*self.schemes, "pair", "adaptive", "random"} & features
+        ):
+            seen = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
+            enough = seen >= set(map(name_of, self.profiles))
+            claim = "the port has a turbulence routine alone, which answers for each profile"
+            detail = (
+                f"{ran} checks ran, none of them on a step; profiles: {', '.join(sorted(seen))}"
+            )
+        verdict: Verdict = "pass" if (enough if whole_run else ran > 0) else "fail"
+        return Finding(check=COVERAGE, claim=claim, verdict=verdict, detail=detail)
 
 
 def _as_known(finding: Finding) -> Finding:

@@ -106,8 +106,8 @@ class Difference(NamedTuple):
     expected: float | None
 
 
-def first_difference(got: Answer, expected: Answer, allowed: Answer) -> Difference | None:
-    """The earliest value out of tolerance, in the fine path before the coarse one."""
+def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Difference]:
+    """The first value out of tolerance in each output, the earliest in time first."""
     found = []
     for name, values in expected.items():
         theirs = got[name]
@@ -117,16 +117,23 @@ def first_difference(got: Answer, expected: Answer, allowed: Answer) -> Differen
             i = int(wrong.argmax()) if wrong.any() else shared
             pair = (float(x[i]) if i < x.size else None for x in (theirs, values))
             found.append(Difference(name, i, *pair))
-    # Velocity comes first within a step, since a wrong height usually follows from it.
-    return min(
-        found,
-        key=lambda d: (
-            d.output.startswith("coarse"),
-            d.position,
-            not d.output.endswith("velocity"),
-        ),
-        default=None,
-    )
+
+    def order(difference: Difference) -> tuple[float, bool, bool]:
+        coarse = difference.output.startswith("coarse")
+        times = expected.get("coarse_" * coarse + "time", np.empty(0))
+        when = times[difference.position] if difference.position < times.size else np.inf
+        # Velocity comes first within a step, since a wrong height usually follows from it.
+        return (
+            float(f"{when:.12g}") if times.size else difference.position,
+            coarse,
+            not difference.output.endswith("velocity"),
+        )
+
+    return sorted(found, key=order)
+
+
+def first_difference(got: Answer, expected: Answer, allowed: Answer) -> Difference | None:
+    return next(iter(differences(got, expected, allowed)), None)
 
 
 def is_robust(case: Case, expected: Answer) -> bool:

@@ -5,10 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import describe_profile
 from mlmc_verify.faults.catalogue import FAULTS, VARIANTS, Fault
 from mlmc_verify.oracle.comparison.cases import (
-    PATH_KINDS,
     Answer,
     Case,
     Difference,
@@ -47,27 +45,6 @@ class Attempt:
     def right_in_single_precision(self) -> bool:
         allowed = tolerances(self.case, self.expected, "single")
         return not first_difference(self.got, self.expected, allowed)
-
-    def describe(self) -> str:
-        if (difference := self.difference) is None:
-            return "within tolerance"
-        output, index, got, expected = difference
-        theirs, ours = ("no such step" if x is None else f"{x:.12g}" for x in (got, expected))
-        inputs = self.case.inputs
-        if self.case.kind in PATH_KINDS:
-            path = (
-                "coarse " if output.startswith("coarse") else "fine " * (self.case.kind == "pair")
-            )
-            where = f"{output.removeprefix('coarse_')} after {path}step {index + 1}"
-            shown = {**inputs, "noise": inputs["noise"][:24]}
-        else:
-            shown = {key: v[index] if isinstance(v, list) else v for key, v in inputs.items()}
-            where = output
-        if self.case.profile is not None:
-            profile = describe_profile(self.case.profile)
-            shown["profile"] = f"{profile.pop('name')} {profile!s:.400}"
-        given = ", ".join(f"{key} {value}" for key, value in shown.items() if value is not None)
-        return f"{where} is {theirs}, expected {ours}\ninputs: {given}"
 
 
 def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, str]:

@@ -11,16 +11,18 @@ from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks.properties import PROFILES, between, flights
 from mlmc_verify.engine import Scheme
 from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
+from mlmc_verify.oracle.equation.atmospheres import as_flexpart
 from mlmc_verify.oracle.ports.port import most_normals
 
 Profiles = st.SearchStrategy[Profile]
 Family = tuple[frozenset[str], st.SearchStrategy[Case]]
 
 
-def families(features: Collection[str], own: Profile | None) -> dict[str, Family]:
+def families(features: Collection[str], own: Profile | None, flexpart: bool) -> dict[str, Family]:
     """By name, the features that each family of cases needs, and its strategy."""
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
     profiles = st.one_of(declared) if own is None else st.just(own) | st.one_of(declared)
+    profiles = profiles.map(as_flexpart) if flexpart else profiles
     found: dict[str, Family] = {
         "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
         "reflect": (frozenset({"reflect"}), _reflect()),

@@ -16,26 +16,22 @@ from mlmc_verify.checks.catalogue import ADAPTIVE, UNIFORM
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme, State
 from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement, critical_z
+from mlmc_verify.oracle.equation.atmospheres import as_flexpart
+from mlmc_verify.statistics import Means, agreement
 
 EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
 """Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
 
 Check = Callable[[Trial], list[Finding]]
 
-_KNOWN_GENERATORS = {
-    "the noise is uniform on [-1, 1], with variance 1/3 (uniform-noise)": (0, 1 / 3),
-    "the noise is uniform on [0, 1], not normal": (1 / 2, 1 / 3),
-    "the noise has variance 1/2: it, or its amplitude, lacks a √2 (missing-root-two)": (0, 1 / 2),
-}
-"""By their first two moments."""
-
 
 def statistical_checks(
-    features: Collection[str], own: Scenario | None
+    features: Collection[str], own: Scenario | None, flexpart: bool
 ) -> Iterator[tuple[str, Scheme, frozenset[str], Check]]:
     """Each check's name, its scheme, the features that it needs, and its function."""
     scenario = own or _scenario_for(features)
+    if flexpart:
+        scenario = replace(scenario, profile=as_flexpart(scenario.profile))
     profile = describe_profile(scenario.profile)["name"]
     for scheme in UNIFORM:
         table: list[tuple[str, set[str], Check]] = [
@@ -44,7 +40,6 @@ def statistical_checks(
             ("well-mixed", {"neutral"}, convergence.well_mixed),
             ("coarse-law", {"neutral", "pair"}, telescoping.coarse_law),
             ("same-law", {profile}, partial(same_law, scenario=scenario)),
-            ("generator", {"random"}, partial(generator_law, scenario=_scenario_for(features))),
         ]
         for name, needs, check in table:
             yield name, scheme, frozenset({scheme.integrator, *needs}), check
@@ -86,30 +81,3 @@ def same_law(trial: Trial, scenario: Scenario) -> list[Finding]:
     )
     claim = "final states, and the gap between coupled paths, have the reference's law"
     return [agreement("same-law", claim, theirs.minus(ours), 0.0, 0.04 * trial.coarseness)]
-
-
-def generator_law(trial: Trial, scenario: Scenario) -> list[Finding]:
-    """Recovers the port's normals from one step, whose velocity is a known function of them."""
-    scenario = replace(scenario, release_height=scenario.depth / 2, duration=10.0)
-    (state,) = trial.simulate(scenario, Term(1, False), 150_000)
-    grid = np.linspace(-12, 12, 4001)
-    stepper = trial.engine.stepper(scenario, trial.scheme)
-    particles = stepper.start(*scenario.release(grid, grid), "folded")
-    stepper.integrator.step(particles, scenario.duration, grid)
-    noise = np.interp(state.velocity, particles.velocity, grid)
-    probes = telescoping.normal_probes(noise)
-    probes["correlation between particles"] = noise * np.roll(noise, 1)
-    means, claim = (
-        Means.of(probes),
-        "the port's own random numbers are independent standard normals",
-    )
-    finding = agreement(
-        "generator", claim, means, np.append(telescoping.NORMAL, 0), 0.02 * trial.coarseness
-    )
-    for description, moments in _KNOWN_GENERATORS.items():
-        if (
-            finding.verdict == "fail"
-            and (abs(means.value[:2] - moments) < critical_z() * means.error[:2]).all()
-        ):
-            return [replace(finding, diagnosis=description)]
-    return [finding]

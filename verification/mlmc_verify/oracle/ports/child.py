@@ -7,8 +7,8 @@ import signal
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import IO, NoReturn
 
 from mlmc_verify.oracle.ports.port import PortError
@@ -72,12 +72,14 @@ class Child:
         self._closed.set()
         self._outgoing.put(farewell.encode())
         self._outgoing.put(None)
-        with suppress(subprocess.TimeoutExpired):
-            self._process.wait(grace)
-        if os.name == "posix":
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.kill()
+        try:
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(grace)
+        finally:  # even if the wait is interrupted
+            if os.name == "posix":
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.kill()
         self._process.wait()
         self._error_reader.join(1.0)
 
@@ -119,6 +121,27 @@ class Child:
     def _read_errors(self, pipe: IO[bytes]) -> None:
         while chunk := pipe.read(CHUNK):
             self._error_tail = (self._error_tail + chunk)[-ERROR_TAIL_BYTES:]
+
+
+@contextmanager
+def ending_as_interrupt() -> Iterator[None]:
+    """Treat SIGTERM and SIGHUP like Ctrl-C, so that a child is ended on the way out.
+
+    It has a session of its own, and would not get the signal itself.
+    """
+    in_main = threading.current_thread() is threading.main_thread()
+    before = {
+        number: signal.signal(number, signal.default_int_handler)
+        for number in signal.Signals
+        if in_main
+        and number.name in ("SIGTERM", "SIGHUP")
+        and signal.getsignal(number) == signal.SIG_DFL  # under nohup, SIGHUP stays ignored
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def _printable(data: bytes) -> str:

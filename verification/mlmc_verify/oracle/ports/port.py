@@ -1,6 +1,7 @@
 """What is asked of another implementation, however it is reached."""
 
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,8 +24,10 @@ from mlmc_verify.oracle.comparison.cases import (
     path_answer,
 )
 
+OWN_SCHEMES = ("own", "own-random", "displacement")
 FEATURES = (
     *INTEGRATORS,
+    *OWN_SCHEMES,
     *PROFILES,
     "turbulence",
     "reflect",
@@ -38,7 +41,7 @@ OUTPUTS = {
     "reflect": ("height", "velocity", "sign"),
     "smooth": ("value",),
 }
-STEPS_PER_REQUEST = 400_000
+ROWS_PER_REQUEST, STEPS_PER_REQUEST = 20_000, 400_000
 
 
 class PortError(InputError):
@@ -61,6 +64,14 @@ class Paths:
     every_step: bool
     seed: int = 0
 
+    @staticmethod
+    def of(case: Case) -> "Paths":
+        inputs = case.inputs
+        start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
+        term, noise = Term(inputs["steps"], case.kind == "pair"), np.array([inputs["noise"]], float)
+        profile = case.scenario.profile
+        return Paths(profile, case.scheme, term, inputs["duration"], start, noise, True)
+
 
 class Port(ABC):
     features: frozenset[str]
@@ -82,15 +93,17 @@ class Port(ABC):
     def paths(self, request: Paths) -> Floats:
         """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle."""
 
+    def restarted(self) -> AbstractContextManager["Port"]:
+        """The same port with no memory of earlier requests, if that can be had."""
+        return nullcontext(self)
+
     def answer(self, case: Case) -> Answer:
         if case.kind not in PATH_KINDS:
             return dict(zip(OUTPUTS[case.kind], self.evaluate(case).T, strict=True))
-        inputs, coupled = case.inputs, case.kind == "pair"
-        start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
-        term, noise = Term(inputs["steps"], coupled), np.array([inputs["noise"]], float)
-        profile = case.scenario.profile
-        rows = self.paths(Paths(profile, case.scheme, term, inputs["duration"], start, noise, True))
-        return path_answer([rows[rows[:, 0] == path, 1:].T for path in range(1 + coupled)])
+        request = Paths.of(case)
+        rows = self.paths(request)
+        paths = range(1 + request.term.coupled)
+        return path_answer([rows[rows[:, 0] == path, 1:].T for path in paths])
 
 
 @dataclass(frozen=True)

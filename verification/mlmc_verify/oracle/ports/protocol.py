@@ -13,7 +13,7 @@ from mlmc_ref.io.table_numbers import parse_columns
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.validation import positive
-from mlmc_verify.oracle.comparison.cases import Case
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
 from mlmc_verify.oracle.ports.child import Child
 from mlmc_verify.oracle.ports.port import OUTPUTS, Paths, Port, Skipped
 
@@ -28,6 +28,7 @@ class CommandPort(Port):
     """A program that is spoken to over its standard input and output."""
 
     def __init__(self, command: Sequence[str], timeout: float) -> None:
+        self._command = command
         self._child = Child(command, min(positive("timeout", timeout), 1e6))
         try:
             self._shake_hands()
@@ -44,7 +45,7 @@ class CommandPort(Port):
         error: BaseException | None,
         trace: TracebackType | None,
     ) -> None:
-        self._child.close("quit 0\n")
+        self._child.close("quit 0\n", grace=0 if kind is KeyboardInterrupt else 1)
 
     def _shake_hands(self) -> None:
         def complete(reply: bytearray) -> bool:
@@ -66,38 +67,28 @@ class CommandPort(Port):
             )
         self.declare(words[2], words[3:])
 
+    def restarted(self) -> "CommandPort":
+        return CommandPort(self._command, self._child.timeout)
+
     def evaluate(self, case: Case) -> Floats:
-        inputs = case.inputs
-        if case.kind == "turbulence":
-            head, rows = _profile_lines(case.scenario.profile), _lines(inputs["height"])
-        elif case.kind == "reflect":
-            head, rows = _lines([inputs["depth"]]), _lines(inputs["height"], inputs["velocity"])
-        else:
-            head, rows = [str(inputs["order"])], _lines(inputs["s"])
-        reply = self._ask(case.kind, head, rows, len(OUTPUTS[case.kind]), len(rows))
-        if len(reply) != len(rows):
-            self._child.fail(f"gave {len(reply)} rows for the {len(rows)} of a {case.kind} request")
+        request = _pointwise_request(case)
+        count = int(request[0].split()[1])
+        reply = self._ask(request, len(OUTPUTS[case.kind]), count)
+        if len(reply) != count:
+            self._child.fail(f"gave {len(reply)} rows for the {count} of a {case.kind} request")
         return reply
 
     def paths(self, request: Paths) -> Floats:
         term, noise = request.term, request.noise
-        normals = 0 if noise is None else noise.shape[1]
-        settings = (
-            f"{request.scheme.integrator} {term.coupled:d} {term.steps} "
-            f"{float(request.duration)!r} {float(request.scheme.adaptive_height or 0)!r} "
-            f"{request.every_step:d} {normals} {request.seed}"
-        )
-        rows = _lines(*request.start, *(() if noise is None else noise.T))
-        most = len(rows) * (2 * normals if request.every_step else 2)
-        reply = self._ask("paths", [*_profile_lines(request.profile), settings], rows, 4, most)
-        if not np.isin(reply[:, 0], range(1 + term.coupled)).all():
+        steps = term.steps if noise is None else noise.shape[1]
+        most = 2 * request.start.height.size * (steps if request.every_step else 1)
+        reply = self._ask(_paths_request(request), 4, most)
+        if not ((reply[:, 0] == 0) | (reply[:, 0] == term.coupled)).all():
             self._child.fail("began a row of a paths reply with other than 0 (fine) or 1 (coarse)")
         return reply
 
-    def _ask(
-        self, word: str, head: list[str], rows: list[str], columns: int, most_rows: int
-    ) -> Floats:
-        request, about = "\n".join([f"{word} {len(rows)}", *head, *rows, ""]), f"a {word} request"
+    def _ask(self, lines: list[str], columns: int, most_rows: int) -> Floats:
+        request, about = "\n".join([*lines, ""]), f"a {lines[0].split()[0]} request"
 
         def complete(reply: bytearray) -> bool:
             return _LAST_LINE.search(reply, max(0, len(reply) - 4096)) is not None
@@ -115,6 +106,36 @@ class CommandPort(Port):
         if numbers.size % columns:
             self._child.fail(f"gave {numbers.size} numbers for {about}, whose rows have {columns}")
         return numbers.reshape(-1, columns)
+
+
+def session(case: Case) -> list[str]:
+    """The lines that put this one case to a port that has just started."""
+    request = (
+        _paths_request(Paths.of(case)) if case.kind in PATH_KINDS else _pointwise_request(case)
+    )
+    return [f"{GREETING} {VERSION}", *request]
+
+
+def _pointwise_request(case: Case) -> list[str]:
+    inputs = case.inputs
+    if case.kind == "turbulence":
+        head, rows = _profile_lines(case.scenario.profile), _lines(inputs["height"])
+    elif case.kind == "reflect":
+        head, rows = _lines([inputs["depth"]]), _lines(inputs["height"], inputs["velocity"])
+    else:
+        head, rows = [str(inputs["order"])], _lines(inputs["s"])
+    return [f"{case.kind} {len(rows)}", *head, *rows]
+
+
+def _paths_request(request: Paths) -> list[str]:
+    term, noise = request.term, request.noise
+    settings = (
+        f"{request.scheme.integrator} {term.coupled:d} {term.steps} "
+        f"{float(request.duration)!r} {float(request.scheme.adaptive_height or 0)!r} "
+        f"{request.every_step:d} {0 if noise is None else noise.shape[1]} {request.seed}"
+    )
+    rows = _lines(*request.start, *(() if noise is None else noise.T))
+    return [f"paths {len(rows)}", *_profile_lines(request.profile), settings, *rows]
 
 
 def _lines(*columns: Iterable[float]) -> list[str]:

@@ -1,7 +1,6 @@
-"""An implementation in Python, checked from its own pytest suite."""
+"""An implementation in Python, as a port."""
 
-from collections.abc import Callable, Collection
-from functools import cache
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,15 +11,16 @@ from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.comparison.cases import Case
-from mlmc_verify.oracle.examination import Examination
-from mlmc_verify.oracle.ports.port import Paths, Port, PortError, most_normals
+from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Paths, Port, PortError, most_normals
 
 _METHODS = {
-    name: name for name in (*INTEGRATORS, "turbulence", "reflect", "smooth", "pair", "adaptive")
+    name: name.replace("-", "_")
+    for name in (*INTEGRATORS, *OWN_SCHEMES, "turbulence", "reflect", "smooth", "pair", "adaptive")
 }
 _METHODS["random"] = "normals"
+
+Step = Callable[[Floats, Floats], Any]
 
 
 class PythonPort(Port):
@@ -50,30 +50,43 @@ class PythonPort(Port):
         (name, adaptive_height), term = request.scheme, request.term
         profile, h = _parameters(request.profile), request.duration / term.steps
         height, velocity = (values.copy() for values in request.start)
-        noise = self._noise(request)
         if adaptive_height is not None:
             rows: list[Any] = []
-            for start in zip(height, velocity, noise, strict=True):
+            for start in zip(height, velocity, self._noise(request), strict=True):
                 settings = (term.coupled, term.steps, request.duration, adaptive_height)
                 steps = list(self.code.adaptive(name, profile, *start, *settings))
                 rows += steps if request.every_step else {s[0]: s for s in steps}.values()
             return np.array(rows, dtype=float).reshape(-1, 4)
         if term.coupled:
-            histories = self.code.pair(name, profile, height, velocity, h, noise.T)
+            histories = self.code.pair(name, profile, height, velocity, h, self._noise(request).T)
         else:
             histories = [[]]
-            for normals in noise.T:
-                height, velocity = getattr(self.code, name)(profile, height, velocity, h, normals)
-                histories[0].append(np.array([height, velocity]))
+            for step in self._steps(request, profile, h):
+                height, velocity = step(height, velocity)
+                histories[0].append(np.array(np.broadcast_arrays(height, velocity)))
         blocks = []
         for path, history in enumerate(histories):
             states = np.array(history, dtype=float)
-            if states.shape != (term.steps >> path, 2, height.size):
+            if states.shape != (term.steps >> path, 2, request.start.height.size):
                 raise PortError("expected (heights, velocities) of all particles after every step")
-            for step in range(len(states)) if request.every_step else [len(states) - 1]:
-                labels = np.broadcast_to([[path], [(step + 1) * h * 2**path]], states[step].shape)
-                blocks.append(np.vstack([labels, states[step]]).T)
-        return np.vstack(blocks)
+            for index in range(len(states)) if request.every_step else [len(states) - 1]:
+                labels = np.broadcast_to([[path], [(index + 1) * h * 2**path]], states[index].shape)
+                blocks.append(np.vstack([labels, states[index]]).T)
+        return np.stack(blocks, axis=1).reshape(-1, 4)
+
+    def _steps(self, request: Paths, profile: SimpleNamespace, h: float) -> list[Step]:
+        name, code = request.scheme.integrator, self.code
+        draws = name == "own" and request.noise is None and "own-random" in self.features
+        if name != "displacement" and not draws:
+            step = getattr(code, name)
+            return [
+                lambda x, u, normals=normals: step(profile, x, u, h, normals)  # type: ignore[misc]
+                for normals in self._noise(request).T.copy()
+            ]
+        random = getattr(code, "generator", np.random.default_rng)(request.seed)
+        if draws:
+            return [lambda x, u: code.own_random(profile, x, u, h, random)] * request.term.steps
+        return [lambda x, u: (code.displacement(profile, x, h, random), 0.0)] * request.term.steps
 
     def _noise(self, request: Paths) -> Floats:
         if request.noise is not None:
@@ -86,41 +99,3 @@ class PythonPort(Port):
 
 def _parameters(profile: Profile) -> SimpleNamespace:
     return SimpleNamespace(**{"cutoff": 0.0} | describe_profile(profile))
-
-
-def check_port(
-    implementation: Any,
-    *,
-    seed: int = 0,
-    scenario: Scenario | None = None,
-    variant: str | None = None,
-    known_failures: Collection[str] = (),
-) -> list[Finding]:
-    """Run every check that applies to a Python implementation."""
-    return Examination(PythonPort(implementation), seed, scenario, variant).run((), known_failures)
-
-
-def port_tests(
-    implementation: Any,
-    *,
-    seed: int = 0,
-    scenario: Scenario | None = None,
-    variant: str | None = None,
-    known_failures: Collection[str] = (),
-) -> Callable[[str], None]:
-    """A pytest function with one test for each check: `test_model = port_tests(my_model)`."""
-    import pytest
-
-    examination = Examination(PythonPort(implementation), seed, scenario, variant)
-    findings = cache(lambda: {found.name: found for found in examination.run((), known_failures)})
-
-    def test(name: str) -> None:
-        finding = findings()[name]
-        if finding.verdict == "known failure":
-            pytest.xfail(finding.detail)
-        if finding.verdict == "skip":
-            pytest.skip(finding.detail)
-        if not finding.acceptable:
-            pytest.fail(f"{finding.claim}\n{finding.verdict}: {finding.detail}", pytrace=False)
-
-    return pytest.mark.parametrize("name", examination.applicable_names())(test)

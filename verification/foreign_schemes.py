@@ -1,0 +1,173 @@
+"""Sound schemes that are not ours, as Python ports, and mistakes that can be planted in them.
+
+A mistake is a factor on one named quantity: a number, or a function of height.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from mlmc_ref.io.description import PROFILES
+
+
+@lru_cache
+def _profile(name, **parameters):
+    return PROFILES[name](**parameters)
+
+
+class Code:
+    """What every scheme shares. `real` is the type in which it computes."""
+
+    def __init__(self, scheme, real=np.float64, profiles=("neutral",), draw=None, **faults):
+        self.scheme, self.real, self.profiles, self.faults = scheme, real, profiles, faults
+        self.precision = "single" if real is np.float32 else "double"
+        self.draw = draw or (lambda random, count: random.standard_normal(count))
+        feature = FEATURE[scheme]
+        setattr(self, feature, getattr(self, f"_{feature}"))
+
+    def _own(self, profile, x, u, h, noise):
+        return self._step(profile, x, u, h, lambda: noise.astype(self.real))
+
+    def _own_random(self, profile, x, u, h, random):
+        return self._step(profile, x, u, h, lambda: self.draw(random, x.size).astype(self.real))
+
+    def _displacement(self, profile, x, h, random):
+        return self._own_random(profile, x, 0 * x, h, random)[0]
+
+    def _step(self, profile, x, u, h, normal):
+        parameters = dict(vars(profile))
+        if profile.name == "homogeneous":
+            del parameters["cutoff"]
+        self.profile, self.normal = _profile(**parameters), normal
+        return self.scheme(self, x.astype(self.real), u.astype(self.real), self.real(h))
+
+    def factor(self, name, x):
+        fault = self.faults.get(name, 1)
+        return np.asarray(fault(x) if callable(fault) else fault, self.real)
+
+    def air(self, x):
+        """σ, τ and dσ/dz."""
+        inside = x.astype(float).clip(0, self.profile.depth)
+        sigma, tau, slope = (v.astype(self.real) for v in self.profile.turbulence(inside))
+        return sigma, tau * self.factor("tau", x), slope
+
+    def kick(self, x, u):
+        sigma, _, slope = self.air(x)
+        return slope * (self.factor("drift", x) * sigma + self.factor("u2", x) * u * u / sigma)
+
+    def noise(self, x):
+        return self.factor("sigma", x) * self.normal()
+
+    def relax(self, x, u, h, noise):
+        sigma, tau, _ = self.air(x)
+        decay = np.exp(-h / tau)
+        return decay * u + sigma * np.sqrt(1 - decay * decay) * noise
+
+    def move(self, x, u, h):
+        return self.reflect_at_walls(x + self.factor("transport", x) * u * h, u)
+
+    def reflect_at_walls(self, x, u):
+        depth = self.real(self.profile.depth)
+        for wall, crossed, place in (("ground", x < 0, 0 * depth), ("lid", x > depth, depth)):
+            x = np.where(crossed, place + (place - x) * self.factor(f"{wall}_height", x), x)
+            u = np.where(crossed, -u * self.factor(f"{wall}_speed", x), u)
+        return x.clip(0, depth), u
+
+    def diffusion(self, x):
+        """√(2K), and dK/dz by differences."""
+        z = np.clip(x.astype(float) + np.array([[0], [-0.01], [0.01]]), 0, self.profile.depth)
+        sigma, tau, _ = self.profile.turbulence(z.ravel())
+        value, below, above = (sigma**2 * tau).reshape(z.shape)
+        slope = ((above - below) / (z[2] - z[1])).astype(self.real)
+        return np.sqrt(2 * value).astype(self.real), slope * self.factor("drift", x)
+
+
+def euler_maruyama(code, x, u, h):
+    sigma, tau, _ = code.air(x)
+    change = (code.kick(x, u) - u / tau) * h + sigma * np.sqrt(2 * h / tau) * code.noise(x)
+    return code.reflect_at_walls(x + code.factor("transport", x) * u * h, u + change)
+
+
+def heun(code, x, u, h):
+    """Predictor and corrector."""
+    (sigma, tau, _), noise = code.air(x), code.noise(x) * np.sqrt(2 * h)
+    first = (code.kick(x, u) - u / tau) * h + sigma / np.sqrt(tau) * noise
+    guess, speed = x + code.factor("transport", x) * u * h, u + first
+    sigma, tau, _ = code.air(guess)
+    second = (code.kick(guess, speed) - speed / tau) * h + sigma / np.sqrt(tau) * noise
+    rise = code.factor("transport", x) * (u + speed) / 2 * h
+    return code.reflect_at_walls(x + rise, u + (first + second) / 2)
+
+
+def exponential(code, x, u, h):
+    tau = code.air(x)[1]
+    u = code.relax(x, u, h, code.noise(x)) + tau * (1 - np.exp(-h / tau)) * code.kick(x, u)
+    return code.move(x, u, h)
+
+
+def aboba(code, x, u, h):
+    x, u = code.move(x, u, h / 2)
+    u = code.relax(x, u + code.kick(x, u) * h / 2, h, code.noise(x))
+    return code.move(x, u + code.kick(x, u) * h / 2, h / 2)
+
+
+def scaled(code, x, u, h, parts=1):
+    """In U/σ, as operational models step."""
+    w, h = u / code.air(x)[0], h / code.real(parts)
+    for _ in range(parts):
+        sigma, tau, slope = code.air(x)
+        decay = np.exp(-h / tau)
+        slope = slope * (code.factor("drift", x) + (code.factor("u2", x) - 1) * w * w)
+        w = decay * w + np.sqrt(1 - decay * decay) * code.noise(x) + tau * (1 - decay) * slope
+        x, w = code.move(x, w, sigma * h)
+    return x, w * code.air(x)[0]
+
+
+def scaled_in_four(code, x, u, h):
+    return scaled(code, x, u, h, parts=4)
+
+
+def obabo(code, x, u, h):
+    """Two draws a step."""
+    u = code.relax(x, u, h / 2, code.noise(x))
+    x, u = code.move(x, u + code.kick(x, u) * h / 2, h)
+    return x, code.relax(x, u + code.kick(x, u) * h / 2, h / 2, code.noise(x))
+
+
+def limited_sub_steps(code, x, u, h):
+    """As many sub-steps, and so draws, as keep each below τ/20."""
+    parts = int(np.ceil(20 * h / code.air(x)[1].min()))
+    for _ in range(parts):
+        x, u = euler_maruyama(code, x, u, h / code.real(parts))
+    return x, u
+
+
+def random_walk(code, x, u, h):
+    width, slope = code.diffusion(x)
+    return code.reflect_at_walls(x + slope * h + width * np.sqrt(h) * code.noise(x), u)
+
+
+def milstein(code, x, u, h):
+    (width, slope), noise = code.diffusion(x), code.noise(x)
+    rise = slope * h * (noise * noise + 1) / 2 + width * np.sqrt(h) * noise
+    return code.reflect_at_walls(x + rise, u)
+
+
+def visser(code, x, u, h):
+    """K is taken half a drift ahead."""
+    slope = code.diffusion(x)[1]
+    width = code.diffusion(x + slope * h / 2)[0]
+    return code.reflect_at_walls(x + slope * h + width * np.sqrt(h) * code.noise(x), u)
+
+
+def walk_in_three(code, x, u, h):
+    for _ in range(3):
+        x, u = random_walk(code, x, u, h / code.real(3))
+    return x, u
+
+
+FEATURE = (
+    dict.fromkeys((euler_maruyama, heun, exponential, aboba, scaled), "own")
+    | dict.fromkeys((scaled_in_four, obabo, limited_sub_steps), "own_random")
+    | dict.fromkeys((random_walk, milstein, visser, walk_in_three), "displacement")
+)

@@ -1,0 +1,1 @@
+"""Recovering the equation that a port solves, whatever its scheme."""

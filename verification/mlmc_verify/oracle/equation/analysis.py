@@ -1,0 +1,150 @@
+"""The verdict on each part of the equation that one scheme of a port solves."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from mlmc_ref.model.profiles import Profile
+from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.oracle.comparison.cases import Case
+from mlmc_verify.oracle.equation import walls
+from mlmc_verify.oracle.equation.atmospheres import label, name_of, probe_heights
+from mlmc_verify.oracle.equation.recovery import MOST_PROBES, Recovery, recover
+from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.oracle.equation.terms import (
+    DISPLACEMENT,
+    LANGEVIN,
+    RESOLUTION,
+    ROUGH_RESOLUTION,
+    Comparison,
+    compare_values,
+)
+from mlmc_verify.oracle.equation.wording import in_words
+from mlmc_verify.oracle.generator import verdict as generator
+from mlmc_verify.oracle.generator.draws import Draws
+from mlmc_verify.oracle.ports.port import Port
+
+PARTS = ("tau", "sigma", "drift", "drift-u2", "transport", "ground", "lid", "generator")
+WALLS = ("ground", "lid")
+GENERATOR_REQUESTS = 4
+LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
+"""To pass, an error of each size must show at this share of the heights. Double precision reaches
+nearly all; these allow for single precision with sub-steps, where a term is small."""
+MOST_SENTENCES = 4
+
+
+class Analysis:
+    """Measures when first asked, and once."""
+
+    def __init__(self, subject: Subject, generator_requests: int = GENERATOR_REQUESTS) -> None:
+        self.subject, self.draws = subject, Draws(subject, generator_requests)
+        self.terms = list((DISPLACEMENT if subject.displaces else LANGEVIN).values())
+        self.parts = [*dict.fromkeys(term.word for term in self.terms), *WALLS]
+        self.comparisons: list[Comparison] = []
+
+    @cached_property
+    def generator(self) -> generator.Verdict:
+        return generator.judge_generator(self.draws)
+
+    @cached_property
+    def _recoveries(self) -> list[Recovery]:
+        doubt = 0.0 if self.subject.takes_noise else self.generator.doubt
+        found = [recover(self.subject, p, self.draws, doubt) for p in self.subject.profiles]
+        self.comparisons = [comparison for one in found for comparison in one.comparisons]
+        return found
+
+    @cached_property
+    def unrepeatable(self) -> str | None:
+        """Every measurement is a difference between requests, so it must not depend on others."""
+        subject, (*_, other, profile) = self.subject, self.subject.profiles
+
+        same = partial(np.allclose, rtol=1e-6, atol=0, equal_nan=True)
+        subject.sample_step(other)
+        answer = subject.sample_step(profile)
+        if not same(answer, subject.sample_step(profile)):
+            return "the same request, with the same seed, got two different replies"
+        with subject.port.restarted() as fresh:
+            again = Subject(fresh, subject.feature, [profile], subject.seed).sample_step(profile)
+        if not same(answer, again):
+            return "a fresh process replies otherwise: the port keeps state between requests"
+        return None
+
+    def repeatable(self) -> Finding:
+        return Finding(
+            check="",
+            claim="a reply depends on its request alone, and the same seed gives the same draws",
+            verdict="fail" if self.unrepeatable else "pass",
+            detail=self.unrepeatable or "a request got the same reply three times",
+        )
+
+    def if_repeatable(self, check: Callable[[], Finding]) -> Finding:
+        if self.unrepeatable:
+            detail = "not measured, since its replies are not repeatable"
+            return Finding(check="", claim="", verdict="inconclusive", detail=detail)
+        return check()
+
+    def finite(self) -> Finding:
+        problems = [
+            f"steps from {found.broken[0]:.3g} to {found.broken[-1]:.3g} m end in values that "
+            f"are not finite ({label(profile)})"
+            for profile, found in zip(self.subject.profiles, self._recoveries, strict=True)
+            if found.broken.size
+        ]
+        return _finding("short steps end in finite values", problems, "pass", "at every height")
+
+    def part(self, word: str) -> Finding:
+        if word == "generator":
+            return self.generator.finding
+        if word in WALLS:
+            found = [walls.rebound(self.subject, p, word) for p in self.subject.profiles]
+            crossed = all(one.crossed for one in found)
+            return _finding(
+                f"the {word} mirrors a particle that crosses it",
+                [problem for one in found for problem in one.problems],
+                "pass" if crossed else "inconclusive",
+                "as in a mirror" if crossed else f"too few particles could be sent to the {word}",
+            )
+        chosen = [c for one in self._recoveries for c in one.comparisons if c.term.word == word]
+        return term_finding(chosen)
+
+
+def term_finding(comparisons: Sequence[Comparison]) -> Finding:
+    claim = f"{comparisons[0].term.name} is as specified"
+    problems = [in_words(found) for found in comparisons if found.off.any()]
+    shares = {size: _share_resolved(comparisons, size) for size in LEAST_RESOLVED}
+    reach = " and ".join(f"one of {size:.0%} at {share:.0%}" for size, share in shares.items())
+    reach = f"{reach.replace('one', 'an error', 1)} of the heights would have shown"
+    if all(shares[size] >= least for size, least in LEAST_RESOLVED.items()):
+        return _finding(claim, problems, "pass", reach)
+    detail = (
+        f"only {reach}. Unless another part is wrong, print more digits, and let the number of "
+        "draws in a short step depend on neither the state nor the step"
+    )
+    return _finding(claim, problems, "inconclusive", detail)
+
+
+def _share_resolved(comparisons: Sequence[Comparison], size: float) -> float:
+    """In the better layer of the worst kind of profile. A gradient counts where there is one."""
+    best: dict[tuple[str, str], float] = {}
+    for found in comparisons:
+        resolved = found.resolves(size)[found.appreciable | (not found.term.is_gradient)]
+        key = found.term.name, name_of(found.profile)
+        best[key] = max(best.get(key, 0.0), float(resolved.mean()) if resolved.size else 1.0)
+    return min(best.values())
+
+
+def stated_terms(port: Port, profile: Profile) -> list[Comparison]:
+    """The terms that follow from the port's turbulence routine."""
+    height = probe_heights(profile.depth, MOST_PROBES, 0.5)
+    sigma, tau, slope = port.evaluate(Case("turbulence", {"height": height.tolist()}, profile)).T
+    stated = {"damping": 1 / tau, "noise": sigma, "drift": slope / 2}
+    stated["curvature"] = slope / (2 * sigma**2)
+    return [compare_values(LANGEVIN[key], profile, height, v) for key, v in stated.items()]
+
+
+def _finding(claim: str, problems: list[str], otherwise: Verdict, detail: str) -> Finding:
+    more = len(problems) - MOST_SENTENCES
+    lines = problems[:MOST_SENTENCES] + [f"and {more} more like these"] * (more > 0)
+    verdict: Verdict = "fail" if problems else otherwise
+    return Finding(check="", claim=claim, verdict=verdict, detail="\n".join(lines) or detail)

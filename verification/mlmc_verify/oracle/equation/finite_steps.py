@@ -1,0 +1,211 @@
+"""What a port does over many steps of finite length, against a deterministic solution."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import kolmogi
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.estimation.noise import RandomNoise
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.scenario import Scenario
+from mlmc_verify.checks.scenarios import well_mixed
+from mlmc_verify.engine import State
+from mlmc_verify.findings import Finding
+from mlmc_verify.oracle.equation.atmospheres import label, time_scale
+from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.statistics import Means, agreement, critical_z, fit_order
+from mlmc_verify.truth.diffusion import CELLS, diffuse, diffusivity
+from mlmc_verify.truth.exact import refine
+
+LIMIT_STEPS, LIMIT_PARTICLES, LIMIT_RESOLUTION = 64, 8000, 0.12
+STEPS_PER_TIME_SCALE = 8
+ORDER_STEPS, ORDER_PARTICLES = (2, 4, 8, 16, 32), 4000
+PLATEAU = 0.03
+"""A bias that need not fall on our ladder: a code's own sub-steps may already be shorter."""
+BIAS_PARTICLES, FEWEST_BIAS_PARTICLES = 100_000, 1000
+BIAS_STEPS = {True: 2_000_000, False: 10_000_000}
+"""Particle steps for `--time-step`, with our normals through the pipe and without."""
+MOST_STEPS = 10_000
+CONFIDENCE = 0.95
+
+Function = Callable[[State], Floats]
+
+
+def _truth(
+    scenario: Scenario, displaces: bool, function: Function, tolerance: float
+) -> tuple[Floats, float]:
+    """The mean of a function of the final state, and the error of that."""
+    if displaces:
+        fine, coarse = (
+            function(State(height, np.zeros_like(height))) @ mass
+            for height, mass in (diffuse(scenario, cells) for cells in (CELLS, CELLS // 2))
+        )
+        return fine, float(abs(fine - coarse).max())
+    found = refine(scenario, lambda d: d.mean_of_state(lambda *s: function(State(*s))), tolerance)
+    return np.array(found.estimate), found.error_estimate
+
+
+@lru_cache(maxsize=16)
+def _mean_height(scenario: Scenario, displaces: bool) -> tuple[float, float]:
+    value, error = _truth(scenario, displaces, lambda state: state.height, 1e-5 * scenario.depth)
+    return float(value), error
+
+
+def _probes(scenario: Scenario, displaces: bool, state: State) -> dict[str, Floats]:
+    """Bounded, so that a rare wild particle cannot blur them, and of mean zero if well mixed."""
+    phase = np.pi * state.height / scenario.depth
+    found = {f"E[cos {k}πz/H]": np.cos(k * phase) for k in (1, 2, 3, 5, 8)}
+    if not displaces:
+        w = state.velocity / scenario.profile.turbulence(state.height.clip(0, scenario.depth))[0]
+        calm = 1.5 * (np.cos(w) - math.exp(-0.5))
+        found["E[sin(U/σ)]"], found["the calm, 1.5 (E[cos(U/σ)] - 1/√e),"] = np.sin(w), calm
+        found["the calm times cos πz/H"] = calm * np.cos(phase)
+    return {name: np.nan_to_num(values) for name, values in found.items()}
+
+
+@lru_cache(maxsize=16)
+def _true_probes(scenario: Scenario, displaces: bool) -> tuple[Floats, float]:
+    def function(state: State) -> Floats:
+        return np.array(list(_probes(scenario, displaces, state).values()))
+
+    return _truth(scenario, displaces, function, 2e-3)
+
+
+def _run(subject: Subject, scenario: Scenario, steps: int, count: int, purpose: str) -> State:
+    random = RandomNoise(subject.random(purpose, steps), count)
+    height, velocity = scenario.release(*random.release())
+    start = State(height, velocity * (not subject.displaces))
+    return subject.final(
+        scenario.profile, start, scenario.duration / steps, steps, (purpose, steps)
+    )
+
+
+def _outside(state: State, depth: float) -> str | None:
+    lost = ~((state.height >= 0) & (state.height <= depth * (1 + 1e-6)) & np.isfinite(state[1]))
+    problem = f"{lost.sum():,} of {lost.size:,} particles end outside the layer, or are not finite"
+    return problem if lost.any() else None
+
+
+def limit(subject: Subject, profile: Profile, mixed: bool) -> Finding:
+    """Finds what single steps cannot, such as a profile that is not looked up again."""
+    height = np.linspace(0, profile.depth, 201)
+    scale = time_scale(profile, height, subject.displaces, profile.depth)
+    # A displacement's time scale is already an eighth of the time to cross its length.
+    h = np.quantile(scale, 0.1) if subject.displaces else scale.min()
+    duration = float(f"{h * LIMIT_STEPS / STEPS_PER_TIME_SCALE:.2g}")
+    scenario = Scenario(profile, 0.2 * profile.depth, "equilibrium", duration)
+    claim = "extrapolated to h = 0, a plume follows the deterministic solution"
+    if mixed:
+        scenario, claim = well_mixed(scenario), "a well-mixed layer stays so, as h → 0"
+    states = [
+        _run(subject, scenario, steps, LIMIT_PARTICLES, claim)
+        for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
+    ]
+    if problem := _outside(states[0], profile.depth):
+        return Finding(check="", claim=claim, verdict="fail", detail=problem)
+    fine, coarse = (_probes(scenario, subject.displaces, state) for state in states)
+    means = Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+    truth, error = (0.0, 0.0) if mixed else _true_probes(scenario, subject.displaces)
+    means = means._replace(error=np.hypot(means.error, error))
+    return agreement("", claim, means, truth, LIMIT_RESOLUTION)
+
+
+def weak_order(subject: Subject, profile: Profile) -> Finding:
+    """From the gap between the mean heights of two releases with the same draws.
+
+    Most of the noise cancels in that gap, and none of the bias.
+    """
+    middle = np.array([profile.depth / 2])
+    if subject.displaces:
+        duration = profile.depth**2 / float(diffusivity(profile, middle)[0][0]) / 16
+        starts = [(share * profile.depth, 0.0) for share in (0.35, 0.25)]
+    else:
+        duration = float(time_scale(profile, middle, False, profile.depth / 4)[0])
+        speed = 1.5 * float(profile.turbulence(middle)[0][0])
+        starts = [(float(middle[0]), speed), (float(middle[0]), -speed)]
+    two = [Scenario(profile, *start, float(f"{duration:.2g}")) for start in starts]
+    (upper, upper_error), (lower, lower_error) = (_mean_height(s, subject.displaces) for s in two)
+    count, gaps = ORDER_PARTICLES * (4 if subject.displaces else 1), {}
+    for steps in ORDER_STEPS:
+        first, second = (_run(subject, s, steps, count, "order").height for s in two)
+        gaps[str(steps)] = (first - second) / (upper - lower) - 1
+    means = Means.of(gaps)
+    bias, error = means.value, np.hypot(means.error, (upper_error + lower_error) / (upper - lower))
+
+    claim = "the bias of the mean height falls with the step"
+    if not np.isfinite(bias[-3:]).all():
+        return Finding(check="", claim=claim, verdict="fail", detail="a height is not finite")
+    # At order ½ or more, what is left is at most 1/(√2 - 1) of the last change.
+    still_to_fall = abs(np.diff(bias[-3:])).max() / (math.sqrt(2) - 1)
+    stays = abs(bias[-1]) > PLATEAU + still_to_fall + critical_z() * error[-1]
+    sizes = ", ".join(f"{value:+.2%}" for value in bias)
+    longest, shortest = (two[0].duration / steps for steps in (ORDER_STEPS[0], ORDER_STEPS[-1]))
+    detail = f"bias {sizes} (± {error[-1]:.2%}) at steps of {longest:.3g} to {shortest:.3g} s"
+    finding = Finding(check="", claim=claim, verdict="fail" if stays else "pass", detail=detail)
+
+    seen = (abs(bias) > 3 * error) & (np.sign(bias) == np.sign(bias[np.argmax(abs(bias) / error)]))
+    if seen.sum() < 2:
+        return replace(finding, detail=f"too little bias to show an order: {detail}")
+    steps_seen, relative = np.array(ORDER_STEPS)[seen], (error / abs(bias))[seen]
+    if seen.sum() > 3:
+        order, spread, allowance, _ = fit_order(list(steps_seen), abs(bias[seen]), relative, count)
+    else:
+        fit = np.linalg.pinv(np.vander(-np.log(steps_seen), 2) / relative[:, None])[0]
+        order, spread = fit @ (np.log(abs(bias[seen])) / relative), float(np.linalg.norm(fit))
+        allowance = 0.25  # too few points to fit the next term, which is this large at two steps
+    margin = critical_z(alpha=1 - CONFIDENCE) * spread + allowance
+    words = f"observed order {order:.2f}, interval {order - margin:.2f} to {order + margin:.2f}"
+    return replace(finding, detail=f"{words}: {detail}", measured=float(order), uncertainty=spread)
+
+
+def steps_for(scenario: Scenario, time_step: float) -> int:
+    steps = max(1, round(scenario.duration / time_step))
+    if steps > MOST_STEPS:
+        raise InputError(
+            f"time_step {time_step:g} s makes {steps:,} steps of the duration, and at most "
+            f"{MOST_STEPS:,} are run; give a shorter --duration"
+        )
+    return steps
+
+
+def bias_at(subject: Subject, scenario: Scenario, time_step: float) -> Finding:
+    """How much bias is bearable is for the user to say, so only lost particles fail this."""
+    steps = steps_for(scenario, time_step)
+    scenario = replace(scenario, duration=steps * time_step)
+    affordable = BIAS_STEPS[subject.takes_noise] // steps // 4 * 2
+    count = min(BIAS_PARTICLES, max(FEWEST_BIAS_PARTICLES, affordable))
+    plume, layer = (
+        _run(subject, s, steps, count, "bias") for s in (scenario, well_mixed(scenario))
+    )
+    claim = f"steps of {time_step:g} s keep every particle in the layer"
+    if problem := _outside(plume, scenario.depth) or _outside(layer, scenario.depth):
+        return Finding(check="", claim=claim, verdict="fail", detail=problem)
+    truth, truth_error = _mean_height(scenario, subject.displaces)
+    bias = float(plume.height.mean()) - truth
+    error = math.hypot(plume.height.std() / math.sqrt(count), truth_error)
+
+    height = np.sort(layer.height)
+    excess = (np.arange(count) + 0.5) / count - height / scenario.depth
+    worst, noise = int(abs(excess).argmax()), kolmogi(1 - CONFIDENCE) / math.sqrt(count)
+    mixing = f"stays well mixed to within {abs(excess[worst]) + noise:.2%} of its mass"
+    if abs(excess[worst]) > noise:
+        mixing = (
+            f"does not stay well mixed: {abs(excess[worst]):.2%} (± {noise:.2%}) of its mass "
+            f"moves {'below' if excess[worst] > 0 else 'above'} {height[worst]:.3g} m"
+        )
+    return Finding(
+        check="",
+        claim=claim,
+        verdict="pass",
+        detail=f"at {time_step:g} s the mean height after {scenario.duration:g} s is off by "
+        f"{bias:+.3g} ± {error:.2g} m, of {truth:.4g} m ({label(scenario.profile)}). "
+        f"A full layer {mixing}",
+        measured=bias,
+        uncertainty=error,
+        expected=0.0,
+    )

@@ -1,0 +1,91 @@
+"""What a port does at a wall, against the mirror image of its own free flight."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref.model.profiles import Profile
+from mlmc_verify.engine import State
+from mlmc_verify.oracle.equation.atmospheres import exact_in_single, label, time_scale
+from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.statistics import FEWEST_SAMPLES, critical_z
+from mlmc_verify.truth.diffusion import diffusivity
+
+PARTICLES = 4000
+TOLERANCE = 0.01
+COMPARISONS = 32
+"""Two measurements in each profile."""
+SHORT = 2.0**-14
+"""The step in local time scales. What acts differently after a rebound is as small."""
+FEWEST_ROUNDINGS = 200
+"""The travel must be at least this many times the rounding of a height."""
+TWIN_DISTANCE = 8
+"""In step lengths. A twin that starts this far from the wall flies free."""
+
+
+class Rebound(NamedTuple):
+    crossed: bool
+    problems: list[str]
+
+
+def rebound(subject: Subject, profile: Profile, wall: str) -> Rebound:
+    """Each particle has a twin with the same velocity and draws, so no other term is blamed."""
+    position, inward = (0.0, 1.0) if wall == "ground" else (profile.depth, -1.0)
+    place, random = np.array([position]), subject.random(wall)
+    h = SHORT * float(time_scale(profile, place, subject.displaces, profile.depth)[0])
+    least = FEWEST_ROUNDINGS * subject.rounding * position
+    if subject.displaces:
+        value = float(diffusivity(profile, place)[0][0])
+        h = max(h * SHORT**0.5, least**2 / (2 * value))
+        speed, travel = np.zeros(PARTICLES), np.full(PARTICLES, math.sqrt(2 * value * h))
+        distance = travel * random.uniform(0.02, 0.3, PARTICLES)
+    else:
+        sigma = float(profile.turbulence(place)[0][0])
+        h = max(h, least / (2 * sigma))
+        speed = sigma * random.uniform(0.5, 3, PARTICLES)
+        travel = speed * h
+        distance = travel * random.uniform(0.05, 0.95, PARTICLES)
+
+    def flown(start: State) -> tuple[State, State]:
+        """Before and after a step, as distance from the wall and velocity away from it."""
+        given = State(*map(exact_in_single, (position + inward * start[0], inward * start[1])))
+        states = given, subject.step(profile, given, h, np.zeros(PARTICLES), wall)
+        before, after = (State(inward * (z - position), inward * u) for z, u in states)
+        return before, after
+
+    start, end = flown(State(distance, -speed))
+    twin_start, twin_end = flown(State(distance + TWIN_DISTANCE * travel, -speed))
+    free = start.height + twin_end.height - twin_start.height
+    crossing = free < -0.05 * travel
+    if crossing.sum() < FEWEST_SAMPLES:
+        # A wall that stands inside the layer throws the twin back too.
+        thrown = np.median(twin_end.height / travel) > 10 * TWIN_DISTANCE
+        problem = f"a particle beside the {wall} is thrown {np.median(end.height):.3g} m from it"
+        return Rebound(False, [f"{problem} ({label(profile)})"] * bool(thrown))
+
+    # With sub-steps, a random walk and its mirrored twin agree only in the mean over all paths.
+    chosen = np.isfinite(free) if subject.displaces else crossing
+    overshoot = np.maximum(-free, 0)[chosen].mean()
+    gaps = {"distance": (end.height - abs(free))[chosen] / overshoot}
+    if not subject.displaces:
+        gaps["speed"] = (end.velocity + twin_end.velocity)[chosen] / speed[chosen]
+    problems = []
+    for name, gap in gaps.items():
+        error = gap.std() / math.sqrt(gap.size)
+        if not abs(gap.mean()) <= TOLERANCE + critical_z(COMPARISONS) * error:
+            problems.append(f"{_in_words(wall, name, 1 + gap.mean())} ({label(profile)})")
+    return Rebound(True, problems)
+
+
+def _in_words(wall: str, name: str, ratio: float) -> str:
+    if not math.isfinite(ratio):
+        return f"a step through the {wall} ends in a value that is not finite"
+    plain = {
+        ("speed", -1): "keeps its velocity, which should be reversed",
+        ("speed", 0): "loses its velocity, which should be reversed",
+        ("distance", -1): "is left outside the layer",
+        ("distance", 0): "is put on the wall, not mirrored in it",
+    }
+    usual = f"rebounds with {ratio:.2f} of the {name} that it should"
+    return f"a particle that crosses the {wall} {plain.get((name, round(ratio, 1)), usual)}"  # type: ignore[arg-type]
