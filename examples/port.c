@@ -76,8 +76,9 @@ static Air interior(real z) {
     } else { /* hanna-unstable */
         real w2 = R(1.2) * param[1] * param[1], u2 = ustar * ustar, L = param[2], c = cbrt(zeta);
         real core = sqrt(w2 * (1 - R(0.9) * zeta) * c * c + (R(1.8) - R(1.4) * zeta) * u2);
+        real steep = 2 / (3 * (cutoff > 0 ? c : fmax(c, R(0.1))));
         sigma = core + R(0.01);
-        dsigma = (w2 * (2 / (3 * c) - R(1.5) * c * c) - R(1.4) * u2) / (2 * core * depth);
+        dsigma = (w2 * (steep - R(1.5) * c * c) - R(1.4) * u2) / (2 * core * depth);
         if (z < -L) tau = R(0.1) * z / (sigma * (R(0.55) + R(0.38) * z / L));
         else if (zeta < R(0.1)) tau = R(0.59) * z / sigma;
         else tau = R(0.15) * depth * (1 - exp(-5 * zeta)) / sigma;

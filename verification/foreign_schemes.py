@@ -15,6 +15,10 @@ def _profile(name, **parameters):
     return PROFILES[name](**parameters)
 
 
+def between(low, high, factor):
+    return lambda x: np.where((x >= low) & (x < high), factor, 1)
+
+
 class Code:
     """What every scheme shares. `real` is the type in which it computes."""
 

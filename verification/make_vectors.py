@@ -90,7 +90,7 @@ def pointwise() -> Iterator[Recipe]:
             for fraction in (0.004, 0.015625, 0.03125, 0.078125, 0.3125, 0.75, 0.9375)
         )
         fault = "hanna-gradient" if name == "hanna-neutral" else "gradient-doubled"
-        yield profile(name, site, *heights), fault, f"Every branch of the {name} profile"
+        yield profile(name, site, *heights), fault, f"The {name} profile"
     yield reflect("ground", 30, -0.5, -40), "ground-not-reversed", "One crossing of the ground"
     yield reflect("lid", 100.5, 160), "lid-not-reversed", "One crossing of the lid"
     yield reflect("many", -130, 230, -250, 375, 910), "reflected-once", "Several crossings"
@@ -229,6 +229,24 @@ def paths(scheme: str) -> Iterator[Recipe]:
             yield flight(f"{scheme}-adaptive-{name}", PAPER, start, 25, 4, normals=40), fault, note
 
 
+def additions() -> Iterator[Recipe]:
+    """Cases for mistakes that slip through those above. They come last, so none of those moves."""
+    # So calm that the floor of 30 s hides no branch of τ.
+    calm = HannaUnstableProfile(friction_velocity=0.1, convective_velocity=0.4, obukhov_length=-60)
+    heights = {"height": [24.0, 40.0, 56.0, 64.0, 96.0, 104.0, 500.0]}
+    yield (
+        Case("turbulence", heights, calm, "profile-hanna-unstable-calm"),
+        "tau-capped",
+        "Every branch of the hanna-unstable τ, and the sign of L in the lowest",
+    )
+    for scheme in ("se", "gl", "baoab"):
+        yield (
+            flight(f"{scheme}-pair-lid-sign", SHALLOW, (198, 0.25), 12.5, 4),
+            "signs-ignored",
+            "A pair that meets only the lid, which must flip S",
+        )
+
+
 def exposes(case: Case, fault: str) -> bool:
     """Whether even a single-precision port with this fault is far out of tolerance."""
     right = answer(case, Engine())
@@ -272,7 +290,7 @@ def entry(case: Case, fault: str, note: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    recipes = [*pointwise(), *paths("se"), *paths("gl"), *paths("baoab")]
+    recipes = [*pointwise(), *paths("se"), *paths("gl"), *paths("baoab"), *additions()]
     lines = ",\n".join(json.dumps(entry(*recipe), ensure_ascii=False) for recipe in recipes)
     target = Path(__file__).parent / "mlmc_verify/oracle/data/vectors.json"
     target.write_text(f'{{"format": "{FORMAT}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")

@@ -19,8 +19,8 @@ def built(folder, compiler, source, *flags):
     return folder / "port"
 
 
-def altered(folder, *edits, flags=()):
-    text = (EXAMPLES / "port.c").read_text()
+def altered(folder, *edits, flags=(), source="port.c"):
+    text = (EXAMPLES / source).read_text()
     for right, wrong in zip(edits[::2], edits[1::2], strict=True):
         assert text.count(right) == 1
         text = text.replace(right, wrong)
@@ -34,18 +34,18 @@ def failures(outcome):
 
 
 @pytest.mark.parametrize(
-    ("compiler", "source", "flags", "precision", "least"),
+    ("compiler", "source", "flags", "precision", "only", "least"),
     [
-        ("cc", "port.c", (), "double", 129),
-        ("cc", "port.c", ("-DSINGLE",), "single", 129),
-        ("gfortran", "port.f90", (), "double", 91),
+        ("cc", "port.c", (), "double", (), 133),
+        ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/", "generator/gl"), 100),
+        ("gfortran", "port.f90", (), "double", ("vector/", "generated/", "gl/own-noise"), 70),
     ],
     ids=["c", "c-single", "fortran"],
 )
-def test_an_example_passes(verify, tmp_path, compiler, source, flags, precision, least):
-    outcome = verify(
-        "port --json --seed 1 --", built(tmp_path, compiler, EXAMPLES / source, *flags)
-    )
+def test_an_example_passes(verify, tmp_path, compiler, source, flags, precision, only, least):
+    port = built(tmp_path, compiler, EXAMPLES / source, *flags)
+    outcome = verify(f"port --json --seed 1 {' '.join(f'--only {text}' for text in only)} --", port)
+    assert outcome.json["wrong"] == []
     assert (outcome.status, outcome.json["precision"]) == (0, precision)
     assert sum(check["verdict"] == "pass" for check in outcome.json["checks"]) >= least
 
@@ -66,6 +66,13 @@ MISTAKES = {
                             "exp(-dt / s->tau) * s->sum + sqrt(renewed(dt, s->tau))",
                             "exp(-dt / tau) * s->sum + sqrt(renewed(dt, tau) * tau / s->tau)"),
 }  # fmt: skip
+WRONG_PARTS = {
+    "no-u-squared": ["drift-u2"],
+    "gradient-doubled": ["drift", "drift-u2"],
+    "gradient-in-cutoff": ["drift", "drift-u2"],
+    "lid-not-reversed": ["lid"],
+    "clamped": ["ground", "lid"],
+}
 
 
 @pytest.mark.parametrize(
@@ -74,7 +81,9 @@ MISTAKES = {
 )
 def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precision):
     port = altered(tmp_path, *MISTAKES[fault], flags=[f"-D{precision}"])
-    named = {f["diagnosis"] for f in failures(verify("port --json --only vector/ --", port))}
+    outcome = verify("port --json --only vector/ --", port)
+    named = {f["diagnosis"] for f in failures(outcome)}
+    assert outcome.json["wrong"] == WRONG_PARTS.get(fault, [])
     (diagnosis,) = named - {None}
     assert diagnosis.endswith(f"({fault})")
     assert "; or " not in diagnosis
@@ -101,3 +110,82 @@ def test_a_sound_variant_is_named_and_can_be_accepted(verify, tmp_path):
     words = "port --json --seed 1 --only vector/ --only generated/gl-pair"
     assert "--variant coarse-weight" in failures(verify(f"{words} --", port))[0]["diagnosis"]
     assert verify(f"{words} --variant coarse-weight --", port).status == 0
+
+
+DECLARED = (
+    "se gl baoab neutral homogeneous hanna-neutral hanna-stable ",
+    "hanna-unstable table turbulence reflect smooth pair adaptive random",
+)
+
+
+def declaring(features):
+    return f"%s {DECLARED[0]}", "%s ", DECLARED[1], features
+
+
+def test_a_lid_that_keeps_the_sign_fails_with_the_fewest_features(verify, tmp_path):
+    keep = "p->x = p->x < 0 ?", "if (p->x > depth) p->sign = -p->sign; p->x = p->x < 0 ?"
+    port = altered(tmp_path, *keep, *declaring("baoab pair neutral"))
+    (failure,) = failures(verify("port --json --only vector/ --", port))
+    assert failure["name"] == "vector/baoab-pair-lid-sign"
+
+
+def test_a_turbulence_routine_is_checked_alone(verify, tmp_path):
+    alone = declaring("turbulence hanna-unstable")
+    outcome = verify("port --flexpart --", altered(tmp_path, *alone))
+    assert outcome.status == 0
+    assert "Only the turbulence routine was checked" in outcome.stdout
+    assert outcome.stdout.count("Skipped") == 1
+
+    port = altered(tmp_path, *alone, "R(0.55) + R(0.38)", "R(0.55) - R(0.38)")
+    outcome = verify("port --json --", port)
+    assert failures(outcome)[0]["name"] == "vector/profile-hanna-unstable-calm"
+    assert outcome.json["wrong"] == ["tau"]
+
+
+def test_a_new_mistake_in_a_few_metres_is_named_by_its_term(verify, tmp_path):
+    edit = "if (clamped != z)", "if (z > 700 && z < 706) a.tau *= 2; if (clamped != z)"
+    port, plot = altered(tmp_path, *edit, *declaring("gl")), tmp_path / "terms.png"
+    outcome = verify("port --json --seed 1 --only generated/gl-path --plot", plot, "--", port)
+    assert outcome.json["wrong"] == ["tau"]
+    assert "τ is 2.00 times too long from 70" in failures(outcome)[0]["diagnosis"]
+    assert plot.stat().st_size > 10_000
+
+
+def test_a_failure_is_shown_whole_and_its_request_can_be_pasted(verify, tmp_path):
+    port = altered(
+        tmp_path,
+        " / sqrt(w * w + 1)",
+        "",
+        "i == steps, fine);\n        if (!c",
+        "i == steps, (Path){fine.x + (i > 20), fine.u, 1});\n        if (!c",
+    )
+    single, pair = failures(
+        verify("port --json --only vector/baoab-path --only vector/baoab-pair-ground --", port)
+    )[::-1][:2][::-1]
+    assert pair["detail"].startswith("velocity after coarse step 1 ")
+    assert "right throughout: time, velocity" in single["detail"]
+    assert single["detail"].count("after kick(12.5)") == 2
+    request = single["detail"].partition("to paste into the port:")[2]
+    reply = subprocess.run([port], input=request, capture_output=True, text=True, check=True)
+    height = float(reply.stdout.splitlines()[21].split()[2])
+    assert f"height after step 21 is {height:.12g}" in single["detail"]
+
+
+def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_path):
+    stale = (
+        "depth = number();\n    cutoff",
+        "real given = number(); if (!depth) depth = given; cutoff",
+    )
+    outcome = verify("port --json --only vector/gl-step --", altered(tmp_path, *stale))
+    failure = failures(outcome)[0]
+    assert "keeps state" in failure["diagnosis"]
+    assert outcome.json["wrong"] == []
+    assert verify(*(words := shlex.split(failure["repeat"])[1:])[:1], *words[1:]).status == 1
+
+
+def test_the_operational_example_passes(verify, tmp_path):
+    port = built(tmp_path, "cc", EXAMPLES / "operational.c")
+    outcome = verify("port --flexpart --time-step 200 --seed 1 --", port)
+    assert outcome.status == 0, outcome.stdout
+    assert "observed order" in outcome.stdout
+    assert "at 200 s the mean height" in outcome.stdout

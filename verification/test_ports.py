@@ -1,6 +1,10 @@
 """Ports that misbehave, and implementations in Python."""
 
+import os
+import signal
+import subprocess
 import sys
+import time
 from xml.etree import ElementTree
 
 import numpy as np
@@ -147,3 +151,66 @@ def test_an_adaptive_python_port_is_checked():
 
     findings = Examination(PythonPort(Borrowed()), 0, None, None).run(["gl-adaptive-path"])
     assert [finding.verdict for finding in findings] == ["pass"] * 4
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT], ids=["term", "ctrl-c"])
+def test_ending_the_run_ends_the_port(tmp_path, ending):
+    note = tmp_path / "pid"
+    hang = f"import os, time; input(); open({str(note)!r}, 'w').write(str(os.getpid())); time.sleep(60)"
+    start = "import signal; signal.signal(2, signal.default_int_handler); import mlmc_verify.cli as c; c.main()"
+    run = subprocess.Popen(
+        [sys.executable, "-c", start, "port", "--", sys.executable, "-c", HELLO + hang]
+    )
+    while run.poll() is None and not (note.exists() and note.read_text()):
+        time.sleep(0.05)
+    run.send_signal(ending)
+    assert run.wait(30) == 1
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(note.read_text()), 0)
+
+
+WALK = """
+import sys, numpy as np
+input(); print('mlmc-port 1 double displacement table', flush=True)
+while (words := input().split())[0] != 'quit':
+    input()
+    depth, _, *rows = map(float, input().split())
+    z, sigma, tau = np.reshape(rows, (-1, 3)).T
+    settings = input().split()
+    steps, random = int(settings[2]), np.random.default_rng(int(settings[7]))
+    h, x = float(settings[3]) / steps, np.array([float(input().split()[0]) for _ in range(int(words[1]))])
+    for _ in range(steps):
+        k, above = (np.interp(y, z, sigma**2 * tau) for y in (x, x + 1e-6))
+        x = x + DRIFT * (above - k) * 1e6 * h + np.sqrt(2 * k * h) * random.normal(size=x.size)
+        x = depth - abs(depth - abs(x))
+    print(*(f'0 {settings[3]} {y} 0' for y in x.tolist()), 'end', sep='\\n', flush=True)
+"""
+
+
+def test_a_table_of_diffusivity_is_the_scenario_for_the_bias(verify, tmp_path):
+    (table := tmp_path / "k.csv").write_text("z (m),K (m2/s)\n0,0.1\n40,0.5\n")
+    biases = []
+    for drift in "10":
+        words = "port --json --seed 1 --only bias/ --time-step 5 --duration 50 --diffusivity"
+        outcome = verify(words, table, "--", sys.executable, "-c", WALK.replace("DRIFT", drift))
+        biases.append(outcome.json["checks"][0])
+    # Without its drift of 0.01 m/s, the plume ends 0.5 m too low.
+    for found, expected in zip(biases, (0, -0.5), strict=True):
+        assert abs(found["measured"] - expected) < 4.5 * found["uncertainty"]
+
+    table.write_text("z,K\n0,0\n40,0.5\n")
+    assert "K must be positive" in verify("port --diffusivity", table, "--", "true").stderr
+
+
+def test_an_own_scheme_that_skips_does_not_pass(verify):
+    program = HELLO.replace(" gl", " own") + SKIP_ALL
+    assert verify("port --", sys.executable, "-c", program).status == 1
+
+
+def test_flexpart_conventions_differ_from_a_cutoff_only_near_the_walls():
+    height = np.array([0, 0.5, 1, 20, 990])
+    without, usual = (mr.HannaUnstableProfile(cutoff=c).turbulence(height) for c in (0, 0.25))
+    assert np.isfinite(without).all()
+    assert np.array(without)[:, 2:] == pytest.approx(np.array(usual)[:, 2:], rel=1e-12)
+    assert without.sigma_gradient[1] < usual.sigma_gradient[1]

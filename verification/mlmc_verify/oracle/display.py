@@ -3,6 +3,7 @@
 import textwrap
 from collections import Counter
 
+from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.examination import COVERAGE, Findings
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES
@@ -25,11 +26,12 @@ def show(findings: Findings) -> None:
     if others := [finding.name for finding in failures if finding not in shown]:
         print(_filled(f"Also not passed: {', '.join(others)}") + "\n")
 
-    explained = [
-        f for f in findings.equation if f.check != "generator" and f.case not in OWN_SCHEMES
-    ]
-    if rows := [finding for finding in (*explained, *measured) if finding.verdict != "skip"]:
-        print("\n".join(map(_row, rows)) + "\n")
+    explained = [f for f in findings.equation if f.case in (*INTEGRATORS, "turbulence")]
+    rows = [_row(f) for f in explained if not f.acceptable]
+    if right := [finding.name for finding in explained if finding.verdict == "pass"]:
+        rows.append(_filled(f"Terms found right: {', '.join(right)}"))
+    if rows := rows + [_row(finding) for finding in measured if finding.verdict != "skip"]:
+        print("\n".join(rows) + "\n")
     if repeat := next((finding.repeat for finding in measured if finding.repeat), None):
         print(f"To repeat one: {repeat}")
     if passed := _passed([f for f in findings if f not in measured and f.check != COVERAGE]):
@@ -38,10 +40,10 @@ def show(findings: Findings) -> None:
         print(_filled(skipped))
     if findings[-1].acceptable and "turbulence routine alone" in findings[-1].claim:
         print("Only the turbulence routine was checked, since the port declares no scheme.")
-    for diagnosis, count in Counter(f.diagnosis for f in findings if f.diagnosis).most_common():
-        print(
-            f"Diagnosis ({count} of {sum(not f.acceptable for f in findings)} failures): {diagnosis}"
-        )
+    failed = sum(not finding.acceptable for finding in findings)
+    causes = Counter(f.diagnosis for f in findings if f.diagnosis and not f.acceptable)
+    for diagnosis, count in causes.most_common():
+        print(f"Diagnosis ({count} of {failed} failures): {diagnosis}")
     if findings.wrong:
         print(f"Wrong: {', '.join(findings.wrong)}")
     elif explained and all(f.verdict == "pass" and f.case != "turbulence" for f in explained):

@@ -40,7 +40,6 @@ COVERAGE = "coverage"
 KEEPS_STATE = (
     "the port keeps state between requests: a case that fails here passes in a fresh process"
 )
-MOST_EXPLAINED_PROFILES = 2
 
 
 @dataclass(frozen=True)
@@ -136,7 +135,7 @@ class Examination:
         """By scheme, for a plot. A port that gave no cause to measure them has that done now."""
         if not self.stated and not any(one.comparisons for one in self.analyses.values()):
             for name in self.schemes[:1] or {"turbulence"} & self.port.features:
-                self._equation(name, self.port.features)
+                self._equation(name, self.profiles)
         found = {name: self.analyses[name].comparisons for name in self.schemes}
         return {
             name: terms for name, terms in (found | {"turbulence": self.stated}).items() if terms
@@ -226,10 +225,8 @@ class Examination:
                 if attempt.case.inputs.get("integrator", attempt.case.kind) == scheme
             }
             # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
-            kinds = [
-                name_of(case.scenario.profile) for case in cases.values() if case.kind != "pair"
-            ]
-            found = self._equation(scheme, list(dict.fromkeys(kinds))[:MOST_EXPLAINED_PROFILES])
+            seen = [case.scenario.profile for case in cases.values() if case.kind != "pair"]
+            found = self._equation(scheme, seen if scheme == "turbulence" else seen[:1])
             # What a turbulence routine states counts only if there are no steps to go by.
             equation += found if scheme in INTEGRATORS or not self.schemes else []
             words = "; ".join(f.detail.partition("\n")[0] for f in found if f.verdict == "fail")
@@ -237,9 +234,10 @@ class Examination:
                 named |= dict.fromkeys(cases, words)
         return named, equation
 
-    def _equation(self, scheme: str, kinds: Collection[str]) -> list[Finding]:
-        """Each part of the equation, as it is in the profiles of these kinds."""
-        profiles = [profile for profile in self.profiles if name_of(profile) in kinds]
+    def _equation(self, scheme: str, seen: Sequence[Profile]) -> list[Finding]:
+        """Each part of the equation, in the first of these profiles and ours of their kinds."""
+        profiles = [p for p in self.profiles if name_of(p) in map(name_of, seen)]
+        profiles += [profile for profile in seen[:1] if profile not in profiles]
         runs: dict[str, Callable[[], Finding]] = {}
         if profiles and scheme == "turbulence":
             runs = {word: partial(self._stated, word, profiles) for word in PARTS[:4]}
@@ -276,9 +274,7 @@ class Examination:
             seen = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
             enough = seen >= set(map(name_of, self.profiles))
             claim = "the port has a turbulence routine alone, which answers for each profile"
-            detail = (
-                f"{ran} checks ran, none of them on a step; profiles: {', '.join(sorted(seen))}"
-            )
+            detail = f"{ran} checks ran, no step among them; profiles: {', '.join(sorted(seen))}"
         verdict: Verdict = "pass" if (enough if whole_run else ran > 0) else "fail"
         return Finding(check=COVERAGE, claim=claim, verdict=verdict, detail=detail)
 

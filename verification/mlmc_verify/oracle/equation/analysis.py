@@ -10,7 +10,7 @@ from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.equation import walls
 from mlmc_verify.oracle.equation.atmospheres import label, name_of, probe_heights
-from mlmc_verify.oracle.equation.recovery import MOST_PROBES, Recovery, recover
+from mlmc_verify.oracle.equation.recovery import Recovery, recover
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.equation.terms import (
     DISPLACEMENT,
@@ -27,7 +27,7 @@ from mlmc_verify.oracle.ports.port import Port
 
 PARTS = ("tau", "sigma", "drift", "drift-u2", "transport", "ground", "lid", "generator")
 WALLS = ("ground", "lid")
-GENERATOR_REQUESTS = 4
+GENERATOR_REQUESTS = 3
 LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
 """To pass, an error of each size must show at this share of the heights. Double precision reaches
 nearly all; these allow for single precision with sub-steps, where a term is small."""
@@ -113,12 +113,12 @@ def term_finding(comparisons: Sequence[Comparison]) -> Finding:
     claim = f"{comparisons[0].term.name} is as specified"
     problems = [in_words(found) for found in comparisons if found.off.any()]
     shares = {size: _share_resolved(comparisons, size) for size in LEAST_RESOLVED}
-    reach = " and ".join(f"one of {size:.0%} at {share:.0%}" for size, share in shares.items())
-    reach = f"{reach.replace('one', 'an error', 1)} of the heights would have shown"
+    reach = ", ".join(f"to {size:.0%} at {share:.0%}" for size, share in shares.items())
+    reach = f"resolved {reach} of heights"
     if all(shares[size] >= least for size, least in LEAST_RESOLVED.items()):
         return _finding(claim, problems, "pass", reach)
     detail = (
-        f"only {reach}. Unless another part is wrong, print more digits, and let the number of "
+        f"{reach}, which is too few. Unless another part is wrong, print more digits, and let the number of "
         "draws in a short step depend on neither the state nor the step"
     )
     return _finding(claim, problems, "inconclusive", detail)
@@ -136,7 +136,7 @@ def _share_resolved(comparisons: Sequence[Comparison], size: float) -> float:
 
 def stated_terms(port: Port, profile: Profile) -> list[Comparison]:
     """The terms that follow from the port's turbulence routine."""
-    height = probe_heights(profile.depth, MOST_PROBES, 0.5)
+    height = probe_heights(profile, 0.5)
     sigma, tau, slope = port.evaluate(Case("turbulence", {"height": height.tolist()}, profile)).T
     stated = {"damping": 1 / tau, "noise": sigma, "drift": slope / 2}
     stated["curvature"] = slope / (2 * sigma**2)

@@ -11,7 +11,12 @@ from mlmc_ref.io.files import PathLike
 from mlmc_ref.io.table import read_table
 from mlmc_ref.io.table_header import HEIGHT, Column
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
+from mlmc_ref.model.hanna import (
+    LOWEST_ZETA,
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+)
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.truth.diffusion import diffusivity
@@ -40,6 +45,7 @@ ATMOSPHERES: dict[str, tuple[Profile, Profile]] = {
 }
 """A deep and a shallow layer of each kind, with the kinds that suit finite steps best first."""
 
+METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES = 1.25, 300, 800
 DIFFUSIVITY = Column(
     "diffusivity",
     ("k", "kz", "kv", "kzz", "eddydiffusivity", "verticaldiffusivity"),
@@ -85,10 +91,15 @@ def exact_in_single(values: Floats) -> Floats:
     return values.astype(np.float32).astype(float)
 
 
-def probe_heights(depth: float, count: int, shift: float) -> Floats:
+def probe_heights(profile: Profile, shift: float) -> Floats:
     """Heights over the whole layer, four times as close at the walls as in the middle."""
+    count = int(np.clip(profile.depth / METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES))
     even = (np.arange(count) + 0.25 + shift / 2) / count
-    return exact_in_single(depth * (0.35 * even + 0.65 * np.sin(np.pi * even / 2) ** 2))
+    share = 0.35 * even + 0.65 * np.sin(np.pi * even / 2) ** 2
+    if isinstance(profile, HannaUnstableProfile) and not profile.cutoff:
+        # Below this dσ/dz is not the derivative of σ, so sound schemes differ.
+        share = share[share > LOWEST_ZETA]
+    return exact_in_single(profile.depth * share)
 
 
 def wall_distance(profile: Profile, height: Floats) -> Floats:

@@ -31,6 +31,9 @@ def plot_terms(by_scheme: Mapping[str, Sequence[Comparison]], path: PathLike) ->
             axes.plot(found.expected, found.height, "k", lw=0.8, label="specified")
             if found.term.word == "tau" and (found.measured[found.off] > 0).all():
                 axes.set_xscale("log")
+                axes.tick_params(axis="x", which="minor", labelbottom=False)
+                low, high = axes.get_xlim()
+                axes.set_xlim(min(low, (low * high) ** 0.5 / 4), max(high, (low * high) ** 0.5 * 4))
             else:
                 # Never so narrow that rounding looks like a fault.
                 pad, (low, high) = 0.1 * float(np.median(found.scale)), axes.get_xlim()

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
@@ -22,13 +23,19 @@ from mlmc_verify.oracle.equation.atmospheres import (
 )
 from mlmc_verify.oracle.equation.limits import RATIO, Ladder
 from mlmc_verify.oracle.equation.subject import Subject
-from mlmc_verify.oracle.equation.terms import DISPLACEMENT, LANGEVIN, TOLERANCE, Comparison, Mask, compare
+from mlmc_verify.oracle.equation.terms import (
+    DISPLACEMENT,
+    LANGEVIN,
+    POOLED_HEIGHTS,
+    Comparison,
+    Mask,
+    compare,
+)
 from mlmc_verify.oracle.generator.draws import Draws, line
 from mlmc_verify.oracle.ports.port import ROWS_PER_REQUEST
 from mlmc_verify.statistics import critical_z
 from mlmc_verify.truth.diffusion import diffusivity
 
-METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES = 1.25, 300, 800
 COARSE_RUNGS, FINE_RUNGS = np.arange(2, 15), np.arange(8, 19)
 """Steps are the local time scale over RATIO to these powers, for single and double precision."""
 DISPLACEMENT_HEAD_START = 6
@@ -92,8 +99,8 @@ class Probe:
 
 def recover(subject: Subject, profile: Profile, draws: Draws, noise_doubt: float) -> Recovery:
     """`noise_doubt` bounds the relative error of the unit in which `draws` are measured."""
-    count = int(np.clip(profile.depth / METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES))
-    height = probe_heights(profile.depth, count, subject.random("heights").random())
+    height = probe_heights(profile, subject.random("heights").random())
+    count = height.size
     measure = Displacement(subject, profile, draws) if subject.displaces else Langevin(draws)
     terms = DISPLACEMENT if subject.displaces else LANGEVIN
 
@@ -157,7 +164,7 @@ class Langevin:
         return {
             "damping": Ladder(damping, coarseness / h, power),
             "noise": Ladder(rest.std(axis=2) / spread / np.sqrt(2 * h), kick * tau / h**1.5 / 4),
-            "drift": Ladder(drift, kick * coarseness / h, power),
+            "drift": Ladder(drift, kick * coarseness / h),
             "curvature": Ladder(curvature, coarseness / (fast * h) / 2),
             "transport": Ladder((rise[4] - rise[0]) / (2 * fast * h), z / (fast * h) / 2),
             "fall": Ladder(rest_rise.mean(axis=2) / h, z / h / 2, power),
@@ -170,10 +177,13 @@ class Langevin:
         noise = ladders.pop("noise")
         found = {key: compare(LANGEVIN[key], profile, height, ladders[key]) for key in ladders}
         damping = found["damping"]
-        # Where the damping is right, its specified value is the better one.
-        trusted = ~damping.off & (abs(damping.departure) < TOLERANCE) & damping.resolves(0.5)
-        rate = np.where(trusted, damping.expected, damping.measured)
-        doubt = np.where(trusted, 0, damping.margin * damping.scale / rate / 2)
+        rate = damping.measured
+        # What was not put down to the damping must not be put down to σ either.
+        unsure = damping.margin + np.where(damping.off, 0, abs(damping.departure))
+        # Nor may the edge of a fault in the damping, which is blurred over a pool of heights.
+        found_off, reach = np.where(damping.off, damping.departure, 0), 2 * POOLED_HEIGHTS + 1
+        unsure += maximum_filter1d(found_off, reach) - minimum_filter1d(found_off, reach)
+        doubt = unsure * damping.scale / rate / 2
         sigma = Ladder(noise.values / np.sqrt(rate), noise.rounding / np.sqrt(rate))
         found["noise"] = compare(LANGEVIN["noise"], profile, height, sigma, noise_doubt + doubt)
         return found
@@ -244,13 +254,15 @@ class Displacement:
         if self.scatter:
             eta = self._second_order(z.size * COPIES, "probe").reshape(z.size, -1) - self.mean
             drift = np.where(eta.std(axis=1) > self.scatter / 5, line(eta, second)[0], np.nan)
-        noise = (rise.std(axis=2) / probe.spread_of(self.draws)) ** 2 / (2 * h)
+        spread = probe.spread_of(self.draws)
+        noise, drift = (rise.std(axis=2) / spread) ** 2 / (2 * h), drift + 0 * spread
         return {"noise": Ladder(noise, z * stride / h / 2, 0.5), "drift": Ladder(drift, z / h, 0.5)}
 
     def compare(
         self, profile: Profile, height: Floats, ladders: Ladders, noise_doubt: float
     ) -> dict[str, Comparison]:
+        spill = noise_doubt * bool(self.scatter)  # the mean of η is zero only for sound draws
         return {
             key: compare(DISPLACEMENT[key], profile, height, ladders[key], doubt)
-            for key, doubt in (("noise", 2 * noise_doubt), ("drift", self.drift_doubt))
+            for key, doubt in (("noise", 2 * noise_doubt), ("drift", max(self.drift_doubt, spill)))
         }

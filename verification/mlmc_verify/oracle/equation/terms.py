@@ -9,7 +9,7 @@ from typing import Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import binary_opening, median_filter
+from scipy.ndimage import binary_opening, binary_propagation, median_filter
 
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
@@ -28,6 +28,9 @@ SAFETY = 2.0
 """A factor on the error of a limit, which is itself about four times its standard deviation."""
 FEWEST_HEIGHTS = 2
 """A single height may lie on a jump of the profile, where both sides are felt."""
+WIDE, FAR = 8, 4
+"""A departure counts if it spans WIDE heights, or else is FAR times its error. In sound codes of
+single precision, two neighbours come to about one such error in a few runs of a hundred."""
 FEWEST_DIVERGING = 20
 """Noise that failed to cancel grows too, but keeps its sign this long once in 500,000 times."""
 POOLED_HEIGHTS = 10
@@ -142,9 +145,12 @@ def compare(
         departure, error = limit(ladder.pooled(width))
         # A fault changes smoothly with height, or in a few jumps. What scatters is noise.
         rough = abs(np.diff(np.pad(np.nan_to_num(departure), 1, "edge"), 2))
-        margin = SAFETY * np.maximum(error, median_filter(rough, 9, mode="mirror"))
-        margin += np.maximum.reduceat(allowance, np.arange(0, height.size, width))
-        off = _in_runs(np.where(abs(departure) > margin, departure, 0), FEWEST_HEIGHTS)
+        error = SAFETY * np.maximum(error, median_filter(rough, 9, mode="mirror"))
+        margin = error + np.maximum.reduceat(allowance, np.arange(0, height.size, width))
+        beyond = np.where(abs(departure) > margin, departure, 0)
+        far = np.where(abs(departure) > margin + (FAR - 1) * error, departure, 0)
+        sure = _in_runs(beyond, WIDE) | _in_runs(far, FEWEST_HEIGHTS)
+        off = binary_propagation(sure, mask=beyond != 0)
         block = np.arange(height.size) // width
         return replace(blank, departure=departure[block], margin=margin[block], off=off[block])
 

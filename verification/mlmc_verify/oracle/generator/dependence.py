@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
+import scipy  # loads scipy.stats, which is slow, on first use
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import stats
 
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_verify.statistics import ALPHA, critical_z
@@ -78,7 +78,7 @@ def pattern_problem(sample: Floats, discrete: bool) -> str | None:
                 for side in range(length):
                     others = tuple(i for i in range(length) if i != side)
                     table = table.compress(table.sum(axis=others) > 0, axis=side)
-                test = stats.chi2_contingency(table.astype(float), correction=False)
+                test = scipy.stats.chi2_contingency(table.astype(float), correction=False)
                 if test.pvalue < ALPHA / COMPARISONS:
                     return (
                         f"{_PLACES[axis]}, taken {length} at a time, fall into a pattern (χ² is "
@@ -117,7 +117,7 @@ def pool_problem(values: Floats, grain: float) -> str | None:
     counts = np.unique(values, return_counts=True)[1][1:-1]  # a cut-off tail piles up at the ends
     equal, pairs = int((counts * (counts - 1) // 2).sum()), values.size * (values.size - 1) / 2
     by_chance = pairs * (1 / SMALLEST_POOL + grain)
-    if stats.poisson.sf(equal - 1, by_chance) >= ALPHA / COMPARISONS:
+    if scipy.stats.poisson.sf(equal - 1, by_chance) >= ALPHA / COMPARISONS:
         return None
     pool = pairs / equal
     return (

@@ -8,9 +8,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import HomogeneousProfile
+from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
+from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
+from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.engine import State
-from mlmc_verify.oracle.equation.atmospheres import exact_in_single, time_scale
+from mlmc_verify.oracle.equation.atmospheres import exact_in_single, name_of, time_scale
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.ports.port import ROWS_PER_REQUEST
 
@@ -20,8 +22,22 @@ CALIBRATING = 4000
 SHORT = {False: 2.0**-14, True: 2.0**-20}
 """The step in local time scales, for a velocity and for a displacement. Single precision still
 resolves its noise to three digits."""
-FORGETFUL = HomogeneousProfile(depth=1e6, sigma=0.125, tau=0.5)
-FORGETFUL_STEP, FORGETFUL_REQUESTS = 16.0, 4
+STILL_AIR: dict[str, Profile] = {
+    "homogeneous": HomogeneousProfile(sigma=0.1, tau=30.0),
+    "table": TableProfile([0.0, 1000], [0.1, 0.1], [30.0, 30]),
+    "hanna-neutral": HannaNeutralProfile(cutoff=0, friction_velocity=1e-4),
+    "hanna-stable": HannaStableProfile(depth=2.0, cutoff=0, friction_velocity=1e-6),
+    "hanna-unstable": HannaUnstableProfile(
+        depth=2.0, cutoff=0.5, friction_velocity=1e-6, convective_velocity=1e-6, obukhov_length=-0.1
+    ),
+    "neutral": NeutralProfile(depth=100.0, cutoff=49.999, friction_velocity=1.0),
+}
+"""For each kind of profile, one in which σ and τ are all but constant."""
+LONG_STEP = 16
+"""In τ."""
+LONG_PILOT, LONG_SAMPLE = 600, 100_000
+SAME_DRAWS = 0.6
+"""A step of τ and a short one correlate better than this only if they take the same draws."""
 
 
 def line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -37,8 +53,7 @@ class Draws:
 
     def __init__(self, subject: Subject, requests: int) -> None:
         self.subject, self.requests = subject, requests
-        still = [p for p in subject.profiles if isinstance(p, HomogeneousProfile)]
-        self.has_still_air, self.profile = bool(still), (still or subject.profiles)[0]
+        self.profile = subject.profiles[0]
         self.height = exact_in_single(np.array([0.37 * self.profile.depth]))
         scale = time_scale(self.profile, self.height, subject.displaces, self.profile.depth)
         self.h = float(exact_in_single(scale * SHORT[subject.displaces])[0])
@@ -113,10 +128,23 @@ class Draws:
         return self._response(normals, self.h) / self.unit
 
     def last_of_long_steps(self) -> Floats | None:
-        """Velocities after a step of many τ, which remember only the last sub-step's draw."""
-        if self.subject.takes_noise or self.subject.displaces or not self.has_still_air:
+        """Velocities after a step of many τ, which remember only its last draw. A sum hides tails.
+
+        None if a longer step has more sub-steps, which forget nothing and would take too long.
+        """
+        subject, kinds = self.subject, set(map(name_of, self.subject.profiles))
+        if subject.takes_noise or subject.displaces:
             return None
-        count = FORGETFUL_REQUESTS * ROWS_PER_REQUEST
-        start = State(np.full(count, FORGETFUL.depth / 2), np.zeros(count))
-        velocity = self.subject.final(FORGETFUL, start, FORGETFUL_STEP, 1, "long").velocity
-        return velocity if 0.9 < velocity.std() / FORGETFUL.sigma < 1.1 else None
+        profile = next(profile for name, profile in STILL_AIR.items() if name in kinds)
+        middle = np.array([profile.depth / 2])
+        sigma, tau, _ = (float(values[0]) for values in profile.turbulence(middle))
+
+        def velocities(count: int, h: float) -> Floats:
+            start = State(middle.repeat(count), np.zeros(count))
+            return subject.final(profile, start, h * tau, 1, "long").velocity
+
+        pilot = [velocities(LONG_PILOT, h) for h in (1.0, SHORT[False])]
+        if not np.corrcoef(pilot)[0, 1] > SAME_DRAWS:
+            return None
+        velocity = velocities(LONG_SAMPLE, LONG_STEP)
+        return velocity if 0.9 < velocity.std() / sigma < 1.1 else None

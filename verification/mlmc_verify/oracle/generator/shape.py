@@ -4,7 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy  # loads scipy.stats, which is slow, on first use
 
 from mlmc_ref.model.arrays import Floats
 from mlmc_verify.statistics import ALPHA, critical_z
@@ -15,9 +15,12 @@ TAILS = np.array([0.3, 0.1, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5])
 MOST_UNIFORMS = 16
 MOST_LEVELS = 64
 """A law with no more values than this is discrete by design, as ±1 and its sums are."""
+SLIGHT_SKEW = 2e-3
+"""What the terms after the noise may add in a short step."""
 BODY = (0.3, 0.8)
 BODY_TOLERANCE = 0.05
 """A law whose quantiles of |ξ| at BODY have a normal's ratio, this nearly, is meant to be one."""
+CUT_OFF = "normal but cut off"
 
 
 class Shape(NamedTuple):
@@ -54,7 +57,7 @@ def variance_problem(values: Floats) -> str | None:
 
 def core_width(values: Floats) -> float:
     """The standard deviation of the normal that has the same quartiles."""
-    return float(stats.iqr(values, scale="normal"))
+    return float(scipy.stats.iqr(values, scale="normal"))
 
 
 def is_discrete(values: Floats) -> bool:
@@ -67,7 +70,7 @@ def shape_of(values: Floats) -> Shape:
     values = (values - values.mean()) / values.std()
     cubes = values * (values * values - 3)
     skew, error = cubes.mean(), cubes.std() / math.sqrt(values.size)
-    if abs(skew) > critical_z(COMPARISONS) * error:
+    if abs(skew) > SLIGHT_SKEW + critical_z(COMPARISONS) * error:
         return Shape(
             "skewed",
             f"their skewness is {skew:+.3g} ± {error:.1g}, not 0, "
@@ -76,16 +79,16 @@ def shape_of(values: Floats) -> Shape:
     size = np.sort(abs(values))
     if is_discrete(values):
         return Shape("discrete")
-    if _fits(size, stats.norm(), 0.0):
+    if _fits(size, scipy.stats.norm(), 0.0):
         return Shape("normal")
     for count in range(1, MOST_UNIFORMS + 1):
         width = math.sqrt(12 / count)
-        if _fits(size, stats.irwinhall(count, -count / 2 * width, width), -1.2 / count):
+        if _fits(size, scipy.stats.irwinhall(count, -count / 2 * width, width), -1.2 / count):
             return Shape("uniform" if count == 1 else f"sums of about {count} uniform numbers")
-    low, high = np.quantile(size, BODY) / stats.halfnorm.ppf(BODY)
+    low, high = np.quantile(size, BODY) / scipy.stats.halfnorm.ppf(BODY)
     if abs(high / low - 1) > BODY_TOLERANCE:
         return Shape(f"symmetric, with kurtosis {np.mean(size**4):.2f}")
-    return Shape("normal but for the tails", _tail_problem(size / core_width(values)))
+    return _tails(size / core_width(values))
 
 
 def _fits(size: Floats, law: Any, excess_kurtosis: float) -> bool:
@@ -98,23 +101,25 @@ def _fits(size: Floats, law: Any, excess_kurtosis: float) -> bool:
     slack = z * square.std() / 2 / math.sqrt(count)  # the unit comes from the same sample
     edges = law.isf(TAILS / 2)
     most, fewest = (count - size.searchsorted(edges * (1 + s)) for s in (-slack, slack))
-    lowest, highest = stats.binom.interval(1 - ALPHA / COMPARISONS, count, TAILS)
+    lowest, highest = scipy.stats.binom.interval(1 - ALPHA / COMPARISONS, count, TAILS)
     return bool(((most >= lowest) & (fewest <= highest)).all())
 
 
-def _tail_problem(size: Floats) -> str:
-    largest, expected = size[-1], 2 * size.size * stats.norm.sf(size[-1])
+def _tails(size: Floats) -> Shape:
+    largest, expected = size[-1], 2 * size.size * scipy.stats.norm.sf(size[-1])
     if expected > -math.log(ALPHA):
-        beyond = 2 * stats.norm.sf(largest)
-        lost = 2 * largest * stats.norm.pdf(largest) + beyond * (1 - largest**2)
-        return (
+        beyond = 2 * scipy.stats.norm.sf(largest)
+        lost = 2 * largest * scipy.stats.norm.pdf(largest) + beyond * (1 - largest**2)
+        return Shape(
+            CUT_OFF,
             f"they are cut off at ±{largest:.2g}, where {expected:,.0f} of {size.size:,} normals "
             f"would lie beyond. That takes {lost:.2%} or more from the diffusivity, which hardly "
-            "moves the bulk of a plume, but it thins the far edges in the first few τ"
+            "moves the bulk of a plume, but it thins the far edges in the first few τ",
         )
     share, kurtosis = np.mean(size > 3), np.mean(size**4) / np.mean(size**2) ** 2
-    return (
+    return Shape(
+        "normal but for the tails",
         f"their tails are too {'heavy' if kurtosis > 3 else 'light'}: {share:.3%} lie beyond ±3, "
         f"against 0.270% of normals, and the kurtosis is {kurtosis:.3f}, not 3. That hardly moves "
-        "the bulk of a plume, but it changes the far edges in the first few τ"
+        "the bulk of a plume, but it changes the far edges in the first few τ",
     )

@@ -11,8 +11,8 @@ from mlmc_verify.oracle.generator.draws import Draws
 from mlmc_verify.statistics import critical_z
 
 CLAIM = "the port's own random numbers are independent, with mean 0, variance 1 and sound tails"
-DEPENDENT_DOUBT = 0.1
-"""The standard error of a variance means little once the draws depend on each other."""
+FAULTY_DOUBT = 0.1
+"""A faulty generator can itself change the noise by this much, for which σ is not to blame."""
 _KNOWN = {
     "the noise is uniform on [-1, 1], with variance 1/3 (uniform-noise)": (0, 1 / 3),
     "the noise is uniform on [0, 1], not normal": (1 / 2, 1 / 3),
@@ -40,15 +40,16 @@ def judge_generator(draws: Draws) -> Verdict:
         return Verdict(Finding(check="", claim=CLAIM, verdict="fail", detail=detail))
 
     standard, discrete = sample / values.std(), shape.is_discrete(values)
-    dependent = (
-        dependence.cycle_problem(standard)
-        or dependence.correlation_problem(standard)
-        or (None if discrete else dependence.pool_problem(sample[..., 0].ravel(), draws.grain))
-        or dependence.pattern_problem(standard, discrete)
-    )
     law, tails = shape.shape_of(values)
-    if law == "normal" and (last := draws.last_of_long_steps()) is not None:
-        tails = shape.shape_of(last).problem
+    dependent = dependence.cycle_problem(standard) or dependence.correlation_problem(standard)
+    if not dependent and not discrete:
+        dependent = dependence.pool_problem(sample[..., 0].ravel(), draws.grain)
+    if not dependent and law != shape.CUT_OFF:  # its piles of equal values fit no bins
+        dependent = dependence.pattern_problem(standard, discrete)
+    if law != "skewed" and (last := draws.last_of_long_steps()) is not None:
+        single = shape.shape_of(last)
+        if single.law == shape.CUT_OFF or (tails and single.law != "normal"):
+            law, tails = single
     if law != "normal" and not tails and subject.feature in INTEGRATORS:
         tails = f"they are {law}, but the scheme {subject.feature} is defined with normals"
     variance = shape.variance_problem(values) if subject.takes_noise else None
@@ -70,7 +71,5 @@ def judge_generator(draws: Draws) -> Verdict:
         expected=1.0,
         diagnosis=known[0] if known and problems else None,
     )
-    doubt = critical_z() * shape.variance_error(values) / 2 + DEPENDENT_DOUBT * bool(dependent)
-    if tails:
-        doubt += 1.5 * abs(shape.core_width(values) / values.std() - 1)
-    return Verdict(finding, doubt)
+    doubt = critical_z() * shape.variance_error(values) / 2
+    return Verdict(finding, doubt + FAULTY_DOUBT * bool(dependent or tails))

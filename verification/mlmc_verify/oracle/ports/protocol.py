@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from types import TracebackType
 from typing import Any, Self
 
@@ -139,7 +140,13 @@ def _paths_request(request: Paths) -> list[str]:
 
 
 def _lines(*columns: Iterable[float]) -> list[str]:
-    return [" ".join(map(repr, row)) for row in np.array(columns, dtype=float).T.tolist()]
+    return _formatted(np.array(columns, dtype=float).tobytes(), len(columns))
+
+
+@lru_cache(maxsize=1)  # the same rows are often sent again, with another step
+def _formatted(numbers: bytes, columns: int) -> list[str]:
+    rows = np.frombuffer(numbers).reshape(columns, -1).T.tolist()
+    return [" ".join(map(repr, row)) for row in rows]
 
 
 def _profile_lines(profile: Profile) -> list[str]:

@@ -1,0 +1,52 @@
+"""Ports with their own scheme on many seeds: false alarms, and mistakes named or missed."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from tables import Rows, main
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
+from foreign_schemes import FEATURE, Code, between, milstein
+from mlmc_verify import check_port
+
+SEEDS = range(30)
+PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
+WORDS = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
+
+
+def sound() -> Rows:
+    yield "scheme", "runs", "not passed"
+    for scheme in FEATURE:
+        alarms = 0
+        for seed in SEEDS:
+            code = Code(scheme, (np.float32, np.float64)[seed % 2], (PROFILES[seed % 5],))
+            failed = [finding for finding in check_port(code, seed=seed) if not finding.acceptable]
+            alarms += bool(failed)
+            for finding in failed:
+                print(f"{scheme.__name__}, seed {seed}: {finding}", file=sys.stderr)
+        yield scheme.__name__, len(SEEDS), alarms
+
+
+def faulty() -> Rows:
+    """In single precision: 2% at all heights, and a factor of 1.5 in a random 50 m."""
+    yield "mistake", "runs", "named alone", "missed", "another part named"
+    for kind in ("2% everywhere", "1.5 in 50 m"):
+        counts = np.zeros(3, int)
+        for seed, scheme in enumerate(FEATURE):
+            random = np.random.default_rng(seed)
+            names = list(WORDS)
+            if FEATURE[scheme] == "displacement":  # Milstein's drift rests on the noise too
+                names = ["drift"] if scheme is milstein else ["sigma", "drift"]
+            for name in names:
+                low = random.uniform(10, 940)
+                factor = 1.02 if kind.startswith("2%") else between(low, low + 50, 1.5)
+                wrong = check_port(Code(scheme, np.float32, **{name: factor}), seed=seed).wrong
+                counts[0 if wrong == [WORDS[name]] else 2 if wrong else 1] += 1
+                if wrong != [WORDS[name]]:
+                    print(f"{scheme.__name__}, {name}, {kind}, {low:.0f}: {wrong}", file=sys.stderr)
+        yield kind, counts.sum(), *counts
+
+
+if __name__ == "__main__":
+    main(__doc__, sound, faulty)
