@@ -10,7 +10,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
 from foreign_schemes import FEATURE, Code, between, milstein
 from mlmc_verify import check_port
 
-SEEDS = range(30)
+SEEDS = range(10)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
 WORDS = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
 

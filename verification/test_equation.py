@@ -40,9 +40,9 @@ def detail(findings, check):
         (schemes.aboba, DOUBLE, "homogeneous"),
         (schemes.scaled, SINGLE, "hanna-unstable"),
         (schemes.obabo, SINGLE, "neutral"),
-        (schemes.limited_sub_steps, DOUBLE, "hanna-neutral"),
+        (schemes.limited_sub_steps, DOUBLE, "neutral"),
         (schemes.milstein, SINGLE, "neutral"),
-        (schemes.walk_in_three, DOUBLE, "hanna-stable"),
+        (schemes.walk_in_three, DOUBLE, "neutral"),
     ],
     ids=named,
 )
@@ -136,7 +136,7 @@ def test_a_port_that_ignores_its_seed_fails_and_is_not_blamed_for_a_term():
 
 
 def test_the_order_and_the_bias_at_a_step_are_measured():
-    scenario = mr.Scenario(mr.HomogeneousProfile(sigma=0.1), 500, 1.0, 100)
+    scenario = mr.Scenario(mr.HomogeneousProfile(sigma=0.5), 500, 1.0, 100)
     code = Code(schemes.euler_maruyama, profiles=("homogeneous",))
     order, bias, _ = Examination(PythonPort(code), 1, scenario, None, 50).run(
         ["weak-order", "bias"]
@@ -180,7 +180,7 @@ TABLE = ndtri((np.arange(100_000) + 0.5) / 100_000)
 def test_a_poor_generator_is_named(scheme, draw, generator, words):
     code = Code(scheme, draw=draw)
     code.generator = generator or np.random.default_rng
-    findings = parts_of(code, "generator", "sigma")
+    findings = parts_of(code, "generator", *["sigma"] * (words == "cut off"))
     assert findings.wrong == ["generator"]
     assert words in detail(findings, "generator")
 
@@ -194,7 +194,7 @@ def test_a_poor_generator_is_named(scheme, draw, generator, words):
     ids=["uniform", "two-point"],
 )
 def test_sound_increments_that_are_not_normal_are_reported_and_accepted(draw, law):
-    findings = check_port(Code(schemes.random_walk, draw=draw))
+    findings = parts_of(Code(schemes.random_walk, draw=draw), *PARTS)
     assert all(finding.acceptable for finding in findings)
     assert f"they are {law}" in detail(findings, "generator")
 

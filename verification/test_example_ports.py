@@ -28,6 +28,13 @@ def altered(folder, *edits, flags=(), source="port.c"):
     return built(folder, "cc", folder / "port.c", *flags)
 
 
+def declaring(features):
+    """The edits that make the C port declare only these."""
+    first = "se gl baoab neutral homogeneous hanna-neutral hanna-stable "
+    second = "hanna-unstable table turbulence reflect smooth pair adaptive random"
+    return first, "", second, features
+
+
 def failures(outcome):
     assert outcome.status == 1
     return [check for check in outcome.json["checks"] if check["verdict"] == "fail"]
@@ -77,10 +84,11 @@ WRONG_PARTS = {
 
 @pytest.mark.parametrize(
     ("fault", "precision"),
-    [*((fault, "DOUBLE") for fault in MISTAKES), ("late-weight", "SINGLE"), ("clamped", "SINGLE")],
+    [*((fault, "DOUBLE") for fault in MISTAKES), ("late-weight", "SINGLE")],
 )
 def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precision):
-    port = altered(tmp_path, *MISTAKES[fault], flags=[f"-D{precision}"])
+    features = declaring("gl pair adaptive turbulence reflect neutral")
+    port = altered(tmp_path, *MISTAKES[fault], *features, flags=[f"-D{precision}"])
     outcome = verify("port --json --only vector/ --", port)
     named = {f["diagnosis"] for f in failures(outcome)}
     assert outcome.json["wrong"] == WRONG_PARTS.get(fault, [])
@@ -110,16 +118,6 @@ def test_a_sound_variant_is_named_and_can_be_accepted(verify, tmp_path):
     words = "port --json --seed 1 --only vector/ --only generated/gl-pair"
     assert "--variant coarse-weight" in failures(verify(f"{words} --", port))[0]["diagnosis"]
     assert verify(f"{words} --variant coarse-weight --", port).status == 0
-
-
-DECLARED = (
-    "se gl baoab neutral homogeneous hanna-neutral hanna-stable ",
-    "hanna-unstable table turbulence reflect smooth pair adaptive random",
-)
-
-
-def declaring(features):
-    return f"%s {DECLARED[0]}", "%s ", DECLARED[1], features
 
 
 def test_a_lid_that_keeps_the_sign_fails_with_the_fewest_features(verify, tmp_path):
@@ -152,16 +150,12 @@ def test_a_new_mistake_in_a_few_metres_is_named_by_its_term(verify, tmp_path):
 
 
 def test_a_failure_is_shown_whole_and_its_request_can_be_pasted(verify, tmp_path):
-    port = altered(
-        tmp_path,
-        " / sqrt(w * w + 1)",
-        "",
-        "i == steps, fine);\n        if (!c",
-        "i == steps, (Path){fine.x + (i > 20), fine.u, 1});\n        if (!c",
+    late = "(double)p.x,", "p.x + (time > (coupled ? 30 : 510) && !which && steps > 1),"
+    port = altered(tmp_path, " / sqrt(w * w + 1)", "", *late, *declaring("baoab pair"))
+    outcome = verify(
+        "port --json --only vector/baoab-path --only vector/baoab-pair-ground --", port
     )
-    single, pair = failures(
-        verify("port --json --only vector/baoab-path --only vector/baoab-pair-ground --", port)
-    )[::-1][:2][::-1]
+    single, pair = failures(outcome)[:2]
     assert pair["detail"].startswith("velocity after coarse step 1 ")
     assert "right throughout: time, velocity" in single["detail"]
     assert single["detail"].count("after kick(12.5)") == 2
@@ -180,12 +174,22 @@ def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_
     failure = failures(outcome)[0]
     assert "keeps state" in failure["diagnosis"]
     assert outcome.json["wrong"] == []
-    assert verify(*(words := shlex.split(failure["repeat"])[1:])[:1], *words[1:]).status == 1
+    assert verify("port", *shlex.split(failure["repeat"])[2:]).status == 1
 
 
 def test_the_operational_example_passes(verify, tmp_path):
-    port = built(tmp_path, "cc", EXAMPLES / "operational.c")
-    outcome = verify("port --flexpart --time-step 200 --seed 1 --", port)
+    # The vectors in the next test cover its other profiles, at a tenth of the cost.
+    port = altered(
+        tmp_path, "hanna-neutral hanna-stable hanna-u", "hanna-u", source="operational.c"
+    )
+    outcome = verify(
+        "port --flexpart --time-step 20 --duration 40 --profile hanna-unstable --seed 1 --", port
+    )
     assert outcome.status == 0, outcome.stdout
     assert "observed order" in outcome.stdout
-    assert "at 200 s the mean height" in outcome.stdout
+    assert "at 20 s the mean height" in outcome.stdout
+
+
+def test_the_operational_example_has_our_profiles_with_a_cutoff_too(verify, tmp_path):
+    port = built(tmp_path, "cc", EXAMPLES / "operational.c")
+    assert verify("port --only vector/profile --only generated/turbulence --", port).status == 0

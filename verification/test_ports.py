@@ -105,6 +105,7 @@ class Model:
 
 class LeakyLid(Model):
     lid_flip = 1
+    pair = normals = None
 
 
 def not_passed(findings):
@@ -157,11 +158,11 @@ def test_an_adaptive_python_port_is_checked():
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT], ids=["term", "ctrl-c"])
 def test_ending_the_run_ends_the_port(tmp_path, ending):
     note = tmp_path / "pid"
-    hang = f"import os, time; input(); open({str(note)!r}, 'w').write(str(os.getpid())); time.sleep(60)"
-    start = "import signal; signal.signal(2, signal.default_int_handler); import mlmc_verify.cli as c; c.main()"
-    run = subprocess.Popen(
-        [sys.executable, "-c", start, "port", "--", sys.executable, "-c", HELLO + hang]
-    )
+    hang = f"import os, time; input(); open({str(note)!r}, 'w').write(str(os.getpid()))"
+    port = [sys.executable, "-c", f"{HELLO}{hang}; time.sleep(60)"]
+    # A shell starts background jobs with Ctrl-C ignored.
+    start = "from signal import *; signal(SIGINT, default_int_handler); import mlmc_verify.cli as c"
+    run = subprocess.Popen([sys.executable, "-c", f"{start}; c.main()", "port", "--", *port])
     while run.poll() is None and not (note.exists() and note.read_text()):
         time.sleep(0.05)
     run.send_signal(ending)
@@ -179,7 +180,8 @@ while (words := input().split())[0] != 'quit':
     z, sigma, tau = np.reshape(rows, (-1, 3)).T
     settings = input().split()
     steps, random = int(settings[2]), np.random.default_rng(int(settings[7]))
-    h, x = float(settings[3]) / steps, np.array([float(input().split()[0]) for _ in range(int(words[1]))])
+    h = float(settings[3]) / steps
+    x = np.array([float(input().split()[0]) for _ in range(int(words[1]))])
     for _ in range(steps):
         k, above = (np.interp(y, z, sigma**2 * tau) for y in (x, x + 1e-6))
         x = x + DRIFT * (above - k) * 1e6 * h + np.sqrt(2 * k * h) * random.normal(size=x.size)

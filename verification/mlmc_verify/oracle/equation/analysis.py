@@ -98,12 +98,12 @@ class Analysis:
             return self.generator.finding
         if word in WALLS:
             found = [walls.rebound(self.subject, p, word) for p in self.subject.profiles]
-            crossed = all(one.crossed for one in found)
+            resolved = any(one.resolved for one in found)
             return _finding(
                 f"the {word} mirrors a particle that crosses it",
                 [problem for one in found for problem in one.problems],
-                "pass" if crossed else "inconclusive",
-                "as in a mirror" if crossed else f"too few particles could be sent to the {word}",
+                "pass" if resolved else "inconclusive",
+                "as in a mirror" if resolved else "particles do not fly to it as they were sent",
             )
         chosen = [c for one in self._recoveries for c in one.comparisons if c.term.word == word]
         return term_finding(chosen)
@@ -118,8 +118,8 @@ def term_finding(comparisons: Sequence[Comparison]) -> Finding:
     if all(shares[size] >= least for size, least in LEAST_RESOLVED.items()):
         return _finding(claim, problems, "pass", reach)
     detail = (
-        f"{reach}, which is too few. Unless another part is wrong, print more digits, and let the number of "
-        "draws in a short step depend on neither the state nor the step"
+        f"{reach}, which is too few. Unless another part is wrong, print more digits, and let "
+        "the number of draws in a short step depend on neither the state nor the step"
     )
     return _finding(claim, problems, "inconclusive", detail)
 

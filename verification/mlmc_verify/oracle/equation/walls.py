@@ -9,6 +9,7 @@ from mlmc_ref.model.profiles import Profile
 from mlmc_verify.engine import State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, label, time_scale
 from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.oracle.equation.terms import ROUGH_RESOLUTION
 from mlmc_verify.statistics import FEWEST_SAMPLES, critical_z
 from mlmc_verify.truth.diffusion import diffusivity
 
@@ -25,7 +26,7 @@ TWIN_DISTANCE = 8
 
 
 class Rebound(NamedTuple):
-    crossed: bool
+    resolved: bool
     problems: list[str]
 
 
@@ -68,14 +69,18 @@ def rebound(subject: Subject, profile: Profile, wall: str) -> Rebound:
     chosen = np.isfinite(free) if subject.displaces else crossing
     overshoot = np.maximum(-free, 0)[chosen].mean()
     gaps = {"distance": (end.height - abs(free))[chosen] / overshoot}
+    allowed = TOLERANCE
     if not subject.displaces:
         gaps["speed"] = (end.velocity + twin_end.velocity)[chosen] / speed[chosen]
+        # What pushes the twin one way pushes the particle the other way once it has turned.
+        pushed = (twin_end.velocity + speed) / speed, (free - start.height + travel) / travel
+        allowed += 3 * sum(abs(float(share.mean())) for share in pushed)
     problems = []
     for name, gap in gaps.items():
         error = gap.std() / math.sqrt(gap.size)
-        if not abs(gap.mean()) <= TOLERANCE + critical_z(COMPARISONS) * error:
+        if not abs(gap.mean()) <= allowed + critical_z(COMPARISONS) * error:
             problems.append(f"{_in_words(wall, name, 1 + gap.mean())} ({label(profile)})")
-    return Rebound(True, problems)
+    return Rebound(allowed < ROUGH_RESOLUTION, problems)
 
 
 def _in_words(wall: str, name: str, ratio: float) -> str:
