@@ -16,6 +16,7 @@ WORDS = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
 
 
 def sound() -> Rows:
+    """Whole runs, in both precisions and five kinds of profile."""
     yield "scheme", "runs", "not passed"
     for scheme in FEATURE:
         alarms = 0

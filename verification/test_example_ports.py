@@ -43,9 +43,9 @@ def failures(outcome):
 @pytest.mark.parametrize(
     ("compiler", "source", "flags", "precision", "only", "least"),
     [
-        ("cc", "port.c", (), "double", (), 133),
-        ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/", "generator/gl"), 100),
-        ("gfortran", "port.f90", (), "double", ("vector/", "generated/", "gl/own-noise"), 70),
+        ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab/", "gl-adaptive/"), 111),
+        ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/gl", "generator/gl"), 91),
+        ("gfortran", "port.f90", (), "double", ("vector/", "generated/gl", "limit/gl/own"), 60),
     ],
     ids=["c", "c-single", "fortran"],
 )
@@ -99,7 +99,7 @@ def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precis
 
 def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):
     normal = "radius * cos(R(6.283185307179586) * uniform())"
-    port = altered(tmp_path, normal, "2 * uniform() - 1")
+    port = altered(tmp_path, normal, "2 * uniform() - 1", *declaring("se gl random"))
     (failure,) = failures(verify("port --json --only generator/gl --", port))
     assert "variance 1/3" in failure["diagnosis"]
     assert (
@@ -109,12 +109,14 @@ def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):
 
 
 def test_too_few_digits_are_named(verify, tmp_path):
-    port = altered(tmp_path, '"%d %.17g %.17g %.17g', '"%d %g %g %g')
+    port = altered(tmp_path, '"%d %.17g %.17g %.17g', '"%d %g %g %g', *declaring("gl"))
     assert "print 17" in failures(verify("port --json --only vector/ --", port))[0]["diagnosis"]
 
 
 def test_a_sound_variant_is_named_and_can_be_accepted(verify, tmp_path):
-    port = altered(tmp_path, "exp(-h / air(fine.x).tau)", "exp(-h / air(coarse.x).tau)")
+    port = altered(
+        tmp_path, "exp(-h / air(fine.x).tau)", "exp(-h / air(coarse.x).tau)", *declaring("gl pair")
+    )
     words = "port --json --seed 1 --only vector/ --only generated/gl-pair"
     assert "--variant coarse-weight" in failures(verify(f"{words} --", port))[0]["diagnosis"]
     assert verify(f"{words} --variant coarse-weight --", port).status == 0

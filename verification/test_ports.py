@@ -194,7 +194,7 @@ def test_a_table_of_diffusivity_is_the_scenario_for_the_bias(verify, tmp_path):
     (table := tmp_path / "k.csv").write_text("z (m),K (m2/s)\n0,0.1\n40,0.5\n")
     biases = []
     for drift in "10":
-        words = "port --json --seed 1 --only bias/ --time-step 5 --duration 50 --diffusivity"
+        words = "port --json --seed 1 --only bias/ --time-step 0.25 --duration 50 --diffusivity"
         outcome = verify(words, table, "--", sys.executable, "-c", WALK.replace("DRIFT", drift))
         biases.append(outcome.json["checks"][0])
     # Without its drift of 0.01 m/s, the plume ends 0.5 m too low.

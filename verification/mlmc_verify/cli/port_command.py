@@ -87,7 +87,7 @@ def port(
         if finding.acceptable or finding.name == COVERAGE:
             return finding
         # Such a failure needs the requests that went before it.
-        chosen = only or () if finding.diagnosis == KEEPS_STATE else [finding.name]
+        chosen = (only or []) if finding.diagnosis == KEEPS_STATE else [finding.name]
         selection = [word for text in chosen for word in ("--only", text)]
         words = ["mlmc-verify", "port", *flags, *selection, "--", *program]
         return replace(finding, repeat=shlex.join(words))
@@ -118,6 +118,8 @@ def port(
 def _scenario(options: dict[str, Any]) -> Scenario | None:
     """The user's own, if any option describes one."""
     given = {key: options[key] for key in SCENARIO if key not in PORT and options[key] is not None}
+    if options["flexpart"] and options["cutoff"]:
+        raise InputError("--flexpart means that there is no cutoff; leave out --cutoff")
     if options["diffusivity"]:
         if "profile" in given:
             raise InputError("--diffusivity is a profile itself; leave out --profile")

@@ -143,8 +143,8 @@ class Draws:
             start = State(middle.repeat(count), np.zeros(count))
             return subject.final(profile, start, h * tau, 1, "long").velocity
 
-        pilot = [velocities(LONG_PILOT, h) for h in (1.0, SHORT[False])]
-        if not np.corrcoef(pilot)[0, 1] > SAME_DRAWS:
+        long, short = (velocities(LONG_PILOT, h) for h in (1.0, SHORT[False]))
+        if not long @ short / np.sqrt((long @ long) * (short @ short)) > SAME_DRAWS:
             return None
         velocity = velocities(LONG_SAMPLE, LONG_STEP)
         return velocity if 0.9 < velocity.std() / sigma < 1.1 else None
