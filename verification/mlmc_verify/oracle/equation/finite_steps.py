@@ -22,7 +22,9 @@ from mlmc_verify.statistics import Means, agreement, critical_z, fit_order
 from mlmc_verify.truth.diffusion import CELLS, diffuse, diffusivity
 from mlmc_verify.truth.exact import refine
 
-LIMIT_STEPS, LIMIT_PARTICLES, LIMIT_RESOLUTION = 64, 8000, 0.12
+LIMIT_STEPS, LIMIT_RESOLUTION = 64, 0.12
+LIMIT_PARTICLES = {True: 8000, False: 20_000}
+"""With our normals through the pipe, and without."""
 STEPS_PER_TIME_SCALE = 8
 ORDER_STEPS, ORDER_PARTICLES = (2, 4, 8, 16, 32), 4000
 PLATEAU = 0.03
@@ -103,7 +105,7 @@ def limit(subject: Subject, profile: Profile, mixed: bool) -> Finding:
     if mixed:
         scenario, claim = well_mixed(scenario), "a well-mixed layer stays so, as h → 0"
     states = [
-        _run(subject, scenario, steps, LIMIT_PARTICLES, claim)
+        _run(subject, scenario, steps, LIMIT_PARTICLES[subject.takes_noise], claim)
         for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
     ]
     if problem := _outside(states[0], profile.depth):
@@ -112,7 +114,9 @@ def limit(subject: Subject, profile: Profile, mixed: bool) -> Finding:
     means = Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
     truth, error = (0.0, 0.0) if mixed else _true_probes(scenario, subject.displaces)
     means = means._replace(error=np.hypot(means.error, error))
-    return agreement("", claim, means, truth, LIMIT_RESOLUTION)
+    finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
+    shown = critical_z(len(fine)) * means.error.max()
+    return replace(finding, detail=f"{finding.detail}; resolved to {shown:.2f}")
 
 
 def weak_order(subject: Subject, profile: Profile) -> Finding:

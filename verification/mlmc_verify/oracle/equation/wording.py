@@ -20,6 +20,8 @@ def in_words(found: Comparison) -> str:
         what = f"{name} is {size} {found.term.unit} where it should be zero,"
     else:
         ratio = found.measured[sized] / found.expected[sized]
+        if np.ptp(np.quantile(ratio, [0.1, 0.9])) < np.median(found.margin[sized]):
+            ratio = np.median(ratio, keepdims=True)  # the rest is the scatter of the measurement
         what = f"{name} is {_span(ratio)} of what it should be,"
         if found.term.word == "tau" and 0.01 < ratio.min() <= ratio.max() < 1:
             what = f"τ is {_span(1 / ratio)} times too long"
