@@ -45,7 +45,7 @@ def failures(outcome):
     [
         ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab/", "gl-adaptive/"), 111),
         ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/gl", "generator/gl"), 91),
-        ("gfortran", "port.f90", (), "double", ("vector/", "generated/gl", "limit/gl/own"), 60),
+        ("gfortran", "port.f90", (), "double", ("vector/", "generated/gl", "limit/gl/own"), 59),
     ],
     ids=["c", "c-single", "fortran"],
 )
