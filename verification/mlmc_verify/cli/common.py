@@ -26,7 +26,7 @@ from mlmc_verify import reports
 from mlmc_verify.findings import Finding
 
 _SUFFIXES = {"out": ".json", "junit": ".xml"}
-_INPUTS = ("scenario", "profile", "known_failures")
+_INPUTS = ("scenario", "profile", "diffusivity", "known_failures")
 
 
 def _replace_reports(words: Sequence[str], error: str) -> None:

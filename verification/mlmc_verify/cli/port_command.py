@@ -9,12 +9,14 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.display import progress_bar
-from mlmc_ref.cli.options import SCENARIO, command, group
+from mlmc_ref.cli.display import progress_bar, show_read, warn_of
+from mlmc_ref.cli.options import READING, SCENARIO, command, group
 from mlmc_ref.errors import InputError
+from mlmc_ref.io.description import read_of
 from mlmc_ref.io.files import read_text
 from mlmc_ref.io.plots import check_plot_path
 from mlmc_ref.io.settings import Settings
+from mlmc_ref.io.table import Hints
 from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
@@ -48,17 +50,20 @@ def vectors(out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to wri
     return 0
 
 
-@command(app, PORT | SCENARIO, SEED, REPORTS, PLOT)
+@command(app, PORT | SCENARIO, READING, SEED, REPORTS, PLOT)
 def port(
     program: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="Starts the port.")],
     only: Only = None,
     **options: Any,
 ) -> int:
     """Check a program that speaks the line protocol on its standard input and output."""
-    delivery, seed, started = Delivery("port", options), seed_from(options), time.perf_counter()
+    inputs = [("the port's command", word) for word in program]
+    delivery = Delivery("port", options, inputs)
+    seed, started = seed_from(options), time.perf_counter()
     if options["plot"]:
         check_plot_path(options["plot"])
     scenario = _scenario(options)
+    warn_of(read := read_of(scenario.profile) if scenario else None)
     known = _read_names(options["known_failures"]) if options["known_failures"] else []
     timeout = 15.0 if options["timeout"] is None else options["timeout"]
     choices = options["variant"], options["time_step"], bool(options["flexpart"])
@@ -76,10 +81,11 @@ def port(
     elif options["plot"]:
         print("No term could be measured, so there is no plot.", file=sys.stderr)
 
-    kept = {key: options[key] for key in (*SCENARIO, *PORT) if key != "known_failures"}
+    kept = {key: options[key] for key in (*SCENARIO, *READING, *PORT) if key != "known_failures"}
     flags = [
         f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for key, value in (kept | {"seed": seed}).items()
+        for key, given in (kept | {"seed": seed}).items()
+        for value in (given if isinstance(given, list) else [given])
         if value is not None
     ]
 
@@ -96,6 +102,7 @@ def port(
     features, seconds = sorted(candidate.features), time.perf_counter() - started
 
     def show() -> None:
+        show_read(read)
         print(f"The port declares {candidate.precision} precision and: {', '.join(features)}\n")
         display.show(findings)
         print(f"Seed {seed}, {seconds:.0f} s")
@@ -104,6 +111,7 @@ def port(
         "precision": candidate.precision,
         "features": features,
         "variant": options["variant"],
+        "read": read,
         "wrong": findings.wrong,
         "equation": [
             {"part": part.check, "scheme": part.case.partition("/")[0]}
@@ -123,8 +131,11 @@ def _scenario(options: dict[str, Any]) -> Scenario | None:
     if options["diffusivity"]:
         if "profile" in given:
             raise InputError("--diffusivity is a profile itself; leave out --profile")
-        table = read_diffusivity(options["diffusivity"], options["depth"], options["cutoff"])
+        hints = Hints.of(options, ("height", "diffusivity"))
+        table = read_diffusivity(options["diffusivity"], options["depth"], options["cutoff"], hints)
         given |= {"profile": table, "depth": table.depth, "cutoff": table.cutoff}
+    else:
+        given |= {key: options[key] for key in READING if options[key] not in (None, [])}
     if not given and not options["scenario"]:
         return None
     settings = Settings.load(options["scenario"], given)

@@ -8,8 +8,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.noise import stream
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.noise import stream
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.scenario import Scenario

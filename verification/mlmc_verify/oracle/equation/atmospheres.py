@@ -8,8 +8,7 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.table import read_table
-from mlmc_ref.io.table_header import HEIGHT, Column
+from mlmc_ref.io.table import HEIGHT, Column, Hints, read_table
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.hanna import (
     LOWEST_ZETA,
@@ -73,14 +72,18 @@ def atmospheres(names: Collection[str], flexpart: bool) -> list[Profile]:
     return [as_flexpart(profile) if flexpart else profile for profile in chosen]
 
 
-def read_diffusivity(path: PathLike, depth: float | None, cutoff: float | None) -> TableProfile:
+def read_diffusivity(
+    path: PathLike, depth: float | None, cutoff: float | None, hints: Hints | None = None
+) -> TableProfile:
     """A table of K(z), as the profile with σ = 1 m/s and τ = K/σ², which every port can take."""
-    table = read_table(path, (HEIGHT, DIFFUSIVITY))
+    table = read_table(path, (HEIGHT, DIFFUSIVITY), hints, one_per_height=True)
     if "diffusivity" not in table.values:
         raise InputError(f"{path} has no column named diffusivity or K")
     height, values = table.values["height"], table.values["diffusivity"]
     try:
-        return TableProfile(height, np.ones_like(height), values, depth=depth, cutoff=cutoff or 0.0)
+        return TableProfile(
+            height, np.ones_like(height), values, depth=depth, cutoff=cutoff or 0.0, read=table.read
+        )
     except InputError as error:
         problem = str(error).replace(", sigma and tau", " and K").replace("tau", "K")
         raise InputError(f"{path}: {problem}") from None

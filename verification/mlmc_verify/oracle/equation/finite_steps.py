@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import kolmogi
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.noise import RandomNoise
+from mlmc_ref.estimation.sampling.noise import RandomNoise
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.scenario import Scenario

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mlmc_ref.estimation.noise import stream
-from mlmc_ref.estimation.sampling import Term
+from mlmc_ref.estimation.sampling.noise import stream
+from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_verify.checks.trial import Trial
