@@ -1,5 +1,7 @@
 """The error over many seeds against the deterministic answer, and the work that it takes."""
 
+import time
+
 import numpy as np
 from tables import Rows, main
 
@@ -18,18 +20,21 @@ from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.parallel import spread
 
 PAPER, MEAN, GROUND = Scenario(), MeanHeight(), Box(0, 50)
-SEEDS = 100
+SEEDS = 40
 Case = tuple[str, Scenario, Quantity, str, float]
 
 
 def one_run(
-    scenario: Scenario, quantity: Quantity, estimator: str, tolerance: float, seed: int
+    scenario: Scenario, quantity: Quantity, method: str, tolerance: float, seed: int
 ) -> tuple[float, ...]:
+    estimator, _, integrator = method.partition(", ")
+    options = {"estimator": estimator, "integrator": integrator or "baoab", "seed": seed}
     mlmc_ref.run(estimator=estimator, steps=2, particles=16)  # pays for the imports
-    result = mlmc_ref.run(scenario, quantity, estimator=estimator, tolerance=tolerance, seed=seed)
+    started = time.process_time()
+    result = mlmc_ref.run(scenario, quantity, tolerance=tolerance, **options)
     if not result.converged:
         raise RuntimeError(result.stop_reason)
-    return np.array(result.estimate).item(), result.particle_steps, result.seconds
+    return np.array(result.estimate).item(), result.particle_steps, time.process_time() - started
 
 
 def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
@@ -40,6 +45,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
         "seeds",
         "RMS error ÷ tolerance",
         "particle steps: mean (range)",
+        "dearest ÷ median",
         "seconds",
     )
     for name, scenario, quantity, estimator, tolerance in cases:
@@ -55,6 +61,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
             seeds,
             f"{rms:.2f} ± {rms / (2 * seeds) ** 0.5:.2f}",
             span,
+            f"{work.max() / np.median(work):.2f}",
             f"{seconds.mean():.1f}",
         )
 
@@ -90,14 +97,15 @@ def others() -> Rows:
             for name, scenario, quantity, *tolerances in questions
             for estimator, tolerance in zip(("mlmc", "mlqmc"), tolerances, strict=True)
         ],
-        seeds=20,
+        seeds=12,
     )
 
 
 def last_table() -> Rows:
     """The tolerances of the paper's last table, whose best work is 2.0e8 and 4.3e9."""
     mean, box = ("mean", PAPER, MEAN), ("box", PAPER, Box())
-    return measured([(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 3)
+    second_order = "mlqmc, baoab-w"
+    return measured([(*mean, second_order, 0.088), (*box, second_order, 8.8e-5)], seeds=10)
 
 
 if __name__ == "__main__":

@@ -4,11 +4,15 @@ import json
 import subprocess
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 from tables import Rows, main
 
 import mlmc_ref
+from mlmc_ref.estimation.sampling import collect
 from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE
 from mlmc_ref.io.cluster import dask_executor
 
@@ -35,28 +39,40 @@ def workers() -> Rows:
 
 
 def driver() -> Rows:
-    """Processor time per batch of the default field, in milliseconds."""
+    """Milliseconds of processor time per batch of the default field, in tasks of full size."""
     from distributed import LocalCluster
 
-    batches = 200
     options = {"quantity": mlmc_ref.Field(smoothing=mlmc_ref.Smoothing(width=50)), "seed": 1}
     yield (
         "steps per path",
         "a worker",
-        "the driver and the scheduler together",
-        "workers that it can feed",
+        "the driver and the scheduler",
+        "workers that they can feed",
+        "the same, less what they use when idle",
     )
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, **local) as cluster,
         dask_executor(cluster.scheduler_address) as executor,
+        # Tasks reach their full size only in a run that takes an hour on one core.
+        patch.object(collect, "FEWEST_PARCELS", 1),
     ):
+        idle, waited = _timed(partial(time.sleep, 5))  # this process holds the scheduler too
         for steps in (20, 160):
-            worker = mlmc_ref.run(**options, steps=steps, particles=10 * BATCH_SIZE).seconds / 10
-            started = time.process_time()  # this process holds the scheduler too
-            mlmc_ref.run(**options, steps=steps, particles=batches * BATCH_SIZE, executor=executor)
-            own = (time.process_time() - started) / batches
-            yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own:.1f}", int(worker / own)
+            run = partial(mlmc_ref.run, **options, steps=steps)
+            batches = int(4 * collect.PARCEL_WORK / (steps * BATCH_SIZE))
+            worker = _timed(partial(run, particles=10 * BATCH_SIZE))[0] / 10
+            own, elapsed = _timed(partial(run, particles=batches * BATCH_SIZE, executor=executor))
+            busy = max(own - idle * elapsed / waited, own / 10)
+            feeds = (int(worker * batches / seconds) for seconds in (own, busy))
+            yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own / batches:.2f}", *feeds
+
+
+def _timed(work: Callable[[], object]) -> tuple[float, float]:
+    """Processor time, and time on the clock."""
+    started = time.process_time(), time.perf_counter()
+    work()
+    return time.process_time() - started[0], time.perf_counter() - started[1]
 
 
 def plan() -> Rows:

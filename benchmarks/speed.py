@@ -86,6 +86,25 @@ def adaptive() -> Rows:
         yield name, *(f"{ours / uniform:.1f} ×" for ours, uniform in times)
 
 
+def processes() -> Rows:
+    """The cost of a step with density, settling, deposition and decay, over one without."""
+    loaded = {
+        "density_scale_height": 8400,
+        "settling_velocity": 0.03,
+        "deposition_velocity": 0.01,
+        "half_life": 3600,
+    }
+    quantities = (
+        mlmc_ref.Airborne(),
+        mlmc_ref.Box(0, 10, exposure=True),
+        mlmc_ref.Field(exposure=True),
+    )
+    yield "scheme", "ns without", "all four", "and exposure in a box", "in 20 bins"
+    for name in (*SCHEMES, "baoab-w"):
+        plain, *times = fastest(batch(name), *(batch(name, False, q, **loaded) for q in quantities))
+        yield name, f"{plain:.0f}", *(f"{time / plain:.2f} ×" for time in times)
+
+
 def tolerance() -> Rows:
     """The mean height to 0.4 m on one core: the mean of three seeds, pilot runs included."""
     yield "estimator", "scheme", "particle steps", "seconds", "the same steps in scalar C++"
@@ -132,4 +151,4 @@ def memory() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, memory, steps, adaptive, tolerance)
+    main(__doc__, memory, steps, adaptive, processes, tolerance)

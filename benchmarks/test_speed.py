@@ -1,9 +1,7 @@
 """One batch of each kind under pytest-benchmark: `pytest benchmarks`."""
 
 import pytest
-from suite.workloads import SCHEMES, STEPS, batch, table
-
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE
+from suite.workloads import BATCH_SIZE, SCHEMES, STEPS, batch, table
 
 
 def measure(benchmark, workload):

@@ -1,41 +1,47 @@
 """Time, work and memory."""
 
+import time
 from typing import ClassVar
 
 import mlmc_ref
 
-from .workloads import SCHEMES, batch, nanoseconds_per_step
+from .workloads import SCHEMES, batch, nanoseconds_per_step, skip_if_missing
 
 
 class Steps:
     params: ClassVar = [SCHEMES, ["single", "pair"]]
     param_names: ClassVar = ["scheme", "paths"]
 
+    def setup(self, scheme: str, paths: str) -> None:
+        skip_if_missing(scheme)
+
     def track_time_per_particle_step(self, scheme: str, paths: str) -> float:
         # The fastest of several, since a busy machine can only add time.
         workload = batch(scheme, coupled=paths == "pair")
-        return min(nanoseconds_per_step(workload) for _ in range(4 if "-" in scheme else 12))
+        return min(nanoseconds_per_step(workload) for _ in range(2 if "adaptive" in scheme else 5))
 
     track_time_per_particle_step.unit = "ns"
 
 
 class ToTolerance:
-    params: ClassVar = ["mc", "mlmc", "mlqmc"]
+    params: ClassVar = ["mc", "mlmc", "mlqmc", "mlqmc baoab-w"]
     param_names: ClassVar = ["estimator"]
-    number, rounds, repeat, warmup_time = 1, 2, 4, 0
+    number, rounds, repeat, warmup_time, timer = 1, 1, 3, 0, time.process_time
 
-    def setup(self, estimator: str) -> None:
-        self._run(estimator, tolerance=20, seed=0)  # pays for the imports
+    def setup(self, method: str) -> None:
+        skip_if_missing(method.partition(" ")[2])
+        self._run(method, tolerance=20, seed=0)  # pays for the imports
 
-    def _run(self, estimator: str, tolerance: float, seed: int) -> mlmc_ref.Result:
-        quantity = mlmc_ref.MeanHeight()
-        return mlmc_ref.run(quantity=quantity, estimator=estimator, tolerance=tolerance, seed=seed)
+    def _run(self, method: str, tolerance: float, seed: int) -> mlmc_ref.Result:
+        estimator, _, integrator = method.partition(" ")
+        options = {"estimator": estimator, "integrator": integrator or "baoab", "seed": seed}
+        return mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=tolerance, **options)
 
-    def time_mean_height(self, estimator: str) -> None:
-        self._run(estimator, tolerance=0.3, seed=1)
+    def time_mean_height(self, method: str) -> None:
+        self._run(method, tolerance=0.3, seed=1)
 
-    def track_particle_steps(self, estimator: str) -> float:
-        return sum(self._run(estimator, 0.3, seed).particle_steps for seed in range(8)) / 8
+    def track_particle_steps(self, method: str) -> float:
+        return sum(self._run(method, 0.3, seed).particle_steps for seed in range(8)) / 8
 
     track_particle_steps.unit = "particle steps"
 

@@ -14,7 +14,7 @@ from mlmc_ref.model.smoothing import smooth_step
 from mlmc_verify import Finding, exact
 from mlmc_verify.suite import run_job
 
-from .workloads import SCHEMES
+from .workloads import SCHEMES, skip_if_missing
 
 Track = Callable[[str], float]
 
@@ -22,6 +22,7 @@ Track = Callable[[str], float]
 def over(*cases: str) -> Callable[[Track], Track]:
     def decorate(track: Track) -> Track:
         vars(track).update(params=list(cases), param_names=["case"], unit="distance", timeout=300)
+        vars(track).update(setup=skip_if_missing)
         return track
 
     return decorate
@@ -53,7 +54,7 @@ def track_coarse_noise_moments(scheme: str) -> float:
     return distance(run_job(f"coarse-noise/{scheme}", seed=1)[0])
 
 
-@over("se", "gl", "baoab")
+@over("se", "gl", "baoab", "baoab-w")
 def track_bias_at_40_steps(scheme: str) -> float:
     scenario, quantity = mlmc_ref.Scenario(), mlmc_ref.MeanHeight()
     result = mlmc_ref.run(

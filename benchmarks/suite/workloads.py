@@ -1,28 +1,40 @@
-"""The batches that asv, pytest-benchmark and the scripts all time."""
+"""The batches that asv, pytest-benchmark and the scripts all time.
+
+They use only public names, so that they run on every commit since the first release.
+"""
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from mlmc_ref import MeanHeight, NeutralProfile, Profile, Scenario, TableProfile
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Run, Sampler, Term
-from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_ref.stepping.stepper import Stepper
+import mlmc_ref
+from mlmc_ref import MeanHeight, NeutralProfile, Scenario, TableProfile
 
-STEPS = 160
-SCHEMES = ["se", "gl", "baoab", "se-adaptive", "gl-adaptive"]
+STEPS, BATCH_SIZE = 160, 16384
+SCHEMES = ["se", "gl", "baoab", "baoab-w", "se-adaptive", "gl-adaptive"]
 Workload = Callable[[], int]
 """Runs one batch, noise and moments included, and returns its particle steps."""
 
 
-def batch(scheme: str, coupled: bool = False, profile: Profile | None = None) -> Workload:
-    name, _, adaptive = scheme.partition("-")
-    scenario = Scenario(profile or NeutralProfile())
-    sampler = Sampler(
-        Stepper(scenario, INTEGRATORS[name], 50.0 if adaptive else None), MeanHeight(), 1
+def skip_if_missing(scheme: str) -> None:
+    """How asv is told that an older commit lacks a scheme."""
+    if scheme == "baoab-w" and mlmc_ref.__version__ == "0.1.0":
+        raise NotImplementedError
+
+
+def batch(scheme: str, coupled: bool = False, quantity: Any = None, **scenario: Any) -> Workload:
+    name = scheme.removesuffix("-adaptive")
+    level = mlmc_ref.level_function(
+        Scenario(**scenario),
+        quantity or MeanHeight(),
+        integrator=name,
+        adaptive_height=None if name == scheme else 50.0,
+        steps=STEPS >> coupled,
+        seed=1,
     )
-    return lambda: sampler(Batch(Term(STEPS, coupled), 0, (Run(0, 0, BATCH_SIZE),))).work
+    return lambda: int(level(int(coupled), BATCH_SIZE)[1])
 
 
 def table(rows: int) -> TableProfile:
@@ -33,6 +45,6 @@ def table(rows: int) -> TableProfile:
 
 
 def nanoseconds_per_step(workload: Workload) -> float:
-    started = time.perf_counter()
+    started = time.process_time()
     work = workload()
-    return 1e9 * (time.perf_counter() - started) / work
+    return 1e9 * (time.process_time() - started) / work

@@ -49,6 +49,7 @@ SCENARIO = group(
     depth=(float, "M", "Height of the lid (1000, or a table's top row)."),
     friction_velocity=(float, "M/S", "u* (0.2)."),
     cutoff=(float, "M", "σ and τ are constant this close to a wall (10, or none for a table)."),
+    flexpart=(bool, "", "FLEXPART's conventions: Hanna's profiles with floors and no cutoff."),
     convective_velocity=(float, "M/S", "w*, for hanna-unstable (1.5)."),
     obukhov_length=(float, "M", "L, for hanna-unstable (-50)."),
     sigma=(float, "M/S", "σ, for homogeneous (1.3 u*)."),

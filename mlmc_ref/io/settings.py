@@ -29,7 +29,7 @@ PROCESS_KEYS = tuple(field.name for field in fields(Scenario) if field.kw_only)
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 KEYS = (
-    "profile", *PROFILE_KEYS, *HINT_KEYS, "release_height", "release_velocity", "duration",
+    "profile", "flexpart", *PROFILE_KEYS, *HINT_KEYS, "release_height", "release_velocity", "duration",
     *PROCESS_KEYS, "quantity", "box", "bins", "exposure", *SMOOTHING_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
@@ -181,6 +181,10 @@ class Settings:
             chosen.setdefault(
                 "sigma", 1.3 * positive("friction_velocity", chosen["friction_velocity"])
             )
+        if self.get("flexpart") and source.startswith("hanna-"):
+            if self.options.get("cutoff"):
+                raise InputError("FLEXPART's conventions have no cutoff; leave one of the two out")
+            chosen["cutoff"] = 0.0
         profile: Profile = kind(**{key: value for key, value in chosen.items() if key in own})
         return profile
 
@@ -241,8 +245,8 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
             raise InputError(f"{path}: unknown key {written!r}{suggestion(written, spelled)}")
         if key in settings:
             raise InputError(f"{path}: {key} is given twice")
-        expected = bool if key in ("json", "plan") else str
-        if key in ("json", "plan", "profile", "scheduler", *PATH_KEYS):
+        expected = bool if key in ("json", "plan", "flexpart") else str
+        if key in ("json", "plan", "flexpart", "profile", "scheduler", *PATH_KEYS):
             if not isinstance(value, expected):
                 kind = "true or false" if expected is bool else "text in quotes"
                 raise InputError(f"{path}: {written} must be {kind}, not {value!r}")

@@ -1,7 +1,6 @@
 """Findings as text, JSON and JUnit XML."""
 
 import re
-import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -17,7 +16,6 @@ from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-FAILURES_IN_FULL = 3
 
 
 def passed(findings: Sequence[Finding]) -> bool:
@@ -103,23 +101,3 @@ def show_table(findings: Sequence[Finding]) -> None:
             mark = Text(finding.verdict, _COLOURS.get(finding.verdict, ""))
             rows.add_row(mark, Text(f"  {finding.case}"), Text(finding.detail))
     out.print(rows)
-
-
-def show_failures(findings: Sequence[Finding]) -> None:
-    """What a port's author needs: the first failures in full, the skips, and the likely causes."""
-    failures = [finding for finding in findings if not finding.acceptable]
-    first_of_kind = list({f.diagnosis: f for f in reversed(failures)}.values())
-    shown = [f for i, f in enumerate(failures) if i < FAILURES_IN_FULL or f in first_of_kind]
-    for finding in shown:
-        print(
-            f"{finding.verdict.upper()} {finding.name}\n{textwrap.indent(in_full(finding), '  ')}\n"
-        )
-    if others := [finding.name for finding in failures if finding not in shown]:
-        print(
-            textwrap.fill(f"Also not passed: {', '.join(others)}", 100, break_on_hyphens=False)
-            + "\n"
-        )
-    for reason, count in Counter(f.detail for f in findings if f.verdict == "skip").items():
-        print(f"Skipped {count}: {reason}")
-    for diagnosis, count in Counter(f.diagnosis for f in failures if f.diagnosis).most_common():
-        print(f"Diagnosis ({count} of {len(failures)} failures): {diagnosis}")
