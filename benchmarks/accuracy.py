@@ -13,7 +13,9 @@ from mlmc_ref import (
     MeanHeight,
     NeutralProfile,
     Scenario,
+    TableProfile,
 )
+from mlmc_ref.estimation.studies.rates import decay_rate
 from mlmc_ref.model.quantities import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES
@@ -108,5 +110,29 @@ def last_table() -> Rows:
     return measured([(*mean, second_order, 0.088), (*box, second_order, 8.8e-5)], seeds=10)
 
 
+def second_order() -> Rows:
+    """The bias of `baoab-w` in the mean height, in metres, and its order from 20 to 160 steps."""
+    sloping = TableProfile([0, 300], [0.3, 0.9], [60, 120])
+    scenarios = {
+        "the default": PAPER,
+        "convective, from rest": Scenario(HannaUnstableProfile(), 100, 0),
+        "σ slopes at both walls": Scenario(sloping, 30, 0, 1500),
+        "1 m cutoff": Scenario(NeutralProfile(cutoff=1), release_height=5),
+        "a jump in τ": Scenario(HannaUnstableProfile(obukhov_length=-200), 100, 0, 600),
+        "settling at 0.1 m/s": Scenario(sloping, 100, 0, 1500, settling_velocity=0.1),
+    }
+    ladder = np.array([20, 40, 80, 160])
+    yield "scenario", *(f"{steps} steps" for steps in ladder), "order"
+    for name, scenario in scenarios.items():
+        truth = exact(scenario, MEAN, 3e-3).estimate
+        options = {"estimator": "mlqmc", "integrator": "baoab-w", "particles": 1 << 18, "seed": 1}
+        results = [mlmc_ref.run(scenario, MEAN, steps=int(m), **options) for m in ladder]
+        bias, error = np.array([(r.estimate - truth, r.standard_error) for r in results]).T
+        clear = abs(bias) > 2 * error
+        order = decay_rate(ladder[clear], abs(bias[clear]), error[clear] / abs(bias[clear]))
+        cells = (f"{b:.3f} ± {e:.3f}" for b, e in zip(bias, error, strict=True))
+        yield name, *cells, order or "lost in noise"
+
+
 if __name__ == "__main__":
-    main(__doc__, paper, others, last_table)
+    main(__doc__, paper, others, last_table, second_order)

@@ -86,7 +86,7 @@ class Source:
         limit = self.method.max_work
         # With a time limit, the user has asked for the best that the time allows.
         patience = min(limit / 4, GIVE_UP_AFTER if self.deadline == math.inf else math.inf)
-        if expected > limit and self.ledger.work > patience:
+        if expected > limit and self.ledger.work > patience and self.ledger.tallies:
             raise Stop(
                 f"the tolerance needs about {expected:.1e} particle steps, over the "
                 f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
