@@ -73,6 +73,7 @@ def test_levels_that_the_user_chose_warn_unless_they_resolve_the_layer():
     assert warnings(inversion(), 5120) == warnings(mr.NeutralProfile(), 4) == ()
     assert "cannot resolve" in mr.levels(release(inversion()), steps=5, particles=20).warnings[0]
     assert mr.levels(particles=20).warnings == ()
+    assert mr.run(mr.Scenario(release_height=600), steps=5, particles=2).warnings == ()
 
 
 def test_a_layer_counts_only_within_reach_and_by_its_effect():

@@ -31,7 +31,7 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
         stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
     cause = layer_in_the_way(sampler, tolerance) if stop_reason and tolerance else None
-    if stop_reason and cause and cause.partition(" at a height")[0] not in stop_reason:
+    if stop_reason and cause and "too dear" not in stop_reason:
         stop_reason += f". Steps must be short because {cause}"
     span = errors.span
 

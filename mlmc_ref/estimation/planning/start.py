@@ -8,7 +8,7 @@ import numpy as np
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.sampling.ledger import Target
 from mlmc_ref.estimation.sampling.sampler import Sampler, Span
-from mlmc_ref.estimation.sampling.scout import PILOT_REACH, level_with, scout
+from mlmc_ref.estimation.sampling.scout import FEWEST_STEPS, PILOT_REACH, level_with, scout
 from mlmc_ref.estimation.sampling.source import Round, Source
 from mlmc_ref.model.layers import fastest_process, thinnest_layer
 from mlmc_ref.model.quantities import (
@@ -62,7 +62,7 @@ def layer_in_the_way(sampler: Sampler, tolerance: float) -> str | None:
 def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
     """For levels that the user chose."""
     steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)
-    if not cause or finest >= PILOT_REACH * steps:
+    if steps <= FEWEST_STEPS or finest >= PILOT_REACH * steps:
         return ()
     return (
         f"{cause}, and {finest:,} steps cannot resolve that layer, so levels may agree and all be "
