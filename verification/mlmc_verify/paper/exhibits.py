@@ -3,17 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-COVERAGE = 2.576
-"""Standard errors in a 99% interval."""
+from mlmc_verify.paper.measured import Measured, Skewed
+
 ABOUT = 1.5
 """The paper's "about x" is read as within this factor of x."""
 COLOURS = {"se": "#D55E00", "gl": "#0072B2", "baoab": "#009E73"}
 """Told apart under the common kinds of colour blindness."""
 MARKERS = {"se": "s", "gl": "o", "baoab": "^"}
+ESTIMATORS = {"mc": "StMC", "mlmc": "MLMC"}
+NAMES = {"mean": "mean", "r = 4": "box", "field": "field"}
 
 
 @dataclass(frozen=True)
@@ -57,58 +59,40 @@ class Table:
     rows: list[dict[str, Any]]
 
 
-class Measured(NamedTuple):
-    value: float
-    error: float
-
-    def over(self, other: "Measured") -> "Measured":
-        """The size of the ratio of two independent measurements."""
-        ratio = abs(self.value / other.value)
-        return Measured(
-            ratio, ratio * math.hypot(self.error / self.value, other.error / other.value)
-        )
-
-    def __str__(self) -> str:
-        if not self.error:
-            return f"{self.value:.3g}"
-        decimals = min(max(0, 1 - math.floor(math.log10(self.error))), 7)
-        return f"{self.value:.{decimals}f} ± {max(self.error, 1e-7):.{decimals}f}"
-
-
 @dataclass(frozen=True)
 class Claim:
     statement: str
     paper: str
     accepted: tuple[float, float]
     """The values that the paper's words cover."""
-    ours: Measured
-    looser: bool = False
-    """Measured at looser tolerances than the paper's, where the claim need not hold yet."""
+    ours: Measured | Skewed
 
     @property
     def verdict(self) -> str:
-        low, high = (self.ours.value + sign * COVERAGE * self.ours.error for sign in (-1, 1))
+        low, high = self.ours.interval
         if self.accepted[0] <= low and high <= self.accepted[1]:
             return "reproduced"
         apart = high < self.accepted[0] or low > self.accepted[1]
-        return "not reproduced" if apart and not self.looser else "inconclusive"
+        return "not reproduced" if apart else "inconclusive"
 
 
-def about(statement: str, figure: float, ours: Measured, looser: bool = False) -> Claim:
-    return Claim(statement, f"about {figure:g}", (figure / ABOUT, figure * ABOUT), ours, looser)
+def about(statement: str, figure: float, ours: Measured | Skewed, seconds: str = "") -> Claim:
+    """`seconds` is the paper's ratio of times, where `figure` is the same in particle steps."""
+    paper = f"{seconds} in seconds, {figure:.3g} in steps" if seconds else f"about {figure:g}"
+    return Claim(statement, paper, (figure / ABOUT, figure * ABOUT), ours)
 
 
-def power(statement: str, exponent: int, ours: Measured, looser: bool = False) -> Claim:
+def power(statement: str, exponent: int, ours: Measured | Skewed) -> Claim:
     """An exponent counts as reproduced within 0.3."""
-    return Claim(statement, str(exponent), (exponent - 0.3, exponent + 0.3), ours, looser)
+    return Claim(statement, str(exponent), (exponent - 0.3, exponent + 0.3), ours)
 
 
-def below_one(statement: str, ours: Measured, looser: bool = False) -> Claim:
-    return Claim(statement, "below 1", (-math.inf, 1), ours, looser)
+def below_one(statement: str, ours: Measured | Skewed) -> Claim:
+    return Claim(statement, "below 1", (-math.inf, 1), ours)
 
 
-def above(statement: str, figure: float, ours: Measured, looser: bool = False) -> Claim:
-    return Claim(statement, f"above {figure:g}", (figure, math.inf), ours, looser)
+def above(statement: str, figure: float, ours: Measured | Skewed) -> Claim:
+    return Claim(statement, f"above {figure:g}", (figure, math.inf), ours)
 
 
 @dataclass(frozen=True)

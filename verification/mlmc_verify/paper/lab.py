@@ -1,41 +1,74 @@
-"""The experiments behind the figures, run side by side on one pool of workers."""
+"""The experiments behind the figures. Each is kept on disk as it runs, and sections share them."""
 
+import math
 import zlib
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from mlmc_ref import api
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.collect import collect
-from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Ledger, Tally, Target
+from mlmc_ref.estimation.sampling.ledger import Tally, Target
 from mlmc_ref.estimation.sampling.noise import stream
 from mlmc_ref.estimation.sampling.sampler import Sampler, Term
-from mlmc_ref.estimation.studies.rates import decay_rate
+from mlmc_ref.io.checkpoint import Checkpoint
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
+from mlmc_ref.model.profiles import NeutralProfile
+from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.stepping.particles import Particles
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.engine import Engine, Scheme
-from mlmc_verify.paper.exhibits import Measured, Series
-from mlmc_verify.truth.exact import Exact, exact
+from mlmc_verify.faults.catalogue import FAULT_NAMED
+from mlmc_verify.paper.measured import Measured
+from mlmc_verify.truth.exact import refine
+from mlmc_verify.truth.kolmogorov import Density
 
-Key = TypeVar("Key", bound=Hashable)
-Outcome = TypeVar("Outcome")
 SCHEMES = ("se", "gl", "baoab")
-QUANTITIES: dict[str, Quantity] = {
-    "mean": MeanHeight(),
+BOX = "r = 4"
+BOXES: dict[str, Quantity] = {
     **{f"r = {r}": Box(smoothing=Smoothing("paper", r, 100.0)) for r in (4, 6, 8)},
     "raw": Box(smoothing=Smoothing("raw")),
 }
-BOX = "r = 4"
-ENGINE = Engine()
+FIELD = Field(smoothing=Smoothing("paper", 4, 100.0))
+QUANTITIES: dict[str, Quantity] = {"mean": MeanHeight(), **BOXES, "field": FIELD}
+ROWS = {
+    name: slice(row, None if name == "field" else row + 1) for row, name in enumerate(QUANTITIES)
+}
+"""Where each quantity lies in `_all_values`."""
+QUICK_SHARE, QUICK_FLOOR = 16, 1 << 14
+"""Without --full, an experiment takes a 16th of its samples, but is not cut below the floor."""
+
+
+class Setup(NamedTuple):
+    """A scheme, and how its scenario differs from the paper's usual one."""
+
+    integrator: str
+    release_height: float = 50.0
+    cutoff: float = 10.0
+    adaptive_height: float | None = None
+    fault: str | None = None
+
+    @property
+    def scenario(self) -> Scenario:
+        profile = NeutralProfile(cutoff=self.cutoff)
+        return replace(PAPER, profile=profile, release_height=self.release_height)
+
+    def __str__(self) -> str:
+        return "_".join(str(part) for part in self if part is not None)
+
+
+def _all_values(height: Floats) -> Floats:
+    return np.concatenate([q.values(height, height, PAPER.depth) for q in QUANTITIES.values()])
 
 
 class _AllQuantities(Sampler):
@@ -44,122 +77,123 @@ class _AllQuantities(Sampler):
     def channels(
         self, term: Term, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
-        def values(path: Particles) -> Floats:
-            state = path.height[part], path.velocity[part], path.profile.depth
-            return np.stack([quantity.values(*state) for quantity in QUANTITIES.values()])
-
-        return values(fine) if coarse is None else values(fine) - values(coarse)
+        values = _all_values(fine.height[part])
+        return (values if coarse is None else values - _all_values(coarse.height[part]))[None]
 
 
 @dataclass(frozen=True)
 class Sample:
     steps: int
+    coupled: bool
     tally: Tally
 
+    def means(self, name: str) -> tuple[Floats, Floats]:
+        """One for each component of the quantity, and their standard errors."""
+        return self.tally.moments.mean[0, ROWS[name]], self.tally.standard_error[0, ROWS[name]]
+
     def mean(self, name: str = "mean") -> Measured:
-        row = list(QUANTITIES).index(name)
-        return Measured(self.tally.moments.mean[row, 0], self.tally.standard_error[row, 0])
+        value, error = self.means(name)
+        return Measured(value.item(), error.item())
 
     def variance(self, name: str = "mean") -> Measured:
-        row, moments = list(QUANTITIES).index(name), self.tally.moments
-        variance = moments.variance[row, 0]
-        return Measured(variance, variance * moments.variance_relative_error[row, 0])
+        """For the field, the paper takes the largest over the bins."""
+        moments = self.tally.moments
+        row = ROWS[name].start + moments.variance[0, ROWS[name]].argmax()
+        variance = moments.variance[0, row]
+        return Measured(variance, variance * moments.variance_relative_error[0, row])
 
 
-def against_step(
-    label: str, samples: Sequence[Sample], values: Sequence[Measured], **style: Any
-) -> Series:
-    value, error = np.array(values).T
-    return Series(label, [PAPER.duration / s.steps for s in samples], abs(value), error, style)
+class Truth(NamedTuple):
+    """A quantity's deterministic value, smoothed as the samples are."""
+
+    values: Floats
+    error: float
+    density: Density
 
 
-def variance_series(
-    label: str, samples: Sequence[Sample], name: str = "mean", **style: Any
-) -> Series:
-    return against_step(label, samples, [sample.variance(name) for sample in samples], **style)
+@cache
+def _truths(release_height: float) -> dict[str, Truth]:
+    unit = {name: 100.0 if name == "mean" else 1.0 for name in QUANTITIES}
+
+    def measure(density: Density) -> Floats:
+        values = density.mean_of_height(_all_values)
+        values[ROWS["raw"]] = np.diff(density.fraction_below(Box().edges(PAPER.depth)))
+        values[ROWS["mean"]] /= unit["mean"]
+        return values
+
+    solved = refine(replace(PAPER, release_height=release_height), measure, 3e-6)
+    values, error = np.array(solved.estimate), solved.error_estimate
+    return {
+        name: Truth(unit[name] * values[rows], unit[name] * error, solved.density)
+        for name, rows in ROWS.items()
+    }
 
 
-def rate(steps: Sequence[float], values: Sequence[Measured]) -> Measured:
-    """The p in |value| ∝ steps^-p."""
-    value, error = abs(np.array(values)).T
-    fit = decay_rate(np.array(steps, dtype=float), value, error / np.where(value > 0, value, 1))
-    return Measured(*fit) if fit else Measured(0.0, 1e3)
-
-
-def beta(samples: Sequence[Sample], name: str = "mean") -> Measured:
-    return rate([s.steps for s in samples], [s.variance(name) for s in samples])
+def truth(name: str, release_height: float = 50.0) -> Truth:
+    return _truths(release_height)[name]
 
 
 @dataclass
 class Lab:
+    """An experiment's name fixes its seed and its file, so the order of work changes nothing."""
+
     full: bool
     seed: int
     executor: Executor | None
-    workers: int
+    store: Path
+    _samples: dict[str, Sample] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self._samples: dict[Hashable, Sample] = {}
+    def seed_for(self, name: str) -> int:
+        return int(stream(self.seed, zlib.crc32(name.encode())).integers(2**31))
 
-    def seed_for(self, *purpose: object) -> int:
-        return int(stream(self.seed, zlib.crc32(repr(purpose).encode())).integers(2**31))
+    def size(self, count: int) -> int:
+        return count if self.full else max(count // QUICK_SHARE, min(count, QUICK_FLOOR))
 
-    def each(self, keys: Iterable[Key], work: Callable[[Key], Outcome]) -> dict[Key, Outcome]:
-        """Threads only wait on the pool, and keep it fed while any one run is between rounds."""
-        keys = list(keys)
-        if self.executor is None:
-            return {key: work(key) for key in keys}
-        threads = ThreadPoolExecutor(2 * self.workers)
-        try:
-            return dict(zip(keys, threads.map(work, keys), strict=True))
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
+    def pairs(self, setup: Setup, ladder: Sequence[int], count: int) -> list[Sample]:
+        return [self.sample(setup, steps, count, coupled=True) for steps in ladder]
 
-    @cached_property
-    def truth(self) -> Exact:
-        return exact(PAPER, MeanHeight(), 2e-4)
+    def sample(self, setup: Setup, steps: int, count: int, coupled: bool) -> Sample:
+        """Pseudo-random pairs, or single paths on Sobol points unless their steps are adaptive."""
+        count = self.size(count)
+        name = f"{setup}_{steps}-steps_{count}-{'pairs' if coupled else 'paths'}"
+        if name not in self._samples:
+            tally = self._draw(name, setup, Term(steps, coupled), count)
+            self._samples[name] = Sample(steps, coupled, tally)
+        return self._samples[name]
 
-    def samples(
-        self,
-        scheme: Scheme,
-        ladder: Sequence[int],
-        count: int,
-        *,
-        coupled: bool = True,
-        scenario: Scenario = PAPER,
-        engine: Engine = ENGINE,
-    ) -> list[Sample]:
-        """Pseudo-random pairs, or single paths on Sobol points. A full run takes 8 × `count`."""
-        count *= 8 if self.full else 1
-        target = Target(1, count) if coupled else Target(SCRAMBLINGS, count // SCRAMBLINGS)
+    def _draw(self, name: str, setup: Setup, term: Term, count: int) -> Tally:
+        scheme = Scheme(setup.integrator, setup.adaptive_height)
+        quasi = not term.coupled and scheme.adaptive_height is None
+        engine = FAULT_NAMED[setup.fault].engine if setup.fault else Engine()
+        seed = self.seed_for(name)
+        sampler = _AllQuantities(engine.stepper(setup.scenario, scheme), FIELD, seed, quasi)
+        method = Method(**scheme._asdict(), steps=term.steps, particles=(count,), max_work=1e30)
+        saved = Checkpoint(self.store / f"{name}.json", setup.scenario, FIELD, method, seed)
+        saved.ledger.targets = {term: Target.exactly(count, quasi)}
+        if saved.ledger.outstanding_work():
+            try:
+                for _ in collect(sampler, saved.ledger, self.executor):
+                    saved.save_now_and_then()
+            finally:
+                saved.save()
+        return saved.ledger.tallies[term]
 
-        def sample(steps: int) -> Sample:
-            key = (scheme, steps, count, coupled, scenario, engine.stepper_type.__name__)
-            if key not in self._samples:
-                stepper, term = engine.stepper(scenario, scheme), Term(steps, coupled)
-                sampler = _AllQuantities(stepper, MeanHeight(), self.seed_for(key), not coupled)
-                ledger = Ledger(targets={term: target})
-                list(collect(sampler, ledger, self.executor))
-                self._samples[key] = Sample(steps, ledger.tallies[term])
-            return self._samples[key]
-
-        return list(self.each(reversed(ladder), sample).values())[::-1]
-
-    def run(
-        self,
-        scenario: Scenario,
-        quantity: Quantity,
-        estimator: str,
-        scheme: Scheme,
-        tolerance: float,
-    ) -> Result:
-        return api.run(
-            scenario,
-            quantity,
-            tolerance=tolerance,
-            estimator=estimator,
-            integrator=scheme.integrator,
-            adaptive_height=scheme.adaptive_height,
-            seed=self.seed_for(scenario, quantity, estimator, scheme, tolerance),
-            max_work=1e13,
+    def run(self, setup: Setup, quantity: str, steps: int, samples: Sequence[float]) -> Result:
+        """A fixed plan, through the engine's front door."""
+        counts = [max(math.ceil(count), 2) for count in samples]
+        plan = zlib.crc32(repr((quantity, steps, counts)).encode())
+        name = f"{setup}_plan-{plan:08x}"
+        result = api.run(
+            setup.scenario,
+            QUANTITIES[quantity],
+            integrator=setup.integrator,
+            adaptive_height=setup.adaptive_height,
+            steps=steps,
+            particles=counts,
+            seed=self.seed_for(name),
             executor=self.executor,
+            checkpoint=self.store / f"{name}.json",
         )
+        if not result.converged:  # the engine answers Ctrl-C with what it has so far
+            raise Stop(result.stop_reason)
+        return result

@@ -7,10 +7,11 @@ from mlmc_ref.model.quantities import Box, Field, Quantity
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.stepping.trajectories import trajectories
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.engine import Scheme
-from mlmc_verify.paper.exhibits import Claim, Figure, Measured, Panel, Section, Series, Table
-from mlmc_verify.paper.lab import QUANTITIES, Lab
-from mlmc_verify.truth.exact import exact, refine
+from mlmc_verify.paper.exhibits import Claim, Figure, Panel, Section, Series, Table
+from mlmc_verify.paper.lab import BOXES, Lab, Setup, truth
+from mlmc_verify.paper.ladders import evidence
+from mlmc_verify.paper.measured import Measured
+from mlmc_verify.truth.exact import refine
 
 HEIGHT = "height (m)"
 
@@ -26,7 +27,8 @@ def model(lab: Lab) -> Section:
     ]
 
     paths = trajectories(PAPER, stream(lab.seed_for("paths")).standard_normal((320, 24)))
-    box, truth = Box(), lab.truth
+    box = Box()
+    mean, fraction = (Measured(truth(n).values.item(), truth(n).error) for n in ("mean", "raw"))
     lines = []
     for number, path in enumerate(paths.height.T):
         hit = box.low <= path[-1] < box.high
@@ -39,15 +41,11 @@ def model(lab: Lab) -> Section:
         Series(
             "mean height",
             [1020],
-            [truth.estimate],
+            [mean.value],
             style={"color": "black", "marker": "o", "linestyle": ""},
         )
     )
 
-    in_box = exact(PAPER, box, 2e-6)
-    mean, fraction = (
-        Measured(np.array(e.estimate).item(), e.error_estimate) for e in (truth, in_box)
-    )
     return Section(
         "The model",
         [
@@ -87,21 +85,13 @@ def smoothing(lab: Lab) -> Section:
         ]
         panels.append(Panel(f"δ = {width:g} m", HEIGHT, "P", curves, "linear"))
 
-    steps = {"se": 320, "gl": 80, "baoab": 40}  # the fewest with a bias below the paper's 7.1e-4
-    count = 1 << 22 if lab.full else 1 << 19
-    samples = lab.each(
-        steps, lambda name: lab.samples(Scheme(name), [steps[name]], count, coupled=False)[0]
-    )
-    boxes = [name for name in QUANTITIES if name != "mean"]
-    truths = {name: _smoothed(QUANTITIES[name], QUANTITIES["raw"]) for name in boxes[:-1]}
+    steps = {"se": 1280, "gl": 80, "baoab": 40}  # where the paper's bias is first below 7.1e-4
+    truths = {name: _smoothed(box, BOXES["raw"]) for name, box in BOXES.items() if name != "raw"}
     rows = [
         {"quantity": name}
-        | {
-            f"{s.upper()}, {steps[s]} steps": str(sample.mean(name))
-            for s, sample in samples.items()
-        }
+        | {f"{s.upper()}, {m} steps": str(_estimate(lab, s, m, name)) for s, m in steps.items()}
         | {"smoothed minus raw, deterministic": str(truths.get(name, ""))}
-        for name in boxes
+        for name in BOXES
     ]
 
     paper_form = Smoothing("paper", 4, 100.0)
@@ -126,8 +116,20 @@ def smoothing(lab: Lab) -> Section:
             Claim("Smoothing error in any box: here, the lowest 50 m", *small, ground),
             Claim("Smoothing error summed over the field", *small, lost),
         ],
-        None if lab.full else "The table's sampling errors exceed the paper's 3.5e-5.",
+        "Some of the table's sampling errors exceed the paper's 3.5e-5. No claim rests on them.",
     )
+
+
+def _estimate(lab: Lab, integrator: str, steps: int, name: str) -> Measured:
+    """The mean at `steps`, from single paths of at most 160 and the pairs between."""
+    base = min(steps, 160)
+    terms = {
+        sample.steps: sample.mean(name)  # the last of each size is the largest
+        for sample in evidence(lab, Setup(integrator))
+        if (base < sample.steps <= steps if sample.coupled else sample.steps == base)
+    }
+    value, error = np.array(list(terms.values())).T
+    return Measured(value.sum(), float(np.linalg.norm(error)))
 
 
 def _smoothed(smooth: Quantity, raw: Quantity) -> Measured:

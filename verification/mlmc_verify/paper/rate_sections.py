@@ -1,19 +1,10 @@
 """Variance and bias against the step."""
 
-from dataclasses import replace
 from itertools import product
 
-import numpy as np
-
-from mlmc_ref.model.profiles import NeutralProfile
-from mlmc_ref.model.quantities import Box
-from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.engine import Scheme
-from mlmc_verify.faults.catalogue import FAULT_NAMED
 from mlmc_verify.paper.exhibits import (
     Claim,
     Figure,
-    Measured,
     Panel,
     Section,
     about,
@@ -22,58 +13,39 @@ from mlmc_verify.paper.exhibits import (
     power,
     scheme_style,
 )
-from mlmc_verify.paper.lab import (
-    BOX,
-    QUANTITIES,
-    SCHEMES,
-    Lab,
-    Sample,
+from mlmc_verify.paper.lab import BOX, BOXES, SCHEMES, Lab, Sample, Setup
+from mlmc_verify.paper.ladders import (
+    LADDER,
+    PAIRS,
+    SINGLE_PATHS,
     against_step,
     beta,
-    rate,
+    measured_bias,
+    variance_pairs,
     variance_series,
 )
-from mlmc_verify.truth.exact import exact
+from mlmc_verify.paper.measured import rate
 
 STEP, VARIANCE = "time step h (s)", "Var[Y] (m²)"
-LADDER = [80, 160, 320, 640, 1280, 2560]
-PAIRS = 16384
 FINEST = slice(2, None)
 """The levels from which rates are fitted: 320 steps and more."""
-
-
-def pairs(lab: Lab, integrator: str) -> list[Sample]:
-    return lab.samples(Scheme(integrator), LADDER, PAIRS)
-
-
-def _less(sample: Sample, name: str, truth: float) -> Measured:
-    return sample.mean(name)._replace(value=sample.mean(name).value - truth)
+ORDER_STEPS = {"se": [160, 320, 640], "gl": [40, 80, 160], "baoab": [20, 40, 80]}
+"""Where weak orders are fitted. The smaller a scheme's bias, the sooner it is lost in noise."""
 
 
 def schemes(lab: Lab) -> Section:
-    paired = lab.each(SCHEMES, lambda name: pairs(lab, name))
-    # The smaller a scheme's bias, the more points it takes to see, and the sooner it is lost.
-    plans = {
-        "se": ([40, 80, 160, 320, 640], 1 << 16),
-        "gl": ([10, 20, 40, 80, 160, 320], 1 << 18),
-        "baoab": ([10, 20, 40, 80], 1 << 21),
-    }
-    singles = lab.each(SCHEMES, lambda name: lab.samples(Scheme(name), *plans[name], coupled=False))
-    truth = np.array(lab.truth.estimate).item()
-    bias = {name: {s.steps: _less(s, "mean", truth) for s in singles[name]} for name in SCHEMES}
-    in_box = np.array(exact(PAPER, Box()).estimate).item()
-    coarse = lab.each(
-        SCHEMES, lambda name: lab.samples(Scheme(name), [40], 1 << 21, coupled=False)[0]
-    )
-    box_bias = {name: _less(sample, BOX, in_box) for name, sample in coarse.items()}
+    paired = {name: variance_pairs(lab, Setup(name)) for name in SCHEMES}
+    bias = {n: {m: measured_bias(lab, n, m) for m in SINGLE_PATHS[Setup(n)]} for n in SCHEMES}
+    # The paper has no coarser step for the box with SE and GL.
+    box_bias = {name: measured_bias(lab, name, 80, BOX) for name in SCHEMES}
 
     variances = [variance_series(n.upper(), paired[n], **scheme_style(n)) for n in SCHEMES]
     biases = [
-        against_step(n.upper(), singles[n], list(bias[n].values()), **scheme_style(n))
+        against_step(n.upper(), list(bias[n]), list(bias[n].values()), **scheme_style(n))
         for n in SCHEMES
     ]
     finest = {name: paired[name][-1].variance() for name in SCHEMES}
-    orders = {n: rate(list(bias[n])[-3:], list(bias[n].values())[-3:]) for n in SCHEMES}
+    orders = {n: rate(steps, [bias[n][m] for m in steps]) for n, steps in ORDER_STEPS.items()}
     return Section(
         "The three schemes",
         [
@@ -107,9 +79,9 @@ def schemes(lab: Lab) -> Section:
                 52,
                 bias["se"][80].over(bias["baoab"][80]),
             ),
-            about("Bias of the box, SE ÷ GL, at 40 steps", 13, box_bias["se"].over(box_bias["gl"])),
+            about("Bias of the box, SE ÷ GL, at 80 steps", 13, box_bias["se"].over(box_bias["gl"])),
             about(
-                "Bias of the box, SE ÷ BAOAB, at 40 steps",
+                "Bias of the box, SE ÷ BAOAB, at 80 steps",
                 52,
                 box_bias["se"].over(box_bias["baoab"]),
             ),
@@ -118,9 +90,10 @@ def schemes(lab: Lab) -> Section:
 
 
 def coupling(lab: Lab) -> Section:
-    naive = lab.samples(Scheme("gl"), LADDER, PAIRS, engine=FAULT_NAMED["signs-ignored"].engine)
+    signed = variance_pairs(lab, Setup("gl"))
+    naive = lab.pairs(Setup("gl", fault="signs-ignored"), LADDER, PAIRS // 4)
     curves = [
-        variance_series("with the reflection signs", pairs(lab, "gl"), **scheme_style("gl")),
+        variance_series("with the reflection signs", signed, **scheme_style("gl")),
         variance_series("signs ignored", naive, **scheme_style("gl", dashed=True)),
     ]
     panel = Panel("GL, mean height", STEP, VARIANCE, curves, slopes=(1, 2))
@@ -133,8 +106,9 @@ def coupling(lab: Lab) -> Section:
 
 def indicator(lab: Lab) -> Section:
     panels, claims = [], []
-    for name, samples in lab.each(("gl", "se"), lambda name: pairs(lab, name)).items():
-        curves = [variance_series(q, samples, q, marker="o") for q in QUANTITIES if q != "mean"]
+    for name in ("gl", "se"):
+        samples = variance_pairs(lab, Setup(name))
+        curves = [variance_series(q, samples, q, marker="o") for q in BOXES]
         panels.append(Panel(name.upper(), STEP, "Var[Y]", curves, slopes=(1, 2)))
         growth = samples[2].variance("r = 8").over(samples[2].variance(BOX))
         claims += [
@@ -151,18 +125,16 @@ def indicator(lab: Lab) -> Section:
 
 
 def cutoffs(lab: Lab) -> Section:
-    def sample(key: tuple[str, float]) -> list[Sample]:
-        name, cutoff = key
+    def sample(name: str, cutoff: float) -> list[Sample]:
         if cutoff == 10:
-            return pairs(lab, name)
+            return variance_pairs(lab, Setup(name))
         ladder = [*LADDER, 5120] if lab.full else LADDER
-        if key == ("se", 1):  # the paper's own ladder, which keeps SE stable
+        if (name, cutoff) == ("se", 1):  # the paper's own ladder, which keeps SE stable
             ladder = [540 << level for level in range(6 if lab.full else 4)]
-        scenario = replace(PAPER, profile=NeutralProfile(cutoff=cutoff))
-        return lab.samples(Scheme(name), ladder, PAIRS // 2, scenario=scenario)
+        return lab.pairs(Setup(name, cutoff=cutoff), ladder, PAIRS // 4)
 
     heights = (100.0, 10.0, 1.0)
-    samples = lab.each(product(SCHEMES, heights), sample)
+    samples = {key: sample(*key) for key in product(SCHEMES, heights)}
     panels = [
         Panel(
             name.upper(),

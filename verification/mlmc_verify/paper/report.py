@@ -1,6 +1,7 @@
 """The files of a reproduction: plots, CSV data, the claims, and one self-contained page."""
 
 import base64
+import math
 from collections import Counter
 from collections.abc import Sequence
 from html import escape
@@ -25,10 +26,10 @@ img { max-width: 100%; max-height: 26rem } figure { margin: 1.5rem 0 }
 .inconclusive { color: #765b00 } .looser { background: #fff6dd; padding: .4rem .7rem }
 """
 RULE = (
-    "Each of our figures has its standard error. A claim is reproduced if our 99% interval lies "
-    "inside the accepted range, not reproduced if it lies outside, and otherwise inconclusive. "
-    f'"About" is read as within a factor of {ABOUT:g}. A claim marked † was measured at looser '
-    "tolerances than the paper's, so a mismatch there counts as inconclusive."
+    "Each of our figures has its standard error, or in brackets its 99% interval. A claim is "
+    "reproduced if that interval lies inside the accepted range, not reproduced if it lies "
+    f'outside, and otherwise inconclusive. "About" is read as within a factor of {ABOUT:g}. Work '
+    "is in particle steps, computed from measured biases and variances by the paper's rule."
 )
 
 
@@ -41,10 +42,10 @@ def claim_row(claim: Claim) -> dict[str, Any]:
         if high == float("inf")
         else f"{low:.5g} to {high:.5g}"
     )
-    if claim.paper.startswith("about"):
-        accepted = f"{low:.2g} to {high:.2g}"
+    if math.isclose(high, low * ABOUT**2):
+        accepted = " to ".join(f"{end:.2g}" if end < 10 else f"{end:.0f}" for end in (low, high))
     return {
-        "claim": claim.statement + " †" * claim.looser,
+        "claim": claim.statement,
         "paper": claim.paper,
         "accepted": accepted,
         "here": str(claim.ours),
@@ -66,7 +67,9 @@ def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any
     claims = [claim for section in sections for claim in section.claims]
     rows = list(map(claim_row, claims))
     numbers = [
-        row | {"value": c.ours.value, "standard_error": c.ours.error}
+        row
+        | {"value": c.ours.value, "standard_error": c.ours.error}
+        | dict(zip(("low", "high"), c.ours.interval, strict=True))
         for row, c in zip(rows, claims, strict=True)
     ]
     write_text(folder / "claims.csv", csv_text(_notes(notes), numbers))
@@ -80,7 +83,8 @@ def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>The paper, recomputed</title><style>{STYLE}</style><h1>The paper, recomputed</h1>",
         "<p>Katsiolides et al., <i>Multilevel Monte Carlo and Improved Timestepping Methods in "
-        f"Atmospheric Dispersion Modelling</i>, by mlmc-ref {__version__}, seed {notes['seed']}. "
+        f"Atmospheric Dispersion Modelling</i>, by mlmc-ref {__version__}, seed {notes['seed']}"
+        f"{'' if notes['full'] else ', with fewer samples than --full takes'}. "
         f"Of {len(claims)} claims: {tally}.</p>",
         f"<h2>Claims</h2>{_table(rows)}<p>{escape(RULE)}</p>",
     ]

@@ -1,20 +1,32 @@
-"""Run the paper's experiments, section by section."""
+"""Run the paper's experiments, section by section, carrying on from what the folder holds."""
 
 import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
+from mlmc_ref.errors import InputError, Stop
+from mlmc_ref.estimation.sampling.noise import fresh_seed
+from mlmc_ref.io.checkpoint import locked
 from mlmc_ref.io.extras import require
-from mlmc_ref.io.files import PathLike, make_folder
+from mlmc_ref.io.files import PathLike, make_folder, read_json, to_json, write_text
 from mlmc_ref.io.workers import worker_pool
 from mlmc_ref.model.validation import one_of, whole
-from mlmc_verify.paper import adaptive_section, cost_sections, model_sections, rate_sections
+from mlmc_ref.version import __version__
+from mlmc_verify.paper import (
+    adaptive_section,
+    cost_sections,
+    field_section,
+    model_sections,
+    rate_sections,
+)
 from mlmc_verify.paper.exhibits import Claim, Section
 from mlmc_verify.paper.lab import Lab
 from mlmc_verify.paper.report import write_exhibits, write_report
 from mlmc_verify.parallel import core_count
 
+FORMAT, VERSION = "mlmc-verify-paper-progress", 1
 SECTIONS: dict[str, Callable[[Lab], Section]] = {
     "model": model_sections.model,
     "schemes": rate_sections.schemes,
@@ -23,27 +35,73 @@ SECTIONS: dict[str, Callable[[Lab], Section]] = {
     "indicator": rate_sections.indicator,
     "samples": cost_sections.samples_per_level,
     "cost": cost_sections.costs,
-    "fields": cost_sections.fields,
+    "fields": field_section.fields,
     "cutoffs": rate_sections.cutoffs,
     "adaptive": adaptive_section.adaptive,
 }
 
 
 def reproduce(
-    out: PathLike, full: bool, seed: int, workers: int | None, only: Sequence[str]
+    out: PathLike, full: bool, seed: int | None, workers: int | None, only: Sequence[str]
 ) -> tuple[Path, list[Claim]]:
-    """Returns the report's path and the claims. Each section is saved as soon as it is done."""
+    """Returns the report's path and its claims. Without a seed, the folder's is used, or a new one.
+
+    Only samples are kept. Sections that an earlier run finished are worked out from them again.
+    """
     require("plot")
     chosen = {one_of("section", name, SECTIONS) for name in only or SECTIONS}
-    cores, notes = core_count(workers), {"seed": whole("seed", seed, 0), "full": full}
-    folder, sections = make_folder(out), []
-    with worker_pool(cores, None) as executor_for:
-        lab = Lab(full, seed, executor_for(float("inf")), cores)
-        for name in (name for name in SECTIONS if name in chosen):
-            started = time.perf_counter()
-            sections.append(section := SECTIONS[name](lab))
-            write_exhibits(folder, section, notes)
-            report = write_report(folder, sections, notes)
-            looser = f" Looser than the paper: {section.looser}" if section.looser else ""
-            print(f"{name}: {time.perf_counter() - started:.0f} s.{looser}", file=sys.stderr)
+    cores, seed = core_count(workers), seed if seed is None else whole("seed", seed, 0)
+    folder = make_folder(out)
+    progress = folder / "progress.json"
+    with locked(progress), worker_pool(cores, None) as executor_for:
+        notes, earlier = _carry_on(progress, full, seed)
+        store = make_folder(folder / "samples" / f"{__version__}_seed-{notes['seed']}")
+        _record(progress, notes, earlier)
+        lab, done = Lab(full, notes["seed"], executor_for(float("inf")), store), {}
+        for name in [*earlier, *(n for n in SECTIONS if n in chosen and n not in earlier)]:
+            done[name] = _section(name, lab)
+            write_exhibits(folder, done[name], notes)
+            if len(done) >= len(earlier):  # so that the report never shrinks
+                sections = [done[n] for n in SECTIONS if n in done]
+                report = write_report(folder, sections, notes)
+                _record(progress, notes, list(done))
     return report, [claim for section in sections for claim in section.claims]
+
+
+def _section(name: str, lab: Lab) -> Section:
+    started = time.perf_counter()
+    try:
+        section = SECTIONS[name](lab)
+    except (KeyboardInterrupt, Stop) as stop:
+        reason = str(stop) or "the run was interrupted"
+        print(f"{name}: {reason}; the same command carries on from here", file=sys.stderr)
+        raise SystemExit(1) from None
+    looser = f" Looser than the paper: {section.looser}" if section.looser else ""
+    print(f"{name}: {time.perf_counter() - started:.0f} s.{looser}", file=sys.stderr)
+    return section
+
+
+def _carry_on(path: Path, full: bool, seed: int | None) -> tuple[dict[str, Any], list[str]]:
+    """This run's seed and size, and the sections that the folder's report has for the same."""
+    if not path.exists():
+        return {"seed": fresh_seed() if seed is None else seed, "full": full}, []
+    try:
+        last = read_json(path, FORMAT, VERSION)
+        last_seed, finished = whole("its seed", last.get("seed"), 0), last.get("sections")
+        if not isinstance(finished, list):
+            raise InputError("it has no list of sections")
+    except InputError as error:
+        raise InputError(
+            f"cannot carry on from {path}: {error}. Delete it, or name another folder"
+        ) from None
+    notes = {"seed": last_seed if seed is None else seed, "full": full}
+    same = all(last.get(key) == value for key, value in _header(notes).items())
+    return notes, [name for name in SECTIONS if same and name in finished]
+
+
+def _header(notes: dict[str, Any]) -> dict[str, Any]:
+    return {"format": f"{FORMAT}/{VERSION}", "package_version": __version__, **notes}
+
+
+def _record(path: Path, notes: dict[str, Any], sections: list[str]) -> None:
+    write_text(path, to_json(_header(notes) | {"sections": sections}))

@@ -1,0 +1,76 @@
+"""How many samples each step size gets. Sections that ask for the same ones share them."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mlmc_verify.checks.scenarios import PAPER
+from mlmc_verify.paper.exhibits import Series
+from mlmc_verify.paper.lab import Lab, Sample, Setup, truth
+from mlmc_verify.paper.measured import Measured, rate
+
+LADDER = [80, 160, 320, 640, 1280, 2560]
+PAIRS = 1 << 15
+ADAPTIVE_HEIGHT = 50.0
+
+# Steps, and log2 of the samples in a full run. The smaller a bias, the more it takes to see. Sobol
+# points see it best on coarse steps. Pairs see it on fine steps, if it is as large as SE's.
+SINGLE_PATHS = {
+    Setup("se"): {40: 16, 80: 21, 160: 20, 320: 16, 640: 16},
+    Setup("gl"): {10: 18, 20: 18, 40: 23, 80: 24, 160: 21, 320: 18},
+    Setup("baoab"): {10: 21, 20: 21, 40: 23, 80: 24, 160: 21},
+    **{Setup("se", height): {80: 16, 160: 20, 320: 18} for height in (100.0, 200.0)},
+    **{Setup("gl", height): {40: 21, 80: 21, 160: 18} for height in (100.0, 200.0)},
+    **{Setup("baoab", height): {40: 21, 80: 21, 160: 18} for height in (100.0, 200.0)},
+    **{Setup(name, adaptive_height=ADAPTIVE_HEIGHT): {40: 18} for name in ("se", "gl")},
+}
+BIAS_PAIRS = {
+    Setup("se"): {320: 19, 640: 19},
+    Setup("se", 200.0): {320: 18, 640: 18},
+    Setup("gl", adaptive_height=ADAPTIVE_HEIGHT): {80: 18, 160: 19},
+    Setup("se", adaptive_height=ADAPTIVE_HEIGHT): {160: 16},
+}
+
+
+def variance_pairs(lab: Lab, setup: Setup) -> list[Sample]:
+    """The same number on every level, so that each weighs alike in a rate."""
+    usual = setup.adaptive_height is None and setup.release_height == PAPER.release_height
+    return lab.pairs(setup, LADDER, PAIRS) if usual else lab.pairs(setup, LADDER[:4], PAIRS // 2)
+
+
+def single_paths(lab: Lab, setup: Setup, steps: int) -> Sample:
+    return lab.sample(setup, steps, 1 << SINGLE_PATHS[setup][steps], coupled=False)
+
+
+def evidence(lab: Lab, setup: Setup) -> list[Sample]:
+    """Every sample that tells of a setup's bias and variances."""
+    more = BIAS_PAIRS.get(setup, {})
+    return [
+        *(single_paths(lab, setup, steps) for steps in SINGLE_PATHS[setup]),
+        *variance_pairs(lab, setup),
+        *(lab.sample(setup, steps, 1 << size, coupled=True) for steps, size in more.items()),
+    ]
+
+
+def measured_bias(lab: Lab, integrator: str, steps: int, name: str = "mean") -> Measured:
+    mean, exact = single_paths(lab, Setup(integrator), steps).mean(name), truth(name)
+    return Measured(mean.value - exact.values.item(), float(np.hypot(mean.error, exact.error)))
+
+
+def beta(samples: Sequence[Sample], name: str = "mean") -> Measured:
+    return rate([s.steps for s in samples], [s.variance(name) for s in samples])
+
+
+def against_step(
+    label: str, steps: Sequence[int], values: Sequence[Measured], **style: Any
+) -> Series:
+    value, error = np.array(values).T
+    return Series(label, [PAPER.duration / m for m in steps], abs(value), error, style)
+
+
+def variance_series(
+    label: str, samples: Sequence[Sample], name: str = "mean", **style: Any
+) -> Series:
+    variances = [sample.variance(name) for sample in samples]
+    return against_step(label, [sample.steps for sample in samples], variances, **style)
