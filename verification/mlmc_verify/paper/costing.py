@@ -7,6 +7,7 @@ derivatives: everything is computed for many draws of the measurements, along th
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from mlmc_verify.paper.ladders import evidence
 DRAWS = 4000
 LEVELS = 12
 """More than any of the paper's tolerances needs."""
-FIT_FROM = {"se": 160, "gl": 40, "baoab": 40}
+FIT_FROM = {"se": 160, "se-adaptive": 80, "gl": 40, "gl-adaptive": 40, "baoab": 40}
 """The fewest steps at which c₁h + c₂h² describes the bias. At 40, SE is close to unstable."""
 
 
@@ -49,10 +50,17 @@ class Costing:
     setup: Setup
     quantity: str
     steps: Floats
-    bias: Floats
-    """Its size by draw and level; for the field, in the worst bin."""
+    biases: Floats
+    """By draw, component and level."""
     singles: Terms
     pairs: Terms
+    worst_bin: bool = True
+    """Whether a field's bias is that of its worst bin, or the root mean square over its bins."""
+
+    @cached_property
+    def bias(self) -> Floats:
+        squares = self.biases**2
+        return np.asarray(np.sqrt(squares.max(axis=1) if self.worst_bin else squares.mean(axis=1)))
 
     def plan(self, estimator: str, tolerance: float) -> Plan:
         stays_below = np.maximum.accumulate(self.bias[:, ::-1], axis=1)[:, ::-1]
@@ -101,12 +109,12 @@ def costing(lab: Lab, setup: Setup, quantity: str, base: int) -> Costing:
 
     readings = list(map(reading, samples))
     noise = disturbance(exact.values.size, 2 + len(readings))
-    bias = fitted_bias(readings, FIT_FROM[setup.integrator], steps, noise)
-    return Costing(setup, quantity, steps, abs(bias).max(axis=1), terms(False), terms(True))
+    bias = fitted_bias(readings, FIT_FROM[str(setup.scheme)], steps, noise)
+    return Costing(setup, quantity, steps, bias, terms(False), terms(True))
 
 
 class Reading(NamedTuple):
-    """The bias of each component at `steps` or, if `coupled`, that less the bias at half as many."""
+    """Each component's bias at `steps` or, if `coupled`, that less the bias at half as many."""
 
     steps: int
     coupled: bool

@@ -1,5 +1,6 @@
 """The concentration field, and its cost from three release heights."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -20,7 +21,7 @@ from mlmc_verify.paper.exhibits import (
 )
 from mlmc_verify.paper.lab import BOX, FIELD, SCHEMES, Lab, Setup, truth
 from mlmc_verify.paper.ladders import single_paths, variance_pairs
-from mlmc_verify.paper.measured import from_draws
+from mlmc_verify.paper.measured import Measured, Skewed, from_draws
 
 HEIGHTS = (50.0, 100.0, 200.0)
 TOLERANCE = 2e-4
@@ -60,44 +61,49 @@ def fields(lab: Lab) -> Section:
         (height, scheme): costing(lab, Setup(scheme, height), "field", CURVES[BOX, scheme].base)
         for height, scheme in product(HEIGHTS, SCHEMES)
     }
-    work = {
-        (height, estimator, scheme): costings[height, scheme].plan(estimator, TOLERANCE).work
-        for height, estimator, scheme in product(HEIGHTS, ESTIMATORS, SCHEMES)
-    }
-    rows = [
-        {"release height (m)": height}
-        | {
-            f"{ESTIMATORS[e]} {s.upper()}": f"{work[height, e, s][0]:.2e}"
-            for e, s in product(ESTIMATORS, SCHEMES)
-        }
-        | {f"steps, {s.upper()}": finest_steps(costings[height, s], TOLERANCE) for s in SCHEMES}
-        for height in HEIGHTS
-    ]
-    gain = {key: from_draws(work[50.0, "mc", "se"] / steps) for key, steps in work.items()}
+    rows = []
+    for (height, scheme), worst_bin in product(costings, (True, False)):
+        costed = replace(costings[height, scheme], worst_bin=worst_bin)
+        rows.append(
+            {
+                "release height (m)": height,
+                "scheme": scheme.upper(),
+                "bias": "worst bin" if worst_bin else "root mean square",
+                "finest steps": finest_steps(costed, TOLERANCE),
+            }
+            | {label: f"{costed.plan(e, TOLERANCE).work[0]:.3g}" for e, label in ESTIMATORS.items()}
+        )
+
+    def gain(height: float, estimator: str, scheme: str) -> Measured | Skewed:
+        slowest = costings[50.0, "se"].plan("mc", TOLERANCE).work
+        return from_draws(slowest / costings[height, scheme].plan(estimator, TOLERANCE).work)
+
     claims = [
         *(
             about(
                 f"Work for the field from 50 m, StMC: SE ÷ {scheme.upper()}",
                 seconds * STEP_PRICE,
-                gain[50.0, "mc", scheme],
+                gain(50.0, "mc", scheme),
                 f"about {seconds}",
             )
             for scheme, seconds in (("gl", 8), ("baoab", 28))
         ),
-        about("Work for the field from 50 m, SE: StMC ÷ MLMC", 12, gain[50.0, "mlmc", "se"]),
+        about("Work for the field from 50 m, SE: StMC ÷ MLMC", 12, gain(50.0, "mlmc", "se")),
         about(
-            "StMC work for the field with SE, from 50 m ÷ from 200 m", 8, gain[200.0, "mc", "se"]
+            "StMC work for the field with SE, from 50 m ÷ from 200 m", 8, gain(200.0, "mc", "se")
         ),
     ]
     caption = (
         "The field in 50 m bins, over the deterministic density. The paper's smoothing loses mass "
         "through the ground, so the lowest bin falls short."
     )
+    readings = (
+        f"Computed particle steps to a tolerance of {TOLERANCE:g} on each bin. The paper does not "
+        "say how it combines their biases. The claims take the worst, as it does for variances."
+    )
     exhibits: list[Figure | Table] = [
         Figure("fields", caption, [_panel(lab, height) for height in HEIGHTS]),
-        Table(
-            "field-cost", f"Computed particle steps to bring every bin within {TOLERANCE:g}.", rows
-        ),
+        Table("field-cost", readings, rows),
         confirmations(lab, "field-runs", [(costings[50.0, "se"], "mlmc", TOLERANCE)]),
     ]
     return Section("The concentration field", exhibits, claims)

@@ -63,6 +63,10 @@ class Setup(NamedTuple):
         profile = NeutralProfile(cutoff=self.cutoff)
         return replace(PAPER, profile=profile, release_height=self.release_height)
 
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(self.integrator, self.adaptive_height)
+
     def __str__(self) -> str:
         return "_".join(str(part) for part in self if part is not None)
 
@@ -112,25 +116,15 @@ class Truth(NamedTuple):
 
 
 @cache
-def _truths(release_height: float) -> dict[str, Truth]:
-    unit = {name: 100.0 if name == "mean" else 1.0 for name in QUANTITIES}
-
+def truth(name: str, release_height: float) -> Truth:
     def measure(density: Density) -> Floats:
-        values = density.mean_of_height(_all_values)
-        values[ROWS["raw"]] = np.diff(density.fraction_below(Box().edges(PAPER.depth)))
-        values[ROWS["mean"]] /= unit["mean"]
-        return values
+        if name == "raw":
+            return np.diff(density.fraction_below(Box().edges(PAPER.depth)))
+        return density.mean_of_height(lambda z: QUANTITIES[name].values(z, z, PAPER.depth))
 
-    solved = refine(replace(PAPER, release_height=release_height), measure, 3e-6)
-    values, error = np.array(solved.estimate), solved.error_estimate
-    return {
-        name: Truth(unit[name] * values[rows], unit[name] * error, solved.density)
-        for name, rows in ROWS.items()
-    }
-
-
-def truth(name: str, release_height: float = 50.0) -> Truth:
-    return _truths(release_height)[name]
+    tolerance = {"mean": 2e-4, "field": 1e-5}.get(name, 2e-6)
+    solved = refine(replace(PAPER, release_height=release_height), measure, tolerance)
+    return Truth(np.array(solved.estimate), solved.error_estimate, solved.density)
 
 
 @dataclass
@@ -162,7 +156,7 @@ class Lab:
         return self._samples[name]
 
     def _draw(self, name: str, setup: Setup, term: Term, count: int) -> Tally:
-        scheme = Scheme(setup.integrator, setup.adaptive_height)
+        scheme = setup.scheme
         quasi = not term.coupled and scheme.adaptive_height is None
         engine = FAULT_NAMED[setup.fault].engine if setup.fault else Engine()
         seed = self.seed_for(name)

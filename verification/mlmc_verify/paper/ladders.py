@@ -11,32 +11,32 @@ from mlmc_verify.paper.lab import Lab, Sample, Setup, truth
 from mlmc_verify.paper.measured import Measured, rate
 
 LADDER = [80, 160, 320, 640, 1280, 2560]
-PAIRS = 1 << 15
+PAIRS = 1 << 16
 ADAPTIVE_HEIGHT = 50.0
 
 # Steps, and log2 of the samples in a full run. The smaller a bias, the more it takes to see. Sobol
 # points see it best on coarse steps. Pairs see it on fine steps, if it is as large as SE's.
 SINGLE_PATHS = {
     Setup("se"): {40: 16, 80: 21, 160: 20, 320: 16, 640: 16},
-    Setup("gl"): {10: 18, 20: 18, 40: 23, 80: 24, 160: 21, 320: 18},
-    Setup("baoab"): {10: 21, 20: 21, 40: 23, 80: 24, 160: 21},
-    **{Setup("se", height): {80: 16, 160: 20, 320: 18} for height in (100.0, 200.0)},
-    **{Setup("gl", height): {40: 21, 80: 21, 160: 18} for height in (100.0, 200.0)},
-    **{Setup("baoab", height): {40: 21, 80: 21, 160: 18} for height in (100.0, 200.0)},
+    Setup("gl"): {10: 18, 20: 18, 40: 22, 80: 24, 160: 21, 320: 18},
+    Setup("baoab"): {10: 21, 20: 21, 40: 24, 80: 25, 160: 21},
+    **{Setup("se", height): {80: 16, 160: 19, 320: 16} for height in (100.0, 200.0)},
+    **{Setup("gl", height): {40: 20, 80: 20, 160: 16} for height in (100.0, 200.0)},
+    **{Setup("baoab", height): {40: 20, 80: 20, 160: 16} for height in (100.0, 200.0)},
     **{Setup(name, adaptive_height=ADAPTIVE_HEIGHT): {40: 18} for name in ("se", "gl")},
 }
 BIAS_PAIRS = {
-    Setup("se"): {320: 19, 640: 19},
+    Setup("se"): {320: 20, 640: 20, 1280: 19},
     Setup("se", 200.0): {320: 18, 640: 18},
-    Setup("gl", adaptive_height=ADAPTIVE_HEIGHT): {80: 18, 160: 19},
-    Setup("se", adaptive_height=ADAPTIVE_HEIGHT): {160: 16},
+    Setup("se", adaptive_height=ADAPTIVE_HEIGHT): {160: 16, 320: 16},
+    Setup("gl", adaptive_height=ADAPTIVE_HEIGHT): {80: 19, 160: 20},
 }
 
 
 def variance_pairs(lab: Lab, setup: Setup) -> list[Sample]:
     """The same number on every level, so that each weighs alike in a rate."""
     usual = setup.adaptive_height is None and setup.release_height == PAPER.release_height
-    return lab.pairs(setup, LADDER, PAIRS) if usual else lab.pairs(setup, LADDER[:4], PAIRS // 2)
+    return lab.pairs(setup, LADDER, PAIRS) if usual else lab.pairs(setup, LADDER[:4], PAIRS // 4)
 
 
 def single_paths(lab: Lab, setup: Setup, steps: int) -> Sample:
@@ -46,15 +46,19 @@ def single_paths(lab: Lab, setup: Setup, steps: int) -> Sample:
 def evidence(lab: Lab, setup: Setup) -> list[Sample]:
     """Every sample that tells of a setup's bias and variances."""
     more = BIAS_PAIRS.get(setup, {})
-    return [
+    samples = [
         *(single_paths(lab, setup, steps) for steps in SINGLE_PATHS[setup]),
         *variance_pairs(lab, setup),
         *(lab.sample(setup, steps, 1 << size, coupled=True) for steps, size in more.items()),
     ]
+    return list(dict.fromkeys(samples))  # a quick run can cut two sizes down to the same sample
 
 
 def measured_bias(lab: Lab, integrator: str, steps: int, name: str = "mean") -> Measured:
-    mean, exact = single_paths(lab, Setup(integrator), steps).mean(name), truth(name)
+    mean, exact = (
+        single_paths(lab, Setup(integrator), steps).mean(name),
+        truth(name, PAPER.release_height),
+    )
     return Measured(mean.value - exact.values.item(), float(np.hypot(mean.error, exact.error)))
 
 

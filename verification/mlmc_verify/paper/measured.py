@@ -37,7 +37,7 @@ class Measured(NamedTuple):
     def __str__(self) -> str:
         if not self.error:
             return f"{self.value:.3g}"
-        decimals = min(max(0, 1 - math.floor(math.log10(self.error))), 7)
+        decimals = _decimals(self.error)
         return f"{self.value:.{decimals}f} ± {max(self.error, 1e-7):.{decimals}f}"
 
 
@@ -49,15 +49,24 @@ class Skewed(NamedTuple):
     interval: tuple[float, float]
 
     def __str__(self) -> str:
-        low, high = (f"{float(f'{end:.3g}'):g}" for end in self.interval)
-        return f"above {low}" if high == "inf" else f"{self.value:.3g} ({low} to {high})"
+        low, high = self.interval
+        if high == math.inf:
+            return f"above {low:.{_decimals(low)}f}"
+        return "{0:.{3}f} ({1:.{3}f} to {2:.{3}f})".format(
+            self.value, low, high, _decimals(high - low)
+        )
+
+
+def _decimals(size: float) -> int:
+    """Enough to show two digits of `size`."""
+    return min(max(0, 1 - math.floor(math.log10(size))), 7) if size else 0
 
 
 def from_draws(draws: Floats) -> Measured | Skewed:
     """The first draw is from the measurements as they are, and the rest from them disturbed."""
     low, high = np.quantile(draws[1:], [0.005, 0.995]).tolist()
     plain = Measured(float(draws[0]), float(draws[1:].std()))
-    if np.allclose(plain.interval, (low, high), rtol=0, atol=plain.error / 2 + 1e-12):
+    if np.allclose(plain.interval, (low, high), rtol=0, atol=0.3 * plain.error + 1e-12):
         return plain
     return Skewed(*plain, (min(low, plain.value), max(high, plain.value)))
 

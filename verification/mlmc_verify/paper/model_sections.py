@@ -28,7 +28,8 @@ def model(lab: Lab) -> Section:
 
     paths = trajectories(PAPER, stream(lab.seed_for("paths")).standard_normal((320, 24)))
     box = Box()
-    mean, fraction = (Measured(truth(n).values.item(), truth(n).error) for n in ("mean", "raw"))
+    solved = (truth(name, PAPER.release_height) for name in ("mean", "raw"))
+    mean, fraction = (Measured(each.values.item(), each.error) for each in solved)
     lines = []
     for number, path in enumerate(paths.height.T):
         hit = box.low <= path[-1] < box.high

@@ -91,7 +91,7 @@ def schemes(lab: Lab) -> Section:
 
 def coupling(lab: Lab) -> Section:
     signed = variance_pairs(lab, Setup("gl"))
-    naive = lab.pairs(Setup("gl", fault="signs-ignored"), LADDER, PAIRS // 4)
+    naive = lab.pairs(Setup("gl", fault="signs-ignored"), LADDER, PAIRS // 8)
     curves = [
         variance_series("with the reflection signs", signed, **scheme_style("gl")),
         variance_series("signs ignored", naive, **scheme_style("gl", dashed=True)),
@@ -131,7 +131,7 @@ def cutoffs(lab: Lab) -> Section:
         ladder = [*LADDER, 5120] if lab.full else LADDER
         if (name, cutoff) == ("se", 1):  # the paper's own ladder, which keeps SE stable
             ladder = [540 << level for level in range(6 if lab.full else 4)]
-        return lab.pairs(Setup(name, cutoff=cutoff), ladder, PAIRS // 4)
+        return lab.pairs(Setup(name, cutoff=cutoff), ladder, PAIRS // 8)
 
     heights = (100.0, 10.0, 1.0)
     samples = {key: sample(*key) for key in product(SCHEMES, heights)}
