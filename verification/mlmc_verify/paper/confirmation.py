@@ -11,7 +11,7 @@ from mlmc_verify.paper.exhibits import ESTIMATORS, NAMES, Table
 from mlmc_verify.paper.lab import Lab, truth
 
 AFFORDABLE = 1 << 28
-"""Particle steps for one run: enough for the mean with GL or BAOAB in the paper's last table."""
+"""Particle steps for one run: some ten seconds, and enough for the mean with BAOAB to 0.088 m."""
 ADAPTIVE_SLOWDOWN = 4
 
 

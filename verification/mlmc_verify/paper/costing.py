@@ -21,7 +21,7 @@ DRAWS = 4000
 LEVELS = 12
 """More than any of the paper's tolerances needs."""
 FIT_FROM = {"se": 160, "se-adaptive": 80, "gl": 40, "gl-adaptive": 40, "baoab": 40}
-"""The fewest steps at which c₁h + c₂h² describes the bias. At 40, SE is close to unstable."""
+"""The fewest steps at which c₁h + c₂h² describes the bias. SE is barely stable at 40."""
 
 
 class Plan(NamedTuple):

@@ -64,9 +64,10 @@ def _decimals(size: float) -> int:
 
 def from_draws(draws: Floats) -> Measured | Skewed:
     """The first draw is from the measurements as they are, and the rest from them disturbed."""
+    draws = draws.round(9)  # so that draws which differ only by rounding have no spread
     low, high = np.quantile(draws[1:], [0.005, 0.995]).tolist()
     plain = Measured(float(draws[0]), float(draws[1:].std()))
-    if np.allclose(plain.interval, (low, high), rtol=0, atol=0.3 * plain.error + 1e-12):
+    if np.allclose(plain.interval, (low, high), rtol=0, atol=0.3 * plain.error):
         return plain
     return Skewed(*plain, (min(low, plain.value), max(high, plain.value)))
 
