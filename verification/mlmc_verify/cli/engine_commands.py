@@ -158,18 +158,18 @@ def paper(
         Path, typer.Option(metavar="DIR", help="Folder for the report, plots and data.")
     ],
     full: Annotated[
-        bool, typer.Option("--full", help="The paper's tolerances; takes hours.")
+        bool, typer.Option("--full", help="Up to 16 times the samples; 15 minutes of one core.")
     ] = False,
     only: Annotated[
         list[str] | None,
-        typer.Option(metavar="SECTION", help="Just this section. May be repeated."),
+        typer.Option(metavar="SECTION", help="Add just this section. May be repeated."),
     ] = None,
     **options: Any,
 ) -> int:
-    """Recompute the paper's figures and tables, and judge its claims."""
+    """Recompute the paper and judge its claims, carrying on from the folder's samples and seed."""
     from mlmc_verify.paper.reproduce import reproduce
 
-    report, claims = reproduce(out, full, seed_from(options), options["workers"], only or ())
+    report, claims = reproduce(out, full, options["seed"], options["workers"], only or ())
     for claim in claims:
         print(f"{claim.verdict:15} {claim.statement}: paper {claim.paper}, here {claim.ours}")
     print(f"\nThe report is {report}")

@@ -78,4 +78,13 @@ def _draw_slopes(axes: "Axes", panel: Panel) -> None:
         axes.plot(np.exp(x), np.exp(y), color="0.45", linewidth=0.8, scalex=False, scaley=False)
         text = f" $h^{{{slope}}}$" if slope > 0 else f"$ε^{{{slope}}}$ "
         side = "left" if slope > 0 else "right"
-        axes.text(np.exp(x[1]), np.exp(y[1]), text, color="0.35", fontsize=9, ha=side, va="center")
+        axes.text(
+            np.exp(x[1]),
+            np.exp(y[1]),
+            text,
+            color="0.35",
+            fontsize=9,
+            ha=side,
+            va="center",
+            in_layout=False,
+        )
