@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from mlmc_verify import suite
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults.catalogue import FAULT_NAMED, FAULTS
+from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED
 
 
 def test_faults_are_caught_by_the_checks_meant_for_them(verify):
@@ -27,7 +27,7 @@ def test_a_fault_that_gets_through_exits_1(verify, monkeypatch):
 
 def test_a_check_that_catches_nothing_fails_the_matrix(monkeypatch):
     only = [FAULT_NAMED["unmirrored"]]
-    monkeypatch.setattr(suite, "FAULTS", only)
+    monkeypatch.setattr(suite, "ALL_FAULTS", only)
     matrix = suite.run_faults(1, only, workers=1)
     assert (matrix.escaped, matrix.passed) == ([], False)
     assert {"smoothing-order", "walls"} <= set(matrix.idle_checks)
@@ -35,4 +35,4 @@ def test_a_check_that_catches_nothing_fails_the_matrix(monkeypatch):
 
 
 def test_every_fault_meets_some_checks():
-    assert [fault.name for fault in FAULTS if not suite.jobs_for(fault)] == []
+    assert [fault.name for fault in ALL_FAULTS if not suite.jobs_for(fault)] == []

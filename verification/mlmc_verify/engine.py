@@ -60,6 +60,11 @@ class Engine:
     smooth_step: Callable[[int, Floats], Floats] = smooth_step
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
     couples: bool = True
+    estimate: Callable[[Source], Result] = estimate
+
+    def sampling_with(self, mixin: type[Sampler]) -> "Engine":
+        """The same engine, faults and all, with the methods of `mixin` laid over its sampler's."""
+        return replace(self, sampler_type=type(mixin.__name__, (mixin, self.sampler_type), {}))
 
     def stepper(self, scenario: Scenario, scheme: Scheme) -> Stepper:
         integrator = INTEGRATORS[scheme.integrator]
@@ -84,7 +89,10 @@ class Engine:
             batches.append([(path.height, path.velocity) for path in paths if path])
         return [State(*path) for path in np.concatenate(batches, axis=-1)]
 
-    def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
+    def source(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Source:
         scheme = Scheme(method.integrator, method.adaptive_height)
         sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
-        return estimate(self.source_type(replace(sampler, quantity=quantity), method))
+        return self.source_type(replace(sampler, quantity=quantity), method)
+
+    def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
+        return self.estimate(self.source(scenario, quantity, method, seed))

@@ -20,6 +20,8 @@ MAX_STATISTICAL_FINDINGS = 100
 ALPHA = FALSE_ALARM_RATE / MAX_STATISTICAL_FINDINGS
 FEWEST_SAMPLES = 500
 """Below this, a mean is not trusted to be normal far into its tails."""
+ROUNDING = 1e-8
+"""The relative difference allowed between two exact routes to one number."""
 
 
 def critical_z(comparisons: int = 1, alpha: float = ALPHA) -> float:
@@ -125,6 +127,25 @@ def order_within(
         uncertainty=order.error,
         expected=nearest,
         p_value=float(2 * ndtr(-score)) if order.error > 1e-6 else None,
+    )
+
+
+def exactly(
+    check: str, claim: str, residuals: Mapping[str, float], limit: float = ROUNDING
+) -> Finding:
+    """Whether the residual of every named case is within `limit`. Chance plays no part."""
+    worst = max(residuals, key=lambda case: np.nan_to_num(residuals[case], nan=math.inf))
+    if not (residual := float(residuals[worst])) <= limit:
+        detail = f"off by {residual:.3g} for {worst}"
+        return Finding(check=check, claim=claim, verdict="fail", detail=detail)
+    return Finding(
+        check=check,
+        claim=claim,
+        verdict="pass",
+        detail=f"largest residual {residual:.1g} in {len(residuals)} cases",
+        measured=residual,
+        uncertainty=0.0,
+        expected=0.0,
     )
 
 

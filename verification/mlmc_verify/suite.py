@@ -12,7 +12,7 @@ from mlmc_ref.model.validation import positive, suggestion, whole
 from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS, Job
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults.catalogue import FAULT_NAMED, FAULTS, Fault
+from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, Fault
 from mlmc_verify.findings import Finding
 from mlmc_verify.parallel import spread
 
@@ -25,7 +25,7 @@ def run_job(name: str, seed: int, effort: float = 1.0, fault: str | None = None)
     keep_heap_warm()
     job, started = JOB_NAMED[name], time.perf_counter()
     engine = FAULT_NAMED[fault].engine if fault else Engine()
-    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort)
+    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort * job.share)
     try:
         with np.errstate(all="ignore"):
             findings = job.function(trial)
@@ -91,7 +91,7 @@ def jobs_for(fault: Fault) -> list[Job]:
 
 def run_faults(
     seed: int,
-    faults: Sequence[Fault] = FAULTS,
+    faults: Sequence[Fault] = ALL_FAULTS,
     workers: int | None = None,
     progress: Progress = lambda done, total: None,
 ) -> FaultMatrix:
@@ -108,5 +108,5 @@ def run_faults(
     busy = {check for checks in caught_by.values() for check in checks}
     untried = {job.group for job in JOBS} - {JOB_NAMED[job[0]].group for job in jobs}
     idle = [*(check for check in ran if check not in busy), *sorted(untried)]
-    whole_set = len(faults) == len(FAULTS)
+    whole_set = len(faults) == len(ALL_FAULTS)
     return FaultMatrix({name: list(checks) for name, checks in caught_by.items()}, idle * whole_set)

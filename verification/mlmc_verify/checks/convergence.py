@@ -7,7 +7,8 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.ledger import Tally, Target
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Tally, Target
 from mlmc_ref.estimation.sampling.noise import RandomNoise
 from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.arrays import Floats
@@ -18,7 +19,7 @@ from mlmc_verify.checks import scenarios
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement, fit_order, order_within
+from mlmc_verify.statistics import Means, agreement, fit_order, order_within, student_widening
 from mlmc_verify.truth.exact import Exact, exact, refine
 from mlmc_verify.truth.kolmogorov import Density
 
@@ -38,27 +39,43 @@ class Antithetic(RandomNoise):
 
 
 def weak_order(trial: Trial) -> list[Finding]:
-    ladder, adaptive = [4, 8, 16, 32, 64], trial.scheme.adaptive_height is not None
-    # A reference height above the release, so that steps are shortened.
-    scheme = trial.scheme._replace(adaptive_height=600.0) if adaptive else trial.scheme
-    truth = exact(scenarios.JET, MeanHeight())
-    biases, errors, count = [], [], trial.count(80_000 if adaptive else 16_384)
-    for steps in ladder:
-        term, heights = Term(steps, False), []
-        sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
-        for batch in Tally().batches_to(term, Target(1, count)):
-            noise = sampler.noise(batch) if adaptive else Antithetic(sampler.noise(batch))
-            height = sampler.final_states(term, noise)[0].height
-            heights.append(height if adaptive else height.reshape(2, -1).mean(axis=0))
-        mean = Means.of({"height": np.concatenate(heights)})
-        biases.append(abs(mean.value[0] - truth.estimate))
-        errors.append(math.hypot(mean.error[0], truth.error_estimate))
-    order = fit_order(ladder, np.array(biases), np.array(errors) / biases, count)
-    declared = INTEGRATORS[trial.scheme.integrator].weak_order
+    declared, truth = INTEGRATORS[trial.scheme.integrator].weak_order, _true_jet()
+    ladder = [4, 8, 16, 32, 64] if declared == 1 else [4, 6, 8, 12, 16, 24]
+    means = [(_sampled_jet if declared == 1 else _sobol_jet)(trial, steps) for steps in ladder]
+    biases = np.array([abs(mean.value[0] - truth.estimate) for mean in means])
+    errors = np.array([math.hypot(mean.error[0], truth.error_estimate) for mean in means])
+    order = fit_order(ladder, biases, errors / biases, means[0].samples)
     claim = f"the bias of the mean height falls at order {declared}"
     return [
         order_within("weak-order", claim, order, (declared, declared), (declared - 1, declared + 1))
     ]
+
+
+@cache
+def _true_jet() -> Exact:
+    return exact(scenarios.JET, MeanHeight())
+
+
+def _sampled_jet(trial: Trial, steps: int) -> Means:
+    adaptive = trial.scheme.adaptive_height is not None
+    # A reference height above the release, so that steps are shortened.
+    scheme = trial.scheme._replace(adaptive_height=600.0) if adaptive else trial.scheme
+    term, heights = Term(steps, False), []
+    sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
+    for batch in Tally().batches_to(term, Target(1, trial.count(80_000 if adaptive else 16_384))):
+        noise = sampler.noise(batch) if adaptive else Antithetic(sampler.noise(batch))
+        height = sampler.final_states(term, noise)[0].height
+        heights.append(height if adaptive else height.reshape(2, -1).mean(axis=0))
+    return Means.of({"height": np.concatenate(heights)})
+
+
+def _sobol_jet(trial: Trial, steps: int) -> Means:
+    """A second-order bias soon sinks into the noise of pseudo-random paths."""
+    count, name = trial.power_of_two(65_536), trial.scheme.integrator
+    method = Method(estimator="mlqmc", integrator=name, steps=steps, particles=(count,))
+    result = trial.engine.run(scenarios.JET, MeanHeight(), method, trial.fresh_seed(steps))
+    value, error = np.atleast_1d(result.estimate, result.standard_error)
+    return Means(("height",), value, error * student_widening(SCRAMBLINGS), count)
 
 
 def limit(trial: Trial) -> list[Finding]:

@@ -43,6 +43,9 @@ def accuracy(trial: Trial, case: str) -> list[Finding]:
                     check="accuracy", claim=claim, verdict="fail", detail=f"{result.stop_reason}"
                 )
             ]
+        if not np.max(np.asarray(result.total_error, dtype=float)) <= tolerance:
+            detail = f"a run converged with a total error of {result.total_error}"
+            return [Finding(check="accuracy", claim=claim, verdict="fail", detail=detail)]
         errors.append((result.estimate - truth) / tolerance)
     return [within_tolerance("accuracy", claim, np.array(errors))]
 

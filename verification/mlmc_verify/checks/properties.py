@@ -17,11 +17,10 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import ROUNDING
 
 Example = TypeVar("Example")
 EXAMPLES = 50
-ROUNDING = 1e-8
-"""The relative difference allowed between two exact routes to one path."""
 
 
 class Violation(Exception):

@@ -25,6 +25,17 @@ JET = Scenario(release_height=500.0, release_velocity=0.4, duration=1500.0)
 NARROW = Scenario(HomogeneousProfile(tau=10.0), release_height=200.0, duration=100.0)
 """A plume some 10 m deep, far thinner than the paper's smoothing width."""
 
+FALLOUT = replace(
+    SHALLOW,
+    release_height=70.0,
+    density_scale_height=300.0,
+    settling_velocity=0.08,
+    deposition_velocity=0.1,
+    deposition_height=36.0,
+    half_life=900.0,
+)
+"""Every process at once, and each far stronger than in nature."""
+
 _ROWS = np.array([0.0, 10, 25, 50, 80, 120, 160, 200])
 SITE_PROFILES: dict[str, Profile] = {
     "hanna-neutral": HannaNeutralProfile(depth=600.0, friction_velocity=0.1),

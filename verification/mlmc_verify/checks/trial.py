@@ -34,6 +34,10 @@ class Trial:
     def count(self, usual: int) -> int:
         return max(4, round(usual * self.effort))
 
+    def power_of_two(self, usual: int) -> int:
+        """A count that suits Sobol points too."""
+        return 1 << max(4, round(math.log2(self.count(usual))))
+
     def fresh_seed(self, *purpose: object) -> int:
         """A seed of its own for each purpose, so that no two samples share numbers."""
         return int(stream(self.seed, zlib.crc32(repr(purpose).encode())).integers(2**31))

@@ -64,12 +64,13 @@ def signs_matter(trial: Trial) -> list[Finding]:
 
 
 def _variances(pairs: list[list[State]], quantity: Quantity) -> tuple[Floats, Floats, int]:
+    values = ([quantity.values(*state, PAPER.depth) for state in states] for states in pairs)
+    return level_variances([fine - coarse for fine, coarse in values])
+
+
+def level_variances(differences: list[Floats]) -> tuple[Floats, Floats, int]:
     """Var[Y] on each level, its relative standard error, and the samples behind each."""
-    squares: list[Floats] = []
-    for states in pairs:
-        fine, coarse = (quantity.values(*state, PAPER.depth) for state in states)
-        difference = fine - coarse
-        squares.append(((difference - difference.mean(axis=1, keepdims=True)) ** 2).sum(axis=0))
+    squares = [((y - y.mean(axis=1, keepdims=True)) ** 2).sum(axis=0) for y in differences]
     variance, count = np.mean(squares, axis=1), squares[0].size
     relative = np.std(squares, axis=1) / np.where(variance > 0, variance, 1) / math.sqrt(count)
     # A sample that missed the tail of Y understates both its variance and its own error.

@@ -1,26 +1,20 @@
 """The planted faults and the sound variants, by name."""
 
-from dataclasses import dataclass
-
 from mlmc_ref.stepping.coupling import coarse_noise
 from mlmc_ref.stepping.stepper import Stepper
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults import coupling, estimation, motion, variants
+from mlmc_verify.faults import (
+    coefficients,
+    coupling,
+    estimation,
+    motion,
+    processes,
+    reporting,
+    variants,
+)
+from mlmc_verify.faults.fault import Fault as Fault
+from mlmc_verify.faults.fault import in_stepper as _stepping
 from mlmc_verify.faults.motion import moving, seeing
-
-
-@dataclass(frozen=True)
-class Fault:
-    name: str
-    description: str
-    engine: Engine
-    tried_on: tuple[str, ...]
-    """The schemes and areas whose checks are run against it."""
-
-
-def _stepping(name: str, description: str, stepper: type[Stepper], *tried_on: str) -> Fault:
-    return Fault(name, description, Engine(stepper_type=stepper), tried_on or ("gl",))
-
 
 FAULTS = [
     _stepping("no-u-squared", "the U² part of the drift is dropped", moving(motion.NoVelocityTerm)),
@@ -247,6 +241,9 @@ FAULTS = [
         ("smoothing",),
     ),
 ]
+"""These also give their names to the mistakes of a port."""
+
+ALL_FAULTS = [*FAULTS, *coefficients.FAULTS, *processes.FAULTS, *reporting.FAULTS]
 
 VARIANTS = [
     Fault(
@@ -275,5 +272,5 @@ VARIANTS = [
     ),
 ]
 
-FAULT_NAMED = {fault.name: fault for fault in FAULTS}
+FAULT_NAMED = {fault.name: fault for fault in ALL_FAULTS}
 VARIANT_NAMED = {variant.name: variant for variant in VARIANTS}

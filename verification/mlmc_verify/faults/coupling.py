@@ -56,8 +56,8 @@ def ignoring_signs(base: type[Stepper]) -> type[Stepper]:
         usual = base.start(self, height, velocity, frame)
         if isinstance(usual, _Signless):
             return usual
-        kind: type[Particles] = type("Signless", (_Signless, type(usual)), {})
-        return kind(usual.profile, height, velocity, frame)
+        usual.__class__ = type("Signless", (_Signless, type(usual)), {})
+        return usual
 
     return type("IgnoringSigns", (base,), {"start": start})
 

@@ -79,12 +79,12 @@ class Uncoupled(Sampler):
         return fine, coarse, work + more
 
 
-def misreading(change: Callable[[Term, Reading], Reading]) -> type[Source]:
+def misreading(change: Callable[[Term, int, Reading], Reading]) -> type[Source]:
     """A source whose samples are right, but are read with this change."""
 
     class Misread(Samples):
         def reading(self, term: Term, channel: int = VALUE) -> Reading:
-            return change(term, super().reading(term, channel))
+            return change(term, channel, super().reading(term, channel))
 
     class Misreading(Source):
         @property
@@ -94,7 +94,9 @@ def misreading(change: Callable[[Term, Reading], Reading]) -> type[Source]:
     return Misreading
 
 
-BiasIgnored = misreading(lambda term, r: Reading(0 * r.size, 0 * r.error) if term.coupled else r)
+BiasIgnored = misreading(
+    lambda term, row, r: Reading(0 * r.size, 0 * r.error) if term.coupled else r
+)
 
 
 class FixedWidth(Sampler):

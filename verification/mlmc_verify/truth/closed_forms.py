@@ -1,4 +1,4 @@
-"""Homogeneous turbulence far from walls, where velocity is an Ornstein-Uhlenbeck process."""
+"""Homogeneous turbulence, where velocity is an Ornstein-Uhlenbeck process, and steady losses."""
 
 import math
 
@@ -33,3 +33,23 @@ def taylor_variance(sigma: float, tau: float, time: float) -> float:
 def displacement_variance(sigma: float, tau: float, time: float) -> float:
     """For a given starting velocity: Taylor's spread less the part that the start explains."""
     return taylor_variance(sigma, tau, time) - displacement_mean(sigma, tau, time) ** 2
+
+
+def stepped_displacement_mean(start: float, tau: float, h: float, steps: int) -> float:
+    """Of GL, which moves for a whole step with the velocity that it has at the step's end."""
+    return displacement_mean(start, tau, h * steps) * (h / tau) / math.expm1(h / tau)
+
+
+def settled_scale_height(sigma: float, tau: float, settling: float) -> float:
+    """Over this height the steady concentration falls by e: mixing σ²τ balances the fall."""
+    return sigma**2 * tau / settling
+
+
+def mass_left(half_life: float, loss_rate: float, time: float) -> float:
+    """Under decay and a further loss that acts at every height."""
+    return math.pow(0.5, time / half_life) * math.exp(-loss_rate * time)
+
+
+def mass_time(half_life: float, loss_rate: float, time: float) -> float:
+    """The integral of `mass_left` from the release on."""
+    return (1 - mass_left(half_life, loss_rate, time)) / (math.log(2) / half_life + loss_rate)

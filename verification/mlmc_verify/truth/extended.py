@@ -5,6 +5,7 @@ Written for one particle, straight from the equations, and sharing no code with 
 
 import math
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,40 +20,75 @@ def fold(x: float, depth: float) -> tuple[float, int]:
     return x, sign
 
 
+@dataclass
+class Walker:
+    """A particle at x with its own velocity v = U - w_s. In a mirror image it falls upward."""
+
+    profile: Profile
+    x: float
+    v: float
+    settling: float = 0.0
+    density_gradient: float = 0.0
+    visits: list[float] = field(default_factory=list)
+    """The heights at which the noise entered, which are where losses and exposure count."""
+
+    @property
+    def state(self) -> tuple[float, float]:
+        """The height and the velocity U in the layer."""
+        height, sign = fold(self.x, self.profile.depth)
+        return height, sign * self.v + self.settling
+
+    def step(self, integrator: str, h: float, xi: float) -> None:
+        """One step, driven by unfolded noise."""
+        if integrator == "se":
+            sigma, tau, _, fall = self._here()
+            self.visits.append(self.state[0])
+            self.v += (self._force() - (self.v + fall) / tau) * h
+            self.v += sigma * math.sqrt(2 * h / tau) * xi
+            self.x += self.v * h
+        elif integrator == "gl":
+            self._relax(h, xi)
+            self.v += self._force() * h
+            self.x += self.v * h
+        else:
+            in_w = integrator == "baoab-w"
+            self.v += self._force(in_w) * h / 2
+            self._move(h / 2, in_w)
+            self._relax(h, xi)
+            self._move(h / 2, in_w)
+            self.v += self._force(in_w) * h / 2
+
+    def _here(self) -> tuple[float, float, float, float]:
+        """σ, τ, dσ/dx and the settling velocity, as the mirrors show them."""
+        height, sign = fold(self.x, self.profile.depth)
+        sigma, tau, gradient = (float(v[0]) for v in self.profile.turbulence(np.array([height])))
+        return sigma, tau, sign * gradient, sign * self.settling
+
+    def _force(self, in_w: bool = False) -> float:
+        """Holding v/σ fixed while moving gives the part v²σ′/σ, so the kick in w leaves it out."""
+        sigma, _, gradient, fall = self._here()
+        squares = sigma**2 + (self.v + fall) ** 2 - in_w * self.v**2
+        thinning = fold(self.x, self.profile.depth)[1] * self.density_gradient
+        return squares * gradient / sigma + thinning * sigma**2
+
+    def _move(self, h: float, in_w: bool) -> None:
+        sigma, _, gradient, _ = self._here()
+        self.x += self.v * h + in_w * (self.v * h) ** 2 * gradient / (2 * sigma)
+        self.v *= self._here()[0] / sigma if in_w else 1
+
+    def _relax(self, h: float, xi: float) -> None:
+        sigma, tau, _, fall = self._here()
+        self.visits.append(self.state[0])
+        self.v = math.exp(-h / tau) * (self.v + fall) - fall
+        self.v += sigma * math.sqrt(-math.expm1(-2 * h / tau)) * xi
+
+
 def extended_path(
     profile: Profile, integrator: str, x: float, u: float, h: float, noise: Iterable[float]
 ) -> list[tuple[float, float]]:
     """The folded (height, velocity) after each step, driven by unfolded noise."""
-
-    def at(x: float) -> tuple[float, float, float]:
-        height, sign = fold(x, profile.depth)
-        sigma, tau, gradient = (float(v[0]) for v in profile.turbulence(np.array([height])))
-        return sigma, tau, sign * 2 * sigma * gradient
-
-    def drift(x: float, u: float) -> float:
-        sigma, _, variance_gradient = at(x)
-        return 0.5 * (1 + (u / sigma) ** 2) * variance_gradient
-
-    def relaxed(x: float, u: float, xi: float) -> float:
-        sigma, tau, _ = at(x)
-        return math.exp(-h / tau) * u + sigma * math.sqrt(-math.expm1(-2 * h / tau)) * xi
-
-    states = []
+    walker, states = Walker(profile, x, u), []
     for xi in noise:
-        if integrator == "se":
-            sigma, tau, _ = at(x)
-            u = (1 - h / tau) * u + drift(x, u) * h + sigma * math.sqrt(2 * h / tau) * xi
-            x += u * h
-        elif integrator == "gl":
-            u = relaxed(x, u, xi)
-            u += drift(x, u) * h
-            x += u * h
-        else:
-            u += drift(x, u) * h / 2
-            x += u * h / 2
-            u = relaxed(x, u, xi)
-            x += u * h / 2
-            u += drift(x, u) * h / 2
-        height, sign = fold(x, profile.depth)
-        states.append((height, sign * u))
+        walker.step(integrator, h, xi)
+        states.append(walker.state)
     return states

@@ -1,0 +1,93 @@
+"""An engine under watch: every sample is kept and every step counted, apart from its own books."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref.estimation.sampling.noise import RandomNoise
+from mlmc_ref.estimation.sampling.sampler import Batch, Outcome, Sampler, Term
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Binned
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_verify.engine import Engine
+
+
+class Audit:
+    def __init__(self, engine: Engine, integrator: str) -> None:
+        self.steps = 0
+        """One for each particle that the scheme was applied to, whoever asked."""
+        self.steps_of = Counter[Term]()
+        self.values: dict[Term, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        """The Y of each term and scrambling, with shape (components, particles)."""
+        self.releases: list[Floats] = []
+        self.ends: list[Floats] = []
+        step = engine.step_functions.get(integrator, INTEGRATORS[integrator].step)
+
+        def counted(particles: Particles, h: Step, noise: Floats) -> None:
+            self.steps += particles.height.size
+            step(particles, h, noise)
+
+        self.engine = replace(
+            engine.sampling_with(_reporting_to(self)), step_functions={integrator: counted}
+        )
+
+    def statistics(self, term: Term) -> dict[str, Floats]:
+        """What the textbook makes of a term's samples, under the names that a `Level` has."""
+        scramblings = [np.hstack(parts) for parts in self.values[term].values()]
+        pooled, count = np.hstack(scramblings), len(scramblings)
+        variance = pooled.var(axis=1, ddof=1)
+        if count == 1:
+            error = np.sqrt(variance / pooled.shape[1])
+        else:
+            scatter = np.std([values.mean(axis=1) for values in scramblings], axis=0, ddof=1)
+            error = scatter / math.sqrt(count) * student_spread(count)
+        found = {"mean": pooled.mean(axis=1), "variance": variance, "standard_error": error}
+        return found | {"samples": np.array(pooled.shape[1])}
+
+    @property
+    def repeats(self) -> int:
+        """How many paths began or ended just as another did. The release must be random."""
+        states = (np.hstack(states) for states in (self.releases, self.ends))
+        return int(max(z.size - np.unique(z + 1j * u).size for z, u in states))
+
+
+def student_spread(scramblings: int) -> float:
+    """The standard deviation of Student's t, by which an error bar from so few is widened."""
+    return math.sqrt(1 + 2 / (scramblings - 3))
+
+
+def _reporting_to(audit: Audit) -> type[Sampler]:
+    latest: dict[str, Floats] = {}
+
+    class Watched(Sampler):
+        def __call__(self, batch: Batch, deadline: float = math.inf) -> Outcome:
+            before = audit.steps
+            outcome = super().__call__(batch, deadline)
+            audit.steps_of[batch.term] += audit.steps - before
+            audit.releases.append(latest["release"])
+            parts = np.split(latest["values"], np.cumsum([run.size for run in batch.runs]), axis=1)
+            for run, part in zip(batch.runs, parts, strict=False):
+                audit.values[batch.term][run.scrambling].append(part)
+            return outcome
+
+        def start(self, height: Floats, velocity: Floats) -> Particles:
+            latest["release"] = np.array([height, velocity])
+            return super().start(height, velocity)
+
+        def final_states(
+            self, term: Term, noise: RandomNoise
+        ) -> tuple[Particles, Particles | None, int]:
+            fine, coarse, work = super().final_states(term, noise)
+            asked, depth = self.quantity, self.stepper.scenario.depth
+            quantity = asked.with_width(term.width) if isinstance(asked, Binned) else asked
+            own, other = (
+                quantity.values(p.height, p.velocity, depth) if p else 0.0 for p in (fine, coarse)
+            )
+            latest["values"] = np.subtract(own, other)
+            audit.ends.append(np.array([fine.height, fine.velocity]))
+            return fine, coarse, work
+
+    return Watched

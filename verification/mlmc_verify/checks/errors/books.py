@@ -1,0 +1,202 @@
+"""What runs report, against an audit of the samples that they drew and the steps that they took.
+
+None of this depends on which levels a run chooses.
+"""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import mlmc_ref
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.result import Result
+from mlmc_ref.estimation.sampling.ledger import Target
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Span, Term
+from mlmc_ref.estimation.sampling.scout import scout
+from mlmc_ref.estimation.sampling.source import Round
+from mlmc_ref.estimation.studies.convergence import study
+from mlmc_ref.estimation.studies.level_function import LevelFunction
+from mlmc_ref.io.checkpoint import Checkpoint
+from mlmc_ref.model.quantities import Binned, Field, MeanHeight
+from mlmc_ref.model.scenario import Scenario
+from mlmc_verify.checks.errors.audit import Audit
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import exactly
+
+LOW_PLUME = Scenario(release_height=(5.0, 60.0), release_velocity="equilibrium", duration=400.0)
+"""No two particles start alike, the upper bins stay empty, and the scouting takes two tries."""
+RUNAWAY = Scenario(release_height=900.0, release_velocity=3.0)
+"""The scouting's first paths overflow."""
+Residuals = dict[str, float]
+
+
+def audited_runs(trial: Trial, estimator: str) -> list[Finding]:
+    errors: Residuals = {}
+    work: Residuals = {}
+    repeats: Residuals = {}
+    for case, audit, result in _runs(trial, estimator):
+        errors |= {f"{name} of {case}": gap for name, gap in _error_gaps(audit, result)}
+        work |= {f"{name} of {case}": gap for name, gap in _work_gaps(audit, result)}
+        repeats[f"repeated paths in {case}"] = audit.repeats
+    repeats["repeated paths in rounds drawn by hand"] = _rounds(trial, estimator).repeats
+    parts = "each level, the standard error and the total error are those of the samples drawn"
+    fresh = "no batch, round, scrambling, level or resumed run repeats a sample"
+    counted = "the work reported is the steps taken: scouting, fine, coarse and adaptive"
+    return [
+        exactly("audit-errors", parts, errors),
+        exactly("audit-samples", fresh, repeats, limit=0),
+        exactly("audit-work", counted, work, limit=0),
+    ]
+
+
+def audited_studies(trial: Trial) -> list[Finding]:
+    """The other ways to draw samples: `levels`, a level function, and scouting that blows up."""
+    audit, span, samples = Audit(trial.engine, "baoab"), Span(4, 16, None), 300
+    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=1), trial.fresh_seed())
+    source.sampler = replace(source.sampler, keep_fine=True)
+    table = study(source, span, samples)
+    gaps: Residuals = {"a study's work": abs(table.particle_steps - audit.steps)}
+    for term, level in zip(span.terms, table.levels, strict=True):
+        true = audit.statistics(term) | {"cost": np.array(audit.steps_of[term] / samples)}
+        gaps |= {f"{key} of {term}": _gap(getattr(level, key), true[key]) for key in true}
+
+    function, before = LevelFunction(source.sampler, 16, None), audit.steps
+    sums, costs = zip(*(function(1, n) for n in (200, 300)), strict=True)
+    values = np.hstack(audit.values[Term(32, True)][0])
+    gaps["a level function's sums"] = _gap(
+        np.add(*sums)[:4], [(values**k).sum() for k in (1, 2, 3, 4)]
+    )
+    gaps["a level function's cost"] = abs(sum(costs) - (audit.steps - before))
+    gaps["repeated paths"], before = audit.repeats, audit.steps
+
+    scouting = scout(audit.engine.stepper(RUNAWAY, trial.scheme), trial.fresh_seed())
+    gaps["the work of scouting that blows up"] = abs(scouting.work - (audit.steps - before))
+    claim = "a study and a level function report their own fresh samples and their steps"
+    return [exactly("audit-studies", claim, gaps)]
+
+
+def front_door(trial: Trial) -> list[Finding]:
+    """The other checks assemble the engine from its parts, so `run` itself must be tied to them."""
+    gaps, seed = {}, trial.fresh_seed()
+    for estimator, adaptive_height in (("mc", None), ("mlmc", 50.0), ("mlqmc", None)):
+        method = Method(
+            estimator=estimator, integrator="gl", adaptive_height=adaptive_height, tolerance=1.5
+        )
+        unbroken = trial.engine.run(LOW_PLUME, MeanHeight(), method, seed)
+        with TemporaryDirectory() as folder, ThreadPoolExecutor(1) as executor:
+            options: dict[str, Any] = {"seed": seed, "checkpoint": Path(folder, "run.json")}
+            options |= vars(method)
+            mlmc_ref.run(LOW_PLUME, MeanHeight(), **options, progress=_stop_after(2))
+            resumed = mlmc_ref.run(LOW_PLUME, MeanHeight(), **options, executor=executor)
+        gaps[estimator] = float(resumed != unbroken)
+    claim = "`run`, stopped and then resumed on an executor, gives the result of the parts checked"
+    return [exactly("front-door", claim, gaps, limit=0)]
+
+
+def _method(trial: Trial, estimator: str) -> Method:
+    integrator, height = trial.scheme
+    return Method(
+        estimator=estimator, integrator=integrator, adaptive_height=height, tolerance=0.02
+    )
+
+
+def _stop_after(batches: int) -> Callable[[float, float], None]:
+    done = count(1)
+
+    def progress(work: float, expected_work: float) -> None:
+        if next(done) == batches:
+            raise Stop("the check stopped the run")
+
+    return progress
+
+
+def _runs(trial: Trial, estimator: str) -> Iterator[tuple[str, Audit, Result]]:
+    method, seed = _method(trial, estimator), trial.fresh_seed()
+    counts = (8192, 512, 256)[: 1 if estimator == "mc" else None]
+    plan = replace(method, tolerance=None, steps=6, particles=counts)
+    for quantity in (MeanHeight(), Field(10)):
+        audit = Audit(trial.engine, method.integrator)
+        yield (
+            f"a fixed plan for {quantity}",
+            audit,
+            audit.engine.run(LOW_PLUME, quantity, plan, seed),
+        )
+
+    audit = Audit(trial.engine, method.integrator)
+    legs = {"a stopped run": method, "a resumed run": method}
+    legs["a run resumed to a tighter tolerance"] = replace(method, tolerance=0.008)
+    with TemporaryDirectory() as folder:
+        stop = _stop_after(2)
+        for case, leg in legs.items():
+            saved = Checkpoint(Path(folder, "run.json"), LOW_PLUME, Field(10), leg, seed)
+            source = audit.engine.source(LOW_PLUME, Field(10), leg, seed)
+            result = audit.engine.estimate(replace(source, ledger=saved.ledger, after_batch=stop))
+            saved.save()
+            yield case, audit, result
+
+
+def _rounds(trial: Trial, estimator: str) -> Audit:
+    """More points, then more scramblings, on terms that differ in one respect each."""
+    audit = Audit(trial.engine, trial.scheme.integrator)
+    source = audit.engine.source(LOW_PLUME, Field(2), _method(trial, estimator), trial.fresh_seed())
+    terms = [Term(2, False), Term(4, False), Term(4, True), Term(4, True, 10.0)]
+    for scramblings, points in ((2, 8), (2, 32), (3, 32)):
+        target = (
+            Target(scramblings, points) if estimator == "mlqmc" else Target(1, scramblings * points)
+        )
+        source.draw(Round(dict.fromkeys(terms, target)))
+    source.draw(Round({Term(1, False): Target(1, 2 * BATCH_SIZE)}))
+    return audit
+
+
+def _terms(result: Result) -> list[Term]:
+    levels = (*result.levels, *result.bias_levels)
+    return [Term(level.steps, level.coupled, result.smoothing_width) for level in levels]
+
+
+def _gap(reported: ArrayLike | None, true: ArrayLike) -> float:
+    """Relative, down to a size below which rounding in the bins' shares takes over."""
+    gap = abs(np.asarray(reported, dtype=float) - np.asarray(true))
+    return float(np.max(gap / (np.abs(true) + 1e-6)))
+
+
+def _error_gaps(audit: Audit, result: Result) -> Iterator[tuple[str, float]]:
+    terms = _terms(result)
+    truths = [audit.statistics(term) for term in terms]
+    for term, level, true in zip(terms, (*result.levels, *result.bias_levels), truths, strict=True):
+        yield from ((f"{key} of {term}", _gap(getattr(level, key), true[key])) for key in true)
+
+    summed, base = truths[: len(result.levels)], terms[0]
+    ladder = [Term(base.steps << k, k > 0, base.width) for k in range(len(summed))]
+    yield "the levels' telescoping", float(terms[: len(summed)] != ladder)
+    yield "the estimate", _gap(result.estimate, sum(true["mean"] for true in summed))
+    # One more particle could have landed in any bin.
+    unseen = isinstance(result.quantity, Binned)
+    variance = sum(np.maximum(t["standard_error"], unseen / t["samples"]) ** 2 for t in summed)
+    yield "the standard error", _gap(result.standard_error, np.sqrt(variance))
+    if result.bias_estimate is not None:
+        total = np.sqrt(variance + np.add(result.bias_estimate, result.smoothing_error) ** 2)
+        yield "the total error", _gap(result.total_error, total)
+    if result.converged and (tolerance := result.method.tolerance):
+        total = np.asarray(result.total_error, dtype=float)
+        yield "the excess over the tolerance", float(np.maximum(total.max() / tolerance - 1, 0))
+
+
+def _work_gaps(audit: Audit, result: Result) -> Iterator[tuple[str, float]]:
+    yield "the particle steps", abs(result.particle_steps - audit.steps)
+    for term, level in zip(_terms(result), (*result.levels, *result.bias_levels), strict=True):
+        yield f"the steps of {term}", abs(level.particle_steps - audit.steps_of[term])
+        if result.method.adaptive_height is None:  # plans and the limit on work rest on this
+            yield (
+                f"the cost of {term}",
+                abs(term.nominal_cost * level.samples - audit.steps_of[term]),
+            )

@@ -1,0 +1,161 @@
+"""The bounds on time-step and smoothing error, on synthetic levels whose true errors are known.
+
+Each case is the worst that the bound promises to cover, so a bound that is any smaller fails.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref.estimation.bounding.budget import error_of, spans
+from mlmc_ref.estimation.sampling.sampler import Span, Term
+from mlmc_ref.estimation.sampling.scout import scout
+from mlmc_ref.model.profiles import NeutralProfile
+from mlmc_ref.model.quantities import Box, MeanHeight
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.smoothing import Smoothing
+from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_verify.checks.errors.synthetic import synthetic_samples
+from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import exactly
+
+SLACK = 1e-4
+"""For the standard errors that a case cannot set to zero."""
+TAU_JUMP = Scenario(SITE_PROFILES["hanna-unstable"], 150.0, "equilibrium", 600.0)
+SHORT_TAU = Scenario(NeutralProfile(cutoff=0.5), 100.0, "equilibrium", 1000.0)
+
+
+class Levels(NamedTuple):
+    mean: Callable[[int], float]
+    """The true mean of the pairs on each level, from 0 up without end."""
+    measured: tuple[tuple[float, float], ...] = ((1, 0),) * 4
+    """What the first levels show, and their standard errors, as multiples of the true mean."""
+    most: float = math.inf
+    """How many times the true bias the bound may be."""
+    beyond: int = 3
+    """How many levels finer than the pairs a single level may be."""
+    scenario: Scenario = NARROW
+
+
+LOW, LOST, VAGUE = (0.9, 0.1), (0, 10), (0.5, 0.5)
+FIRST_ORDER = {
+    "first order, measured a standard error low": Levels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
+    "first order, from below": Levels(lambda k: -(0.5**k), most=1.5),
+    "finer levels lost in noise": Levels(lambda k: 0.5**k, (LOW, LOW, LOST, LOST), 1.5),
+    "order 0.7": Levels(lambda k: 0.5 ** (0.7 * k), most=1.5),
+    "order 1/2": Levels(lambda k: 0.5 ** (k / 2), most=1.5),
+    "a first mean of zero": Levels(lambda k: 0.5**k - 0.25**k),
+    "a last mean of zero": Levels(lambda k: 0.5**k - 2 * 0.25**k, ((1, 0),) * 2, beyond=0),
+    "an unseen order 1/2 where τ jumps": Levels(
+        lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, scenario=TAU_JUMP
+    ),
+    "an unseen order 1/2 where τ is short": Levels(
+        lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, scenario=SHORT_TAU
+    ),
+}
+SECOND_ORDER = {
+    "second order, measured a standard error low": Levels(lambda k: 0.25**k, (LOW,) * 4),
+    "a scheme that shows only first order": Levels(lambda k: 0.5**k),
+    "an unseen order 1/2 where τ jumps": FIRST_ORDER["an unseen order 1/2 where τ jumps"],
+}
+
+
+def time_step_bound(trial: Trial) -> list[Finding]:
+    second = INTEGRATORS[trial.scheme.integrator].weak_order == 2
+    residuals = {
+        f"{case}, at {steps} steps": miss(ratio, levels.most)
+        for case, levels in (SECOND_ORDER if second else FIRST_ORDER).items()
+        for steps, ratio in _bound_over_bias(trial, levels).items()
+    }
+    claim = "on levels with known means, the bias estimate covers all the levels left out"
+    return [exactly("bound-bias", claim, residuals, SLACK)]
+
+
+def miss(ratio: float, most: float) -> float:
+    """By how much a bound, as a multiple of the truth, lies outside 1 to `most`."""
+    return float(np.max([1 - ratio, ratio - most, 0]))
+
+
+def _bound_over_bias(trial: Trial, levels: Levels) -> dict[int, float]:
+    scouting = scout(trial.engine.stepper(levels.scenario, trial.scheme), trial.fresh_seed())
+    ladder = [scouting.coarsest << k for k in range(1 + len(levels.measured) + levels.beyond)]
+    pairs = Span(ladder[0], ladder[len(levels.measured)], None).terms[1:]
+
+    def law(term: Term, width: float | None) -> tuple[float, float]:
+        if not term.coupled:
+            return 0.0, 1.0
+        shown, error = levels.measured[level := pairs.index(term)]
+        return shown * levels.mean(level), error * abs(levels.mean(level))
+
+    terms = [*pairs, *(Term(steps, False) for steps in ladder)]
+    samples = synthetic_samples(trial, levels.scenario, MeanHeight(), scouting, terms, law)
+    ratios: dict[int, float] = {}
+    for span in spans(samples):
+        bias = abs(sum(map(levels.mean, range(ladder.index(span.finest), 200))))
+        bound = np.asarray(error_of(samples, span).time_step, dtype=float).item()
+        if bias > SLACK**2:  # the levels left out may cancel
+            ratios[span.finest] = min(bound / bias, ratios.get(span.finest, math.inf))
+    return ratios
+
+
+class Probes(NamedTuple):
+    """How the answer changes, and the standard error of that, in units of the smoothing error."""
+
+    wider: tuple[float, float] = (0, 0)
+    narrower: tuple[float, float] = (0, 1)
+    raw: tuple[float, float] = (0, 1 / 3)
+    """By default three standard errors too small, which is the most that is allowed for."""
+    smoothing: Smoothing = Smoothing()
+    width_in_spreads: float = 1.9
+    scenario: Scenario = NARROW
+
+
+def _of_order(order: int) -> tuple[float, float]:
+    """The change on doubling the width, measured a standard error low."""
+    return 0.8 * (2**order - 1), 0.2 * (2**order - 1)
+
+
+SMOOTHING = {
+    "order 4": Probes(_of_order(4)),
+    "order 4 with r = 8": Probes(_of_order(4), smoothing=Smoothing(order=8)),
+    "order 3 with r = 2": Probes(_of_order(3), smoothing=Smoothing(order=2)),
+    "order 2 with r = 0": Probes(_of_order(2), smoothing=Smoothing(order=0)),
+    "order 1 without mirrors": Probes(_of_order(1), smoothing=Smoothing("paper")),
+    "order 2 with settling": Probes(_of_order(2), scenario=replace(NARROW, settling_velocity=0.01)),
+    "order 2 with air density": Probes(
+        _of_order(2), scenario=replace(NARROW, density_scale_height=8000.0)
+    ),
+    "an error that only the raw indicator shows": Probes(raw=(-1, 0.19)),
+    "an error that only half the width shows": Probes(narrower=(-1, 0)),
+    "a window far wider than the plume": Probes(raw=(-0.5, 0.5), width_in_spreads=2.1),
+}
+UNIT = 1e4
+"""The true smoothing error: so large that the least error of a bin, 1/N, plays no part."""
+
+
+def smoothing_bound(trial: Trial) -> list[Finding]:
+    residuals = {
+        case: miss(_smoothing_error(trial, p) / UNIT, 1.5) for case, p in SMOOTHING.items()
+    }
+    claim = "where the effect of smoothing is known, the smoothing error covers it"
+    return [exactly("bound-smoothing", claim, residuals, SLACK)]
+
+
+def _smoothing_error(trial: Trial, probes: Probes) -> float:
+    scouting = scout(trial.engine.stepper(probes.scenario, trial.scheme), trial.fresh_seed())
+    used = probes.width_in_spreads * scouting.spread
+    changes = {2 * used: probes.wider, used / 2: probes.narrower, None: probes.raw}
+
+    def law(term: Term, width: float | None) -> tuple[float, float]:
+        change, error = changes.get(width, (0, 0))
+        return change * UNIT, error * UNIT
+
+    box = Box(smoothing=replace(probes.smoothing, width=used))
+    span = Span(scouting.coarsest, scouting.coarsest, used)
+    samples = synthetic_samples(trial, probes.scenario, box, scouting, span.terms, law)
+    return float(error_of(samples, span).smoothing.item())

@@ -1,0 +1,1 @@
+"""Air density, settling, deposition, decay and exposure."""

@@ -1,0 +1,143 @@
+"""What holds in law: steady profiles, the limit, the coarse path, and the decay of Var[Y]."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from mlmc_ref.estimation.sampling.ledger import Tally, Target
+from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
+from mlmc_ref.estimation.sampling.sampler import Term
+from mlmc_ref.estimation.studies.rates import decay_rate
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import HomogeneousProfile
+from mlmc_ref.model.quantities import Airborne, Box, Deposited, FinalState, Quantity
+from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model.tabulated import TableProfile
+from mlmc_verify.checks.convergence import PAIRS, probes
+from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
+from mlmc_verify.checks.telescoping import coarse_steps
+from mlmc_verify.checks.trial import Trial
+from mlmc_verify.checks.variance import level_variances
+from mlmc_verify.engine import State
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import Means, Order, agreement, order_within
+from mlmc_verify.truth import closed_forms
+from mlmc_verify.truth.exact import Exact, exact
+
+STEPS = 80
+LOW_FALLOUT = replace(FALLOUT, release_height=15.0, duration=300.0)
+"""Nearly every path meets the ground."""
+_ROWS, _DENSITY = [0.0, 60, 110, 200], [1.3, 0.9, 0.95, 0.5]
+_TABLE = TableProfile(_ROWS, [0.5, 0.6, 0.45, 0.3], [30.0, 60, 90, 70], density=_DENSITY)
+STEADY: dict[str, tuple[Scenario, Callable[[Floats], Floats]]] = {
+    "settling": (
+        Scenario(
+            HomogeneousProfile(depth=120, sigma=0.5, tau=30), 0, 0, 300, settling_velocity=0.15
+        ),
+        lambda z: np.exp(-z / closed_forms.settled_scale_height(0.5, 30, 0.15)),
+    ),
+    "scale-height": (replace(SHALLOW, density_scale_height=150.0), lambda z: np.exp(-z / 150)),
+    "table-density": (
+        Scenario(_TABLE, duration=400),
+        lambda z: np.exp(np.interp(z, _ROWS, np.log(_DENSITY))),
+    ),
+}
+"""Scenarios, each with the concentration that it keeps. A particle's own velocity is N(0, σ²)."""
+
+GROUND_EXPOSURE = Box(0, 20, exposure=True)
+MEASURES: dict[str, Quantity] = {
+    "airborne": Airborne(),
+    "deposited": Deposited(),
+    "exposure": GROUND_EXPOSURE,
+    "E[m cos(z/60 m)]": FinalState(lambda z, u: np.cos(z / 60)),
+    "E[m cos(z/20 m)]": FinalState(lambda z, u: np.cos(z / 20)),
+    "E[m U]": FinalState(lambda z, u: u),
+    "E[m U²]": FinalState(lambda z, u: u * u),
+}
+SPREADS = np.array([0.2, 0.2, 50, 0.35, 0.45, 0.25, 0.15])
+"""Of each measure over paths, roughly, to say which errors must show."""
+
+
+def steady_profile(trial: Trial, case: str) -> list[Finding]:
+    scenario, concentration = STEADY[case]
+    grid = np.linspace(0, scenario.depth, 4001)
+    below = np.append(0, concentration((grid[1:] + grid[:-1]) / 2).cumsum())
+    below /= below[-1]
+    noise = RandomNoise(stream(trial.fresh_seed()), trial.count(PAIRS))
+    uniform, normal = noise.release()
+    height, settling = np.interp(uniform, below, grid), scenario.settling_velocity
+    velocity = scenario.profile.turbulence(height)[0] * normal + settling
+    stepper = trial.engine.stepper(scenario, trial.scheme)
+    paths = stepper.start(height, velocity), stepper.start(height, velocity)
+    stepper.pair(*paths, STEPS * trial.refinement, noise)
+
+    # In terms of the share below it and of w, the steady state is a well-mixed unit layer.
+    measure = probes(Scenario(HomogeneousProfile(depth=1, sigma=1), release_height=0))
+    fine, coarse = (
+        measure(
+            State(np.interp(p.height, grid, below), (p.velocity - settling) / p.turbulence.sigma)
+        )
+        for p in paths
+    )
+    means = Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+    claim = "as h → 0 a tracer stays proportional to ρ, or to exp(-w_s z/σ²τ) under settling"
+    return [agreement("steady-profile", claim, means, 0.0, 0.05)]
+
+
+def limit(trial: Trial) -> list[Finding]:
+    # SE's error in the velocity's variance has a large term in (h/τ)², which does not cancel.
+    steps = STEPS * trial.refinement * (2 if trial.scheme.integrator == "se" else 1)
+    fine, coarse = measured(trial, FALLOUT, Term(steps, True), PAIRS)
+    means = Means.of(dict(zip(MEASURES, 2 * fine - coarse, strict=True)))
+    truth, error = np.array([(answer.estimate, answer.error_estimate) for answer in _truths()]).T
+    means = means._replace(error=np.hypot(means.error, error))
+    claim = "with every process on, mass, deposit and exposure tend to the deterministic answer"
+    return [agreement("fallout-limit", claim, means, truth, 0.06 * SPREADS)]
+
+
+def coarse_law(trial: Trial) -> list[Finding]:
+    scenario, steps = LOW_FALLOUT, coarse_steps(trial)
+    coarse, fine = (
+        Means.of(dict(zip(MEASURES, measured(trial, scenario, term, 100_000)[-1], strict=True)))
+        for term in (Term(2 * steps, True), Term(steps, False))
+    )
+    claim = (
+        "with settling at the walls, a coarse path and its losses have the law of the level below"
+    )
+    return [agreement("fallout-coarse-law", claim, coarse.minus(fine), 0.0, 0.04 * SPREADS)]
+
+
+def variance_decay(trial: Trial) -> list[Finding]:
+    scenario, ladder = LOW_FALLOUT, [40, 320]
+    pairs = [measured(trial, scenario, Term(steps, True), 8192) for steps in ladder]
+    findings = []
+    for row, name in enumerate(list(MEASURES)[:3]):
+        variance, error, count = level_variances([(f - c)[None, row] for f, c in pairs])
+        rate = decay_rate(np.array(ladder, dtype=float), variance, error)
+        order = Order(*(rate or (math.nan, math.inf)), samples=count)
+        claim = "Var[Y] falls at least like h^1.5, and so faster than the cost grows"
+        findings.append(
+            order_within(f"fallout-variance-{name}", claim, order, (1.5, math.inf), (1,))
+        )
+    return findings
+
+
+def measured(trial: Trial, scenario: Scenario, term: Term, usual_count: int) -> Floats:
+    """Each of `MEASURES`, with shape (fine and coarse, measures, particles)."""
+    sampler = trial.engine.sampler(scenario, trial.scheme, trial.fresh_seed(term))
+    sampler = replace(sampler, quantity=GROUND_EXPOSURE)
+
+    def batches() -> Iterator[list[Floats]]:
+        for batch in Tally().batches_to(term, Target(1, trial.count(usual_count))):
+            paths = filter(None, sampler.final_states(term, sampler.noise(batch))[:2])
+            yield [np.vstack([p.values(q, slice(None)) for q in MEASURES.values()]) for p in paths]
+
+    return np.concatenate(list(batches()), axis=-1)
+
+
+@cache
+def _truths() -> list[Exact]:
+    return [exact(FALLOUT, q, s / 2000) for q, s in zip(MEASURES.values(), SPREADS, strict=True)]

@@ -1,0 +1,102 @@
+"""The profiles of the specification, one height at a time.
+
+The Kolmogorov solver takes its profiles from the engine, so it cannot see a slip in one. These
+share nothing with the engine. No derivative is written down: each comes from a complex step.
+"""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+Parameters = Mapping[str, Any]
+"""A profile as the test vectors describe it: `name`, `depth` and its own parameters."""
+NUDGE = 1e-30
+
+
+def turbulence(profile: Parameters, height: float) -> tuple[float, float, float]:
+    """σ, τ and dσ/dz."""
+    cutoff = profile.get("cutoff", 0)
+    z = sorted([cutoff, height, profile["depth"] - cutoff])[1]
+    sigma = _sigma(profile, complex(z, NUDGE))
+    return sigma.real, _tau(profile, z, sigma.real), sigma.imag / NUDGE * (z == height)
+
+
+def density(profile: Parameters, height: float) -> tuple[float, float]:
+    """A table's ρ and ρ′/ρ, away from its rows."""
+    row, share = _place(profile["height"], complex(height, NUDGE))
+    value = profile["density"][row] ** (1 - share) * profile["density"][row + 1] ** share
+    return value.real, value.imag / NUDGE / value.real
+
+
+def _sigma(profile: Parameters, z: complex) -> complex:
+    zeta, friction = z / profile["depth"], profile.get("friction_velocity", 0)
+    match profile["name"]:
+        case "homogeneous":
+            return complex(profile["sigma"])
+        case "neutral":
+            return complex(1.3 * friction * (1 - zeta) ** 0.75)
+        case "hanna-neutral":
+            return complex(0.01 + 1.3 * friction / cmath.exp(z / (5000 * friction)))
+        case "hanna-stable":
+            return complex(0.01 + 1.3 * friction * (1 - zeta))
+        case "hanna-unstable":
+            convection = profile["convective_velocity"] ** 2 * (1.2 - 1.08 * zeta) * zeta ** (2 / 3)
+            return 0.01 + cmath.sqrt(convection + friction**2 * (1.8 - 1.4 * zeta))
+    return _monotone_cubic(profile["height"], profile["sigma"], z)
+
+
+def _tau(profile: Parameters, z: float, sigma: float) -> float:
+    depth = profile["depth"]
+    match profile["name"]:
+        case "homogeneous":
+            return float(profile["tau"])
+        case "neutral":
+            return z / (2 * sigma)
+        case "table":
+            row, share = _place(profile["height"], z)
+            return float(((1 - share) * profile["tau"][row] + share * profile["tau"][row + 1]).real)
+        case "hanna-neutral":
+            eddy = z / (2 + 0.003 * z / profile["friction_velocity"])
+        case "hanna-stable":
+            eddy = z**0.8 * depth**0.2 / 10
+        case _ if z < -profile["obukhov_length"]:
+            eddy = z / (5.5 + 3.8 * z / profile["obukhov_length"])
+        case _:
+            eddy = 0.59 * z if z < depth / 10 else -0.15 * depth * math.expm1(-5 * z / depth)
+    return float(max(30, eddy / sigma))
+
+
+def _place(rows: Sequence[float], z: complex) -> tuple[int, complex]:
+    """The row below z, and how far z is towards the next. Beyond the end rows nothing changes."""
+    row = sum(inner <= z.real for inner in rows[1:-1])
+    if not rows[0] <= z.real <= rows[-1]:
+        return row, z.real > rows[-1]
+    return row, (z - rows[row]) / (rows[row + 1] - rows[row])
+
+
+def _monotone_cubic(rows: Sequence[float], values: Sequence[float], z: complex) -> complex:
+    gaps = [upper - lower for lower, upper in pairwise(rows)]
+    slopes = [(b - a) / gap for (a, b), gap in zip(pairwise(values), gaps, strict=True)]
+    tangents = [
+        _end_tangent(gaps, slopes),
+        *(_inner_tangent(*g, *m) for g, m in zip(pairwise(gaps), pairwise(slopes), strict=True)),
+        _end_tangent(gaps[::-1], slopes[::-1]),
+    ]
+    row, t = _place(rows, z)
+    leaving, arriving = (tangent - slopes[row] for tangent in tangents[row : row + 2])
+    bulge = t * (1 - t) * (leaving * (1 - t) - arriving * t)
+    return complex(values[row] + gaps[row] * (slopes[row] * t + bulge))
+
+
+def _inner_tangent(gap_below: float, gap_above: float, below: float, above: float) -> float:
+    weight = (1 + gap_above / (gap_below + gap_above)) / 3
+    return 1 / (weight / below + (1 - weight) / above) if below * above > 0 else 0.0
+
+
+def _end_tangent(gaps: Sequence[float], slopes: Sequence[float]) -> float:
+    if len(gaps) == 1:
+        return slopes[0]
+    parabola = slopes[0] + (slopes[0] - slopes[1]) * gaps[0] / (gaps[0] + gaps[1])
+    return sorted([0, parabola, 3 * slopes[0]])[1]

@@ -1,0 +1,78 @@
+"""The equation that each scheme solves to second order, in the form of the paper's appendix:
+
+    dU = (f + h vᵁ) dt + (b + h Σᵁ) dW,    dX = (U + h vˣ) dt + h Σˣ dW,
+
+with f = a - U/τ and b = σ √(2/τ). BAOAB's terms are the appendix's. For SE and GL it gives only
+their form near the ground, so theirs are derived here, by expanding one step's moments in h.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+
+
+class Terms(NamedTuple):
+    drift_u: float = 0.0
+    drift_x: float = 0.0
+    noise_u: float = 0.0
+    noise_x: float = 0.0
+
+
+class Local(NamedTuple):
+    """The equation's coefficients at one state. Subscripts are partial derivatives, and d = b²."""
+
+    u: float
+    rate: float
+    a: float
+    a_u: float
+    a_uu: float
+    f: float
+    f_x: float
+    d: float
+    d_x: float
+
+    @staticmethod
+    def at(profile: Profile, x: float, u: float) -> "Local":
+        nudge = 1e-5 * min(x, profile.depth - x)
+        sigma, tau, gradient = profile.turbulence(x + nudge * np.array([0.0, 1, -1]))
+        a, a_uu = (sigma + u * u / sigma) * gradient, 2 * gradient[0] / sigma[0]
+        f, d = a - u / tau, 2 * sigma**2 / tau
+        f_x, d_x = ((values[1] - values[2]) / (2 * nudge) for values in (f, d))
+        return Local(u, 1 / tau[0], a[0], a_uu * u, a_uu, f[0], f_x, d[0], d_x)
+
+
+POWERS = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (1, 2), (0, 3), (0, 4))
+"""The (i, j) of each moment E[ΔXⁱ ΔUʲ] of one step that is not O(h³)."""
+
+
+def leading_terms(integrator: str, local: Local) -> Terms:
+    u, rate, a, a_u, a_uu, f, f_x, d, d_x = local
+    b, f_u = d**0.5, a_u - rate
+    if integrator == "se":
+        drift = -(u * f_x + f * f_u + d * a_uu / 2) / 2
+        return Terms(drift, f / 2, -(d * f_u + u * d_x / 2) / (2 * b), b / 2)
+    if integrator == "gl":
+        drift = -(u * f_x + a * f_u + rate * u * a_u - d * a_uu / 2) / 2
+        return Terms(drift, f / 2, (d * a_u - u * d_x / 2) / (2 * b), b / 2)
+    return {"baoab": Terms(drift_u=-a * a_u / 4), "baoab-w": Terms()}[integrator]  # -⅛ ∂(a²)/∂U
+
+
+def moment_series(local: Local, terms: Terms) -> Floats:
+    """The coefficients of h and of h² in each of those moments, under the modified equation."""
+    u, rate, _, a_u, a_uu, f, f_x, d, d_x = local
+    b, f_u = d**0.5, a_u - rate
+    return np.array(
+        [
+            (u, f / 2 + terms.drift_x),
+            (f, (u * f_x + f * f_u + d * a_uu / 2) / 2 + terms.drift_u),
+            (0, u * u),
+            (0, u * f + d / 2 + b * terms.noise_x),
+            (d, f * f + d * f_u + u * d_x / 2 + 2 * b * terms.noise_u),
+            (0, u * d),
+            (0, 3 * f * d),
+            (0, 3 * d * d),
+        ]
+    )
