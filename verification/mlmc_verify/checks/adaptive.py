@@ -3,7 +3,6 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.stepping.adaptive import SLIVER
 from mlmc_ref.stepping.trajectories import trace
 from mlmc_verify.checks.pathwise import distance
 from mlmc_verify.checks.properties import PROFILES, Flight, between, flights, for_all
@@ -11,6 +10,8 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme
 from mlmc_verify.findings import Finding
 
+SLIVER = 1e-3
+"""The specification's, so that a slip in the engine's shows."""
 _PROFILES = st.one_of(PROFILES["neutral"], PROFILES["table"], PROFILES["hanna-stable"])
 
 

@@ -7,10 +7,12 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantities import Field
 from mlmc_ref.model.smoothing import MAX_ORDER
 from mlmc_verify.checks.properties import between, for_all
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import exactly
 
 orders = st.integers(0, MAX_ORDER)
 
@@ -86,3 +88,16 @@ def mirrored_bins(trial: Trial) -> list[Finding]:
     cuts = st.lists(st.integers(1, 99), unique=True, max_size=20)
     strategy = st.tuples(orders, between(1, 3000), between(0.001, 1), cuts)
     return [for_all(trial, "smoothing-mass", claim, strategy, residual)]
+
+
+def plain_bins(trial: Trial) -> list[Finding]:
+    height, edges = np.arange(13.0), np.arange(0.0, 13, 3)
+    raw = Field(4, smoothing=trial.engine.smoothing_type("raw")).values(height, height, 12)
+    paper = Field(4, smoothing=trial.engine.smoothing_type("paper", 2, 2.5))
+    below = trial.engine.smooth_step(2, (height - edges[:, None]) / 2.5)
+    residuals = {
+        "the raw form": abs(raw - (np.minimum(height // 3, 3) == np.arange(4)[:, None])).max(),
+        "the paper's form": abs(paper.values(height, height, 12) - np.diff(below, axis=0)).max(),
+    }
+    claim = "a field's bins are equal, each owns its lower edge, and the top one owns the lid"
+    return [exactly("bins", claim, residuals)]

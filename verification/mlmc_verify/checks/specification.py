@@ -1,6 +1,6 @@
 """The engine against the specification's own numbers: the test vectors, and each profile."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from mlmc_ref.io.description import PROFILES
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.custom import CustomProfile
-from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.profiles import NeutralProfile, Profile
+from mlmc_ref.model.quantities import Box
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.checks.trial import Trial
@@ -74,6 +75,8 @@ def profile_formulas(trial: Trial) -> list[Finding]:
         scale = abs(true) + np.outer([0, 0, 1], abs(true[2]).max() / 100 + true[0] / height[-1])
         for name, gaps in zip(("σ", "τ", "dσ/dz"), abs(got - true) / scale, strict=True):
             residuals[f"{name} of {case} at {height[gaps.argmax()]:.6g} m"] = gaps.max()
+    paper = Scenario(NeutralProfile(), 50, 0.1, 1000, deposition_height=30), Box(105.5, 155.5)
+    residuals["the paper's release and box"] = (Scenario(), Box()) != paper
     claim = "σ, τ and dσ/dz follow the specification on every branch, floor and piece"
     return [exactly("profile-formulas", claim, residuals)]
 
@@ -90,15 +93,18 @@ def density_formulas(trial: Trial) -> list[Finding]:
             gap = abs((particles.acceleration() - sigma * slope) / sigma**2 - gradient)
             residuals[f"the drift of {case}"] = (gap / (abs(gradient) + 1 / height[-1])).max()
             residuals[f"ρ of {case}"] = abs(scenario.density(height) / density - 1).max()
-    claim = "a table's ln ρ is linear between rows, and adds σ²ρ′/ρ to the drift"
+    thinning = Scenario(density_scale_height=700).density(np.array([0.0, 350.0]))
+    residuals["ρ for a scale height"] = abs(thinning[1] / thinning[0] - np.exp(-0.5))
+    claim = "ln ρ is linear, in a table between its rows, and adds σ²ρ′/ρ to the drift"
     return [exactly("density-formulas", claim, residuals)]
 
 
 def profile_cases() -> Iterator[tuple[str, Profile, formulas.Parameters]]:
     """A name, the engine's profile, and what it was meant to be."""
+    kinds: Mapping[str, Callable[..., Profile]] = PROFILES
     for name, changes in [*((name, {}) for name in DEFAULTS), *CHANGES]:
         meant = {"name": name, **DEFAULTS[name], **changes}
-        yield f"{name} {changes or 'by default'}", PROFILES[name](**changes), meant
+        yield f"{name} {changes or 'by default'}", kinds[name](**changes), meant
     for case, table in TABLES.items():
         row = np.arange(len(table["height"]))
         table = table | {"tau": 60 + 40 * np.cos(2 * row), "density": 1.2 - np.sin(row) / 9}

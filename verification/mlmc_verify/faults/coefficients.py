@@ -1,4 +1,4 @@
-"""Slips in a profile's own formulas. σ and its gradient still agree, so the layer stays mixed."""
+"""Slips in the model's formulas. σ and its gradient still agree, so a mixed layer stays mixed."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,9 @@ import numpy as np
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.hanna import HannaStableProfile, HannaUnstableProfile
 from mlmc_ref.model.profiles import NeutralProfile, Turbulence
+from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.tabulated import TableProfile
+from mlmc_verify.engine import Engine
 from mlmc_verify.faults.fault import Fault, in_stepper
 from mlmc_verify.faults.motion import seeing
 
@@ -43,7 +45,18 @@ def _geometric_tau(profile: TableProfile, z: Floats, true: Turbulence) -> Turbul
     return true._replace(tau=np.exp(np.interp(z, profile.height, np.log(profile.tau))))
 
 
+class _LidLost(Smoothing):
+    def bins(self, height: Floats, edges: Floats, depth: float) -> Floats:
+        return super().bins(height, edges, np.inf if self.form == "raw" else depth)
+
+
 FAULTS = [
+    Fault(
+        "lid-in-no-bin",
+        "a particle on the lid is in no bin",
+        Engine(smoothing_type=_LidLost),
+        ("smoothing",),
+    ),
     _slip(
         "neutral-coefficient",
         "the neutral σ has the factor 1.25 for 1.3",

@@ -47,7 +47,7 @@ class _HeldNoise(RandomNoise):
 
     def rows(self, steps: int) -> Iterator[Floats]:
         blocks = np.array(list(self.source.rows(min(steps, 160))))
-        return iter(blocks[np.arange(steps) * len(blocks) // steps] * (len(blocks) / steps) ** 0.5)
+        yield from blocks[np.arange(steps) * len(blocks) // steps] * (len(blocks) / steps) ** 0.5
 
 
 class NoBridge(Sampler):

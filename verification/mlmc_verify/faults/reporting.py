@@ -1,5 +1,6 @@
 """Error bars that are too small, samples that are used twice, and work that is miscounted."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -36,7 +37,8 @@ def _read(change: Callable[[Term, int, Reading], Reading]) -> Engine:
 def _drawing(change: Callable[[Batch], Batch]) -> Engine:
     class Redrawing(Sampler):
         def noise(self, batch: Batch) -> RandomNoise:
-            return super().noise(change(batch))
+            with warnings.catch_warnings(action="ignore"):  # SciPy sees that points are unbalanced
+                return super().noise(change(batch))
 
     return Engine(sampler_type=Redrawing)
 

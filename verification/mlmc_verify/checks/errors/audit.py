@@ -24,6 +24,8 @@ class Audit:
         """The Y of each term and scrambling, with shape (components, particles)."""
         self.releases: list[Floats] = []
         self.ends: list[Floats] = []
+        self.streams: list[str] = []
+        """The state in which each batch found its generator."""
         step = engine.step_functions.get(integrator, INTEGRATORS[integrator].step)
 
         def counted(particles: Particles, h: Step, noise: Floats) -> None:
@@ -49,9 +51,13 @@ class Audit:
 
     @property
     def repeats(self) -> int:
-        """How many paths began or ended just as another did. The release must be random."""
+        """How many paths began or ended as another did, and how many batches shared a stream.
+
+        Batches of unequal size deal one stream's numbers out differently, so their paths differ.
+        """
+        shared = len(self.streams) - len(set(self.streams))
         states = (np.hstack(states) for states in (self.releases, self.ends))
-        return int(max(z.size - np.unique(z + 1j * u).size for z, u in states))
+        return shared + int(max(z.size - np.unique(z + 1j * u).size for z, u in states))
 
 
 def student_spread(scramblings: int) -> float:
@@ -80,6 +86,7 @@ def _reporting_to(audit: Audit) -> type[Sampler]:
         def final_states(
             self, term: Term, noise: RandomNoise
         ) -> tuple[Particles, Particles | None, int]:
+            audit.streams.append(str(noise.generator.bit_generator.state))
             fine, coarse, work = super().final_states(term, noise)
             asked, depth = self.quantity, self.stepper.scenario.depth
             quantity = asked.with_width(term.width) if isinstance(asked, Binned) else asked

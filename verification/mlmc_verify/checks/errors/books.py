@@ -19,14 +19,16 @@ from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Span, Term
-from mlmc_ref.estimation.sampling.scout import scout
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Run, Span, Term
 from mlmc_ref.estimation.sampling.source import Round
 from mlmc_ref.estimation.studies.convergence import study
 from mlmc_ref.estimation.studies.level_function import LevelFunction
 from mlmc_ref.io.checkpoint import Checkpoint
+from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.quantities import Binned, Field, MeanHeight
 from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.integrators import baoab
+from mlmc_ref.stepping.particles import Particles, Step
 from mlmc_verify.checks.errors.audit import Audit
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
@@ -34,8 +36,6 @@ from mlmc_verify.statistics import exactly
 
 LOW_PLUME = Scenario(release_height=(5.0, 60.0), release_velocity="equilibrium", duration=400.0)
 """No two particles start alike, the upper bins stay empty, and the scouting takes two tries."""
-RUNAWAY = Scenario(release_height=900.0, release_velocity=3.0)
-"""The scouting's first paths overflow."""
 Residuals = dict[str, float]
 
 
@@ -59,7 +59,7 @@ def audited_runs(trial: Trial, estimator: str) -> list[Finding]:
 
 
 def audited_studies(trial: Trial) -> list[Finding]:
-    """The other ways to draw samples: `levels`, a level function, and scouting that blows up."""
+    """The other ways to draw samples: `levels`, and a level function."""
     audit, span, samples = Audit(trial.engine, "baoab"), Span(4, 16, None), 300
     source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=1), trial.fresh_seed())
     source.sampler = replace(source.sampler, keep_fine=True)
@@ -76,12 +76,30 @@ def audited_studies(trial: Trial) -> list[Finding]:
         np.add(*sums)[:4], [(values**k).sum() for k in (1, 2, 3, 4)]
     )
     gaps["a level function's cost"] = abs(sum(costs) - (audit.steps - before))
-    gaps["repeated paths"], before = audit.repeats, audit.steps
-
-    scouting = scout(audit.engine.stepper(RUNAWAY, trial.scheme), trial.fresh_seed())
-    gaps["the work of scouting that blows up"] = abs(scouting.work - (audit.steps - before))
+    gaps["repeated paths"] = audit.repeats
     claim = "a study and a level function report their own fresh samples and their steps"
     return [exactly("audit-studies", claim, gaps)]
+
+
+def audited_mishaps(trial: Trial) -> list[Finding]:
+    def fragile(particles: Particles, h: Step, noise: Floats) -> None:
+        baoab(particles, h, noise)
+        particles.velocity[0] *= np.nan if h > LOW_PLUME.duration / 30 else 1
+
+    audit, told = Audit(replace(trial.engine, step_functions={"baoab": fragile}), "baoab"), []
+    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
+    result = audit.engine.estimate(replace(source, after_batch=lambda work, _: told.append(work)))
+    gaps: Residuals = {"scouting that blows up": abs(result.particle_steps - audit.steps)}
+    gaps["the progress shown"] = abs(told[-1] - audit.steps)
+
+    # The clock may cut short a try at a rough estimate, so only bounds hold.
+    audit = Audit(trial.engine, "baoab")
+    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
+    result = audit.engine.estimate(replace(source, deadline=0))
+    least = audit.steps_of[_terms(result)[0]]
+    gaps["a run with no time"] = not least <= result.particle_steps <= audit.steps
+    claim = "steps count even if they blow up, or serve only for a rough estimate"
+    return [exactly("audit-mishaps", claim, gaps, limit=0)]
 
 
 def front_door(trial: Trial) -> list[Finding]:
@@ -149,12 +167,14 @@ def _rounds(trial: Trial, estimator: str) -> Audit:
     audit = Audit(trial.engine, trial.scheme.integrator)
     source = audit.engine.source(LOW_PLUME, Field(2), _method(trial, estimator), trial.fresh_seed())
     terms = [Term(2, False), Term(4, False), Term(4, True), Term(4, True, 10.0)]
-    for scramblings, points in ((2, 8), (2, 32), (3, 32)):
+    for scramblings, points in ((2, 8), (2, 32), (18, 32)):
         target = (
             Target(scramblings, points) if estimator == "mlqmc" else Target(1, scramblings * points)
         )
         source.draw(Round(dict.fromkeys(terms, target)))
     source.draw(Round({Term(1, False): Target(1, 2 * BATCH_SIZE)}))
+    for number, first in enumerate((32, 0)):  # a worker may get the later points before any others
+        source.sampler(Batch(Term(3, False), number, (Run(0, first, 32),)))
     return audit
 
 
@@ -178,6 +198,8 @@ def _error_gaps(audit: Audit, result: Result) -> Iterator[tuple[str, float]]:
     summed, base = truths[: len(result.levels)], terms[0]
     ladder = [Term(base.steps << k, k > 0, base.width) for k in range(len(summed))]
     yield "the levels' telescoping", float(terms[: len(summed)] != ladder)
+    if plan := result.method.particles:
+        yield "the plan", float(tuple(level.samples for level in result.levels) != plan)
     yield "the estimate", _gap(result.estimate, sum(true["mean"] for true in summed))
     # One more particle could have landed in any bin.
     unseen = isinstance(result.quantity, Binned)

@@ -12,6 +12,7 @@ import numpy as np
 
 from mlmc_ref.estimation.bounding.budget import error_of, spans
 from mlmc_ref.estimation.sampling.sampler import Span, Term
+from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.estimation.sampling.scout import scout
 from mlmc_ref.model.profiles import NeutralProfile
 from mlmc_ref.model.quantities import Box, MeanHeight
@@ -42,7 +43,7 @@ class Levels(NamedTuple):
     scenario: Scenario = NARROW
 
 
-LOW, LOST, VAGUE = (0.9, 0.1), (0, 10), (0.5, 0.5)
+LOW, HIGH, LOST, VAGUE = (0.9, 0.1), (1.25, 0.25), (0, 10), (0.5, 0.5)
 FIRST_ORDER = {
     "first order, measured a standard error low": Levels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
     "first order, from below": Levels(lambda k: -(0.5**k), most=1.5),
@@ -51,6 +52,12 @@ FIRST_ORDER = {
     "order 1/2": Levels(lambda k: 0.5 ** (k / 2), most=1.5),
     "a first mean of zero": Levels(lambda k: 0.5**k - 0.25**k),
     "a last mean of zero": Levels(lambda k: 0.5**k - 2 * 0.25**k, ((1, 0),) * 2, beyond=0),
+    "order 1/2, just clear of the noise": Levels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
+    "a mean that appears late": Levels(lambda k: 0.5**k * (k > 0), (LOW, HIGH)),
+    "a mean that fails to fall": Levels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
+    "a mean of zero by accident where τ jumps": Levels(
+        lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), ((1, 0),) * 2, scenario=TAU_JUMP
+    ),
     "an unseen order 1/2 where τ jumps": Levels(
         lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, scenario=TAU_JUMP
     ),
@@ -82,25 +89,50 @@ def miss(ratio: float, most: float) -> float:
 
 
 def _bound_over_bias(trial: Trial, levels: Levels) -> dict[int, float]:
+    samples = _samples_of(trial, levels)
+    ratios: dict[int, float] = {}
+    for span in spans(samples):
+        first = (span.finest // samples.scouting.coarsest).bit_length() - 1
+        bias = abs(sum(map(levels.mean, range(first, 200))))
+        bound = np.asarray(error_of(samples, span).time_step, dtype=float).item()
+        if bias > SLACK**2:  # the levels left out may cancel
+            ratios[span.finest] = min(bound / bias, ratios.get(span.finest, math.inf))
+    return ratios
+
+
+def _samples_of(trial: Trial, levels: Levels) -> Samples:
+    """The pairs that were measured, and single paths free of noise on every level."""
     scouting = scout(trial.engine.stepper(levels.scenario, trial.scheme), trial.fresh_seed())
     ladder = [scouting.coarsest << k for k in range(1 + len(levels.measured) + levels.beyond)]
     pairs = Span(ladder[0], ladder[len(levels.measured)], None).terms[1:]
 
     def law(term: Term, width: float | None) -> tuple[float, float]:
         if not term.coupled:
-            return 0.0, 1.0
+            return 0.0, 0.0
         shown, error = levels.measured[level := pairs.index(term)]
         return shown * levels.mean(level), error * abs(levels.mean(level))
 
     terms = [*pairs, *(Term(steps, False) for steps in ladder)]
-    samples = synthetic_samples(trial, levels.scenario, MeanHeight(), scouting, terms, law)
-    ratios: dict[int, float] = {}
-    for span in spans(samples):
-        bias = abs(sum(map(levels.mean, range(ladder.index(span.finest), 200))))
-        bound = np.asarray(error_of(samples, span).time_step, dtype=float).item()
-        if bias > SLACK**2:  # the levels left out may cancel
-            ratios[span.finest] = min(bound / bias, ratios.get(span.finest, math.inf))
-    return ratios
+    return synthetic_samples(trial, levels.scenario, MeanHeight(), scouting, terms, law)
+
+
+def evidence(trial: Trial) -> list[Finding]:
+    """In every case the bound itself is far below the tolerance of one."""
+    clear, noisy = (LOW, LOW), (LOW, (0, 1000))
+    cases = {
+        "clear pairs three levels down": (NARROW, clear, 3, True),
+        "pairs four levels down": (NARROW, clear, 4, False),
+        "pairs three levels down where τ jumps": (TAU_JUMP, clear, 3, False),
+        "pairs whose noise could hide half the tolerance": (NARROW, noisy, 0, False),
+    }
+    wrong = {}
+    for case, (scenario, measured, beyond, enough) in cases.items():
+        levels = Levels(lambda k: 0.5**k / 1000, measured, beyond=beyond, scenario=scenario)
+        samples = _samples_of(trial, levels)
+        finest = max(spans(samples), key=lambda span: span.finest)
+        wrong[case] = float(error_of(samples, finest).within(1.0, samples) != enough)
+    claim = "a small bias estimate counts only if precise pairs near the finest level vouch for it"
+    return [exactly("bound-evidence", claim, wrong)]
 
 
 class Probes(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS
 from mlmc_ref.model.profiles import HomogeneousProfile
-from mlmc_ref.model.quantities import Box, MeanHeight
+from mlmc_ref.model.quantities import Airborne, Box, Deposited, MeanHeight, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_verify.checks.errors.audit import student_spread
@@ -93,3 +93,22 @@ def true_smoothing(trial: Trial, estimator: str) -> list[Finding]:
     ratio = Order(np.asarray(result.smoothing_error).item() / truth, error, samples=count)
     claim = "the smoothing error is that of the true plume, plus at most three standard errors"
     return [order_within("error-smoothing", claim, ratio, (1, 1 + 3 * error), (0.75, 1.5))]
+
+
+def unseen_outcomes(trial: Trial) -> list[Finding]:
+    """No particle comes near the ground, so the samples show no scatter at all."""
+    half_life, rate, duration, count = 500.0, 0.002, 3 * TAU, 50
+    scenario = replace(open_air(duration), half_life=half_life, deposition_velocity=30 * rate)
+    aloft, landed = (closed_forms.mass_left(half_life, loss, duration) for loss in (0, rate))
+    most: dict[Quantity, float] = {
+        Box(0, 30): aloft,
+        Box(0, 30, exposure=True): closed_forms.mass_time(half_life, 0, duration),
+        Airborne(): aloft - landed,
+        Deposited(): rate * closed_forms.mass_time(half_life, rate, duration),
+    }
+    method, residuals = Method(estimator="mc", steps=4, particles=(count,)), {}
+    for quantity, change in most.items():
+        error = trial.engine.run(scenario, quantity, method, trial.fresh_seed()).standard_error
+        residuals[f"{quantity}"] = abs(np.asarray(error).item() * count / change - 1)
+    claim = "where no sample shows an outcome, the standard error is what one such sample would add"
+    return [exactly("error-unseen", claim, residuals)]
