@@ -67,7 +67,9 @@ def possible_slips() -> Iterator[Slip]:
         source = path.read_text(encoding="utf-8")
         for node in _arithmetic(ast.parse(source)):
             if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-                node.value = node.value + 1 if isinstance(node.value, int) else node.value * 1.1
+                node.value = (
+                    node.value + 1 if isinstance(node.value, int) else node.value * 1.1 or 0.1
+                )
             elif isinstance(node, ast.BinOp | ast.AugAssign) and type(node.op) in SWAPS:
                 node.op = SWAPS[type(node.op)]()
             else:

@@ -8,9 +8,15 @@ import pytest
 
 from mlmc_verify import statistics
 from mlmc_verify.checks.catalogue import JOB_NAMED
-from mlmc_verify.suite import run_job, run_suite
+from mlmc_verify.suite import run_job
 
 SEED = int(os.environ.get("MLMC_VERIFY_SEED", "0"))
+WITHOUT_CHANCE = {
+    "vectors", "profile-formulas", "density-formulas", "modified-equation", "taylor-order", "bins",
+    "carried-paths", "losses", "bound-bias", "bound-smoothing", "bound-evidence", "error-unseen",
+    "error-bias", "audit", "audit-studies", "audit-mishaps", "front-door",
+}  # fmt: skip
+"""Checks of fixed cases, which take no account of the effort."""
 
 
 @pytest.mark.parametrize("name", JOB_NAMED)
@@ -18,14 +24,30 @@ def test_check(name):
     findings = run_job(name, SEED)
     assert findings
     assert [f"{f.name}: {f.verdict}: {f.detail}" for f in findings if f.verdict != "pass"] == []
+    if JOB_NAMED[name].group in WITHOUT_CHANCE:
+        assert {finding.p_value for finding in findings} == {None}
 
 
 def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
-    findings = run_suite(SEED, effort=0.002, workers=1)
-    exact = {"taylor-order"}  # draws no samples
-    assert {f.check for f in findings if f.verdict == "pass"} <= exact
-    sampled = [f for f in findings if "example" not in f.detail and f.check not in exact]
+    findings = [
+        finding
+        for name, job in JOB_NAMED.items()
+        if job.group not in WITHOUT_CHANCE
+        for finding in run_job(name, SEED, effort=0.002)
+    ]
+    assert [f.name for f in findings if f.verdict == "pass"] == []
+    sampled = [f for f in findings if "example" not in f.detail]
     assert 50 < len(sampled) <= statistics.MAX_STATISTICAL_FINDINGS
+
+
+def test_an_exact_claim_fails_on_its_worst_case_and_on_nan():
+    def outcome(*residuals):
+        finding = statistics.exactly("", "", dict(zip("abc", residuals, strict=True)), limit=0.5)
+        return finding.verdict, finding.detail
+
+    assert outcome(0, 0.5, 0.1) == ("pass", "largest residual 0.5 in 3 cases")
+    assert outcome(0.6, 2, 0) == ("fail", "off by 2 for b")
+    assert outcome(0, 0.1, np.nan) == ("fail", "off by nan for c")
 
 
 def test_agreement_has_its_stated_threshold():

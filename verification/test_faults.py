@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+import pytest
+
 from mlmc_verify import suite
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED
+from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, FAULTS
 
 
 def test_faults_are_caught_by_the_checks_meant_for_them(verify):
@@ -15,6 +17,30 @@ def test_faults_are_caught_by_the_checks_meant_for_them(verify):
     assert "smoothing-mass" in caught["unmirrored"]
     assert "smoothing-order" in caught["moment-short"]
     assert "streams" in caught["shared-stream"]
+
+
+@pytest.mark.parametrize(
+    ("fault", "job", "check"),
+    [
+        ("hanna-branch", "profile-formulas", "profile-formulas"),
+        ("neutral-coefficient", "vectors", "vectors"),
+        ("base-error-only", "audit/mlmc", "audit-errors"),
+        ("resume-repeats", "audit/mc", "audit-samples"),
+        ("coarse-free", "audit/mlmc", "audit-work"),
+        ("bias-halved", "error-bias/mlmc", "error-bias"),
+        ("smoothing-scaled-too-far", "bound-smoothing", "bound-smoothing"),
+        ("wall-reverses-air", "steady-profile/settling", "steady-profile"),
+        ("deposit-stays-airborne", "losses/baoab", "losses-balance"),
+        ("straight-glide", "modified-equation/baoab-w", "modified-equation"),
+    ],
+)
+def test_a_slip_fails_the_check_of_its_own_part(fault, job, check):
+    assert check in [f.check for f in suite.run_job(job, 1, fault=fault) if f.verdict == "fail"]
+
+
+def test_only_mistakes_that_a_port_can_make_are_offered_as_its_diagnosis():
+    assert len({fault.name for fault in ALL_FAULTS}) == len(ALL_FAULTS)
+    assert not {"errors", "formulas"} & {area for fault in FAULTS for area in fault.tried_on}
 
 
 def test_a_fault_that_gets_through_exits_1(verify, monkeypatch):

@@ -1,15 +1,20 @@
 """The deterministic solver, against closed forms, the well-mixed state and reference values."""
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.special import ndtr
 
 import mlmc_ref as mr
+import precise
 from mlmc_verify import exact
-from mlmc_verify.checks.scenarios import SITE_PROFILES, well_mixed
-from mlmc_verify.truth import closed_forms
+from mlmc_verify.checks.processes.laws import STEADY
+from mlmc_verify.checks.scenarios import FALLOUT, SITE_PROFILES, well_mixed
+from mlmc_verify.checks.specification import profile_cases, telling_heights
+from mlmc_verify.truth import closed_forms, formulas
+from mlmc_verify.truth.modified_equation import Local, leading_terms
 
 PAPER = mr.Scenario()
 
@@ -60,6 +65,76 @@ def test_the_well_mixed_state_is_kept_and_reached(name):
     scenario = mr.Scenario(SITE_PROFILES[name], duration=1e7)
     for start in (scenario, well_mixed(mr.Scenario(scenario.profile))):
         assert exact(start, mr.Field(5)).estimate == pytest.approx([0.2] * 5, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "plain", "with_processes", "digit"),
+    [
+        (mr.Airborne(), 1, 0.757485, 1e-6),
+        (mr.Box(0, 50), 0.26849, 0.260269, 1e-5),
+        (mr.Box(0, 10), None, 0.069731, 1e-6),
+        (mr.Box(0, 10, exposure=True), 62.18, 79.54, 0.01),
+    ],
+)
+def test_reference_values_with_every_process(quantity, plain, with_processes, digit):
+    """The values come from a solver of the backward equation, written apart from this one."""
+    still = mr.Scenario(release_velocity="equilibrium")
+    processes = {"density_scale_height": 8400, "half_life": 3600, "deposition_velocity": 0.01}
+    falling = replace(still, settling_velocity=0.03, **processes)
+    for scenario, value in ((still, plain), (falling, with_processes)):
+        if value is not None:
+            answer = exact(scenario, quantity)
+            assert answer.converged
+            assert abs(answer.estimate - value) <= answer.error_estimate + digit
+
+
+@pytest.mark.parametrize("rate", [0, 1e-3])
+def test_losses_at_every_height_are_exponential(rate):
+    scenario = replace(FALLOUT, deposition_velocity=200 * rate, deposition_height=200)
+    left, lived = (f(900, rate, 400) for f in (closed_forms.mass_left, closed_forms.mass_time))
+    assert exact(scenario, mr.Airborne()).estimate == pytest.approx(left, abs=1e-6)
+    assert exact(scenario, mr.Deposited()).estimate == pytest.approx(rate * lived, abs=1e-6)
+    assert exact(scenario, mr.Box(0, 200, exposure=True)).estimate == pytest.approx(lived, rel=1e-6)
+
+
+def test_mass_balances():
+    airborne, deposited = (
+        exact(FALLOUT, q, 1e-4).estimate for q in (mr.Airborne(), mr.Deposited())
+    )
+    decayed = np.log(2) / 900 * exact(FALLOUT, mr.Box(0, 200, exposure=True), 0.1).estimate
+    assert min(airborne, deposited, decayed) > 0.1
+    assert airborne + deposited + decayed == pytest.approx(1, abs=3e-4)
+
+
+@pytest.mark.parametrize("case", STEADY)
+def test_the_steady_profile_is_reached(case):
+    scenario, concentration = STEADY[case]
+    shares = concentration((np.arange(50_000) + 0.5) / 50_000 * scenario.depth).reshape(5, -1)
+    answer = exact(replace(scenario, duration=1e6), mr.Field(5))
+    assert answer.converged
+    assert answer.estimate == pytest.approx(shares.sum(axis=1) / shares.sum(), abs=1e-5)
+
+
+def test_the_suites_formulas_agree_with_the_40_digit_ones():
+    for case, _, parameters in profile_cases():
+        # With 40 digits a derivative straddles a row, and H/10 lies below the double 0.1 H.
+        kinks = [*parameters.get("height", ()), parameters["depth"] / 10]
+        for height in np.setdiff1d(telling_heights(parameters), kinks)[::7]:
+            sigma, tau, gradient = formulas.turbulence(parameters, height)
+            true = [float(x) for x in precise.turbulence(parameters, float(height))]
+            assert [sigma, tau, 2 * sigma * gradient] == pytest.approx(true, 1e-9, 1e-11), case
+
+
+@pytest.mark.parametrize(
+    ("integrator", "powers"),
+    [("se", [-2, -1, -1.5, -0.5]), ("gl", [-2, -1, -1.5, -0.5]), ("baoab", [0])],
+)
+def test_how_the_modified_equations_grow_towards_the_ground(integrator, powers):
+    """The appendix has the first two powers of SE and GL the other way round."""
+    profile = mr.NeutralProfile(cutoff=1e-4)
+    low, high = (leading_terms(integrator, Local.at(profile, z, 0.1)) for z in (0.01, 0.02))
+    found = [np.log2(b / a) for a, b in zip(low, high, strict=True) if a]
+    assert found == pytest.approx(powers, abs=0.01)
 
 
 def test_the_command_says_when_it_cannot_converge(verify, monkeypatch):

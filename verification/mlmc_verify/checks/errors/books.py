@@ -5,6 +5,7 @@ None of this depends on which levels a run chooses.
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -19,8 +20,9 @@ from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.ledger import Target
+from mlmc_ref.estimation.sampling.moments import Moments
 from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Run, Span, Term
-from mlmc_ref.estimation.sampling.source import Round
+from mlmc_ref.estimation.sampling.source import Round, Source
 from mlmc_ref.estimation.studies.convergence import study
 from mlmc_ref.estimation.studies.level_function import LevelFunction
 from mlmc_ref.io.checkpoint import Checkpoint
@@ -77,6 +79,13 @@ def audited_studies(trial: Trial) -> list[Finding]:
     )
     gaps["a level function's cost"] = abs(sum(costs) - (audit.steps - before))
     gaps["repeated paths"] = audit.repeats
+
+    # Batches of one law hardly differ, so the terms of a merge show only in unlike parts.
+    ordered = np.sort(values[0])
+    merged = Moments.of(ordered[:100]).merged(Moments.of(ordered[100:200]))
+    merged = merged.merged(Moments.of(ordered[200:]))
+    deviation = ordered - ordered.mean()
+    gaps["the kurtosis"] = _gap(merged.kurtosis, (deviation**4).mean() / deviation.var() ** 2)
     claim = "a study and a level function report their own fresh samples and their steps"
     return [exactly("audit-studies", claim, gaps)]
 
@@ -149,33 +158,40 @@ def _runs(trial: Trial, estimator: str) -> Iterator[tuple[str, Audit, Result]]:
             audit.engine.run(LOW_PLUME, quantity, plan, seed),
         )
 
-    audit = Audit(trial.engine, method.integrator)
+    audit, stop = Audit(trial.engine, method.integrator), _stop_after(2)
     legs = {"a stopped run": method, "a resumed run": method}
     legs["a run resumed to a tighter tolerance"] = replace(method, tolerance=0.008)
     with TemporaryDirectory() as folder:
-        stop = _stop_after(2)
         for case, leg in legs.items():
-            saved = Checkpoint(Path(folder, "run.json"), LOW_PLUME, Field(10), leg, seed)
-            source = audit.engine.source(LOW_PLUME, Field(10), leg, seed)
-            result = audit.engine.estimate(replace(source, ledger=saved.ledger, after_batch=stop))
-            saved.save()
+            with _checkpointed(audit, folder, leg, seed) as source:
+                result = audit.engine.estimate(replace(source, after_batch=stop))
             yield case, audit, result
 
 
 def _rounds(trial: Trial, estimator: str) -> Audit:
     """More points, then more scramblings, on terms that differ in one respect each."""
-    audit = Audit(trial.engine, trial.scheme.integrator)
-    source = audit.engine.source(LOW_PLUME, Field(2), _method(trial, estimator), trial.fresh_seed())
+    audit, method = Audit(trial.engine, trial.scheme.integrator), _method(trial, estimator)
     terms = [Term(2, False), Term(4, False), Term(4, True), Term(4, True, 10.0)]
-    for scramblings, points in ((2, 8), (2, 32), (18, 32)):
-        target = (
-            Target(scramblings, points) if estimator == "mlqmc" else Target(1, scramblings * points)
-        )
-        source.draw(Round(dict.fromkeys(terms, target)))
+    with TemporaryDirectory() as folder:
+        for sitting in ([(2, 4), (2, 8)], [(2, 32), (18, 32)]):
+            with _checkpointed(audit, folder, method, trial.fresh_seed()) as source:
+                source.resume()
+                for scramblings, points in sitting:
+                    shape = (
+                        (scramblings, points) if source.sampler.quasi else (1, scramblings * points)
+                    )
+                    source.draw(Round(dict.fromkeys(terms, Target(*shape))))
     source.draw(Round({Term(1, False): Target(1, 2 * BATCH_SIZE)}))
     for number, first in enumerate((32, 0)):  # a worker may get the later points before any others
         source.sampler(Batch(Term(3, False), number, (Run(0, first, 32),)))
     return audit
+
+
+@contextmanager
+def _checkpointed(audit: Audit, folder: str, method: Method, seed: int) -> Iterator[Source]:
+    saved = Checkpoint(Path(folder, "run.json"), LOW_PLUME, Field(10), method, seed)
+    yield replace(audit.engine.source(LOW_PLUME, Field(10), method, seed), ledger=saved.ledger)
+    saved.save()
 
 
 def _terms(result: Result) -> list[Term]:
@@ -200,6 +216,7 @@ def _error_gaps(audit: Audit, result: Result) -> Iterator[tuple[str, float]]:
     yield "the levels' telescoping", float(terms[: len(summed)] != ladder)
     if plan := result.method.particles:
         yield "the plan", float(tuple(level.samples for level in result.levels) != plan)
+    yield "the bins", float(np.shape(result.smoothing_error) != np.shape(result.estimate))
     yield "the estimate", _gap(result.estimate, sum(true["mean"] for true in summed))
     # One more particle could have landed in any bin.
     unseen = isinstance(result.quantity, Binned)

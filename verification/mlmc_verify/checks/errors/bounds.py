@@ -163,7 +163,7 @@ SMOOTHING = {
         _of_order(2), scenario=replace(NARROW, density_scale_height=8000.0)
     ),
     "an error that only the raw indicator shows": Probes(raw=(-1, 0.19)),
-    "an error that only half the width shows": Probes(narrower=(-1, 0)),
+    "an error that only half the width shows": Probes(narrower=(-1.5, 0.25)),
     "a window far wider than the plume": Probes(raw=(-0.5, 0.5), width_in_spreads=2.1),
 }
 UNIT = 1e4
