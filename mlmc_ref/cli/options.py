@@ -1,16 +1,14 @@
-"""The options that several commands share, and the frame in which every command runs."""
+"""The options that several commands share."""
 
 import functools
 import inspect
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.version import __version__
+from mlmc_ref.cli import frame
 
 Group = dict[str, Any]
 ScenarioFile = Annotated[
@@ -46,7 +44,7 @@ SCENARIO = group(
         str,
         "NAME|FILE",
         "neutral (default), homogeneous, hanna-neutral, hanna-stable, hanna-unstable, "
-        "or a table of height, sigma_w and tau.",
+        "or a file of height, sigma_w and tau (text, .gz, .xlsx or NetCDF).",
     ),
     depth=(float, "M", "Height of the lid (1000, or a table's top row)."),
     friction_velocity=(float, "M/S", "u* (0.2)."),
@@ -59,16 +57,49 @@ SCENARIO = group(
     release_height=(str, "M|LOW:HIGH", "One height, or a range released evenly (50)."),
     release_velocity=(str, "M/S", "Upward, or 'equilibrium' to draw it with the local σ (0.1)."),
     duration=(float, "S", "Travel time (1000)."),
+) | group(
+    "Further processes (all off unless given)",
+    density_scale_height=(
+        float,
+        "M",
+        "Air density falls by e over this; or give a density column.",
+    ),
+    settling_velocity=(float, "M/S", "Positive downward."),
+    deposition_velocity=(
+        float,
+        "M/S",
+        "Dry deposition, from the mass below the deposition height.",
+    ),
+    deposition_height=(float, "M", "Depth of the layer that deposits (30)."),
+    half_life=(float, "S", "Of decay."),
+)
+READING = group(
+    "Reading files",
+    column=(
+        list[str],
+        "ROLE=NAME",
+        "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
+        "density, time), by name or by number from 1; or 'none'. May be repeated.",
+    ),
+    time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
+    ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),
+    missing=(list[str], "CODE", "A value that marks a row as missing. May be repeated."),
+    sheet=(str, "NAME", "Which sheet of a spreadsheet, by name or number."),
 )
 QUESTION = group(
     "Question",
-    quantity=(str, "mean|box|field", "Mean height, one box, or all bins (field)."),
+    quantity=(str, "NAME", "mean (height), box, field (default), airborne or deposited."),
     box=(tuple[float, float], "LOW HIGH", "The box's heights (105.5 155.5)."),
     bins=(int, "K", "Equal bins of the field (20)."),
+    exposure=(bool, "", "Integrate the box or field over time, in seconds."),
 )
 STEPPING = group(
     "Method",
-    integrator=(str, "se|gl|baoab", "Symplectic Euler, geometric Langevin or BAOAB (baoab)."),
+    integrator=(
+        str,
+        "NAME",
+        "se (symplectic Euler), gl (geometric Langevin), baoab (default) or baoab-w (second order).",
+    ),
     adaptive_height=(float, "M", "Shorten steps where τ is below its value at this height."),
     smoothing=(str, "FORM", "Bin edges: mirrored (default), paper or raw."),
     smoothing_order=(int, "R", "Moments that the smoothing polynomial matches (4)."),
@@ -88,16 +119,8 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
 
     def register(function: Callable[..., int]) -> None:
         @functools.wraps(function)
-        def guarded(**arguments: Any) -> None:
-            try:
-                status = function(**arguments)
-            except InputError as error:
-                print(f"error: {error}", file=sys.stderr)
-                status = 2
-            except KeyboardInterrupt:
-                print("interrupted before there was anything to report", file=sys.stderr)
-                status = 1
-            raise typer.Exit(status)
+        def exiting(**arguments: Any) -> None:
+            raise typer.Exit(function(**arguments))
 
         own = inspect.signature(function).parameters.values()
         parameters = [p for p in own if p.kind is not p.VAR_KEYWORD] + [
@@ -105,34 +128,8 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
             for options in groups
             for name, kind in options.items()
         ]
-        guarded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        guarded.__annotations__ = {p.name: p.annotation for p in parameters}
-        app.command()(guarded)
+        exiting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        exiting.__annotations__ = {p.name: p.annotation for p in parameters}
+        frame.register(app, exiting)
 
     return register
-
-
-def application(summary: str) -> typer.Typer:
-    app = typer.Typer(
-        help=summary,
-        add_completion=False,
-        no_args_is_help=True,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
-
-    def show_version(wanted: bool) -> None:
-        if wanted:
-            print(__version__)
-            raise typer.Exit
-
-    flag = typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")
-
-    @app.callback()
-    def options(version: Annotated[bool, flag] = False) -> None:
-        # A terminal that cannot show σ or ± must not cost the user a finished run.
-        for stream in (sys.stdout, sys.stderr):
-            if hasattr(stream, "reconfigure"):
-                stream.reconfigure(errors="replace")
-
-    return app

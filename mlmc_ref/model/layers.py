@@ -19,6 +19,8 @@ SPLIT_CHANGE, SPLITS_AT_ONCE, SPLIT_ROUNDS = 1e-3, 2048, 24
 """Cells across which ln σ or ln τ changes by more are halved, the worst first, to find a jump."""
 SIGMA_STEP = 0.3
 """The most that ln σ may change over one step's travel. Beyond it, the U² in the kick runs away."""
+LAYER_STEP = 0.15
+"""The same in a layer. With longer steps, the level means have not yet begun to fall."""
 STRONG_CONTRAST = 2.5
 """Only fast particles cross a larger fall in ln σ, and their error grows as its power 2.5."""
 TAU_STEP = 4.0
@@ -56,7 +58,7 @@ def thinnest_layer(
     steep = gradient * tau > SIGMA_STEP
     slope_number = np.cumsum(np.diff(np.sign(rise) * steep, prepend=0) != 0)
     contrast = np.bincount(slope_number, abs(rise))[slope_number]
-    sigma_rate = gradient / SIGMA_STEP * np.maximum(contrast / STRONG_CONTRAST, 1) ** 2.5
+    sigma_rate = gradient / LAYER_STEP * np.maximum(contrast / STRONG_CONTRAST, 1) ** 2.5
 
     # A short τ is a resistance dz/σ²τ, which delays the filling of the smaller side.
     short = np.log(tau / SHORT_TAU) < share @ np.log(tau)
@@ -90,14 +92,14 @@ def thinnest_layer(
 def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> Layer | None:
     """The layer that settling, air density or losses make, if any is thinner than τ resolves.
 
-    `over_time` is for a quantity that builds up along the path, so that even decay must be followed.
+    `over_time` is for a quantity that builds up along the path, where even decay matters.
     """
     if scenario.is_plain:
         return None
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    below = _plume(scenario, edges, sigma, tau).cumsum()
-    reached = (below > negligible / 2) & (np.append(0, below[:-1]) < 1 - negligible / 2)
+    concentration = _plume(scenario, edges, sigma, tau) / np.diff(edges)
+    reached = concentration > negligible * concentration.max()
     settling, layers = scenario.settling_velocity, []
 
     def add(rate: float, cell: int, cause: str) -> None:
@@ -115,12 +117,12 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
         add(
             rate[cell], cell, f"the air density changes steeply at a height of {height[cell]:.4g} m"
         )
-    if reached[height < scenario.deposition_height].any():
+    if reached[edges[:-1] < scenario.deposition_height].any():
         cause = f"deposition is fast in the lowest {scenario.deposition_height:g} m"
         add(scenario.deposition_rate, 0, cause)
     if over_time and scenario.decay_rate:
         cause = f"the half-life of {scenario.half_life:g} s keeps the mass near the release"
-        add(scenario.decay_rate, int(below.searchsorted(0.5)), cause)
+        add(scenario.decay_rate, int(concentration.argmax()), cause)
     return min(layers, key=lambda layer: layer.longest_step, default=None)
 
 
@@ -147,7 +149,7 @@ def _plume(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Flo
 
 def _fine_grid(profile: Profile) -> tuple[Floats, Floats, Floats]:
     """Heights, with ln σ and ln τ there. They include a table's rows, and crowd at any jump."""
-    rows = np.clip(getattr(profile, "height", ()), 0, profile.depth)
+    rows: Floats = np.clip(getattr(profile, "height", ()), 0, profile.depth)
     even = np.linspace(0, profile.depth, EVEN_CELLS + 1)
     height = np.union1d(even, rows)
     # Across a sliver between a row and an even height, rounding would pass for a gradient.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.estimation.bounding.smoothing import smoothing_error
-from mlmc_ref.estimation.bounding.time_step import evidence, time_step_bias
+from mlmc_ref.estimation.bounding.time_step import evidence, time_step_bias, trusted_order
 from mlmc_ref.estimation.sampling.sampler import Span, Term
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.model.arrays import Floats
@@ -41,15 +41,17 @@ class Error(NamedTuple):
 def error_of(samples: Samples, span: Span) -> Error:
     sampling = np.sqrt(np.sum([samples.reading(term).error ** 2 for term in span.terms], axis=0))
     pairs = {pair.steps: samples.reading(pair) for pair in samples.terms(True, span.width)}
-    rough = bool(samples.scouting.rough)
-    time_step = time_step_bias(pairs, span.finest, rough) if len(pairs) > 1 else None
+    order = trusted_order(samples)
+    time_step = time_step_bias(pairs, span.finest, order) if len(pairs) > 1 else None
     return Error(span, sampling, time_step, smoothing_error(samples, span.width))
 
 
-def least_error(samples: Samples, tolerance: float) -> Error:
-    """Of all sums, preferring one within the tolerance. There must be some single paths."""
-    errors = (error_of(samples, span) for span in spans(samples))
-    return min(errors, key=lambda error: (not error.within(tolerance, samples), error.largest))
+def least_error(samples: Samples, tolerance: float | None) -> Error | None:
+    """Of all sums, preferring one within the tolerance. With none, that of the longest sum."""
+    errors = [error_of(samples, span) for span in spans(samples)]
+    if tolerance is None:
+        return max(errors, key=lambda error: error.span.finest, default=None)
+    return min(errors, key=lambda e: (not e.within(tolerance, samples), e.largest), default=None)
 
 
 def spans(samples: Samples) -> Iterator[Span]:

@@ -1,10 +1,12 @@
 """The samples in hand, as the error bounds and the planner see them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.ledger import Tally
 from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler, Term
 from mlmc_ref.estimation.sampling.scout import Scouting
@@ -22,16 +24,26 @@ class Reading(NamedTuple):
 @dataclass(frozen=True)
 class Samples:
     sampler: Sampler
-    single_level: bool
-    """Standard Monte Carlo: pairs only measure the bias, and are never added to the estimate."""
+    method: Method
     tallies: dict[Term, Tally]
     scouting: Scouting
     width: float | None
     """The smoothing width now in use."""
 
     @property
+    def single_level(self) -> bool:
+        """Standard Monte Carlo: pairs only measure the bias, and are not added to the estimate."""
+        return self.method.estimator == "mc"
+
+    @property
     def work(self) -> int:
         return self.scouting.work + sum(tally.work for tally in self.tallies.values())
+
+    @cached_property
+    def work_ratio(self) -> float:
+        """Steps taken over their nominal number, which adaptive paths exceed."""
+        nominal = sum(term.nominal_cost * tally.samples for term, tally in self.tallies.items())
+        return (self.work - self.scouting.work) / nominal
 
     def count(self, term: Term) -> int:
         return self.tallies[term].samples if term in self.tallies else 0

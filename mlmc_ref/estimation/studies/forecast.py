@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until
-from mlmc_ref.estimation.bounding.budget import least_error
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning import cheapest
-from mlmc_ref.estimation.planning.cheapest import cheapest_plan, pilot
+from mlmc_ref.estimation.planning.cheapest import cheapest_plan
 from mlmc_ref.estimation.planning.rounds import goal, next_round
 from mlmc_ref.estimation.sampling.sampler import Batch, Run, Sampler, Term
 from mlmc_ref.estimation.sampling.samples import Samples
@@ -53,8 +52,7 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
         raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
     try:
         try:
-            sample_until(tolerance, source)
-            span, remaining = least_error(source.samples, tolerance).span, 0.0
+            span, remaining = sample_until(tolerance, source), 0.0
             counts = {term: source.samples.count(term) for term in span.terms}
         except _Enough:
             span, counts, remaining = _rest(source, goal(source.samples, tolerance))
@@ -70,8 +68,10 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
 
 
 def _rest(source: Source, aim: float) -> cheapest.Plan:
-    """The plan for all that remains, after the pilots of any narrower widths that it needs."""
-    while (plan := cheapest_plan(source.samples, aim)) == pilot(source.samples, plan.span.width):
+    """The plan for all that remains, after any further pilots that it needs."""
+    while not (plan := cheapest_plan(source.samples, aim)).remaining_work:
+        if source.ledger.work > PILOT_WORK[1] * 4:
+            raise Stop("a short pilot cannot show that the time-step error falls fast enough")
         Source.draw(source, next_round(source.samples, plan))
     return plan
 
