@@ -116,7 +116,7 @@ JOBS = [
     *_each("fallout-variance", laws.variance_decay, BAOAB, area="processes"),
     *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
     Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),
-    Job("bound-evidence", "", bounds.evidence, "errors"),
+    *_each("bound-evidence", bounds.evidence, BAOAB, BAOAB_W, area="errors"),
     Job("error-unseen", "", parts.unseen_outcomes, "errors"),
     *_each_estimator("audit", books.audited_runs),
     Job("audit", "adaptive", partial(books.audited_runs, estimator="mlmc"), "errors", ADAPTIVE[1]),

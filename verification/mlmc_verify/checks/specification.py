@@ -14,8 +14,8 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.cases import answer
-from mlmc_verify.oracle.vectors import load_vectors
+from mlmc_verify.oracle.comparison.cases import answer
+from mlmc_verify.oracle.comparison.vectors import load_vectors
 from mlmc_verify.statistics import exactly
 from mlmc_verify.truth import formulas
 

@@ -111,7 +111,7 @@ _ERRORS = {
         _reporting("bias_estimate", lambda r: np.divide(r.bias_estimate or 0, 2)),
     ),
     "roughness-ignored": (
-        "the bias estimate assumes first order at a jump in τ",
+        "the bias estimate takes no account of a jump in τ",
         _scouted(rough=None),
     ),
     "smoothing-scaled-too-far": (

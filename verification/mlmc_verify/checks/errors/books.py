@@ -101,12 +101,10 @@ def audited_mishaps(trial: Trial) -> list[Finding]:
     gaps: Residuals = {"scouting that blows up": abs(result.particle_steps - audit.steps)}
     gaps["the progress shown"] = abs(told[-1] - audit.steps)
 
-    # The clock may cut short a try at a rough estimate, so only bounds hold.
-    audit = Audit(trial.engine, "baoab")
-    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
-    result = audit.engine.estimate(replace(source, deadline=0))
-    least = audit.steps_of[_terms(result)[0]]
-    gaps["a run with no time"] = not least <= result.particle_steps <= audit.steps
+    source = trial.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
+    result = trial.engine.estimate(replace(source, deadline=0))
+    sketch = sum(level.steps * level.samples for level in result.levels)
+    gaps["a run with no time"] = abs(result.particle_steps - sketch)
     claim = "steps count even if they blow up, or serve only for a rough estimate"
     return [exactly("audit-mishaps", claim, gaps, limit=0)]
 

@@ -28,6 +28,7 @@ from mlmc_verify.statistics import exactly
 SLACK = 1e-4
 """For the standard errors that a case cannot set to zero."""
 TAU_JUMP = Scenario(SITE_PROFILES["hanna-unstable"], 150.0, "equilibrium", 600.0)
+SETTLING = replace(NARROW, settling_velocity=0.01)
 SHORT_TAU = Scenario(NeutralProfile(cutoff=0.5), 100.0, "equilibrium", 1000.0)
 
 
@@ -41,9 +42,14 @@ class Levels(NamedTuple):
     beyond: int = 3
     """How many levels finer than the pairs a single level may be."""
     scenario: Scenario = NARROW
+    fixed_plan: bool = False
+    """Which cannot look at finer levels, and so must allow for a lower order."""
 
 
 LOW, HIGH, LOST, VAGUE = (0.9, 0.1), (1.25, 0.25), (0, 10), (0.5, 0.5)
+TWO = ((1, 0), (1, 0))
+UNSEEN_FIRST = Levels(lambda k: 0.5**k, (VAGUE,) * 3)
+UNSEEN_HALF = Levels(lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, fixed_plan=True)
 FIRST_ORDER = {
     "first order, measured a standard error low": Levels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
     "first order, from below": Levels(lambda k: -(0.5**k), most=1.5),
@@ -51,24 +57,23 @@ FIRST_ORDER = {
     "order 0.7": Levels(lambda k: 0.5 ** (0.7 * k), most=1.5),
     "order 1/2": Levels(lambda k: 0.5 ** (k / 2), most=1.5),
     "a first mean of zero": Levels(lambda k: 0.5**k - 0.25**k),
-    "a last mean of zero": Levels(lambda k: 0.5**k - 2 * 0.25**k, ((1, 0),) * 2, beyond=0),
+    "a last mean of zero": Levels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
     "order 1/2, just clear of the noise": Levels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
     "a mean that appears late": Levels(lambda k: 0.5**k * (k > 0), (LOW, HIGH)),
     "a mean that fails to fall": Levels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
     "a mean of zero by accident where τ jumps": Levels(
-        lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), ((1, 0),) * 2, scenario=TAU_JUMP
+        lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), TWO, scenario=TAU_JUMP, fixed_plan=True
     ),
-    "an unseen order 1/2 where τ jumps": Levels(
-        lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, scenario=TAU_JUMP
-    ),
-    "an unseen order 1/2 where τ is short": Levels(
-        lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, scenario=SHORT_TAU
-    ),
+    "an unseen order 1/2 where τ jumps": UNSEEN_HALF._replace(scenario=TAU_JUMP),
+    "an unseen order 1/2 where τ is short": UNSEEN_HALF._replace(scenario=SHORT_TAU),
 }
 SECOND_ORDER = {
-    "second order, measured a standard error low": Levels(lambda k: 0.25**k, (LOW,) * 4),
-    "a scheme that shows only first order": Levels(lambda k: 0.5**k),
-    "an unseen order 1/2 where τ jumps": FIRST_ORDER["an unseen order 1/2 where τ jumps"],
+    "second order, measured a standard error low": Levels(lambda k: 0.25**k, (LOW,) * 4, 1.5),
+    "a last mean of zero": Levels(lambda k: 0.25**k - 2 * 0.125**k, TWO, beyond=0),
+    "first order in plain sight": Levels(lambda k: 0.5**k),
+    "an unseen first order where τ jumps": UNSEEN_FIRST._replace(scenario=TAU_JUMP),
+    "an unseen first order with settling": UNSEEN_FIRST._replace(scenario=SETTLING),
+    "an unseen first order in a fixed plan": UNSEEN_FIRST._replace(fixed_plan=True),
 }
 
 
@@ -113,21 +118,25 @@ def _samples_of(trial: Trial, levels: Levels) -> Samples:
         return shown * levels.mean(level), error * abs(levels.mean(level))
 
     terms = [*pairs, *(Term(steps, False) for steps in ladder)]
-    return synthetic_samples(trial, levels.scenario, MeanHeight(), scouting, terms, law)
+    return synthetic_samples(
+        trial, levels.scenario, MeanHeight(), scouting, terms, law, levels.fixed_plan
+    )
 
 
 def evidence(trial: Trial) -> list[Finding]:
     """In every case the bound itself is far below the tolerance of one."""
-    clear, noisy = (LOW, LOW), (LOW, (0, 1000))
+    order = INTEGRATORS[trial.scheme.integrator].weak_order
+    reach, clear = {1: 3, 2: 1}[order], (LOW, LOW)
+    # The levels after a pair add up to its mean over 2^order - 1, and so does its noise.
+    noisy = (LOW, (0, 0.3 * (2**order - 1) * 2**order * 1000))
     cases = {
-        "clear pairs three levels down": (NARROW, clear, 3, True),
-        "pairs four levels down": (NARROW, clear, 4, False),
-        "pairs three levels down where τ jumps": (TAU_JUMP, clear, 3, False),
-        "pairs whose noise could hide half the tolerance": (NARROW, noisy, 0, False),
+        f"clear pairs {reach} levels down": (clear, reach, True),
+        f"pairs {reach + 1} levels down": (clear, reach + 1, False),
+        "pairs whose noise could hide 0.3 tolerances": (noisy, 0, False),
     }
     wrong = {}
-    for case, (scenario, measured, beyond, enough) in cases.items():
-        levels = Levels(lambda k: 0.5**k / 1000, measured, beyond=beyond, scenario=scenario)
+    for case, (measured, beyond, enough) in cases.items():
+        levels = Levels(lambda k: 0.5 ** (order * k) / 1000, measured, beyond=beyond)
         samples = _samples_of(trial, levels)
         finest = max(spans(samples), key=lambda span: span.finest)
         wrong[case] = float(error_of(samples, finest).within(1.0, samples) != enough)
@@ -158,7 +167,7 @@ SMOOTHING = {
     "order 3 with r = 2": Probes(_of_order(3), smoothing=Smoothing(order=2)),
     "order 2 with r = 0": Probes(_of_order(2), smoothing=Smoothing(order=0)),
     "order 1 without mirrors": Probes(_of_order(1), smoothing=Smoothing("paper")),
-    "order 2 with settling": Probes(_of_order(2), scenario=replace(NARROW, settling_velocity=0.01)),
+    "order 2 with settling": Probes(_of_order(2), scenario=SETTLING),
     "order 2 with air density": Probes(
         _of_order(2), scenario=replace(NARROW, density_scale_height=8000.0)
     ),

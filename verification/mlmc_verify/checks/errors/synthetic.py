@@ -31,6 +31,7 @@ def synthetic_samples(
     scouting: Scouting,
     terms: Iterable[Term],
     law: Law,
+    fixed_plan: bool = False,
 ) -> Samples:
     """Everything after the paths is the engine's own: the probes, the moments and the ledger."""
     signs = np.resize([1.0, -1.0], COUNT) * math.sqrt(COUNT - 1)
@@ -50,6 +51,8 @@ def synthetic_samples(
             return Given(*ground), Particles(*ground) if term.coupled else None, COUNT
 
     method = Method(integrator=trial.scheme.integrator, tolerance=1)
+    if fixed_plan:
+        method = replace(method, tolerance=None, steps=scouting.coarsest, particles=(COUNT,))
     source = trial.engine.sampling_with(Synthetic).source(scenario, quantity, method, 0)
     source.ledger = replace(source.ledger, scouting=scouting)
     return source.draw(Round(dict.fromkeys(terms, Target(1, COUNT))))
