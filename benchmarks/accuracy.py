@@ -1,5 +1,7 @@
 """The error over many seeds against the deterministic answer, and the work that it takes."""
 
+import time
+
 import numpy as np
 from tables import Rows, main
 
@@ -11,25 +13,30 @@ from mlmc_ref import (
     MeanHeight,
     NeutralProfile,
     Scenario,
+    TableProfile,
 )
+from mlmc_ref.estimation.studies.rates import decay_rate
 from mlmc_ref.model.quantities import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.parallel import spread
 
 PAPER, MEAN, GROUND = Scenario(), MeanHeight(), Box(0, 50)
-SEEDS = 100
+SEEDS = 40
 Case = tuple[str, Scenario, Quantity, str, float]
 
 
 def one_run(
-    scenario: Scenario, quantity: Quantity, estimator: str, tolerance: float, seed: int
+    scenario: Scenario, quantity: Quantity, method: str, tolerance: float, seed: int
 ) -> tuple[float, ...]:
+    estimator, _, integrator = method.partition(", ")
+    options = {"estimator": estimator, "integrator": integrator or "baoab", "seed": seed}
     mlmc_ref.run(estimator=estimator, steps=2, particles=16)  # pays for the imports
-    result = mlmc_ref.run(scenario, quantity, estimator=estimator, tolerance=tolerance, seed=seed)
+    started = time.process_time()
+    result = mlmc_ref.run(scenario, quantity, tolerance=tolerance, **options)
     if not result.converged:
         raise RuntimeError(result.stop_reason)
-    return np.array(result.estimate).item(), result.particle_steps, result.seconds
+    return np.array(result.estimate).item(), result.particle_steps, time.process_time() - started
 
 
 def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
@@ -40,6 +47,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
         "seeds",
         "RMS error ÷ tolerance",
         "particle steps: mean (range)",
+        "dearest ÷ median",
         "seconds",
     )
     for name, scenario, quantity, estimator, tolerance in cases:
@@ -55,6 +63,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
             seeds,
             f"{rms:.2f} ± {rms / (2 * seeds) ** 0.5:.2f}",
             span,
+            f"{work.max() / np.median(work):.2f}",
             f"{seconds.mean():.1f}",
         )
 
@@ -90,15 +99,40 @@ def others() -> Rows:
             for name, scenario, quantity, *tolerances in questions
             for estimator, tolerance in zip(("mlmc", "mlqmc"), tolerances, strict=True)
         ],
-        seeds=20,
+        seeds=12,
     )
 
 
 def last_table() -> Rows:
     """The tolerances of the paper's last table, whose best work is 2.0e8 and 4.3e9."""
     mean, box = ("mean", PAPER, MEAN), ("box", PAPER, Box())
-    return measured([(*mean, "mlmc", 0.088), (*mean, "mlqmc", 0.088), (*box, "mlqmc", 8.8e-5)], 3)
+    second_order = "mlqmc, baoab-w"
+    return measured([(*mean, second_order, 0.088), (*box, second_order, 8.8e-5)], seeds=10)
+
+
+def second_order() -> Rows:
+    """The bias of `baoab-w` in the mean height, in metres, and its order from 20 to 160 steps."""
+    sloping = TableProfile([0, 300], [0.3, 0.9], [60, 120])
+    scenarios = {
+        "the default": PAPER,
+        "convective, from rest": Scenario(HannaUnstableProfile(), 100, 0),
+        "σ slopes at both walls": Scenario(sloping, 30, 0, 1500),
+        "1 m cutoff": Scenario(NeutralProfile(cutoff=1), release_height=5),
+        "a jump in τ": Scenario(HannaUnstableProfile(obukhov_length=-200), 100, 0, 600),
+        "settling at 0.1 m/s": Scenario(sloping, 100, 0, 1500, settling_velocity=0.1),
+    }
+    ladder = np.array([20, 40, 80, 160])
+    yield "scenario", *(f"{steps} steps" for steps in ladder), "order"
+    for name, scenario in scenarios.items():
+        truth = exact(scenario, MEAN, 3e-3).estimate
+        options = {"estimator": "mlqmc", "integrator": "baoab-w", "particles": 1 << 18, "seed": 1}
+        results = [mlmc_ref.run(scenario, MEAN, steps=int(m), **options) for m in ladder]
+        bias, error = np.array([(r.estimate - truth, r.standard_error) for r in results]).T
+        clear = abs(bias) > 2 * error
+        order = decay_rate(ladder[clear], abs(bias[clear]), error[clear] / abs(bias[clear]))
+        cells = (f"{b:.3f} ± {e:.3f}" for b, e in zip(bias, error, strict=True))
+        yield name, *cells, order or "lost in noise"
 
 
 if __name__ == "__main__":
-    main(__doc__, paper, others, last_table)
+    main(__doc__, paper, others, last_table, second_order)
