@@ -26,6 +26,7 @@ RELEVANT = {
     "model/quantities": "bins error-unseen profile-formulas losses/baoab-w audit/mc",
     "model/scenario": "density profile-formulas losses/baoab-w well-mixed/gl limit/gl",
     "model/": "profile-formulas density vectors bound-bias profile-gradient se-stability",
+    "stepping/integrators": "vectors modified taylor-order weak-order",
     "stepping/": f"{_PATHS} audit/adaptive audit/mc losses/baoab-w",
     "estimation/sampling/sobol": "sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
     "": _ERRORS,

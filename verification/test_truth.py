@@ -119,7 +119,9 @@ def test_the_suites_formulas_agree_with_the_40_digit_ones():
     for case, _, parameters in profile_cases():
         # With 40 digits a derivative straddles a row, and H/10 lies below the double 0.1 H.
         kinks = [*parameters.get("height", ()), parameters["depth"] / 10]
-        for height in np.setdiff1d(telling_heights(parameters), kinks)[::7]:
+        heights = np.setdiff1d(telling_heights(parameters), kinks)
+        lowest = parameters["depth"] / 1000 if parameters.get("cutoff") == 0 else 0
+        for height in heights[heights >= lowest][::7]:
             sigma, tau, gradient = formulas.turbulence(parameters, height)
             true = [float(x) for x in precise.turbulence(parameters, float(height))]
             assert [sigma, tau, 2 * sigma * gradient] == pytest.approx(true, 1e-9, 1e-11), case

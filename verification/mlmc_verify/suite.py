@@ -25,7 +25,8 @@ def run_job(name: str, seed: int, effort: float = 1.0, fault: str | None = None)
     keep_heap_warm()
     job, started = JOB_NAMED[name], time.perf_counter()
     engine = FAULT_NAMED[fault].engine if fault else Engine()
-    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort * job.share)
+    effort *= job.share if effort <= 1 else 1
+    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort)
     try:
         with np.errstate(all="ignore"):
             findings = job.function(trial)

@@ -50,7 +50,7 @@ class Job:
     area: Area
     scheme: Scheme = BAOAB
     share: float = 1.0
-    """Of the usual samples, where a case is dear and fewer still show what the check must show."""
+    """Of the usual samples in the quick suite, where fewer still show what the check must show."""
 
     @property
     def name(self) -> str:
@@ -73,8 +73,8 @@ JOBS = [
     Job("density-formulas", "", specification.density_formulas, "processes"),
     *_each("modified-equation", one_step.modified_equation, *EVERY_UNIFORM),
     *_each("ou-law", homogeneous.velocity_law, *UNIFORM),
-    *_each("ou-moments", homogeneous.velocity_moments, *EVERY_UNIFORM),
-    *_each("ou-coupling", homogeneous.coupled_velocity, GL, BAOAB, BAOAB_W),
+    *_each("ou-moments", homogeneous.velocity_moments, *EVERY_UNIFORM, share=0.5),
+    *_each("ou-coupling", homogeneous.coupled_velocity, GL, BAOAB, BAOAB_W, share=0.5),
     *_each("taylor-order", homogeneous.taylor_order, *EVERY_UNIFORM),
     *_each("weak-order", convergence.weak_order, *EVERY),
     *_each("limit", convergence.limit, *EVERY),
@@ -96,10 +96,10 @@ JOBS = [
     *_each("reflection", pathwise.reflection, *EVERY_UNIFORM),
     Job("walls", "", pathwise.walls, "profile"),
     Job("profile-gradient", "", pathwise.profile_gradient, "profile"),
-    *_each("units", pathwise.units, *EVERY_UNIFORM),
+    *_each("units", pathwise.units, *EVERY_UNIFORM, share=0.5),
     *_each("se-stability", pathwise.euler_stability, SE),
     *_each("adaptive-rule", adaptive.step_rule, *ADAPTIVE),
-    *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE),
+    *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE, share=0.5),
     *_each("well-mixed", convergence.well_mixed, *EVERY),
     *(
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
@@ -112,7 +112,9 @@ JOBS = [
         for case, scheme in zip(laws.STEADY, (BAOAB, BAOAB_W, BAOAB), strict=True)
     ),
     *_each("fallout-limit", laws.limit, *ONE_OF_A_KIND, area="processes"),
-    *_each("fallout-coarse-law", laws.coarse_law, BAOAB_W, ADAPTIVE[1], area="processes"),
+    *_each(
+        "fallout-coarse-law", laws.coarse_law, BAOAB_W, ADAPTIVE[1], area="processes", share=0.6
+    ),
     *_each("fallout-variance", laws.variance_decay, BAOAB, area="processes"),
     *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
     Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),

@@ -1,7 +1,7 @@
 """The profiles of the specification, one height at a time.
 
 The Kolmogorov solver takes its profiles from the engine, so it cannot see a slip in one. These
-share nothing with the engine. No derivative is written down: each comes from a complex step.
+share nothing with the engine. Derivatives come from a complex step.
 """
 
 import cmath
@@ -20,7 +20,13 @@ def turbulence(profile: Parameters, height: float) -> tuple[float, float, float]
     cutoff = profile.get("cutoff", 0)
     z = sorted([cutoff, height, profile["depth"] - cutoff])[1]
     sigma = _sigma(profile, complex(z, NUDGE))
-    return sigma.real, _tau(profile, z, sigma.real), sigma.imag / NUDGE * (z == height)
+    gradient = sigma.imag / NUDGE * (z == height)
+    if profile["name"] == "hanna-unstable" and not cutoff and z < profile["depth"] / 1000:
+        # Here alone σ′ is not that of σ: its factor ζ^(-1/3) stays at 10.
+        rise = profile["convective_velocity"] ** 2 * (8 - 1.8 * (z / profile["depth"]) ** (2 / 3))
+        rise -= 1.4 * profile["friction_velocity"] ** 2
+        gradient = rise / (2 * profile["depth"] * (sigma.real - 0.01))
+    return sigma.real, _tau(profile, z, sigma.real), gradient
 
 
 def density(profile: Parameters, height: float) -> tuple[float, float]:

@@ -86,6 +86,8 @@ def audited_studies(trial: Trial) -> list[Finding]:
     merged = merged.merged(Moments.of(ordered[200:]))
     deviation = ordered - ordered.mean()
     gaps["the kurtosis"] = _gap(merged.kurtosis, (deviation**4).mean() / deviation.var() ** 2)
+    scatter = (deviation**2).std() / deviation.var() / np.sqrt(deviation.size)
+    gaps["the error of the variance"] = _gap(merged.variance_relative_error, scatter)
     claim = "a study and a level function report their own fresh samples and their steps"
     return [exactly("audit-studies", claim, gaps)]
 
