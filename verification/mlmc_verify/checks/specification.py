@@ -32,7 +32,7 @@ _WINDY = {"depth": 260, "cutoff": 0.5, "friction_velocity": 0.83}
 CHANGES: list[tuple[str, dict[str, float]]] = [
     ("homogeneous", {"depth": 70, "sigma": 1.7, "tau": 3}),
     *((n, air) for n in ("neutral", "hanna-neutral", "hanna-stable") for air in (_CALM, _WINDY)),
-    *((f"hanna-{kind}", {"cutoff": 0}) for kind in ("neutral", "stable", "unstable")),
+    *((f"hanna-{kind}", {"cutoff": 0.0}) for kind in ("neutral", "stable", "unstable")),
     # In calm air each branch of τ rises above the floor, with -L below H/10 and beyond it.
     ("hanna-unstable", _CALM | {"convective_velocity": 0.4, "obukhov_length": -90}),
     ("hanna-unstable", _CALM | {"convective_velocity": 0.6, "obukhov_length": -420}),
