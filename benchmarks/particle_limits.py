@@ -10,6 +10,8 @@ from tables import Rows, main
 import mlmc_ref as mr
 from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.limit import Counts, answer, judge_limit
+from mlmc_verify.oracle.particles.sample import Sample
+from mlmc_verify.oracle.particles.tally import Tally
 
 ANSWERS = ("right", "undecided", "wrong")
 DESIGNS = {
@@ -34,7 +36,7 @@ def truth_of(scenario: str) -> Expectation:
 
 def drawn(shares, count):
     shares = shares.clip(0)
-    return generator.multinomial(count, shares.ravel() / shares.sum()).reshape(shares.shape)
+    return Tally(*[generator.multinomial(count, shares.ravel() / shares.sum())] * 2)
 
 
 def answers(truth, files, repeats):
@@ -118,7 +120,8 @@ def real_codes() -> Rows:
         truth, files = truth_of(scenario), []
         for steps in counts:
             z, u = codes.final_states(code, SCENARIOS[scenario], steps, POOL, generator, **fault)
-            shares = truth.count_bands(z) / POOL, truth.count_classes(z, u) / POOL
+            sample = Sample(None, z, u)
+            shares = truth.count_bands(sample).shares, truth.count_classes(sample).shares
             files.append((SCENARIOS[scenario].duration / steps, DRAWN, *shares))
         biases = [max((file[2] - truth.bands).cumsum(), key=abs) for file in files]
         yield (

@@ -7,6 +7,7 @@ import pytest
 import mlmc_ref as mr
 from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.limit import Counts, answer, judge_limit
+from mlmc_verify.oracle.particles.tally import Tally
 
 LAYER = "--profile homogeneous --tau 100 --well-mixed"
 
@@ -22,7 +23,7 @@ def limit_of(truth, bias, steps, counts=None, seed=1):
     generator, rank = np.random.default_rng(seed), np.append(0, truth.bands.cumsum())
     shape = np.diff(4 * rank * (1 - rank))
     files = [
-        Counts(h, generator.multinomial(n, truth.bands + bias(h) * shape), None)
+        Counts(h, Tally(*[generator.multinomial(n, truth.bands + bias(h) * shape)] * 2), None)
         for h, n in zip(steps, counts or [1_000_000] * len(steps), strict=True)
     ]
     return judge_limit(files, truth)

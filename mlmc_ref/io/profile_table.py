@@ -88,9 +88,9 @@ def read_profile(
 ) -> TableProfile:
     """Read `height`, `sigma_w` or `variance`, and `tau` or `dissipation`, for τ = 2σ²/(C0 ε).
 
-    The air's `density` is optional. C0 is a column or the argument `c0`. The depth defaults to the top row.
-    The last five arguments are the options of the same names, and the result's `read` says what
-    was read.
+    The air's `density` is optional. C0 is a column or the argument `c0`. The depth defaults to the
+    top row. The last five arguments are the options of the same names, and the result's `read`
+    says what was read.
     """
     given = {"column": column, "time": time, "ground": ground, "missing": missing, "sheet": sheet}
     profile = profile_from(path, Hints.of(given, ROLES), depth=depth, cutoff=cutoff, c0=c0)

@@ -15,7 +15,8 @@ def account_of(path: str, raw: Raw, hints: Hints) -> dict[str, Any]:
             "column": pick.heading.text.strip().strip("\"'") or None,
             "number": pick.position + 1,
             "chosen": pick.fit is None and role in hints.column,
-            "unit": pick.unit.strip() or next(iter(pick.column.units), None),
+            "unit": pick.unit.strip()
+            or (None if pick.column.any_unit else next(iter(pick.column.units), None)),
             "unit_assumed": units.is_blank(pick.unit),
             "positive": "down" if pick.downward else "up",
         }

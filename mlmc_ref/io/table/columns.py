@@ -47,6 +47,8 @@ class Column:
     optional: bool = False
     instead_of: str = ""
     """The role that this one can stand in for."""
+    any_unit: bool = False
+    """Whether the values keep the file's own unit, whatever it is."""
 
     def fit(self, heading: Heading) -> tuple[Fit, str] | None:
         """How well the heading fits, and the unit that it gives."""
@@ -69,7 +71,7 @@ class Column:
         return next((unit for _, unit in self.cuts(heading) if unit), "")
 
     def accepts(self, unit: str) -> bool:
-        return units.is_blank(unit) or units.size(unit, self.units) is not None
+        return self.any_unit or units.is_blank(unit) or units.size(unit, self.units) is not None
 
     def cuts(self, heading: Heading) -> Iterator[tuple[str, str]]:
         """Ways to cut a heading into a name and a unit."""

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
 import typer
 
 from mlmc_ref.cli import display
@@ -12,17 +13,21 @@ from mlmc_ref.cli.options import READING, SCENARIO, command, group
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import describe_scenario, read_of
 from mlmc_ref.io.plots import check_plot_path
-from mlmc_ref.io.settings import Settings
+from mlmc_ref.io.settings import PROCESS_KEYS, Settings
+from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.scenario import Scenario
 from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, Delivery, app
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.particles import judgement as single
+from mlmc_verify.oracle.particles import losses
 from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.limit import answer
 from mlmc_verify.oracle.particles.plot import plot_bands, plot_limit
 from mlmc_verify.oracle.particles.reading import ROLES, check_hints_used, check_time, read_particles
+from mlmc_verify.oracle.particles.sample import Sample
 from mlmc_verify.oracle.particles.series import Series, judge_series, time_steps_for
+from mlmc_verify.oracle.particles.thinning import hint_for, scale_height_that_fits
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 JUDGING = group(
@@ -35,7 +40,13 @@ JUDGING = group(
     well_mixed=(
         bool,
         "",
-        "Expect heights uniform over the layer, and velocities normal with σ(z).",
+        "Expect heights uniform, or in proportion to the air's density, and normal velocities.",
+    ),
+    released=(
+        str,
+        "AMOUNT,...",
+        "The sum of the masses at the start, or without masses the number of particles; one for "
+        "all files or for each. 'none' judges only the shape of the plume.",
     ),
     allow_bias=(float, "FRACTION", "Time-step bias to allow, as a fraction of the release (0)."),
 )
@@ -47,6 +58,8 @@ class _Outcome(NamedTuple):
     data: dict[str, Any]
     show: Callable[[], None]
     plot: Callable[[Path], None] | None
+    surplus: Floats | None
+    """In the fraction below each of the expectation's edges."""
 
 
 @command(app, SCENARIO, READING, JUDGING, REPORTS, PLOT)
@@ -62,7 +75,7 @@ def particles(
     ],
     **options: Any,
 ) -> int:
-    """Compare files of final heights, and velocities if given, with the deterministic solution."""
+    """Compare files of final heights, velocities and masses with the deterministic solution."""
     files, scenario_file = _files_and_scenario(paths, options["time_steps"])
     settings, hints = Settings.load(scenario_file, options).beside_particles(ROLES)
     inputs = [("the file of particles", file) for file in files]
@@ -70,38 +83,57 @@ def particles(
     if options["plot"]:
         check_plot_path(options["plot"])
     allow_bias = single.checked_allowance(options["allow_bias"] or 0.0)
-    if options["well_mixed"]:
-        profile = settings.profile()
-        scenario = Scenario(profile, (0.0, profile.depth), "equilibrium")
-    else:
-        scenario = settings.scenario()
-    duration, given = None if options["well_mixed"] else scenario.duration, options["time_steps"]
+    mixed, given = options["well_mixed"], options["time_steps"]
+    scenario = _well_mixed(settings) if mixed else settings.scenario()
+    duration = None if mixed else scenario.duration
     steps = None if given is None else time_steps_for(files, given, duration)
+    released = losses.released_for(files, options["released"])
 
-    tables = [read_particles(file, hints) for file in files]
+    with_mass = not scenario.is_plain or options["released"] is not None
+    tables = [read_particles(file, hints, with_mass=with_mass) for file in files]
+    for table, amount in zip(tables, released, strict=True):
+        losses.check_weighable(table, scenario, amount)
     check_time(tables, duration)
     reads: list[Mapping[str, Any]] = [table.read for table in tables]
     reads += filter(None, [read_of(scenario.profile)])
     check_hints_used(hints, reads)
     for read in reads:
         display.warn_of(read)
-    samples = [single.Sample.of(table, scenario.depth) for table in tables]
-    truth = single.expectation_for(samples, scenario)
-    if steps is None:
-        outcome = _one_file(single.judge(samples[0], truth, allow_bias), allow_bias)
-    else:
-        series = judge_series(list(map(str, files)), steps, samples, truth, allow_bias)
-        outcome = _several_files(series, truth)
+    samples = [Sample.of(table, scenario.depth) for table in tables]
+    truth = Expectation.well_mixed(scenario) if mixed else single.expectation_for(samples, scenario)
+    amounts = [
+        losses.airborne_in(table, sample, truth, amount)
+        for table, sample, amount in zip(tables, samples, released, strict=True)
+    ]
+    if mixed and scenario.half_life and settings.get("duration") is None:
+        amounts = [losses.not_judged("decay needs --duration")] * len(files)
+
+    def judged(against: Expectation) -> _Outcome:
+        if steps is None:
+            return _one_file(samples[0], amounts[0], against, allow_bias)
+        names = list(map(str, files))
+        return _several_files(
+            judge_series(names, steps, samples, amounts, against, allow_bias), against
+        )
+
+    outcome, fitted = judged(truth), None
+    if mixed and outcome.surplus is not None and not _heights_fit(outcome):
+        fitted = scale_height_that_fits(truth, outcome.surplus, lambda e: _heights_fit(judged(e)))
+    hint = hint_for(fitted) if fitted else None
 
     def show() -> None:
         for read in reads:
             display.show_read(read)
         outcome.show()
+        if hint:
+            print(hint)
 
     more = {
         "columns": tables[0].labels,
         "read": {**reads[0], "others": reads[1:]},
         "allow_bias": allow_bias,
+        "hint": hint,
+        "fitted_density_scale_height": fitted,
         "scenario": describe_scenario(scenario),
     }
     try:
@@ -110,6 +142,26 @@ def particles(
     finally:
         status = delivery.send(outcome.findings, show, **outcome.data, **more)
     return status
+
+
+def _well_mixed(settings: Settings) -> Scenario:
+    profile, given = settings.profile(), settings.pick("duration", *PROCESS_KEYS)
+    scenario = Scenario(profile, (0.0, profile.depth), "equilibrium", **given)
+    for key in ("settling_velocity", "deposition_velocity"):
+        if getattr(scenario, key):
+            process = key.removesuffix("_velocity")
+            raise InputError(
+                f"--well-mixed has no meaning with {process}, under which no tracer stays well "
+                f"mixed. If the run had none, give --{process}-velocity 0; otherwise describe it, "
+                f"as in --release-height 0:{profile.depth:g} --release-velocity equilibrium, "
+                "with its --duration"
+            )
+    return scenario
+
+
+def _heights_fit(outcome: _Outcome) -> bool:
+    names = ("distribution", "bands", "limit/height")
+    return all(finding.acceptable for finding in outcome.findings if finding.name in names)
 
 
 def _files_and_scenario(
@@ -133,13 +185,18 @@ def _show_findings(findings: Sequence[Finding]) -> None:
         print(f"{finding.verdict:13}{case}{finding.claim}\n{'':13}{finding.detail}")
 
 
-def _one_file(judgement: single.Judgement, allow_bias: float) -> _Outcome:
+def _one_file(
+    sample: Sample, amount: losses.Airborne | Finding | None, truth: Expectation, allow_bias: float
+) -> _Outcome:
+    judgement = single.judge(sample, truth, allow_bias, amount)
+    worth = f" (worth {sample.effective_particles:,.0f} of equal mass)" * (sample.mass is not None)
+
     def show() -> None:
         _show_findings(judgement.findings)
         if judgement.detectable_fraction:
             print(
-                f"\nThe smallest error that {judgement.particles:,} particles could show is "
-                f"{judgement.detectable_fraction:.2g} of the release below some height,\n"
+                f"\nThe smallest error that {judgement.particles:,} particles{worth} could show is "
+                f"{judgement.detectable_fraction:.2g} of {truth.whole} below some height,\n"
                 f"or a shift of about {judgement.detectable_shift:.2g} m. "
                 f"The false-alarm rate is {FALSE_ALARM_RATE:g} per file."
             )
@@ -150,10 +207,15 @@ def _one_file(judgement: single.Judgement, allow_bias: float) -> _Outcome:
 
     def plot(path: Path) -> None:
         title = f"{judgement.particles:,} particles: {reports.verdict(judgement.findings)}"
-        plot_bands(judgement.bands, title, path)
+        plot_bands(judgement.bands, truth.whole, title, path)
 
     data = {key: value for key, value in asdict(judgement).items() if key != "findings"}
-    return _Outcome(judgement.findings, data, show, plot if judgement.bands else None)
+    data["effective_particles"] = sample.effective_particles
+    data["released"] = amount.released if isinstance(amount, losses.Airborne) else None
+    if not judgement.bands:
+        return _Outcome(judgement.findings, data, show, None, None)
+    surplus = np.cumsum([band.observed - band.expected for band in judgement.bands[:-1]])
+    return _Outcome(judgement.findings, data, show, plot, surplus)
 
 
 def _several_files(series: Series, truth: Expectation) -> _Outcome:
@@ -180,8 +242,8 @@ def _several_files(series: Series, truth: Expectation) -> _Outcome:
         _show_findings([f for f in series.findings if f.check != "valid" or not f.acceptable])
         if fraction:
             print(
-                f"\nThe smallest fault that these files could show is {fraction:.2g} of the "
-                f"release below some height,\nor a shift of about {shift:.2g} m."
+                f"\nThe smallest fault that these files could show is {fraction:.2g} of "
+                f"{truth.whole} below some height,\nor a shift of about {shift:.2g} m."
             )
         if len({step.time_step for step in series.steps}) == 2:
             print("Two steps cannot show the order, which was taken as one.")
@@ -199,4 +261,4 @@ def _several_files(series: Series, truth: Expectation) -> _Outcome:
         "next_runs": [{"time_step": step, "particles": n} for step, n in series.next_runs],
         "advice": advice,
     }
-    return _Outcome(series.findings, data, show, plot)
+    return _Outcome(series.findings, data, show, plot, limit.below.error if limit else None)

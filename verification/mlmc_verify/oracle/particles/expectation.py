@@ -1,11 +1,12 @@
 """What the deterministic solution expects of a sample: its share in each of a set of cells.
 
-The cells are bands of height and, for each quarter of the plume, classes of w = U/σ.
+The cells are bands of height and, for each quarter of the plume, classes of
+w = (U - w_s)/σ. Shares are of the mass that is still airborne.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +14,8 @@ from scipy.special import ndtr
 
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.scenario import Scenario
+from mlmc_verify.oracle.particles.sample import Sample
+from mlmc_verify.oracle.particles.tally import Tally, chunks
 from mlmc_verify.truth.exact import refine
 from mlmc_verify.truth.kolmogorov import Density, hermite, solve
 
@@ -21,37 +24,67 @@ BAND_QUANTILES = np.array([*_TAIL, *np.arange(1, 20) / 20, *(1 - np.array(_TAIL[
 """Thin bands at both ends show what happens at the walls."""
 QUARTILES = slice(7, 18, 5)
 W_EDGES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
-CHUNK = 1 << 18
-"""Particles are taken so many at a time, so that judging needs little more memory than reading."""
 
 
 @dataclass(frozen=True, eq=False)
 class Expectation:
+    scenario: Scenario
     density: Density
+    """Scaled to a mass of one."""
     error: float
-    """Of the solution, as a fraction of the release."""
+    """Of the solution, as a fraction of the airborne mass."""
     edges: Floats
     """The heights between the bands."""
+    airborne: float
+    """As a fraction of the release."""
 
     @staticmethod
     def of(scenario: Scenario, noise: float, with_velocity: bool) -> "Expectation":
         """Solved well within the `noise` of the sample that is to be judged."""
-        rough = solve(scenario, 500, 16)
-        below = np.maximum.accumulate(rough.fraction_below(rough.faces))
-        edges = np.asarray(np.interp(BAND_QUANTILES, below, rough.faces))
+        lasting = replace(scenario, half_life=None)  # decay takes the same share everywhere
+        edges = _quantiles(_scaled(solve(lasting, 500, 16)))
 
         def measure(density: Density) -> Floats:
-            below = density.fraction_below(edges)
+            shape = _scaled(density)
+            values = np.append(shape.fraction_below(edges), np.log(abs(_mass(density))))
             if not with_velocity:
-                return below
-            return np.append(below, _velocity_classes(density, edges[QUARTILES]))
+                return values
+            return np.append(values, _velocity_classes(shape, edges[QUARTILES]))
 
-        truth = refine(scenario, measure, tolerance=min(noise / 30, 3e-4))
-        return Expectation(truth.density, truth.error_estimate, edges)
+        truth = refine(lasting, measure, tolerance=min(noise / 30, 3e-4))
+        airborne = _mass(truth.density) * _undecayed(scenario)
+        return Expectation(scenario, _scaled(truth.density), truth.error_estimate, edges, airborne)
+
+    @staticmethod
+    def well_mixed(scenario: Scenario) -> "Expectation":
+        """Heights in proportion to the air's density, and normal velocities."""
+
+        def on_grid(cells: int) -> Density:
+            faces = np.linspace(0, scenario.depth, cells + 1)
+            air = scenario.density((faces[1:] + faces[:-1]) / 2)
+            return _scaled(Density(scenario, faces, np.column_stack([air, 0 * air])))
+
+        density = on_grid(20_000)
+        edges = _quantiles(density)
+        error = abs(density.fraction_below(edges) - on_grid(10_000).fraction_below(edges)).max()
+        return Expectation(scenario, density, float(error), edges, _undecayed(scenario))
 
     @property
     def depth(self) -> float:
-        return self.density.scenario.depth
+        return self.scenario.depth
+
+    @property
+    def has_losses(self) -> bool:
+        return bool(self.scenario.half_life or self.scenario.deposition_velocity)
+
+    @property
+    def whole(self) -> str:
+        """What the shares are of, in words."""
+        return "the airborne mass" if self.has_losses else "the release"
+
+    @property
+    def w_name(self) -> str:
+        return "(U - w_s)/σ" if self.scenario.settling_velocity else "U/σ"
 
     @cached_property
     def bands(self) -> Floats:
@@ -65,34 +98,52 @@ class Expectation:
     @cached_property
     def typical_tau(self) -> float:
         """The median over the plume."""
-        return float(np.median(self.density.scenario.profile.turbulence(self.edges[3:-3])[1]))
+        return float(np.median(self.scenario.profile.turbulence(self.edges[3:-3])[1]))
 
     def shift_for(self, fraction: float) -> float:
         """The shift of the whole plume, in metres, that moves this fraction past some height."""
         return fraction / float((self.bands[3:-3] / np.diff(self.edges)[2:-2]).max())
 
-    def count_bands(self, height: Floats) -> Indices:
-        cells = (self.edges.searchsorted(height[part], side="right") for part in chunks(height))
-        return _counted(cells, self.bands.shape)
-
-    def count_classes(self, height: Floats, velocity: Floats) -> Indices:
+    def count_bands(self, sample: Sample) -> Tally:
         def cell(part: slice) -> Indices:
-            w = velocity[part] / self.density.scenario.profile.turbulence(height[part])[0]
-            quarter = self.edges[QUARTILES].searchsorted(height[part])
+            return self.edges.searchsorted(sample.height[part], side="right")
+
+        return _tallied(sample, cell, self.bands.size)
+
+    def count_classes(self, sample: Sample) -> Tally | None:
+        """In the order of `classes.ravel()`. None if the sample has no velocities."""
+        if (velocity := sample.velocity) is None:
+            return None
+
+        def cell(part: slice) -> Indices:
+            sigma = self.scenario.profile.turbulence(sample.height[part])[0]
+            w = (velocity[part] - self.scenario.settling_velocity) / sigma
+            quarter = self.edges[QUARTILES].searchsorted(sample.height[part])
             return quarter * (W_EDGES.size + 1) + W_EDGES.searchsorted(w)
 
-        return _counted(map(cell, chunks(height)), self.classes.shape)
+        return _tallied(sample, cell, self.classes.size)
 
 
-def chunks(values: Floats) -> Iterator[slice]:
-    return (slice(start, start + CHUNK) for start in range(0, values.size, CHUNK))
+def _tallied(sample: Sample, cell: Callable[[slice], Indices], size: int) -> Tally:
+    mass, parts = sample.mass, chunks(sample.height)
+    return Tally.of(((cell(part), None if mass is None else mass[part]) for part in parts), size)
 
 
-def _counted(cells: Iterator[Indices], shape: tuple[int, ...]) -> Indices:
-    total = np.zeros(math.prod(shape), np.intp)
-    for some in cells:
-        total += np.bincount(some, minlength=total.size)
-    return total.reshape(shape)
+def _mass(density: Density) -> float:
+    return float(density.modes[:, 0].sum())
+
+
+def _scaled(density: Density) -> Density:
+    return Density(density.scenario, density.faces, density.modes / _mass(density))
+
+
+def _undecayed(scenario: Scenario) -> float:
+    return math.exp(-scenario.decay_rate * scenario.duration)
+
+
+def _quantiles(density: Density) -> Floats:
+    below = np.maximum.accumulate(density.fraction_below(density.faces))
+    return np.asarray(np.interp(BAND_QUANTILES, below, density.faces))
 
 
 def _velocity_classes(density: Density, heights: Floats) -> Floats:

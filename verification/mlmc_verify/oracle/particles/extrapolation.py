@@ -38,13 +38,16 @@ class Shares(NamedTuple):
 
     steps: Floats
     particles: Floats
+    """The effective number in each file."""
     observed: Floats
+    variance: Floats
+    grain: Floats
+    """What one particle adds to a share."""
     expected: Floats
 
     def of_files(self, chosen: NDArray[np.bool_]) -> "Shares":
-        return Shares(
-            self.steps[chosen], self.particles[chosen], self.observed[chosen], self.expected
-        )
+        steps, particles, observed, variance, grain = (rows[chosen] for rows in self[:-1])
+        return Shares(steps, particles, observed, variance, grain, self.expected)
 
 
 @dataclass(frozen=True)
@@ -66,9 +69,7 @@ class Estimate:
 def extrapolate(shares: Shares, z: float) -> tuple[Estimate, Estimate]:
     """With the tight bound and with the loose one. `z` is the threshold in standard errors."""
     x, errors = shares.steps / shares.steps.max(), shares.observed - shares.expected
-    finest = int(x.argmin())
-    spread = np.maximum(*(p * (1 - p) for p in (shares.observed, shares.expected.clip(0, 1))))
-    variance = spread / shares.particles[:, None]
+    finest, variance = int(x.argmin()), shares.variance
 
     slope = _coefficient(x, shares.particles, 1) @ errors
     step_error = float(abs(slope).max())
@@ -80,7 +81,7 @@ def extrapolate(shares: Shares, z: float) -> tuple[Estimate, Estimate]:
         weights = _weights(x, np.diag(z**2 / 4 / shares.particles) + terms @ terms.T)
         error, standard_error = weights @ errors, np.sqrt(weights**2 @ variance)
         # Small counts are skewed. This bounds the first term of the Cornish-Fisher series.
-        skew = (z**2 - 1) / 6 * float(abs(weights / shares.particles).max())
+        skew = (z**2 - 1) / 6 * abs(weights[:, None] * shares.grain).max(axis=0)
         remainder = float(abs(weights @ terms).sum())
         left_in_finest = float(abs(errors[finest] - error).max())
         remainder = min(remainder, cap * left_in_finest) if cap else remainder

@@ -1,28 +1,30 @@
 """Judging a sample of final states against the deterministic solution.
 
-The tests are exact for any number of particles: the Dvoretzky-Kiefer-Wolfowitz bound on the
-distribution of height, and binomial tails for bands of height and classes of velocity.
+With equal masses the tests are exact for any number of particles: the Dvoretzky-Kiefer-Wolfowitz
+bound on the distribution of height, and binomial tails for bands of height and classes of velocity.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import betaincinv
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.table import Table
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.validation import finite
 from mlmc_verify.findings import Finding, Verdict
-from mlmc_verify.oracle.particles.expectation import QUARTILES, W_EDGES, Expectation, chunks
-from mlmc_verify.statistics import FALSE_ALARM_RATE
+from mlmc_verify.oracle.particles import losses
+from mlmc_verify.oracle.particles.expectation import QUARTILES, W_EDGES, Expectation
+from mlmc_verify.oracle.particles.losses import Airborne
+from mlmc_verify.oracle.particles.sample import Sample
+from mlmc_verify.oracle.particles.tally import Tally, chunks, noise_of
+from mlmc_verify.statistics import FALSE_ALARM_RATE, critical_z
 
-ALPHA = FALSE_ALARM_RATE / 3
-"""For each of the three tests."""
+TESTS = 3
+"""They share the false-alarm rate, with a fourth if the airborne mass is judged."""
 COARSEST_USEFUL = 0.1
 """A sample that could not show an error of this fraction of the release is inconclusive."""
 
@@ -52,51 +54,10 @@ class Judgement:
     """The least allowance with which the statistical tests would pass."""
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """The valid particles of a file, and the finding on the others."""
-
-    validity: Finding
-    height: Floats
-    velocity: Floats | None
-
-    @staticmethod
-    def of(table: Table, depth: float) -> "Sample":
-        height, problems = table.values["height"], []
-        height[(height > depth) & (height <= depth + table.rounding)] = depth
-        flaws = [
-            (name, ~np.isfinite(values), "not finite") for name, values in table.values.items()
-        ]
-        outside = np.isfinite(height) & ((height < 0) | (height > depth))
-        flaws.append(("height", outside, f"outside the layer, 0 to {depth:g} m"))
-        for name, bad, what in flaws:
-            if bad.any():
-                values, first = table.values[name], bad.nonzero()[0][:5]
-                rows = ", ".join(f"row {table.rows[i]} ({values[i]:.9g})" for i in first)
-                problems.append(
-                    f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}"
-                )
-        if 10 * outside.sum() > height.size:
-            problems.append("check the unit of height, --ground and --depth")
-        validity = Finding(
-            check="valid",
-            claim="every particle is finite and inside the layer",
-            verdict="fail" if problems else "pass",
-            detail="; ".join(problems) or f"{height.size:,} particles",
-        )
-        valid = ~np.logical_or.reduce([bad for _, bad, _ in flaws]) if problems else slice(None)
-        velocity = table.values.get("velocity")
-        return Sample(validity, height[valid], None if velocity is None else velocity[valid])
-
-    @property
-    def noise(self) -> float:
-        """How far chance may move the fraction below any height."""
-        return math.sqrt(math.log(2 / ALPHA) / (2 * max(self.height.size, 1)))
-
-
 def expectation_for(samples: Sequence[Sample], scenario: Scenario) -> Expectation:
-    with_velocity = all(sample.velocity is not None for sample in samples)
-    return Expectation.of(scenario, min(sample.noise for sample in samples), with_velocity)
+    with_velocity = any(sample.velocity is not None for sample in samples)
+    particles = max(sample.effective_particles for sample in samples)
+    return Expectation.of(scenario, noise_of(particles, FALSE_ALARM_RATE / TESTS), with_velocity)
 
 
 def checked_allowance(allow_bias: float) -> float:
@@ -107,84 +68,95 @@ def checked_allowance(allow_bias: float) -> float:
     return allow_bias
 
 
-def largest_gap(height: Floats, truth: Expectation) -> tuple[float, float]:
+def largest_gap(sample: Sample, truth: Expectation) -> tuple[float, float]:
     """The surplus in the fraction below some height that is largest in size, and that height."""
-    ordered, worst = np.sort(height), []
-    for part in chunks(ordered):
-        ranks = part.start + np.arange(ordered[part].size) + 0.5
-        gaps = ranks / height.size - truth.density.fraction_below(ordered[part])
-        index = int(abs(gaps).argmax())
-        worst.append((float(gaps[index]), float(ordered[part][index])))
+    if sample.mass is None:
+        height, mass = np.sort(sample.height), np.broadcast_to(1.0, sample.height.shape)
+    else:
+        order = sample.height.argsort()
+        height, mass = sample.height[order], sample.mass[order]
+    total, passed, worst = sample.sums[0], 0.0, []
+    for part in chunks(height):
+        running = passed + mass[part].cumsum()
+        gaps = (running - mass[part] / 2) / total - truth.density.fraction_below(height[part])
+        index, passed = int(abs(gaps).argmax()), running[-1]
+        worst.append((float(gaps[index]), float(height[part][index])))
     return max(worst, key=lambda pair: abs(pair[0]))
 
 
-def judge(sample: Sample, truth: Expectation, allow_bias: float = 0.0) -> Judgement:
-    """`allow_bias` is a fraction of the release, in any band or below any height."""
-    validity, height, noise = sample.validity, sample.height, sample.noise
-    if not (count := height.size):
-        return Judgement([validity], 0, [], None, None, 0.0)
-    detectable = noise + allow_bias + truth.error
+def judge(
+    sample: Sample,
+    truth: Expectation,
+    allow_bias: float = 0.0,
+    airborne: Airborne | Finding | None = None,
+) -> Judgement:
+    """`allow_bias` is a fraction of the airborne mass: in any band, below any height, or in all."""
+    if not sample.height.size:
+        return Judgement([sample.validity], 0, [], None, None, 0.0)
+    alpha = FALSE_ALARM_RATE / (TESTS + isinstance(airborne, Airborne))
+    tally = truth.count_bands(sample)
+    noise, findings, excesses = tally.noise_below(alpha), [sample.validity], [0.0]
     # A solution too rough to judge by must not pass a file any more than a sample too small.
     sharp = noise <= COARSEST_USEFUL and truth.error <= max(noise, allow_bias)
 
-    def finding(check: str, claim: str, excess: float, detail: str, **numbers: float) -> Finding:
+    def report(check: str, claim: str, excess: float, detail: str, **numbers: float) -> None:
         verdict: Verdict = "fail" if excess > allow_bias else "pass" if sharp else "inconclusive"
         if verdict == "inconclusive":
-            cause = (
-                "too few particles" if noise > COARSEST_USEFUL else "the solver did not converge"
-            )
-            detail += f"; {cause}"
-        return Finding(check=check, claim=claim, verdict=verdict, detail=detail, **numbers)  # type: ignore[arg-type]
+            few = "too few particles" + " carry the mass" * (sample.mass is not None)
+            detail += f"; {few if noise > COARSEST_USEFUL else 'the solver did not converge'}"
+        excesses.append(excess)
+        finding = Finding(check=check, claim=claim, verdict=verdict, detail=detail, **numbers)  # type: ignore[arg-type]
+        findings.append(finding)
 
-    surplus, place = largest_gap(height, truth)
-    gap = abs(surplus) + 0.5 / count
-    excesses = [gap - noise - truth.error]
-    detail = f"the largest gap is {surplus:+.2g} of the release, below {place:.4g} m"
-    claim = "the fraction below every height is right"
-    findings = [
-        validity,
-        finding(
-            "distribution",
-            claim,
-            excesses[-1],
-            detail,
-            measured=gap,
-            uncertainty=0.5 / math.sqrt(count),
-            expected=0.0,
-        ),
-    ]
-
-    counts, expected = truth.count_bands(height), truth.bands
-    low, high, excess = _binomial(counts, expected, 2 * truth.error)
-    bounds = pairwise([0.0, *truth.edges.tolist(), truth.depth])
-    rows = np.column_stack(
-        [*np.array(list(bounds)).T, counts / count, expected, low, high]
-    ).tolist()
-    bands = [Band(bool(e > allow_bias), *row) for e, row in zip(excess, rows, strict=True)]
-    excesses.append(float(excess.max()))
-    findings.append(
-        finding("bands", "every band of height holds its share", excesses[-1], _departures(bands))
+    surplus, place = largest_gap(sample, truth)
+    gap = abs(surplus) + 0.5 / sample.sums[0]
+    report(
+        "distribution",
+        "the fraction below every height is right",
+        gap - noise - truth.error,
+        f"the largest gap is {surplus:+.2g} of {truth.whole}, below {place:.4g} m",
+        measured=gap,
+        uncertainty=0.5 / math.sqrt(tally.particles),
+        expected=0.0,
     )
 
-    if sample.velocity is not None:
-        worst_excess, detail = _velocity_test(truth, truth.count_classes(height, sample.velocity))
-        excesses.append(worst_excess)
-        findings.append(
-            finding(
-                "velocity", "U/σ has its law in every quarter of the plume", worst_excess, detail
-            )
+    low, high = tally.bounds(alpha)
+    excess = _beyond(low, high, truth.bands) - 2 * truth.error
+    bounds = np.array(list(pairwise([0.0, *truth.edges.tolist(), truth.depth])))
+    rows = np.column_stack([*bounds.T, tally.shares, truth.bands, low, high]).tolist()
+    bands = [Band(bool(e > allow_bias), *row) for e, row in zip(excess, rows, strict=True)]
+    report("bands", "every band of height holds its share", float(excess.max()), _departures(bands))
+
+    if classes := truth.count_classes(sample):
+        worst, detail = _velocity_test(truth, classes, alpha)
+        if worst > allow_bias and _fit_with_settling(sample, truth, alpha, allow_bias):
+            detail += "; they would fit as U - w_s: if so, add w_s, or give --column velocity=none"
+        claim = f"{truth.w_name} has its law in every quarter of the plume"
+        report("velocity", claim, worst, detail)
+
+    if isinstance(airborne, Airborne):
+        spread = math.sqrt(airborne.variance)
+        unexplained = abs(airborne.fraction - truth.airborne) - airborne.noise(critical_z(1, alpha))
+        report(
+            "airborne",
+            losses.CLAIM,
+            unexplained / truth.airborne - truth.error - losses.ROUNDING,
+            f"{airborne.fraction:.5g} ± {spread:.2g}, expected {truth.airborne:.5g}; "
+            + airborne.basis,
+            measured=airborne.fraction,
+            uncertainty=spread,
+            expected=truth.airborne,
         )
+    elif airborne:
+        findings.append(airborne)
 
+    detectable = noise + allow_bias + truth.error
     shift = truth.shift_for(detectable)
-    return Judgement(findings, count, bands, detectable, shift, max(0.0, *excesses))
+    return Judgement(findings, sample.height.size, bands, detectable, shift, max(excesses))
 
 
-def _binomial(counts: Indices, expected: Floats, slack: float) -> tuple[Floats, Floats, Floats]:
-    """Simultaneous Clopper-Pearson bounds, and how far `expected` lies beyond them and `slack`."""
-    tail, rest = ALPHA / (2 * counts.size), counts.sum() - counts
-    low = np.where(counts > 0, betaincinv(np.maximum(counts, 1), rest + 1, tail), 0.0)
-    high = np.where(rest > 0, betaincinv(counts + 1, np.maximum(rest, 1), 1 - tail), 1.0)
-    return low, high, np.maximum(low - expected, expected - high) - slack
+def _beyond(low: Floats, high: Floats, expected: Floats) -> Floats:
+    return np.maximum(low - expected, expected - high)
 
 
 def _departures(bands: list[Band]) -> str:
@@ -199,13 +171,21 @@ def _departures(bands: list[Band]) -> str:
     return "; ".join(words) or f"none of {len(bands)} bands departs"
 
 
-def _velocity_test(truth: Expectation, by_quarter: Indices) -> tuple[float, str]:
-    counts, expected, size = by_quarter.ravel(), truth.classes.ravel(), by_quarter.sum()
-    excess = _binomial(counts, expected, truth.error)[2]
-    worst = int((abs(counts - expected * size) / np.sqrt(abs(expected) * size + 1)).argmax())
+def _velocity_test(truth: Expectation, classes: Tally, alpha: float) -> tuple[float, str]:
+    shares, expected = classes.shares, truth.classes.ravel()
+    excess = _beyond(*classes.bounds(alpha), expected) - truth.error
+    worst = int((abs(shares - expected) / np.sqrt(abs(expected) + 1 / classes.particles)).argmax())
     layer, speed = divmod(worst, W_EDGES.size + 1)
-    z, u = [0, *truth.edges[QUARTILES], truth.depth], [-math.inf, *W_EDGES, math.inf]
+    z, w = [0, *truth.edges[QUARTILES], truth.depth], [-math.inf, *W_EDGES, math.inf]
     return float(excess.max()), (
-        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, {counts[worst] / size:.3g} of "
-        f"the release has U/σ from {u[speed]:g} to {u[speed + 1]:g}, expected {expected[worst]:.3g}"
+        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, {shares[worst]:.3g} of {truth.whole} "
+        f"has {truth.w_name} from {w[speed]:g} to {w[speed + 1]:g}, expected {expected[worst]:.3g}"
     )
+
+
+def _fit_with_settling(sample: Sample, truth: Expectation, alpha: float, allowed: float) -> bool:
+    """Whether the velocities fit as the particles' own, which some codes write, not the air's."""
+    if sample.velocity is None or not (settling := truth.scenario.settling_velocity):
+        return False
+    classes = truth.count_classes(replace(sample, velocity=sample.velocity + settling))
+    return classes is not None and _velocity_test(truth, classes, alpha)[0] <= allowed

@@ -8,11 +8,13 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model.arrays import Floats
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.oracle.particles import losses
 from mlmc_verify.oracle.particles.expectation import QUARTILES, W_EDGES, Expectation
 from mlmc_verify.oracle.particles.extrapolation import Estimate, Shares, extrapolate
+from mlmc_verify.oracle.particles.tally import Tally
 from mlmc_verify.statistics import FALSE_ALARM_RATE, critical_z
 
 Answer: TypeAlias = Literal["right", "wrong", "undecided"]
@@ -27,8 +29,10 @@ class Counts(NamedTuple):
     """One file's particles in the cells of an `Expectation`."""
 
     time_step: float
-    bands: Indices
-    classes: Indices | None
+    bands: Tally
+    classes: Tally | None
+    airborne: losses.Airborne | None = None
+    particles_per_effective: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,8 @@ class _Sets(NamedTuple):
     claim: str
     members: Floats
     names: list[str]
+    """Each follows a share, as in "of the release below 50 m"."""
+    rounding: float = 0.0
 
 
 def answer(findings: Sequence[Finding]) -> Answer:
@@ -57,20 +63,25 @@ def answer(findings: Sequence[Finding]) -> Answer:
 
 def judge_limit(files: Sequence[Counts], truth: Expectation, allow_bias: float = 0.0) -> Limit:
     steps = np.array([file.time_step for file in files])
-    particles = np.array([file.bands.sum() for file in files], dtype=float)
-    families = [(_height_sets(truth), [file.bands for file in files], truth.bands)]
-    if len(classes := [file.classes for file in files if file.classes is not None]) == len(files):
-        families.append((_velocity_sets(truth), classes, truth.classes))
-    z = critical_z(sum(len(sets.names) for sets, _, _ in families), FALSE_ALARM_RATE)
+    particles = np.array([file.bands.particles for file in files])
+    cells = [(_height_sets(truth), [file.bands for file in files], truth.bands)]
+    if len(classes := [file.classes for file in files if file.classes]) == len(files):
+        cells.append((_velocity_sets(truth), classes, truth.classes.ravel()))
+    amounts = [file.airborne for file in files if file.airborne]
+    weighed = len(amounts) == len(files)
+    z = critical_z(sum(len(sets.names) for sets, _, _ in cells) + weighed, FALSE_ALARM_RATE)
+    families = [
+        (sets, _shares(steps, sets.members, tallies, expected)) for sets, tallies, expected in cells
+    ]
+    if weighed:
+        families.append(_airborne_family(steps, particles, amounts, truth, z))
     slack = allow_bias + 2 * truth.error
     # Beyond τ a sound code's error levels off, and so looks like a fault.
     short = steps <= truth.typical_tau
     can_condemn = np.unique(steps[short]).size > 1
 
     estimates = []
-    for sets, counts, expected in families:
-        observed = np.reshape(counts, (len(files), -1)) / particles[:, None] @ sets.members.T
-        shares = Shares(steps, particles, observed, sets.members @ expected.ravel())
+    for _, shares in families:
         tight, loose = extrapolate(shares, z)
         if can_condemn and not short.all():
             loose = extrapolate(shares.of_files(short), z)[1]
@@ -85,12 +96,33 @@ def judge_limit(files: Sequence[Counts], truth: Expectation, allow_bias: float =
     detectable = float(below.noise.max()) + below.remainder
     sharp = detectable - allow_bias <= COARSEST_USEFUL
     findings = [
-        _finding(sets, *pair, slack, sharp)
-        for (sets, _, _), pair in zip(families, estimates, strict=True)
+        _finding(sets, *pair, slack + sets.rounding, sharp)
+        for (sets, _), pair in zip(families, estimates, strict=True)
     ]
     undecided = answer(findings) == "undecided"
-    runs = _next_runs(steps, particles, tight, truth.typical_tau) if undecided else []
+    waste = max(file.particles_per_effective for file in files)
+    runs = _next_runs(steps, particles * waste, tight, truth.typical_tau) if undecided else []
     return Limit(findings, detectable, below, runs)
+
+
+def _shares(steps: Floats, members: Floats, tallies: list[Tally], of_cells: Floats) -> Shares:
+    observed, expected = np.array([members @ t.shares for t in tallies]), members @ of_cells
+    spread = np.maximum(*(p * (1 - p) for p in (observed.clip(0, 1), expected.clip(0, 1))))
+    grain = 1 / np.array([tally.particles_for(members) for tally in tallies])
+    particles = np.array([tally.particles for tally in tallies])
+    return Shares(steps, particles, observed, spread * grain, grain, expected)
+
+
+def _airborne_family(
+    steps: Floats, particles: Floats, amounts: list[losses.Airborne], truth: Expectation, z: float
+) -> tuple[_Sets, Shares]:
+    """The whole airborne mass, as a share of what it should be."""
+    rows = [(a.fraction, math.sqrt(a.padded_variance(z)), a.grain) for a in amounts]
+    observed, spread, grain = np.array(rows).T[:, :, None] / truth.airborne
+    name = f"of the {truth.airborne:.5g} expected ({amounts[0].basis})"
+    claim = f"at a step of zero, {losses.CLAIM}"
+    sets = _Sets("airborne", claim, np.ones((1, 1)), [name], losses.ROUNDING)
+    return sets, Shares(steps, particles, observed, spread**2, grain, np.ones(1))
 
 
 def _finding(
@@ -114,7 +146,7 @@ def _finding(
         case=sets.check,
         claim=sets.claim,
         verdict=verdict,
-        detail=f"worst: {error:+.2g} ± {spread:.2g} of the release {sets.names[worst]}, where "
+        detail=f"worst: {error:+.2g} ± {spread:.2g} {sets.names[worst]}, where "
         f"chance and the extrapolation explain {shown.noise[worst] + shown.remainder + slack:.2g}"
         + reason,
         measured=error,
@@ -157,7 +189,7 @@ def _height_sets(truth: Expectation) -> _Sets:
     ranges = _ranges(cells - 1)
     members = np.array([[low <= cell < high for cell in range(cells)] for low, high in ranges])
     names = [
-        f"from {z[low]:.4g} to {z[high]:.4g} m" if low else f"below {z[high]:.4g} m"
+        f"of {truth.whole} {f'from {z[low]:.4g} to' if low else 'below'} {z[high]:.4g} m"
         for low, high in ranges
     ]
     claim = "at a step of zero, every range of heights holds its share"
@@ -174,7 +206,8 @@ def _velocity_sets(truth: Expectation) -> _Sets:
                 members.append(inside := np.zeros((quarters, classes)))
                 inside[low:high, slow:fast] = 1
                 names.append(
-                    f"from {z[low]:.4g} to {z[high]:.4g} m with U/σ from {w[slow]:g} to {w[fast]:g}"
+                    f"of {truth.whole} from {z[low]:.4g} to {z[high]:.4g} m "
+                    f"with {truth.w_name} from {w[slow]:g} to {w[fast]:g}"
                 )
-    claim = "at a step of zero, U/σ has its law in every part of the plume"
+    claim = f"at a step of zero, {truth.w_name} has its law in every part of the plume"
     return _Sets("velocity", claim, np.reshape(members, (len(names), -1)), names)

@@ -11,7 +11,7 @@ from mlmc_verify.oracle.particles.judgement import Band
 from mlmc_verify.oracle.particles.limit import Counts, Limit
 
 
-def plot_bands(bands: list[Band], title: str, path: PathLike) -> None:
+def plot_bands(bands: list[Band], whole: str, title: str, path: PathLike) -> None:
     figure = new_figure(9, 5.5)
     profile, ratio = figure.subplots(1, 2, sharey=True)
     edges = np.array([bands[0].bottom, *(band.top for band in bands)])
@@ -45,7 +45,7 @@ def plot_bands(bands: list[Band], title: str, path: PathLike) -> None:
                     label=label,
                 )
     ratio.axvline(1, color="black", lw=1)
-    profile.set(xlabel="concentration (fraction of the release per m)", ylabel="height (m)")
+    profile.set(xlabel=f"concentration (fraction of {whole} per m)", ylabel="height (m)")
     profile.set(ylim=(bottom, top), xlim=(0, None))
     profile.locator_params(axis="x", nbins=5)
     ratio.set_xlabel("file ÷ expected, with simultaneous bounds")
@@ -60,7 +60,7 @@ def plot_limit(
     figure = new_figure(9, 5.5)
     by_height, by_step = figure.subplots(1, 2)
     files, below = sorted(files, key=lambda file: -file.time_step), limit.below
-    errors = np.array([(f.bands / f.bands.sum() - truth.bands).cumsum()[:-1] for f in files])
+    errors = np.array([(f.bands.shares - truth.bands).cumsum()[:-1] for f in files])
     allowed = below.noise + below.remainder
     by_height.fill_betweenx(
         truth.edges, -allowed, allowed, color="0.88", label="allowed at a step of 0"
@@ -75,7 +75,8 @@ def plot_limit(
     departs = below.excess.max() > 0
     edge = int((below.excess if departs else abs(errors).sum(axis=0)).argmax())
     share = truth.bands[: edge + 1].sum()
-    spread = [2 * np.sqrt(abs(share * (1 - share)) / file.bands.sum()) for file in files]
+    inside = (np.arange(truth.bands.size) <= edge).astype(float)
+    spread = [2 * np.sqrt(abs(share * (1 - share)) / f.bands.particles_for(inside)) for f in files]
     by_step.axhspan(-allowed[edge], allowed[edge], color="0.88")
     by_step.axhline(0, color="black", lw=0.5)
     by_step.errorbar([f.time_step for f in files], errors[:, edge], spread, fmt="o", capsize=3)

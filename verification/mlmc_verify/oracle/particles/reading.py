@@ -27,13 +27,30 @@ VELOCITY = Column(
     limits=(-90, 90),
     optional=True,
 )
-COLUMNS = (HEIGHT, VELOCITY)
+_AMOUNTS = ("1", "kg", "g", "mg", "ug", "µg", "ng", "t", "Bq", "kBq", "MBq", "GBq", "TBq", "mol")
+MASS = Column(
+    "mass",
+    (
+        r"(particle|parcel|part|p|x|final|end|airborne|remaining|rel|relative|tracer)?"
+        r"(mass(es)?|weights?|activity)(frac|fraction|left|remaining|airborne|final|end|\d+)?",
+    ),
+    dict.fromkeys(_AMOUNTS, 1.0),
+    weak=("m|wt|wgt",),
+    optional=True,
+    any_unit=True,
+)
+COLUMNS = (HEIGHT, VELOCITY, MASS)
 ROLES = tuple(column.name for column in COLUMNS)
 
 
-def read_particles(path: PathLike, hints: Hints | None = None) -> Table:
-    """A few strays or NaN are left for the judge to report, since they are the code's own doing."""
-    table = read_table(path, COLUMNS, hints)
+def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: bool = False) -> Table:
+    """A few strays or NaN are left for the judge to report, since they are the code's own doing.
+
+    Without `with_mass`, masses are read only from a column that the hints name.
+    """
+    hints = hints or Hints()
+    with_mass = with_mass or MASS.name in hints.column
+    table = read_table(path, COLUMNS if with_mass else (HEIGHT, VELOCITY), hints)
     height, warnings = table.values["height"], table.read["warnings"]
     if 2 * np.count_nonzero(below := height < 0) > height.size:
         raise InputError(
@@ -42,13 +59,19 @@ def read_particles(path: PathLike, hints: Hints | None = None) -> Table:
             "in --ground=-1000 for a sea 1000 m deep"
         )
     speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, "(?!.*level).*vel.*")]
-    if speeds and "velocity" not in {*table.picks, *(hints.column if hints else ())}:
+    if speeds and "velocity" not in {*table.picks, *hints.column}:
         option = option_for("velocity", *speeds[-1])
         warnings.append(
             f"{path}: no velocity was read; if a column is the vertical one, give {option}"
         )
+    masses = [(i, h) for i, h in enumerate(table.headings) if h.numeric and MASS.fit(h)]
+    if masses and not with_mass:
+        warnings.append(
+            f"{path}: each particle counts once, as the scenario has no losses; to weigh them, "
+            f"give {option_for('mass', *masses[0])}"
+        )
     if gone := table.read["dropped"].get("missing"):
-        warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the release")
+        warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the plume")
     pick = table.picks.get("velocity") if table.picks["height"].downward else None
     if pick and not pick.downward and not pick.heading.standard_name:
         warnings.append(f"{path}: depths count downward, but {pick.label} was taken as upward")

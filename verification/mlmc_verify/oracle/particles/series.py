@@ -11,8 +11,10 @@ from mlmc_ref.model.validation import positive
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.particles.expectation import Expectation
-from mlmc_verify.oracle.particles.judgement import Sample, judge, largest_gap
+from mlmc_verify.oracle.particles.judgement import judge, largest_gap
 from mlmc_verify.oracle.particles.limit import Counts, Limit, judge_limit
+from mlmc_verify.oracle.particles.losses import Airborne
+from mlmc_verify.oracle.particles.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Step:
     standard_error: float
     mean_height_bias: float
     mean_height_standard_error: float
+    effective_particles: float
+    released: float | None
+    airborne: float | None
+    """As a fraction of the release. Both are None if only the shape was judged."""
 
 
 @dataclass(frozen=True)
@@ -61,12 +67,14 @@ def judge_series(
     files: Sequence[str],
     time_steps: Sequence[float],
     samples: Sequence[Sample],
+    amounts: Sequence[Airborne | Finding | None],
     truth: Expectation,
     allow_bias: float = 0.0,
 ) -> Series:
     mean_height = float(truth.density.mean_of_height(lambda height: height))
     findings, steps, counts = [], [], []
-    for i, (file, time_step, sample) in enumerate(zip(files, time_steps, samples, strict=True)):
+    runs = zip(files, time_steps, samples, amounts, strict=True)
+    for i, (file, time_step, sample, amount) in enumerate(runs):
         height, size = sample.height, sample.height.size
         for earlier, other in zip(files, samples[:i], strict=False):
             if size and np.array_equal(height, other.height):
@@ -83,27 +91,37 @@ def judge_series(
         findings.append(validity)
         if not size:
             continue
-        classes = None if sample.velocity is None else truth.count_classes(height, sample.velocity)
+        bands, airborne = (
+            truth.count_bands(sample),
+            amount if isinstance(amount, Airborne) else None,
+        )
         if validity.acceptable:
-            counts.append(Counts(time_step, truth.count_bands(height), classes))
-        gap, place = largest_gap(height, truth)
+            classes = truth.count_classes(sample)
+            counts.append(Counts(time_step, bands, classes, airborne, size / bands.particles))
+        gap, place = largest_gap(sample, truth)
         share = float(np.clip(truth.density.fraction_below(np.array(place)), 0, 1))
+        effective = float(bands.particles_for((np.append(0, truth.edges) <= place).astype(float)))
+        mean, spread = sample.mean_height
         steps.append(
             Step(
                 file,
                 time_step,
                 size,
-                reports.verdict(judge(sample, truth, allow_bias).findings),
+                reports.verdict(judge(sample, truth, allow_bias, amount).findings),
                 gap,
                 place,
-                math.sqrt(max(share * (1 - share), 1 / size) / size),
-                float(height.mean()) - mean_height,
-                float(height.std()) / math.sqrt(size),
+                math.sqrt(max(share * (1 - share), 1 / effective) / effective),
+                mean - mean_height,
+                spread,
+                bands.particles,
+                airborne.released if airborne else None,
+                airborne.fraction if airborne else None,
             )
         )
     usable = len({file.time_step for file in counts}) > 1
     limit = judge_limit(counts, truth, allow_bias) if usable else None
     findings += limit.findings if limit else []
+    findings += [amount for amount in amounts if isinstance(amount, Finding)][:1]
     shorter = [(min(time_steps) / 2, max(sample.height.size for sample in samples))]
     undecided = reports.verdict(findings) == "inconclusive"
     next_runs = ((limit.next_runs if limit else []) or shorter) * undecided
