@@ -41,6 +41,27 @@ def particles(path, **options):
     return read_particles(path, Hints.of(options, ROLES))
 
 
+@pytest.mark.parametrize(
+    ("attributes", "warning"),
+    [
+        ({"standard_name": "altitude"}, "above sea level"),
+        ({"long_name": "height above mean sea level"}, "above sea level"),
+        ({"long_name": "height (km)"}, "mentions km"),
+    ],
+)
+def test_doubtful_attributes_get_a_warning(saved, attributes, warning):
+    (given,) = particles(saved(z=("p", Z[2], attributes))).read["warnings"]
+    assert warning in given
+
+
+def test_unusual_spellings_of_units_and_times(saved):
+    assert (particles(saved(z=("p", Z[2], {"Units": "km"}))).values["height"] == 1e3 * Z[2]).all()
+    pooled = particles(saved(tt=("obs", EACH.ravel(), {}), z=("obs", Z.ravel(), {})))
+    assert "groups by column 1 (tt)" in pooled.read["warnings"][0]
+    backward = particles(saved(time=("time", -TIMES, {}), z=("time p", Z, {})))
+    assert "--time=-60" in backward.read["warnings"][0]
+
+
 def states(dimensions, arrange):
     return {"z": (dimensions, arrange(Z), {"units": "m"}), "w": (dimensions, arrange(W), {})}
 

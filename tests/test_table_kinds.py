@@ -106,6 +106,17 @@ PROFILES = [
     (stacked("t (h),z,sigma_w,tau", [2, 1]), {"time": 3600}),
     (stacked("TIMESTAMP,z,sigma_w,tau", ["2026-06-01 12:30", "2026-06-01T12:00Z"]), {"time": 0}),
     (stacked("date,time,z,sigma_w,tau", ["31.05.2026,23:30", "01.06.2026,00:00"]), {"time": 1800}),
+    (stacked("TIMESTAMP,z,sigma_w,tau", ["2026-06-01 23:30:00", "2026-06-01 24:00:00"]), {}),
+    (stacked("time,z,sigma_w,tau", ["0 days 23:00:00", "1 days 01:00:00"]), {}),
+    (stacked("hours,z,sigma_w,tau", [1, 2]), {"time": 7200}),
+    (stacked("time since start (min),z,sigma_w,tau", [1, 2]), {"time": 120}),
+    (text("Height  Wind speed  Sigma W (cm/s)  T L", Z, Z, 100 * SIGMA, TAU, separator=" "), {}),
+    (text("# units: z=km, sigma_w=cm/s\nz,sigma_w,tau", Z / 1e3, 100 * SIGMA, TAU), {}),
+    (text("HEIGHT(m-AGL),sigma_w/(cm/s),tau", Z, 100 * SIGMA, TAU), {}),
+    (text("depth,sigma_w,tau", Z - 400, SIGMA, TAU), {"ground": -400}),
+    (text("depth below surface (cm),sigma_w,tau", 4e4 - 100 * Z, SIGMA, TAU), {"ground": 400}),
+    (text("z,sigma_w,tau,density (cm-3)", Z, SIGMA, TAU, 5000 + Z), {}),
+    (text("z,sigma_w,tau,quality", Z, SIGMA, TAU, ["good", "average"] * 3), {}),
     (gzip.compress(text("z;sigma_w;tau", Z, SIGMA, TAU, separator=";").encode("utf-16")), {}),
 ]  # fmt: skip
 
@@ -134,6 +145,11 @@ REFUSED_PROFILES = [
     (text("z,sigma_w,tau", Z - 400, SIGMA, TAU), "--ground"),
     (text("z,sigma_w,tau", Z, SIGMA, TAU) + "Second mast\n500,0.1,9\n", "row 7: .*data follow"),
     (text("z,sigma_w,tau", Z, SIGMA, TAU) + "NA,NA,NA\n", "row 7, .*missing"),
+    (text("id,z,sigma_w,tau", range(5), Z, SIGMA, TAU) + "Std dev,9,1,9\n", "row 7: .*sums up"),
+    (text("z,sigma_w,tau,", Z, SIGMA, TAU, [""] * 5) + "9,1,9,avg\n", "row 7: .*sums up"),
+    (stacked("time,z,sigma_w,tau", ["12:00", "noon"]), "cannot be put in order"),
+    (text("z,sigma_w,tau,rho", Z, SIGMA, TAU, 0.3 + Z / 900), "--column density=none"),
+    (text("z,sigma_w,tau,density (kg/m3)", Z, SIGMA, TAU, 28 - Z / 400), "--column density=none"),
     ("z,sigma_w,tau\n1,0,45,15\n2,0,55,40\n", "decimal comma"),
     (stacked("time,z,sigma_w,tau", ["01/02/2026", "02/01/2026"]), "cannot be put in order"),
     (gzip.compress(text("z,sigma_w,tau", Z, SIGMA, TAU).encode())[:-9], "cut short"),
@@ -195,6 +211,11 @@ PARTICLES = [
     (text("time;z", np.repeat(["500", "1,000", "750"], 6), THRICE, separator=";"), {}, 1),
     (text("step,z", np.repeat([0, 20, 10], 6), THRICE), {}, 1),
     (text("time,z", [1000, 1000.0000001, 999.9999999] * 2, HEIGHT), {}, 1),
+    (text("itime,ztra1", np.repeat([0, 900, 1800], 6), np.roll(THRICE, 6)), {}, 1),
+    (text("x,z,u", OTHER, HEIGHT, OTHER), {}, 1),
+    (text("z,vertical velocity [hPa/s]", HEIGHT, OTHER), {}, 1),
+    (text("6", HEIGHT), {}, 1),
+    (text("0,1", HEIGHT, W), {}, 2),
     (text("time,z", 1000 + OTHER, HEIGHT), {}, 1),
 ]  # fmt: skip
 
@@ -221,6 +242,8 @@ REFUSED_PARTICLES = [
     (text("z\n9.96921e+36", HEIGHT), "row 2, .*fill code"),
     (text("t,z", [1, 1, 1, 1, 2, 2], HEIGHT), "--column time=none"),
     (text("# t = 0\nz", HEIGHT) + text("# t = 60", HEIGHT), "row 9: .*another time"),
+    (text("z", HEIGHT) + text("# output at 60 s", HEIGHT), "row 8: .*another time"),
+    (text("z", HEIGHT) + text("# Time (s): 60", HEIGHT), "row 8: .*another time"),
 ]
 
 

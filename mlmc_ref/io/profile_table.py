@@ -11,7 +11,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import PathLike
 from mlmc_ref.io.table import HEIGHT, Column, Hints, Table, read_table, units
 from mlmc_ref.io.table.choice import listing, option_for
-from mlmc_ref.io.table.columns import named
+from mlmc_ref.io.table.columns import Fit, named
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.tabulated import MAX_ROWS, TableProfile
 from mlmc_ref.model.validation import positive
@@ -64,6 +64,7 @@ COLUMNS = (
         {"kg/m3": 1.0, "g/m3": 1e-3, "g/cm3": 1e3, "1": 1.0},
         standard_names=("air_density", "sea_water_density"),
         limits=(0, 2000),
+        other_units="[#1n]?/?(c?m-?3|cc|l)",  # a count of particles
         optional=True,
     ),
 )
@@ -182,11 +183,18 @@ def profile_from(
 
 
 def _refuse_namesakes(table: Table) -> None:
-    """Names that stand for something else in flux tables and in aviation."""
+    """Names that stand for something else in flux tables, in aviation and at sea."""
     for role, pick in table.picks.items():
-        if pick.fit is None or not units.is_blank(pick.unit):
+        if pick.fit is None:
             continue
         confirm = option_for(role, pick.position, pick.heading)
+        if role == "density" and not named(pick.heading, ".*air.*") and _is_no_fluid(table):
+            raise InputError(
+                f"{table.path}, column {pick.label}: these values do not look like the density of "
+                f"air or water. If they are, give {confirm}; if not, --column density=none"
+            )
+        if not units.is_blank(pick.unit):
+            continue
         if role == "dissipation" and named(pick.heading, "edr"):
             raise InputError(
                 f"{table.path}, column {pick.label}: an EDR may be the dissipation rate or its "
@@ -198,6 +206,13 @@ def _refuse_namesakes(table: Table) -> None:
                 f"{table.path}, column {pick.label}: values this small look like a stress. "
                 f"If they are times, give {confirm}. {listing(table.headings)}"
             )
+
+
+def _is_no_fluid(table: Table) -> bool:
+    """A correlation called rho may rise with height, and a sea's density may lack its 1000."""
+    density = table.values["density"][table.values["height"].argsort()]
+    rises = density[-1] > 1.05 * density[0] and table.picks["density"].fit != Fit.EXACT
+    return bool(rises or 15 < density.min() <= density.max() < 35)
 
 
 def _refuse(table: Table, name: str, bad: NDArray[np.bool_], problem: str) -> None:

@@ -37,7 +37,7 @@ class Pick(NamedTuple):
 
     @property
     def label(self) -> str:
-        return _label(self.position, self.heading)
+        return label_of(self.position, self.heading)
 
 
 @dataclass
@@ -59,6 +59,8 @@ class Raw:
     """The one that was taken."""
     time_problem: str = ""
     """Why the times cannot be put in order, which matters only if one must be chosen."""
+    groups: str = ""
+    """How the rows fall into groups, which may be times that no known name marks."""
     rounding: float = 0.0
     """How far storage may have moved a height, in the file's unit."""
     sheet: str | None = None
@@ -92,11 +94,11 @@ def option_for(role: str, position: int, heading: Heading) -> str:
 
 
 def listing(headings: Sequence[Heading]) -> str:
-    labels = [_label(i, h) for i, h in enumerate(headings) if h.text or h.numeric]
+    labels = [label_of(i, h) for i, h in enumerate(headings) if h.text or h.numeric]
     return f"The columns are {', '.join(labels[:60])}{', ...' * (len(labels) > 60)}"
 
 
-def _label(position: int, heading: Heading) -> str:
+def label_of(position: int, heading: Heading) -> str:
     text = heading.text.strip().strip("\"'")
     return f"{position + 1} ({text:.40})" if text else f"{position + 1}"
 
@@ -170,11 +172,17 @@ class _Chooser:
         if not candidates:
             return
         best = [pick for pick in candidates if pick.fit == Fit.EXACT] or candidates
-        best = [p for p in best if not units.SEA_LEVEL.search(units.plain(p.heading.text))] or best
+        best = [pick for pick in best if not _is_above_sea(pick)] or best
         best += [pick for pick in self._fits(column) if pick.fit == Fit.WEAK and _is_own_name(pick)]
         if best[1:]:
             raise self._rivalry(column, sorted(best, key=lambda pick: pick.position))
         self._take(best[0])
+        others = [pick for pick in candidates if pick.fit != best[0].fit and pick.heading.numeric]
+        if others and column.name != TIME.name and not _is_above_sea(others[0]):
+            self.warnings.append(
+                f"{self.where}: column {best[0].label} was taken as {column.name}; if "
+                f"{others[0].label} is meant, give {option_for(column.name, *others[0][1:3])}"
+            )
 
     def _take_weak(self, column: Column, candidates: list[Pick]) -> None:
         fitting = [p for p in candidates if column.accepts(p.unit) or named(p.heading, column.name)]
@@ -185,7 +193,9 @@ class _Chooser:
         candidates = fitting or candidates
         every = [Pick(column, i, heading, "", Fit.WEAK) for i, heading in enumerate(self.headings)]
         northward = [pick for pick in every if named(pick.heading, _NORTHWARD)]
-        vertical = [p for p in candidates if not (northward and named(p.heading, "[xuv]"))]
+        spare_x = any(named(p.heading, "x") and self._is_free(p.position) for p in every)
+        horizontal = "[xuv]" if northward else "u" if spare_x else "(?!)"
+        vertical = [pick for pick in candidates if not named(pick.heading, horizontal)]
         own_name = len(vertical) == 1 and _is_own_name(vertical[0])
         unknown = [] if own_name else [pick for pick in every if self._could_be(pick)]
         if len(vertical) == 1 and not unknown:
@@ -203,10 +213,11 @@ class _Chooser:
     def _could_be(self, pick: Pick) -> bool:
         """Whether nothing is known of this column that rules the role out."""
         column, position, heading = pick[:3]
+        unit = column.unit_of(heading)
         return (
             self._is_free(position)
             and heading.numeric
-            and column.accepts(column.unit_of(heading))
+            and (units.is_blank(unit) or units.size(unit, column.units) is not None)
             and not named(heading, _BYSTANDERS + "|lev|level" * (column is not HEIGHT))
             and not any(other.fit(heading) for other in self.columns)
         )
@@ -215,7 +226,7 @@ class _Chooser:
         first = self.columns[0]
         pick = self.picks.get(first.name)
         pressures = [
-            _label(position, heading)
+            label_of(position, heading)
             for position, heading in enumerate(self.headings)
             if (pick is None or pick.position == position)
             and (named(heading, _PRESSURE) or units.size(first.unit_of(heading), units.PRESSURE))
@@ -263,6 +274,8 @@ class _Chooser:
 
     def _rivalry(self, column: Column, rivals: list[Pick]) -> InputError:
         options = [option_for(column.name, pick.position, pick.heading) for pick in rivals[:4]]
+        if len(set(options)) < len(options):
+            options = [f"--column {column.name}={pick.position + 1}" for pick in rivals[:4]]
         options += [f"--column {column.name}={NO_COLUMN}"] * column.optional
         return self._error(
             f": columns {' and '.join(pick.label for pick in rivals[:8])} could each be "
@@ -271,6 +284,10 @@ class _Chooser:
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.where}{message}. {listing(self.headings)}")
+
+
+def _is_above_sea(pick: Pick) -> bool:
+    return bool(units.SEA_LEVEL.search(units.plain(pick.heading.text)))
 
 
 def _is_own_name(pick: Pick) -> bool:

@@ -20,6 +20,7 @@ class Heading(NamedTuple):
     """A unit that stands apart from the text: in a row of units, or an attribute."""
     standard_name: str = ""
     numeric: bool = True
+    long_name: str = ""
 
 
 class Fit(IntEnum):
@@ -47,6 +48,8 @@ class Column:
     optional: bool = False
     instead_of: str = ""
     """The role that this one can stand in for."""
+    other_units: str = "(?!)"
+    """Those under which its names mean something else."""
     any_unit: bool = False
     """Whether the values keep the file's own unit, whatever it is."""
 
@@ -58,6 +61,8 @@ class Column:
             (Fit.WEAK, self.weak),
         )
         cuts = [(bare(name), unit) for name, unit in self.cuts(heading)]
+        if any(re.fullmatch(self.other_units, plain(unit)) for _, unit in cuts):
+            return None
         for fit, patterns in tiers:
             for name, unit in cuts:
                 if _matches(patterns, name):
@@ -76,7 +81,8 @@ class Column:
     def cuts(self, heading: Heading) -> Iterator[tuple[str, str]]:
         """Ways to cut a heading into a name and a unit."""
         text = heading.text.strip().strip("\"'")
-        yield text, heading.unit
+        is_unit = len(text) > 3 and units.size(text, self.units)  # as in "hours"
+        yield text, heading.unit or (text if is_unit else "")
         if (match := _BRACKETED.fullmatch(text)) and not _COMPONENT.search(text):
             yield match[1], heading.unit if units.is_blank(match[2]) else match[2]
         # "z/L" and "height_error" are other quantities, so a bare suffix must be a known unit.
@@ -109,19 +115,19 @@ def _matches(patterns: tuple[str, ...], name: str) -> bool:
 
 _COMPONENT = re.compile(r"[(\[]([u-z])'?[)\]]$|(?=\[[02]\]$)", re.IGNORECASE)
 """As in std(w) or position[2], whose brackets hold no unit."""
-_BRACKETED = re.compile(r"(.{0,200}?)\s*[(\[]([^\[\]]*)[)\]]\s*")
+_BRACKETED = re.compile(r"(.{0,200}?)[\s/]*[(\[]([^\[\]]*)[)\]]\s*")
 _AFTER_MARK = re.compile(r"(.{0,200}?)\s*(?:,|/|\sin\s)\s*(.*)")
 
 _OF = "(particle|parcel|part|par|p|final|end|geometric|measurement|meas|sensor|level|gate)?"
 _PLACE = "(pos|position|coord|coordinate|loc|location)"
 _DATUM = f"(agl|aboveground(level)?|{units.SEA_LEVEL.pattern})"
-DOWNWARD = f"{_OF}depth|depthbelow.*"
+DOWNWARD = f"{_OF}depth|depthbelow(sea|water)?(surface|level)"
 HEIGHT = Column(
     "height",
     (
         f"{_OF}(z|height|hgt|altitude|alt)({_PLACE}|{_DATUM}|p|part|particle|final|end)?",
         rf"({_PLACE}|x)(z|3|\[2\])|(vertical|vert){_PLACE}|points2|z[tmuwfh]",
-        "elevation|ht|heights|zheight",
+        "elevation|ht|heights|zheight|ztra1?",
     ),
     units.LENGTH,
     weak=("x|h", DOWNWARD),
@@ -131,10 +137,11 @@ TIME = Column(
     "time",
     (
         "timestamp(end)?|datetime|times|timeofday|elapsed|jsec|(time|date|datetime|timestamp)utc",
-        "(model|sim|simulation|output|elapsed|valid|travel|run)time",
+        "(i|current|model|sim|simulation|output|elapsed|valid|travel|run)time",
+        "time(since|after)(release|start)",
     ),
     units.DURATION,
-    weak=("t|step|istep|iter|iteration|frame|snapshot|age|hour",),
+    weak=("t|i?step|iter|iteration|frame|snapshot|age|hours?|minutes|sec(ond)?s|t(out|sim)",),
     standard_names=("time",),
     optional=True,
 )

@@ -25,7 +25,8 @@ _DOTTED_DATE = re.compile(r"\d\.\d\d?\.\d")
 _UNITS_LABEL = re.compile(r"^[\s#!%/]*(units?\s*[:=])?", re.IGNORECASE)
 _UNIT = re.compile(r"[(\[][^)\]]*[)\]]|[^\s,;]+")
 _UNIT_IN_PROSE = re.compile(
-    r"([^\s,;:=#(\[]+)\s*(?:(?:is\s+|are\s+)?in\s+([^\s,;]+(?: s\S*\d)?)"
+    r"([^\s,;:=#(\[]+)\s*(?:(?:(?:is\s+|are\s+)?in\s|(?:units?\s*)?[:=](?=\s*[^\s,;=]+\s*(?:[,;]|$)))"
+    r"\s*([^\s,;]+(?: s\S*\d)?)"
     r"|(?:[:=][^\d,;(\[]*)?[(\[]([^)\]]*)[)\]])"
 )
 
@@ -48,6 +49,8 @@ def find_layout(path: str, lines: list[str], columns: Sequence[Column], hints: H
     below = [n for n in range(header.line, len(lines)) if not skipped(lines[n])]
     below = [n for n in below[:SAMPLE_ROWS] if not _RULE.fullmatch(lines[n])]
     header = _without_aligning_tabs(header, [lines[n] for n in below])
+    if below and header.found and header.separator is None:
+        header = _with_spaced_names(header, lines[header.line - 1], lines[below[len(below) // 2]])
     rows = [split_row(lines[n], header.separator) for n in below]
 
     given: list[str] = []
@@ -86,6 +89,14 @@ def _without_aligning_tabs(header: Header, data: list[str]) -> Header:
     ragged = len(named) < len(header.cells) or data[0].count("\t") != len(header.cells) - 1
     if ragged and all(len(line.split()) == len(named) for line in data):
         return replace(header, separator=None, cells=named, found=frozenset())
+    return header
+
+
+def _with_spaced_names(header: Header, names: str, row: str) -> Header:
+    """In aligned columns, one space may be part of a name such as "Wind speed"."""
+    cells = re.split(r"\s{2,}|\t", names.lstrip(" #!%/").strip())
+    if len(header.cells) > len(cells) == len(split_row(row, None)) > 1:
+        return replace(header, cells=cells, found=frozenset())
     return header
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import check_size
-from mlmc_ref.io.table import units
+from mlmc_ref.io.table import doubts, units
 from mlmc_ref.io.table.choice import Raw, choose
 from mlmc_ref.io.table.columns import DATE, TIME, Column, Fit, Heading, named
 from mlmc_ref.io.table.hints import NO_COLUMN, Hints
@@ -54,17 +54,20 @@ def _variables(group: Any) -> Iterator[Variable]:
 
 
 def _attribute(variable: Variable, name: str) -> str:
-    return str(variable.getncattr(name)).strip() if name in variable.ncattrs() else ""
+    return next(
+        (str(variable.getncattr(a)).strip() for a in variable.ncattrs() if a.lower() == name), ""
+    )
 
 
 def _heading(variable: Variable) -> Heading:
-    unit, standard = _attribute(variable, "units"), _attribute(variable, "standard_name")
+    standard, long_name = _attribute(variable, "standard_name"), _attribute(variable, "long_name")
+    unit = _attribute(variable, "units") or _attribute(variable, "unit")
     vertical = _attribute(variable, "axis").upper() == "Z" or _attribute(variable, "positive")
     if not standard and vertical and units.size(unit, units.LENGTH):
         standard = "height"
     if not standard and (" since " in unit or _attribute(variable, "axis").upper() == "T"):
         standard = "time"
-    return Heading(variable.name, unit, standard, np.dtype(variable.dtype).kind in "fiu")
+    return Heading(variable.name, unit, standard, np.dtype(variable.dtype).kind in "fiu", long_name)
 
 
 def _choose(path: str, variables: list[Variable], columns: Sequence[Column], hints: Hints) -> Raw:
@@ -157,6 +160,11 @@ def _read(path: str, variables: list[Variable], raw: Raw, hints: Hints) -> Raw:
     raw.gone = np.concatenate(gone)
     raw.rows = np.arange(1, raw.gone.size + 1, dtype=np.int32)
     raw.dropped["at other times"] = widest.size - raw.gone.size
+    raw.warnings += doubts.of_units(path, raw, [p.heading.long_name for p in raw.picks.values()])
+    if time is None and widest.ndim == 1 and widest.size > 3:
+        alike = [i for i, v in enumerate(variables) if v.dimensions == widest.dimensions]
+        ends = {i: [*variables[i][:2].tolist(), *variables[i][-2:].tolist()] for i in alike}
+        raw.groups = doubts.grouping(raw, ends)
     return raw
 
 
@@ -173,7 +181,7 @@ def _at_time(
 
     def take(times: Floats) -> float:
         raw.times = distinct(times)
-        raw.time = pick_time(path, raw.times, hints.time)
+        raw.time = pick_time(path, raw, times, hints.time)
         return raw.time
 
     long = _long(time)

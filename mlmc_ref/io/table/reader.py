@@ -13,7 +13,7 @@ from mlmc_ref.io.files import NETCDF_MARKS, ZIP_MARK, PathLike, opened
 from mlmc_ref.io.table import units
 from mlmc_ref.io.table.account import account_of
 from mlmc_ref.io.table.choice import Pick, Raw
-from mlmc_ref.io.table.columns import Column, Heading
+from mlmc_ref.io.table.columns import DOWNWARD, Column, Heading, named
 from mlmc_ref.io.table.hints import Hints
 from mlmc_ref.io.table.netcdf import read_netcdf
 from mlmc_ref.io.table.npy import read_npy
@@ -69,6 +69,11 @@ def read_table(
         )
     if hints.sheet is not None and raw.sheet is None and not hints.shared:
         raise InputError(f"{name} is not a spreadsheet, so --sheet has no meaning; leave it out")
+    if raw.groups and not (one_per_height or {"time", "date"} & {*raw.picks, *hints.column}):
+        raw.warnings.append(
+            f"{name}: all rows were used, but they come in groups {raw.groups}. If the file holds "
+            "several times, give --column time=NAME, or keep one time to a file"
+        )
     _keep(raw, rows_at_one_time(name, raw, hints.time, one_per_height), "at other times")
     _keep(raw, ~_marked_missing(raw, hints.missing), "missing")
     if not raw.rows.size:
@@ -86,6 +91,8 @@ def read_table(
                 f"{table.where(role, index)}: {problem} (found {values[index]:.8g}). If that marks "
                 f"a missing value, give --missing {values[index]:.8g}"
             )
+        if named(pick.heading, DOWNWARD) and not pick.heading.standard_name and values.max() <= 0:
+            values *= -1  # depths are often written as negative numbers
         values *= -_factor(pick) if pick.downward else _factor(pick)
     _subtract_ground(table, columns[0].name, hints.ground)
     return table
@@ -130,10 +137,11 @@ def _factor(pick: Pick) -> float:
 
 def _subtract_ground(table: Table, role: str, ground: float | None) -> None:
     height, pick = table.values[role], table.picks[role]
+    said = f"{pick.heading.text}{pick.unit},{pick.heading.standard_name},{pick.heading.long_name}"
     if ground is not None:
         # A bed lies below the surface, whichever sign the user gives its depth.
         height -= -abs(ground) if pick.downward else ground
-    elif units.SEA_LEVEL.search(units.plain(f"{pick.heading.text}{pick.unit}")):
+    elif pick.heading.standard_name == "altitude" or units.SEA_LEVEL.search(units.plain(said)):
         table.read["warnings"].append(
             f"{table.path}: the heights are above sea level; give the ground's with --ground"
         )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
+from mlmc_ref.io.table import doubts
 from mlmc_ref.io.table.bulk import parse_block
 from mlmc_ref.io.table.choice import Raw, choose
 from mlmc_ref.io.table.columns import Column
@@ -23,8 +24,15 @@ from mlmc_ref.model.arrays import Floats
 MAX_LINES_ABOVE_DATA = 5000
 TAIL_LINES = 50
 """So many of the last lines are read with care, since notes and totals stand there."""
-_SUMMARY = re.compile(r"(grand )?totals?|sum|mean|average", re.IGNORECASE)
-_TIME_IN_COMMENT = re.compile(r"\W*(t|time|step)\s*[=:]?\s*\d", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(grand )?totals?|sum|mean|average|avg\.?|median|(max|min)(imum)?"
+    r"|st(an)?d(ard)?\.? ?dev\w*\.?",
+    re.IGNORECASE,
+)
+_TIME_IN_COMMENT = re.compile(
+    r"\W*(t|time|step)\s*([(\[]\w+[)\]])?\s*[=:]?\s*\d|.*\b(at|after) (t(ime)?\W+\d|[\d.]+ ?s\b)",
+    re.IGNORECASE,
+)
 _PROSE = re.compile(r"^\W*[^\W\d]{2}|[^\W\d]{3}")
 _TIMES = ("time", "date")
 
@@ -46,7 +54,13 @@ def read_rows(path: str, blocks: Iterator[str], columns: Sequence[Column], hints
         rows.add_lines(tail)
     except csv.Error as error:
         raise InputError(f"{path} is not a table: {error}") from None
-    return rows.finished()
+    raw = rows.finished()
+    remarks = [line for n, line in enumerate(head[: layout.first_row], 1) if n != layout.header_row]
+    raw.warnings += doubts.of_units(path, raw, remarks)
+    if raw.rows.size > 3:
+        ends = zip(*layout.sample[:2], *rows.last_two, strict=False)
+        raw.groups = doubts.grouping(raw, dict(zip(range(len(raw.headings)), ends, strict=False)))
+    return raw
 
 
 def _choose(path: str, layout: Layout, columns: Sequence[Column], hints: Hints) -> Raw:
@@ -98,6 +112,7 @@ class _Rows:
         self.notes: list[tuple[int, str]] = []
         self.odd_times: dict[str, dict[str, int]] = {role: {} for role in _TIMES}
         self.later_time = 0
+        self.last_two = layout.sample[:2]
 
     def add_block(self, block: str) -> None:
         if not block:
@@ -125,6 +140,7 @@ class _Rows:
                 numbers.append(number)
                 rows.append(row)
         self.next_row += len(lines)
+        self.last_two = [*self.last_two, *rows[-2:]][-2:]
         cells = {
             role: [row[i] if i < len(row) else "" for row in rows]
             for role, i in self.positions.items()
@@ -165,16 +181,25 @@ class _Rows:
                 "time in a column, or keep one time to a file"
             )
         raw.values = {role: np.frombuffer(self.values.pop(role)) for role in raw.picks}
+        if not self.layout.header_row and self._begins_with_count():
+            raw.rows, raw.values = raw.rows[1:], {r: v[1:] for r, v in raw.values.items()}
+            raw.dropped["that counts rows or columns"] = 1
         raw.gone = np.isin(raw.rows, self.gone) if self.gone else None
         raw.dropped["of notes"] = len(self.notes)
         for role, odd in self.odd_times.items():
-            if len(odd) > 1:
+            if len(odd) > 1 or (odd and np.isfinite(raw.values[role]).any()):
                 text, row = next(iter(odd.items()))
                 raw.time_problem = (
                     f"row {row}, column {raw.picks[role].label}: {text!r:.40} cannot be put in "
                     "order with the other times; write seconds, or dates like 2026-06-01 12:00"
                 )
         return raw
+
+    def _begins_with_count(self) -> bool:
+        """Fortran programs put the number of rows first, and pandas the numbers of the columns."""
+        first, *rest = ([cell.strip() for cell in row] for row in self.layout.sample)
+        counts = first in ([str(self.raw.rows.size - 1)], ["0", "1"])
+        return counts and bool(rest) and all("." in row[0] for row in rest[:20])
 
     def _dates(self, role: str, cells: Sequence[str] | Floats, numbers: Sequence[int]) -> Floats:
         known = {}
@@ -186,12 +211,15 @@ class _Rows:
 
     def _is_data(self, number: int, line: str, row: list[str]) -> bool:
         """False for a note below the table. A row whose cells may have slipped is refused."""
-        if row and _PROSE.search(line) and not looks_numeric(row[0]):
-            if _SUMMARY.fullmatch(label := row[0].strip(BLANK + ":")):
-                raise InputError(
-                    f"{self.path}, row {number}: {label!r} sums up the data; remove that row"
-                )
-            if self._is_note(row):
+        if _PROSE.search(line):
+            first = next((i for i, cell in enumerate(row) if cell.strip(BLANK)), 0)
+            named = {i for i, heading in enumerate(self.layout.headings) if heading.text} - {first}
+            for cell in (cell for i, cell in enumerate(row) if i not in named):
+                if _SUMMARY.fullmatch(label := cell.strip(BLANK + ":")):
+                    raise InputError(
+                        f"{self.path}, row {number}: {label!r} sums up the data; remove that row"
+                    )
+            if not looks_numeric(row[0]) and self._is_note(row):
                 self.notes.append((number, line))
                 return False
         if self.notes:

@@ -15,7 +15,8 @@ from mlmc_ref.io.table.columns import Fit
 from mlmc_ref.model.arrays import Floats
 
 DAY = 86400.0
-_CLOCK = re.compile(r"(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?")
+_END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?$)")
 _YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d\d)[-/.](\d\d)_?")
 _DAY_FIRST = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})")
 
@@ -25,13 +26,14 @@ def seconds_in(cell: str) -> float:
     """A date, a time of day or both. NaN if it is neither, or is ambiguous like 01/02/2026."""
     text = cell.strip().strip("\"'").removesuffix(" UTC")
     if clock := _CLOCK.fullmatch(text):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0)
+        return float(np.array(clock.groups("0"), float) @ [DAY, 3600, 60, 1])
+    text, days = _END_OF_DAY.subn("00", text)  # data loggers write midnight so
     text = _YEAR_FIRST.sub(r"\1-\2-\3 ", _DAY_FIRST.sub(r"\3-\2-\1", text))
     try:
         moment = datetime.fromisoformat(re.sub(r" [ T]", " ", text).strip())
     except ValueError:
         return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + days * DAY
 
 
 def in_seconds(pick: Pick, values: Floats) -> Floats:
@@ -50,11 +52,17 @@ def distinct(times: Floats) -> Floats:
     return found[np.append(apart, True)] if found.size else found
 
 
-def pick_time(path: str, times: Floats, wanted: float | None) -> float:
-    """One of the distinct `times`; by default the last."""
-    if not times.size:
+def pick_time(path: str, raw: Raw, seconds: Floats, wanted: float | None) -> float:
+    """One of `raw.times`; by default the latest. `seconds` are in the order of the file."""
+    if not (times := raw.times).size:
         raise InputError(f"{path} holds no times, and so no data")
     if wanted is None:
+        # As in a backward run, or where a clock without its date passes midnight.
+        if seconds[-1] < times[-1] and np.count_nonzero(seconds[1:] != seconds[:-1]) < times.size:
+            raw.warnings.append(
+                f"{path} was read at its latest time, {times[-1]:.12g} s, but it ends with "
+                f"{seconds[-1]:.12g} s; to take that, give --time={seconds[-1]:.12g}"
+            )
         return float(times[-1])
     if not (matches := times[same_time(times, wanted)]).size:
         shown = [f"{time:.12g}" for time in (times if times.size < 9 else times[[0, 1, 2, -2, -1]])]
@@ -93,7 +101,7 @@ def rows_at_one_time(
         )
         return None
 
-    time = raw.time = pick_time(path, times, wanted)
+    time = raw.time = pick_time(path, raw, seconds, wanted)
     keep = same_time(seconds, time)
     short = keep.sum() * times.size < seconds.size
     if wanted is None and pick.fit == Fit.WEAK and keep.sum() * times.size != seconds.size:

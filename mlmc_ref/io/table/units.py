@@ -26,7 +26,7 @@ _WORDS = {
     "nano(?=s)": "n",
     r"[\s_]per[\s_]": "/",
 }
-_DATUM = re.compile(rf"(?<=[mt])(agl?|aboveground(level)?|{SEA_LEVEL.pattern})$")
+_DATUM = re.compile(rf"(?<=[mt])-?(agl?|aboveground(level)?|{SEA_LEVEL.pattern})$")
 
 
 def plain(text: str) -> str:

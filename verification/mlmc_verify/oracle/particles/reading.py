@@ -14,6 +14,7 @@ from mlmc_ref.io.table.hints import NO_COLUMN
 
 _SPEED = "(vel|velocity|speed)"
 _OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
+_ANY_VELOCITY = "(?!.*(level|terminal|settling|fall|dep)).*vel.*"
 VELOCITY = Column(
     "velocity",
     (
@@ -25,6 +26,7 @@ VELOCITY = Column(
     weak=("u|v|vel|velocity",),
     standard_names=("(up|down)ward_(air|sea_water)_velocity",),
     limits=(-90, 90),
+    other_units="h?pa/?s(-1)?",
     optional=True,
 )
 _AMOUNTS = ("1", "kg", "g", "mg", "ug", "µg", "ng", "t", "Bq", "kBq", "MBq", "GBq", "TBq", "mol")
@@ -32,10 +34,10 @@ MASS = Column(
     "mass",
     (
         r"(particle|parcel|part|p|x|final|end|airborne|remaining|rel|relative|tracer)?"
-        r"(mass(es)?|weights?|activity)(frac|fraction|left|remaining|airborne|final|end|\d+)?",
+        r"(mass(es)?|weights?|activity)(frac|fraction|left|remaining|airborne|final|end|0*[1-9])?",
     ),
     dict.fromkeys(_AMOUNTS, 1.0),
-    weak=("m|wt|wgt",),
+    weak=("m(0*[1-9])?|wt|wgt",),
     optional=True,
     any_unit=True,
 )
@@ -58,7 +60,8 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
             f"down to {np.nanmin(height):g} m. Give the ground's value in the file's heights, as "
             "in --ground=-1000 for a sea 1000 m deep"
         )
-    speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, "(?!.*level).*vel.*")]
+    speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, _ANY_VELOCITY)]
+    speeds = [(i, h) for i, h in speeds if VELOCITY.accepts(VELOCITY.unit_of(h))]
     if speeds and "velocity" not in {*table.picks, *hints.column}:
         option = option_for("velocity", *speeds[-1])
         warnings.append(
@@ -69,6 +72,11 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
         warnings.append(
             f"{path}: each particle counts once, as the scenario has no losses; to weigh them, "
             f"give {option_for('mass', *masses[0])}"
+        )
+    if (velocity := table.values.get("velocity", height[:0])).size > 1 and not np.ptp(velocity):
+        warnings.append(
+            f"{path}: every velocity is the same; if column {table.picks['velocity'].label} is the "
+            "mean wind or current, give --column velocity=none"
         )
     if gone := table.read["dropped"].get("missing"):
         warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the plume")
