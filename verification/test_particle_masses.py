@@ -119,6 +119,19 @@ def test_impossible_masses_fail_the_file(judged, mass, flaw):
     assert f"mass is {flaw}" in report["valid"]["detail"]
 
 
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [
+        ("--half-life 0.1", "leaves nothing"),
+        ("--deposition-velocity 500 --deposition-height 1000", "less than a millionth"),
+        ("--released 0", "greater than zero"),
+        ("--released 1,2", "one for each file"),
+    ],
+)
+def test_bad_requests(judged, option, message):
+    assert message in judged(f"{OPTIONS} {option}", states())["error"]
+
+
 def test_the_limit_covers_the_losses(judged):
     files, options = [states(step) for step in (24, 12, 6)], f"{OPTIONS} --time-steps 24,12,6"
     assert judged(options, *files)["limit"] == "right"

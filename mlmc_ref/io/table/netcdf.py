@@ -173,8 +173,6 @@ def _at_time(
 ) -> _Parts:
     """The parts of the data that are of the chosen time."""
     pick, dimensions = raw.picks[TIME.name], dict(zip(data.dimensions, data.shape, strict=True))
-    if not pick.column.accepts(pick.unit):
-        raw.warnings.append(f"{path}: times in {pick.unit!r} were counted as if in seconds")
 
     def seconds(values: Any) -> Floats:
         return in_seconds(pick, np.ma.filled(np.ma.asarray(values).astype(float), np.nan)).ravel()

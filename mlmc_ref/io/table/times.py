@@ -56,6 +56,8 @@ def pick_time(path: str, raw: Raw, seconds: Floats, wanted: float | None) -> flo
     """One of `raw.times`; by default the latest. `seconds` are in the order of the file."""
     if not (times := raw.times).size:
         raise InputError(f"{path} holds no times, and so no data")
+    if (pick := raw.picks.get("time")) and not pick.column.accepts(pick.unit):
+        raw.warnings.append(f"{path}: times in {pick.unit!r} were counted as if in seconds")
     if wanted is None:
         # As in a backward run, or where a clock without its date passes midnight.
         if seconds[-1] < times[-1] and np.count_nonzero(seconds[1:] != seconds[:-1]) < times.size:
@@ -113,8 +115,6 @@ def rows_at_one_time(
         raw.warnings.append(
             f"{path} has fewer rows at {time:.12g} s than at other times; it may be cut short"
         )
-    if pick.heading.numeric and not units.size(pick.unit, units.DURATION) and pick.unit:
-        raw.warnings.append(f"{path}: times in {pick.unit!r} were counted as if in seconds")
     return keep
 
 

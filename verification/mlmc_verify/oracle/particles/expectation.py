@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.oracle.particles.sample import Sample
@@ -24,6 +25,8 @@ BAND_QUANTILES = np.array([*_TAIL, *np.arange(1, 20) / 20, *(1 - np.array(_TAIL[
 """Thin bands at both ends show what happens at the walls."""
 QUARTILES = slice(7, 18, 5)
 W_EDGES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
+LEAST_UNDEPOSITED = 1e-6
+"""The solver's errors are parts of the release, and would swamp a smaller remnant."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +45,13 @@ class Expectation:
     def of(scenario: Scenario, noise: float, with_velocity: bool) -> "Expectation":
         """Solved well within the `noise` of the sample that is to be judged."""
         lasting = replace(scenario, half_life=None)  # decay takes the same share everywhere
-        edges = _quantiles(_scaled(solve(lasting, 500, 16)))
+        rough = solve(lasting, 500, 16)
+        if scenario.deposition_velocity and abs(_mass(rough)) < LEAST_UNDEPOSITED:
+            raise InputError(
+                "deposition leaves less than a millionth of the release, which is too little to "
+                "judge; check --deposition-velocity, in m/s, or take an earlier time"
+            )
+        edges = _quantiles(_scaled(rough))
 
         def measure(density: Density) -> Floats:
             shape = _scaled(density)
@@ -58,9 +67,10 @@ class Expectation:
     @staticmethod
     def well_mixed(scenario: Scenario) -> "Expectation":
         """Heights in proportion to the air's density, and normal velocities."""
+        top = min(scenario.depth, 40 * (scenario.density_scale_height or math.inf))
 
         def on_grid(cells: int) -> Density:
-            faces = np.linspace(0, scenario.depth, cells + 1)
+            faces = np.linspace(0, top, cells + 1)
             air = scenario.density((faces[1:] + faces[:-1]) / 2)
             return _scaled(Density(scenario, faces, np.column_stack([air, 0 * air])))
 
@@ -138,7 +148,9 @@ def _scaled(density: Density) -> Density:
 
 
 def _undecayed(scenario: Scenario) -> float:
-    return math.exp(-scenario.decay_rate * scenario.duration)
+    if (left := math.exp(-scenario.decay_rate * scenario.duration)) < 1e-100:
+        raise InputError("decay leaves nothing to judge; check --half-life, which is in seconds")
+    return left
 
 
 def _quantiles(density: Density) -> Floats:
