@@ -80,7 +80,7 @@ READING = group(
         list[str],
         "ROLE=NAME",
         "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
-        "density, time), by name or by number from 1; or 'none'. May be repeated.",
+        "density, mass, time), by name or by number from 1; or 'none'. May be repeated.",
     ),
     time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
     ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),
@@ -99,7 +99,7 @@ STEPPING = group(
     integrator=(
         str,
         "NAME",
-        "se (symplectic Euler), gl (geometric Langevin), baoab (default) or baoab-w (second order).",
+        "se (symplectic Euler), gl (geometric Langevin), baoab (default) or baoab-w (2nd order).",
     ),
     adaptive_height=(float, "M", "Shorten steps where τ is below its value at this height."),
     smoothing=(str, "FORM", "Bin edges: mirrored (default), paper or raw."),
