@@ -29,7 +29,8 @@ PROCESS_KEYS = tuple(field.name for field in fields(Scenario) if field.kw_only)
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 KEYS = (
-    "profile", "flexpart", *PROFILE_KEYS, *HINT_KEYS, "release_height", "release_velocity", "duration",
+    "profile", "flexpart", *PROFILE_KEYS, *HINT_KEYS,
+    "release_height", "release_velocity", "duration",
     *PROCESS_KEYS, "quantity", "box", "bins", "exposure", *SMOOTHING_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,

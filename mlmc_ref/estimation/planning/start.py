@@ -8,7 +8,13 @@ import numpy as np
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation.sampling.ledger import Target
 from mlmc_ref.estimation.sampling.sampler import Sampler, Span
-from mlmc_ref.estimation.sampling.scout import FEWEST_STEPS, PILOT_REACH, level_with, scout
+from mlmc_ref.estimation.sampling.scout import (
+    FEWEST_STEPS,
+    PILOT_REACH,
+    first_try,
+    level_with,
+    scout,
+)
 from mlmc_ref.estimation.sampling.source import Round, Source
 from mlmc_ref.model.layers import fastest_process, thinnest_layer
 from mlmc_ref.model.quantities import (
@@ -39,7 +45,7 @@ def scout_to(source: Source, tolerance: float) -> None:
     ledger, stepper, quantity = source.ledger, source.sampler.stepper, source.sampler.quantity
     scenario = stepper.scenario
     steps, cause = _steps_needed(source.sampler, _negligible_mass(source.sampler, tolerance))
-    usual = level_with(scenario.duration / scenario.survey.usual_tau)
+    usual = max(first_try(stepper), level_with(scenario.duration / scenario.survey.usual_tau))
     if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REACH):
         need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
         raise Stop(

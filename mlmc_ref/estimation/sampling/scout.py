@@ -38,8 +38,7 @@ class Scouting:
 
 def scout(stepper: Stepper, seed: int, least: int = 1, deadline: float = math.inf) -> Scouting:
     scenario = stepper.scenario
-    longest_tau = scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[1].max()
-    steps, work, blow_ups = max(least, _steps_to_resolve(stepper, float(longest_tau))), 0, 0
+    steps, work, blow_ups = max(least, first_try(stepper)), 0, 0
     while True:
         noise = TimedNoise(RandomNoise(stream(seed, steps), PARTICLES), deadline)
         start, velocity = scenario.release(*noise.release())
@@ -61,6 +60,13 @@ def scout(stepper: Stepper, seed: int, least: int = 1, deadline: float = math.in
     low = max(0.0, min(start.min(), particles.height.min()) - spread)
     high = min(scenario.depth, max(start.max(), particles.height.max()) + spread)
     return Scouting(steps, spread, _roughness(stepper, low, high, tau), work)
+
+
+def first_try(stepper: Stepper) -> int:
+    """The level that even the longest τ needs. A duration beyond all limits is refused here."""
+    scenario = stepper.scenario
+    tau = scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[1]
+    return _steps_to_resolve(stepper, float(tau.max()))
 
 
 def level_with(steps: float) -> int:

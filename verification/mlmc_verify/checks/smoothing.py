@@ -25,7 +25,7 @@ def moment_residual(order: int, coefficients: list[Fraction]) -> Fraction:
             c * Fraction(2, j + k + 1) for k, c in enumerate(coefficients) if (j + k) % 2 == 0
         )
         gaps.append(moment - Fraction((-1) ** j, j + 1))
-    return Fraction(max(map(abs, gaps)) + any(coefficients[order + 2 :]))
+    return Fraction(max(abs(gap) for gap in gaps) + any(coefficients[order + 2 :]))
 
 
 def polynomials(trial: Trial) -> list[Finding]:
