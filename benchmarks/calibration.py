@@ -18,14 +18,16 @@ from mlmc_verify.parallel import spread
 MAX_WORK = 2e9
 OUTLIER = 3.0
 """Runs that are more tolerances off than this are listed."""
-CHEAP_WORK = 3e6
-"""The rules are tried on the questions that take fewer particle steps than this."""
+CHEAP_WORK = 1.5e6
+"""The rules are tried on the questions with uniform steps that take less work than this."""
+LAYER_RULE = "thin layers set the coarsest level"
 RULES: dict[str, dict[str, Any]] = {
-    "thin layers set the coarsest level": {"thinnest_layer": lambda *arguments: None},
+    LAYER_RULE: {"thinnest_layer": lambda *arguments: None},
     "the bias needs evidence": {"EVIDENCE_SHARE": 1e3},
     "plans hope that noise will clear": {"luck": lambda reading: 0, "SMOOTHING_LUCK": 0},
     "a round grows a term threefold at most": {"GROWTH": 1e9},
-    "plans aim below the tolerance": {"AIM": dict.fromkeys(("mc", "mlmc", "mlqmc"), 0.999)},
+    "plans aim below the tolerance": {"AIM": dict.fromkeys(("mc", "mlmc", "mlqmc"), 0.995)},
+    "Sobol points gain with their number": {"SOBOL_GAIN": 0},
     "a plan looks a thirtyfold gain ahead at most": {"LOOK_AHEAD": 1e9, "STRIDE": 1e9},
     "a level mean falls threefold at most": {"FASTEST_FALL": {1: 1e9, 2: 1e9}},
     "the order is measured": {"CLEAR_FOR_ORDER": 1e9},
@@ -100,14 +102,47 @@ def outliers() -> Rows:
 
 
 def rules() -> Rows:
-    """The cheap questions with one rule left out. Work is the geometric mean of the ratios."""
-    cheap = [(asked, outcome) for asked, outcome in answered() if 0 < outcome.work < CHEAP_WORK]
-    yield "left out", "converged", "RMS error", "largest error", "work"
-    yield "nothing", *summary([outcome for _, outcome in cheap]), "1"
-    for rule in RULES:
-        outcomes = list(spread(answer, [(asked, rule) for asked, _ in cheap], None))
-        ratios = [n.work / old.work for n, (_, old) in zip(outcomes, cheap, strict=True) if n.work]
-        yield rule, *summary(outcomes), f"{np.exp(np.log(ratios).mean()):.2f}"
+    """With one rule left out: errors, and work as the geometric mean of its ratios."""
+    usual = {asked.number: outcome for asked, outcome in answered()}
+    layers = [asked for asked, _ in answered() if asked.kind == "thin layer in σ"]
+    cheap = [
+        asked
+        for asked, outcome in answered()
+        if 0 < outcome.work < CHEAP_WORK and not asked.method["adaptive_height"]
+    ]
+    tight = _tight_questions()
+    usual |= {
+        q.number: o for q, o in zip(tight, spread(answer, [(q,) for q in tight], None), strict=True)
+    }
+
+    def tried(questions: list[Question], rule: str | None) -> tuple[str, ...]:
+        outcomes = [usual[asked.number] for asked in questions]
+        if rule:
+            outcomes = list(spread(answer, [(asked, rule) for asked in questions], None))
+        ratios = [o.work / usual[q.number].work for o, q in zip(outcomes, questions, strict=True)]
+        return *summary(outcomes), f"{np.exp(np.log([r for r in ratios if r]).mean()):.2f}"
+
+    yield "left out", "converged", "RMS error", "largest", "work", "work at tight tolerances"
+    for rule in (None, *RULES):
+        if rule == LAYER_RULE:
+            yield f"{rule} (layers in σ)", *tried(layers, rule), ""
+        else:
+            yield rule or "nothing", *tried(cheap, rule), tried(tight, rule)[-1]
+
+
+def _tight_questions() -> list[Question]:
+    """The default scenario, as in the accuracy table."""
+    mean, box = (mlmc_ref.MeanHeight(), 129.809), (mlmc_ref.Box(), 0.166799)
+    cases = [
+        (*mean, {"estimator": "mlmc", "tolerance": 0.5}),
+        (*box, {"estimator": "mlmc", "tolerance": 2e-3}),
+        (*mean, {"estimator": "mlqmc", "tolerance": 0.088}),
+        (*mean, {"estimator": "mlqmc", "tolerance": 0.088, "integrator": "baoab-w"}),
+    ]
+    return [
+        Question(1000 + n, "tight", mlmc_ref.Scenario(), quantity, method, truth, 0)
+        for n, (quantity, truth, method) in enumerate(cases * 4)
+    ]
 
 
 if __name__ == "__main__":

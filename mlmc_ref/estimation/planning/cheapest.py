@@ -31,6 +31,8 @@ SMOOTHING_SHARE, SPOILING_SHARE = 0.5, 0.8
 """Beyond the first share the smoothing width is halved. Beyond the second, a fixed one fails."""
 VARIANCE_ORDER = 1.5
 """The β assumed for pairs not yet measured: 2 in theory, and 1 for an unsmoothed box."""
+SOBOL_GAIN = 0.2
+"""The saving of Sobol points on single paths grows about as this power of their number."""
 CANDIDATES = 6
 """How many finest levels are costed, from the first whose bias is small enough.
 
@@ -100,8 +102,13 @@ def _plan(samples: Samples, span: Span, room: Floats, least: dict[Term, float]) 
     """The counts that fit the variance of `span` into `room`, and are at `least` as given."""
     terms = span.terms
     floor = {t: max(least.get(t, 0), samples.count(t), FEWEST_SAMPLES) for t in (*terms, *least)}
-    rows = [((variance(samples, t) / room).max(), t.nominal_cost, floor[t]) for t in terms]
-    optimal = dict(zip(terms, optimal_samples(*np.array(rows).T), strict=True))
+    rows = np.array(
+        [((variance(samples, t) / room).max(), t.nominal_cost, floor[t]) for t in terms]
+    )
+    if samples.sampler.quasi:
+        measured_on = max(map(samples.count, samples.terms(False, span.width)))
+        rows[0, 0] /= max(optimal_samples(*rows.T)[0] / measured_on, 1) ** SOBOL_GAIN
+    optimal = dict(zip(terms, optimal_samples(*rows.T), strict=True))
     counts = {term: math.ceil(count) for term, count in (floor | optimal).items()}
     remaining = sum(term.nominal_cost * (n - samples.count(term)) for term, n in counts.items())
     return Plan(span, counts, remaining * samples.work_ratio)
