@@ -16,6 +16,11 @@ typedef double real;
 #endif
 #define R(constant) ((real)(constant)) /* a bare 0.5 would promote the sum to double */
 #define IS(word, text) (strcmp(word, text) == 0)
+#ifndef FEATURES
+#define FEATURES "se gl baoab baoab-w pair adaptive random turbulence reflect smooth " \
+    "neutral homogeneous hanna-neutral hanna-stable hanna-unstable table " \
+    "density settling deposition decay"
+#endif
 enum { MAX_ROWS = 20000 };
 
 /* ---- Profiles ---- */
@@ -41,14 +46,19 @@ static real tangent(int k) { /* PCHIP, so sigma never overshoots its rows */
     return d * m0 <= 0 ? 0 : m0 * m1 < 0 && fabs(d) > 3 * fabs(m0) ? 3 * m0 : d;
 }
 
-static Air table(real z) {
+static int row_below(real z) { /* the top row belongs to the last gap */
     int lo = 0, hi = rows - 1;
-    if (z < row[lo].z) return (Air){row[lo].sigma, row[lo].tau, 0};
-    if (z > row[hi].z) return (Air){row[hi].sigma, row[hi].tau, 0};
     while (hi - lo > 1) {
         int mid = (lo + hi) / 2;
         if (z < row[mid].z) hi = mid; else lo = mid;
     }
+    return lo;
+}
+
+static Air table(real z) {
+    if (z < row[0].z) return (Air){row[0].sigma, row[0].tau, 0};
+    if (z > row[rows - 1].z) return (Air){row[rows - 1].sigma, row[rows - 1].tau, 0};
+    int lo = row_below(z), hi = lo + 1;
     real t = (z - row[lo].z) / gap(lo), m = slope(lo), d0 = row[lo].tangent, d1 = row[hi].tangent;
     real b = 3 * m - 2 * d0 - d1, c = d0 + d1 - 2 * m;
     real sigma = row[lo].sigma + gap(lo) * t * (d0 + t * (b + t * c));
@@ -93,10 +103,25 @@ static Air air(real z) {
     return a;
 }
 
+/* ---- Further processes. A port that declares none of them leaves all this out. ---- */
+
+static real settling, decay, deposition, deposition_height; /* decay and deposition are rates */
+static real scale_height, density[MAX_ROWS];
+static int density_rows;
+
+static real density_gradient(real z) { /* g = rho'/rho */
+    if (!density_rows) return scale_height > 0 ? -1 / scale_height : 0;
+    if (z < row[0].z || z > row[rows - 1].z) return 0;
+    int k = row_below(z);
+    return log(density[k + 1] / density[k]) / gap(k);
+}
+
+static real loss_rate(real z) { return decay + (z < deposition_height ? deposition : 0); }
+
 /* ---- Schemes ---- */
 
-typedef struct { real x, u, sign; } Path;
-static enum { SE, GL, BAOAB } scheme;
+typedef struct { real x, u, sign, mass; } Path;
+static enum { SE, GL, BAOAB, BAOAB_W } scheme;
 
 static void reflect(Path *p) {
     while (p->x < 0 || p->x > depth) { /* a long step can cross the layer many times */
@@ -108,8 +133,35 @@ static void reflect(Path *p) {
 
 static real accel(Air a, real u) { return (1 + u * u / (a.sigma * a.sigma)) * a.dvar / 2; }
 static real renewed(real h, real tau) { return -expm1(-2 * h / tau); } /* exact for tiny h */
-static void kick(Path *p, real h) { p->u += accel(air(p->x), p->u) * h; }
-static void drift(Path *p, real h) { p->x += p->u * h; reflect(p); }
+static real thinning(Air a, real z) { return density_gradient(z) * a.sigma * a.sigma; }
+
+static void kick(Path *p, real h) {
+    Air a = air(p->x);
+    p->u += (accel(a, p->u) + thinning(a, p->x)) * h;
+}
+
+static void drift(Path *p, real h) {
+    p->u -= settling; /* the particle's own velocity, which is what a wall reverses */
+    p->x += p->u * h;
+    reflect(p);
+    p->u += settling;
+}
+
+static void scaled_kick(Path *p, real h) {
+    Air a = air(p->x);
+    real falling = (2 * p->u - settling) * settling / (a.sigma * a.sigma);
+    p->u += ((1 + falling) * a.dvar / 2 + thinning(a, p->x)) * h;
+}
+
+static void glide(Path *p, real h) {
+    Air a = air(p->x);
+    p->u = (p->u - settling) / a.sigma; /* w, until the last line */
+    p->x += p->u * h * (a.sigma + a.dvar / 4 * p->u * h);
+    reflect(p);
+    p->u = settling + p->u * air(p->x).sigma;
+}
+
+static void dwell(Path *p, real h) { if (loss_rate(p->x) > 0) p->mass *= exp(-loss_rate(p->x) * h); }
 
 /* A fine path is handed its normal folded, and a coarse path unfolded. Converting it here,
  * where it enters the velocity, picks up the right sign in every scheme. */
@@ -123,12 +175,15 @@ static real enter(const Path *p, Noise *n) {
 
 static void relax(Path *p, real h, Noise *n) {
     Air a = air(p->x);
+    dwell(p, h);
     p->u = exp(-h / a.tau) * p->u + a.sigma * sqrt(renewed(h, a.tau)) * enter(p, n);
 }
 
 static void euler(Path *p, real h, Noise *n) {
     Air a = air(p->x);
-    p->u += (accel(a, p->u) - p->u / a.tau) * h + a.sigma * sqrt(2 * h / a.tau) * enter(p, n);
+    dwell(p, h);
+    p->u += (accel(a, p->u) + thinning(a, p->x) - p->u / a.tau) * h
+            + a.sigma * sqrt(2 * h / a.tau) * enter(p, n);
 }
 
 /* Takes one step, and returns its unfolded noise for the coupling. */
@@ -136,7 +191,12 @@ static real step(Path *p, real h, Noise n) {
     switch (scheme) {
     case SE: euler(p, h, &n); drift(p, h); break;
     case GL: relax(p, h, &n); kick(p, h); drift(p, h); break;
-    case BAOAB: kick(p, h / 2); drift(p, h / 2); relax(p, h, &n); drift(p, h / 2); kick(p, h / 2);
+    case BAOAB:
+        kick(p, h / 2); drift(p, h / 2); relax(p, h, &n); drift(p, h / 2); kick(p, h / 2);
+        break;
+    case BAOAB_W:
+        scaled_kick(p, h / 2); glide(p, h / 2); relax(p, h, &n);
+        glide(p, h / 2); scaled_kick(p, h / 2);
     }
     return n.value;
 }
@@ -166,12 +226,13 @@ static real normal(void) {
 
 /* ---- Paths and pairs ---- */
 
-static int coupled, steps, every;
+static int coupled, steps, every, carrying;
 static real duration, z_ref;
 
 static void report(int which, real time, int last, Path p) {
-    if (every || last)
-        printf("%d %.17g %.17g %.17g\n", which, (double)time, (double)p.x, (double)p.u);
+    if (!every && !last) return;
+    printf("%d %.17g %.17g %.17g", which, (double)time, (double)p.x, (double)p.u);
+    if (carrying) printf(" %.17g\n", (double)p.mass); else putchar('\n');
 }
 
 static void uniform_steps(Path fine) {
@@ -256,16 +317,37 @@ static void read_profile(void) {
     for (int k = 0; k < rows; k++) row[k].tangent = tangent(k);
 }
 
-static Path read_path(void) { real x = number(), u = number(); return (Path){x, u, 1}; }
+static void read_processes(void) {
+    settling = decay = deposition = scale_height = density_rows = 0;
+    for (int left = carrying ? (int)scan() : 0; left > 0; left--) {
+        char name[32];
+        word(name);
+        int count = (int)scan();
+        if (IS(name, "settling")) settling = number();
+        else if (IS(name, "decay")) decay = log(R(2)) / number();
+        else if (IS(name, "deposition")) {
+            real velocity = number();
+            deposition_height = number();
+            deposition = velocity / deposition_height;
+        } else if (count == 1) scale_height = number();
+        else {
+            require(count == rows, "a density for each row of the table");
+            while (density_rows < rows) density[density_rows++] = number();
+        }
+    }
+}
+
+static Path read_path(void) { real x = number(), u = number(); return (Path){x, u, 1, 1}; }
 static void print3(double a, double b, double c) { printf("%.17g %.17g %.17g\n", a, b, c); }
 
 static void paths(int n) {
     char name[32];
     read_profile();
     word(name);
-    scheme = IS(name, "se") ? SE : IS(name, "gl") ? GL : BAOAB;
+    scheme = IS(name, "se") ? SE : IS(name, "gl") ? GL : IS(name, "baoab") ? BAOAB : BAOAB_W;
     coupled = scan() != 0; steps = (int)scan(); duration = number(); z_ref = number();
     every = scan() != 0; supplied = (int)scan(); state = (uint64_t)scan();
+    read_processes();
     while (n--) {
         Path start = read_path();
         unread = supplied;
@@ -279,9 +361,8 @@ int main(void) {
     int n;
     while (scanf("%31s %d", request, &n) == 2 && !IS(request, "quit")) {
         if (IS(request, "mlmc-port")) {
-            printf("mlmc-port 1 %s se gl baoab neutral homogeneous hanna-neutral hanna-stable "
-                   "hanna-unstable table turbulence reflect smooth pair adaptive random\n",
-                   sizeof(real) == sizeof(float) ? "single" : "double");
+            printf("mlmc-port 1 %s %s\n", sizeof(real) == sizeof(float) ? "single" : "double",
+                   FEATURES);
         } else if (IS(request, "turbulence")) {
             read_profile();
             while (n--) { Air a = air(number()); print3(a.sigma, a.tau, a.dvar); }
@@ -293,7 +374,8 @@ int main(void) {
             require(r >= 0 && r <= 8, "an order from 0 to 8");
             while (n--) printf("%.17g\n", (double)smooth(r, number()));
         } else {
-            require(IS(request, "paths"), "a known request");
+            carrying = IS(request, "carry");
+            require(carrying || IS(request, "paths"), "a known request");
             paths(n);
         }
         if (!IS(request, "mlmc-port")) puts("end");

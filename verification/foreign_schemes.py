@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from mlmc_ref.io.description import PROFILES
+from mlmc_verify.oracle.processes import KEYWORDS
 
 
 @lru_cache
@@ -22,7 +23,10 @@ def between(low, high, factor):
 class Code:
     """What every scheme shares. `real` is the type in which it computes."""
 
-    def __init__(self, scheme, real=np.float64, profiles=("neutral",), draw=None, **faults):
+    def __init__(
+        self, scheme, real=np.float64, profiles=("neutral",), draw=None, processes=(), **faults
+    ):
+        self.processes = processes
         self.scheme, self.real, self.profiles, self.faults = scheme, real, profiles, faults
         self.precision = "single" if real is np.float32 else "double"
         self.draw = draw or (lambda random, count: random.standard_normal(count))
@@ -36,14 +40,41 @@ class Code:
         return self._step(profile, x, u, h, lambda: self.draw(random, x.size).astype(self.real))
 
     def _displacement(self, profile, x, h, random):
-        return self._own_random(profile, x, 0 * x, h, random)[0]
+        x, _, *kept = self._own_random(profile, x, 0 * x, h, random)
+        return (x, *kept) if kept else x
 
     def _step(self, profile, x, u, h, normal):
-        parameters = dict(vars(profile))
+        self.given = vars(profile)
+        parameters = {k: v for k, v in self.given.items() if k not in ("density", *KEYWORDS)}
         if profile.name == "homogeneous":
             del parameters["cutoff"]
         self.profile, self.normal = _profile(**parameters), normal
-        return self.scheme(self, x.astype(self.real), u.astype(self.real), self.real(h))
+        x, u = self.scheme(self, x.astype(self.real), u.astype(self.real), self.real(h))
+        if {"deposition", "decay"}.isdisjoint(self.processes):
+            return x, u
+        return x, u, np.exp(-self.loss_rate(x) * self.real(h))
+
+    def loss_rate(self, x):
+        layer = self.given.get("deposition_height", 1.0)
+        low = x < layer * self.factor("layer", x)
+        deposition = self.given.get("deposition_velocity", 0.0) / layer * low
+        decay = np.log(2) / self.given.get("half_life", np.inf)
+        rate = self.factor("deposition", x) * deposition + self.factor("decay", x) * decay
+        return rate.astype(self.real)
+
+    def thinning(self, x):
+        """g = ρ′/ρ."""
+        g = -1 / self.given.get("density_scale_height", np.inf)
+        if column := self.given.get("density"):
+            rows = np.array(self.profile.height)
+            g = np.pad(np.diff(np.log(column)) / np.diff(rows), 1)[rows.searchsorted(x)]
+        return (self.factor("density", x) * g).astype(self.real)
+
+    def settling(self, x):
+        return self.factor("settling", x) * self.real(self.given.get("settling_velocity", 0))
+
+    def rise(self, x, u, h):
+        return (self.factor("transport", x) * u - self.settling(x)) * h
 
     def factor(self, name, x):
         fault = self.faults.get(name, 1)
@@ -57,7 +88,8 @@ class Code:
 
     def kick(self, x, u):
         sigma, _, slope = self.air(x)
-        return slope * (self.factor("drift", x) * sigma + self.factor("u2", x) * u * u / sigma)
+        plain = slope * (self.factor("drift", x) * sigma + self.factor("u2", x) * u * u / sigma)
+        return plain + self.thinning(x) * sigma * sigma
 
     def noise(self, x):
         return self.factor("sigma", x) * self.normal()
@@ -68,13 +100,14 @@ class Code:
         return decay * u + sigma * np.sqrt(1 - decay * decay) * noise
 
     def move(self, x, u, h):
-        return self.reflect_at_walls(x + self.factor("transport", x) * u * h, u)
+        return self.reflect_at_walls(x + self.rise(x, u, h), u)
 
-    def reflect_at_walls(self, x, u):
+    def reflect_at_walls(self, x, u, unit=1):
         depth = self.real(self.profile.depth)
+        thrown = 2 * self.settling(x) * self.factor("wall_settling", x) / unit
         for wall, crossed, place in (("ground", x < 0, 0 * depth), ("lid", x > depth, depth)):
             x = np.where(crossed, place + (place - x) * self.factor(f"{wall}_height", x), x)
-            u = np.where(crossed, -u * self.factor(f"{wall}_speed", x), u)
+            u = np.where(crossed, thrown - u * self.factor(f"{wall}_speed", x), u)
         return x.clip(0, depth), u
 
     def diffusion(self, x):
@@ -85,21 +118,28 @@ class Code:
         slope = ((above - below) / (z[2] - z[1])).astype(self.real)
         return np.sqrt(2 * value).astype(self.real), slope * self.factor("drift", x)
 
+    def walk(self, x, u, h, rise):
+        """Adds what the processes do to a random walk."""
+        if self.processes:
+            sigma, tau, _ = self.air(x)
+            rise = rise + (self.thinning(x) * sigma * sigma * tau - self.settling(x)) * h
+        return self.reflect_at_walls(x + rise, u)[0], u
+
 
 def euler_maruyama(code, x, u, h):
     sigma, tau, _ = code.air(x)
     change = (code.kick(x, u) - u / tau) * h + sigma * np.sqrt(2 * h / tau) * code.noise(x)
-    return code.reflect_at_walls(x + code.factor("transport", x) * u * h, u + change)
+    return code.reflect_at_walls(x + code.rise(x, u, h), u + change)
 
 
 def heun(code, x, u, h):
     """Predictor and corrector."""
     (sigma, tau, _), noise = code.air(x), code.noise(x) * np.sqrt(2 * h)
     first = (code.kick(x, u) - u / tau) * h + sigma / np.sqrt(tau) * noise
-    guess, speed = x + code.factor("transport", x) * u * h, u + first
+    guess, speed = x + code.rise(x, u, h), u + first
     sigma, tau, _ = code.air(guess)
     second = (code.kick(guess, speed) - speed / tau) * h + sigma / np.sqrt(tau) * noise
-    rise = code.factor("transport", x) * (u + speed) / 2 * h
+    rise = code.rise(x, (u + speed) / 2, h)
     return code.reflect_at_walls(x + rise, u + (first + second) / 2)
 
 
@@ -121,9 +161,11 @@ def scaled(code, x, u, h, parts=1):
     for _ in range(parts):
         sigma, tau, slope = code.air(x)
         decay = np.exp(-h / tau)
-        slope = slope * (code.factor("drift", x) + (code.factor("u2", x) - 1) * w * w)
+        falling = code.factor("falling", x) * code.settling(x) * w / sigma
+        slope = slope * (code.factor("drift", x) + (code.factor("u2", x) - 1) * w * w + falling)
+        slope = slope + code.thinning(x) * sigma
         w = decay * w + np.sqrt(1 - decay * decay) * code.noise(x) + tau * (1 - decay) * slope
-        x, w = code.move(x, w, sigma * h)
+        x, w = code.reflect_at_walls(x + code.rise(x, w * sigma, h), w, sigma)
     return x, w * code.air(x)[0]
 
 
@@ -148,20 +190,20 @@ def limited_sub_steps(code, x, u, h):
 
 def random_walk(code, x, u, h):
     width, slope = code.diffusion(x)
-    return code.reflect_at_walls(x + slope * h + width * np.sqrt(h) * code.noise(x), u)
+    return code.walk(x, u, h, slope * h + width * np.sqrt(h) * code.noise(x))
 
 
 def milstein(code, x, u, h):
     (width, slope), noise = code.diffusion(x), code.noise(x)
     rise = slope * h * (noise * noise + 1) / 2 + width * np.sqrt(h) * noise
-    return code.reflect_at_walls(x + rise, u)
+    return code.walk(x, u, h, rise)
 
 
 def visser(code, x, u, h):
     """K is taken half a drift ahead."""
     slope = code.diffusion(x)[1]
     width = code.diffusion(x + slope * h / 2)[0]
-    return code.reflect_at_walls(x + slope * h + width * np.sqrt(h) * code.noise(x), u)
+    return code.walk(x, u, h, slope * h + width * np.sqrt(h) * code.noise(x))
 
 
 def walk_in_three(code, x, u, h):

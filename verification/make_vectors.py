@@ -26,7 +26,6 @@ from mlmc_ref import (
 from mlmc_ref.io.description import describe_profile
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults.catalogue import FAULT_NAMED
 from mlmc_verify.oracle.comparison.cases import (
     Case,
     answer,
@@ -34,7 +33,9 @@ from mlmc_verify.oracle.comparison.cases import (
     is_robust,
     tolerances,
 )
-from mlmc_verify.oracle.comparison.vectors import FORMAT
+from mlmc_verify.oracle.comparison.vectors import FORMATS
+from mlmc_verify.oracle.processes import with_density
+from vector_mistakes import MISTAKES
 
 PAPER = NeutralProfile()
 SHALLOW = NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)
@@ -53,7 +54,7 @@ def flight(
 ) -> Case:
     """The name begins with the scheme, and says whether the case is a pair and adaptive."""
     inputs = {
-        "integrator": name.split("-")[0],
+        "integrator": "baoab-w" if name.startswith("baoab-w-") else name.split("-")[0],
         "steps": steps,
         "duration": float(h * steps),
         "adaptive_height": 50.0 if "adaptive" in name else None,
@@ -107,7 +108,9 @@ def pointwise() -> Iterator[Recipe]:
 
 
 def paths(scheme: str) -> Iterator[Recipe]:
-    own = {"se": "old-velocity", "gl": "kick-first", "baoab": "stale-profile"}[scheme]
+    own = {"se": "old-velocity", "gl": "kick-first", "baoab": "stale-profile"}.get(
+        scheme, "straight-glide"
+    )
     weight = "unnormalised" if scheme == "se" else "unweighted"
     table: list[tuple[str, Profile, tuple[float, float], float, int, str, str]] = [
         (
@@ -126,7 +129,7 @@ def paths(scheme: str) -> Iterator[Recipe]:
             (120, -1),
             20,
             1,
-            "no-u-squared",
+            "unscaled-glide" if scheme == "baoab-w" else "no-u-squared",
             "One fast step, whose drift is mostly U²",
         ),
         (
@@ -201,14 +204,15 @@ def paths(scheme: str) -> Iterator[Recipe]:
         table.append(
             ("pair-weight", PAPER, (20, 0.5), 25, 4, "late-weight", "A pair whose τ changes fast")
         )
-    if scheme == "baoab":
+    if scheme.startswith("baoab"):
         note = "A pair that reflects in a first half drift"
-        table.append(("pair-midstep", PAPER, (1, -0.5), 12.5, 6, "sign-from-start", note))
+        early = "sign-from-start" if scheme == "baoab" else "sign-before-glide"
+        table.append(("pair-midstep", PAPER, (1, -0.5), 12.5, 6, early, note))
     for name, site in SITES.items():
         table.append((f"path-{name}", site, (40, 0.25), 10, 10, "no-drift", f"Ten steps in {name}"))
     for name, profile, start, h, steps, fault, note in table:
         yield flight(f"{scheme}-{name}", profile, start, h, steps), fault, note
-    if scheme != "baoab":
+    if scheme in ("se", "gl"):
         shared = "adaptive-shared-tau" if scheme == "gl" else "adaptive-overshoot"
         for name, start, fault, note in [
             (
@@ -247,12 +251,76 @@ def additions() -> Iterator[Recipe]:
         )
 
 
+def processes(scheme: str) -> Iterator[Recipe]:
+    """Each alone, in a profile that most ports have, and then all at once."""
+    density, settling = {"density_scale_height": 400.0}, {"settling_velocity": 0.125}
+    deposition = {"deposition_velocity": 0.25, "deposition_height": 45.0}
+    decay = {"half_life": 300.0}
+    every = density | settling | deposition | decay
+    rows = with_density(SITES["table"], [1.2, 1.19, 1.15, 1.0, 1.05, 0.9, 0.8, 0.75])
+    table: list[tuple[str, Profile, tuple[float, float], dict[str, float], str, str]] = [
+        ("density", SHALLOW, (100, 0.25), density, "no-density", "Air that thins with height"),
+        ("density-cutoff", SHALLOW, (190, 0), density, "no-density", "The same in a cutoff zone"),
+        ("density-table", rows, (45, 0.25), {}, "no-density", "A density in each row"),
+        ("settling", SHALLOW, (100, 0.25), settling, "no-settling", "Settling in mid-layer"),
+        (
+            "settling-ground",
+            SHALLOW,
+            (2, -0.5),
+            settling,
+            "wall-ignores-settling",
+            "Settling, at the ground",
+        ),
+        (
+            "settling-lid",
+            SHALLOW,
+            (199, 0.5),
+            settling,
+            "wall-ignores-settling",
+            "Settling, at the lid",
+        ),
+        (
+            "deposition",
+            SHALLOW,
+            (52, -0.5),
+            deposition,
+            "no-deposition",
+            "Into the layer that deposits",
+        ),
+        ("decay", SHALLOW, (100, 0.25), decay, "half-life-as-lifetime", "Decay"),
+        (
+            "processes-pair",
+            SHALLOW,
+            (4, -0.5),
+            every,
+            "wall-ignores-settling",
+            "A pair with every process",
+        ),
+    ]
+    if scheme in ("se", "gl"):
+        note = "An adaptive pair with every process"
+        table.append(
+            ("processes-adaptive-pair", SHALLOW, (40, -0.25), every, "no-deposition", note)
+        )
+    for name, profile, start, keywords, fault, note in table:
+        case = flight(f"{scheme}-{name}", profile, start, 12.5, 4, 20 * ("adaptive" in name))
+        yield replace(case, inputs=case.inputs | keywords), fault, note
+
+
+def second_file() -> Iterator[Recipe]:
+    yield from paths("baoab-w")
+    lid = flight("baoab-w-pair-lid-sign", SHALLOW, (198, 0.25), 12.5, 4)
+    yield lid, "signs-ignored", "A pair that meets only the lid, which must flip S"
+    for scheme in ("se", "gl", "baoab", "baoab-w"):
+        yield from processes(scheme)
+
+
 def exposes(case: Case, fault: str) -> bool:
     """Whether even a single-precision port with this fault is far out of tolerance."""
     right = answer(case, Engine())
     allowed = {name: 10 * values for name, values in tolerances(case, right, "single").items()}
     try:
-        return first_difference(answer(case, FAULT_NAMED[fault].engine), right, allowed) is not None
+        return first_difference(answer(case, MISTAKES[fault].engine), right, allowed) is not None
     except InputError:
         return True
 
@@ -273,7 +341,7 @@ def with_noise(case: Case, fault: str) -> Case:
 def entry(case: Case, fault: str, note: str) -> dict[str, Any]:
     case = with_noise(case, fault)
     data: dict[str, Any] = {"id": case.name, "kind": case.kind, "catches": fault}
-    data["note"] = f"{note}. Fails if {FAULT_NAMED[fault].description}."
+    data["note"] = f"{note}. Fails if {MISTAKES[fault].description}."
     if case.profile:
         data["profile"] = describe_profile(case.profile)
     data["inputs"] = case.inputs
@@ -290,8 +358,13 @@ def entry(case: Case, fault: str, note: str) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    recipes = [*pointwise(), *paths("se"), *paths("gl"), *paths("baoab"), *additions()]
-    lines = ",\n".join(json.dumps(entry(*recipe), ensure_ascii=False) for recipe in recipes)
-    target = Path(__file__).parent / "mlmc_verify/oracle/data/vectors.json"
-    target.write_text(f'{{"format": "{FORMAT}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")
-    print(f"Wrote {len(recipes)} cases to {target}")
+    first = [*pointwise(), *paths("se"), *paths("gl"), *paths("baoab"), *additions()]
+    files = (
+        [entry(*recipe) for recipe in first],
+        [{"needs": sorted(recipe[0].needs)} | entry(*recipe) for recipe in second_file()],
+    )
+    for (name, kind), cases in zip(FORMATS.items(), files, strict=True):
+        lines = ",\n".join(json.dumps(case, ensure_ascii=False) for case in cases)
+        target = Path(__file__).parent / "mlmc_verify/oracle/data" / name
+        target.write_text(f'{{"format": "{kind}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")
+        print(f"Wrote {len(cases)} cases to {target}")

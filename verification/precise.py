@@ -4,7 +4,7 @@ The committed test vectors take their expected values from here. Derivatives are
 polynomials come from the full moment conditions, so no algebra is shared with the engine either.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from mpmath import mp, mpf
@@ -12,6 +12,7 @@ from mpmath import mp, mpf
 mp.dps = 40
 Real = Any
 SLIVER = mpf("0.001")
+PROCESS_KEYS = {"density_scale_height", "settling_velocity", "deposition_velocity", "half_life"}
 
 
 def _table(profile: dict[str, Any], z: Real) -> tuple[Real, Real]:
@@ -90,6 +91,23 @@ def turbulence(profile: dict[str, Any], z: Real) -> tuple[Real, Real, Real]:
     return (*_formulas(profile, held), gradient)
 
 
+def density_gradient(profile: dict[str, Any], inputs: dict[str, Any], z: Real) -> Real:
+    if "density" not in profile:
+        return -1 / mpf(inputs.get("density_scale_height", mp.inf))
+    zs, rho = profile["height"], profile["density"]
+    if not zs[0] <= z <= zs[-1]:
+        return 0
+    k = max(k for k in range(len(zs) - 1) if zs[k] <= z)
+    return mp.log(mpf(rho[k + 1]) / rho[k]) / (zs[k + 1] - zs[k])
+
+
+def loss_rate(inputs: dict[str, Any], z: Real) -> Real:
+    rate = mp.log(2) / inputs.get("half_life", mp.inf)
+    if z < inputs.get("deposition_height", 0):
+        rate += mpf(inputs["deposition_velocity"]) / inputs["deposition_height"]
+    return rate
+
+
 def smooth_step(order: int, s: Real) -> Real:
     if abs(s) >= 1:
         return mpf(s < 0)
@@ -105,28 +123,51 @@ class Particle:
     profile: dict[str, Any]
     x: Real
     u: Real
+    inputs: dict[str, Any] = field(default_factory=dict)
     sign: int = 1
     time: Real = 0
+    mass: Real = 1
+
+    @property
+    def settling(self) -> Real:
+        return mpf(self.inputs.get("settling_velocity", 0))
 
     @property
     def tau(self) -> Real:
         return turbulence(self.profile, self.x)[1]
 
     def move(self, h: Real) -> None:
-        self.x += self.u * h
+        self.x += (self.u - self.settling) * h
         while not 0 <= self.x <= self.profile["depth"]:
             self.x = -self.x if self.x < 0 else 2 * self.profile["depth"] - self.x
-            self.u, self.sign = -self.u, -self.sign
+            self.u, self.sign = 2 * self.settling - self.u, -self.sign
+
+    def glide(self, h: Real) -> None:
+        sigma, _, gradient = turbulence(self.profile, self.x)
+        y = (self.u - self.settling) / sigma * h
+        self.x += sigma * y + gradient * y**2 / 4
+        self.move(0)
+        new_sigma = turbulence(self.profile, self.x)[0]
+        self.u = self.settling + (self.u - self.settling) * new_sigma / sigma
 
     def drift(self) -> Real:
         sigma, _, gradient = turbulence(self.profile, self.x)
-        return (1 + (self.u / sigma) ** 2) * gradient / 2
+        thinning = density_gradient(self.profile, self.inputs, self.x) * sigma**2
+        return (1 + (self.u / sigma) ** 2) * gradient / 2 + thinning
+
+    def half_kick(self, scheme: str, h: Real) -> None:
+        """In w, without that part of the drift which the glide supplies."""
+        sigma, _, gradient = turbulence(self.profile, self.x)
+        in_glide = ((self.u - self.settling) / sigma) ** 2 * gradient / 2
+        self.u += (self.drift() - in_glide * (scheme == "baoab-w")) * h / 2
 
     def step(self, scheme: str, h: Real, xi: Real, unfolded: bool = False) -> Real:
         """Returns the unfolded noise."""
-        if scheme == "baoab":
-            self.u += self.drift() * h / 2
-            self.move(h / 2)
+        split, move = scheme.startswith("baoab"), self.glide if scheme == "baoab-w" else self.move
+        if split:
+            self.half_kick(scheme, h)
+            move(h / 2)
+        self.mass *= mp.exp(-loss_rate(self.inputs, self.x) * h)
         sigma, tau, _ = turbulence(self.profile, self.x)
         xi, sign = xi * self.sign if unfolded else xi, self.sign
         if scheme == "se":
@@ -135,9 +176,9 @@ class Particle:
             self.u = mp.exp(-h / tau) * self.u + sigma * mp.sqrt(1 - mp.exp(-2 * h / tau)) * xi
         if scheme == "gl":
             self.u += self.drift() * h
-        self.move(h / 2 if scheme == "baoab" else h)
-        if scheme == "baoab":
-            self.u += self.drift() * h / 2
+        move(h / 2 if split else h)
+        if split:
+            self.half_kick(scheme, h)
         self.time += h
         return sign * xi
 
@@ -152,8 +193,8 @@ def _uniform(paths: list[Particle], inputs: dict[str, Any], log: list[list[Any]]
             noise = (weight * first + fine.step(scheme, h, xi)) / mp.sqrt(weight**2 + 1)
             for coarse in paths[1:]:
                 coarse.step(scheme, 2 * h, noise, unfolded=True)
-                log[1].append((coarse.time, coarse.x, coarse.u))
-        log[0].append((fine.time, fine.x, fine.u))
+                log[1].append((coarse.time, coarse.x, coarse.u, coarse.mass))
+        log[0].append((fine.time, fine.x, fine.u, fine.mass))
 
 
 def _adaptive(paths: list[Particle], inputs: dict[str, Any], log: list[list[Any]]) -> None:
@@ -180,13 +221,13 @@ def _adaptive(paths: list[Particle], inputs: dict[str, Any], log: list[list[Any]
                 h = now - path.time
                 variance = h if scheme == "se" else 1 - mp.exp(-2 * h / path.tau)
                 path.step(scheme, h, sums[k] / mp.sqrt(variance), unfolded=True)
-                log[k].append((now, path.x, path.u))
+                log[k].append((now, path.x, path.u, path.mass))
                 path.time, sums[k] = now, 0
                 ends[k] = end_of_step(k)
 
 
 def expected(case: dict[str, Any]) -> dict[str, list[float]]:
-    """The outputs for one case of vectors.json."""
+    """The outputs for one case of the vectors."""
     kind, inputs = case["kind"], case["inputs"]
     names: tuple[str, ...]
     if kind == "smooth":
@@ -204,11 +245,13 @@ def expected(case: dict[str, Any]) -> dict[str, list[float]]:
         names, tables = ("height", "velocity", "sign"), [[(p.x, p.u, p.sign) for p in particles]]
     else:
         start = mpf(inputs["height"]), mpf(inputs["velocity"])
-        paths = [Particle(case["profile"], *start) for _ in range(1 + (kind == "pair"))]
+        paths = [Particle(case["profile"], *start, inputs) for _ in range(1 + (kind == "pair"))]
         names, tables = ("time", "height", "velocity"), [[] for _ in paths]
+        if "density" in case["profile"] or inputs.keys() & PROCESS_KEYS:
+            names += ("mass",)
         (_uniform if inputs["adaptive_height"] is None else _adaptive)(paths, inputs, tables)
     return {
         prefix + name: [float(value) for value in column]
         for prefix, rows in zip(("", "coarse_"), tables, strict=False)
-        for name, column in zip(names, zip(*rows, strict=True), strict=True)
+        for name, column in zip(names, zip(*rows, strict=True), strict=False)
     }

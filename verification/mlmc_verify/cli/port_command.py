@@ -62,11 +62,11 @@ def port(
     seed, started = seed_from(options), time.perf_counter()
     if options["plot"]:
         check_plot_path(options["plot"])
-    scenario = _scenario(options)
+    scenario, flexpart = _scenario(options)
     warn_of(read := read_of(scenario.profile) if scenario else None)
     known = _read_names(options["known_failures"]) if options["known_failures"] else []
     timeout = 15.0 if options["timeout"] is None else options["timeout"]
-    choices = options["variant"], options["time_step"], bool(options["flexpart"])
+    choices = options["variant"], options["time_step"], flexpart
     try:
         with ending_as_interrupt(), CommandPort(program, timeout) as candidate:
             examination = Examination(candidate, seed, scenario, *choices)
@@ -123,8 +123,8 @@ def port(
     return delivery.send(findings, show, seed=seed, seconds=seconds, command=program, **more)
 
 
-def _scenario(options: dict[str, Any]) -> Scenario | None:
-    """The user's own, if any option describes one."""
+def _scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
+    """The user's own, if any option describes one, and whether FLEXPART's conventions hold."""
     given = {key: options[key] for key in SCENARIO if key not in PORT and options[key] is not None}
     if options["flexpart"] and options["cutoff"]:
         raise InputError("--flexpart means that there is no cutoff; leave out --cutoff")
@@ -137,11 +137,11 @@ def _scenario(options: dict[str, Any]) -> Scenario | None:
     else:
         given |= {key: options[key] for key in READING if options[key] not in (None, [])}
     if not given and not options["scenario"]:
-        return None
+        return None, bool(options["flexpart"])
     settings = Settings.load(options["scenario"], given)
     if options["diffusivity"] and settings.get("release_height") is None:
         settings = Settings.load(options["scenario"], given | {"release_height": table.depth / 2})
-    return settings.scenario()
+    return settings.scenario(), bool(options["flexpart"] or settings.get("flexpart"))
 
 
 def _read_names(path: Path) -> list[str]:

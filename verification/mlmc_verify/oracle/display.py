@@ -56,9 +56,9 @@ def _filled(text: str, indent: int = 0) -> str:
 
 def _row(finding: Finding) -> str:
     mark = finding.verdict if finding.acceptable else finding.verdict.upper()
-    head = f"{mark:14}{finding.name:26}"
+    head = f"{mark:14}{finding.name:25} "
     lines = finding.detail.splitlines()
-    if finding.check in ("limit", "well-mixed"):
+    if finding.check in ("limit", "well-mixed", "limit-processes"):
         lines = [f"{finding.claim}: {finding.detail}"]
     heads = [head] + [" " * len(head)] * (len(lines) - 1)
     return "\n".join(_filled(h + line, len(head)) for h, line in zip(heads, lines, strict=True))

@@ -27,6 +27,7 @@ from mlmc_verify.oracle.equation import finite_steps
 from mlmc_verify.oracle.equation.analysis import (
     GENERATOR_REQUESTS,
     PARTS,
+    TOGETHER,
     Analysis,
     stated_terms,
     term_finding,
@@ -35,6 +36,7 @@ from mlmc_verify.oracle.equation.atmospheres import as_flexpart, atmospheres, na
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.equation.terms import Comparison
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Port, PortError, PortSimulator, Skipped
+from mlmc_verify.oracle.processes import PROCESSES, processes_of, without_density
 
 COVERAGE = "coverage"
 KEEPS_STATE = (
@@ -86,16 +88,24 @@ class Examination:
                 raise PortError(
                     f"the scenario has the profile {name!r}, which the port does not declare"
                 )
+            if lacking := [name for name in processes_of(scenario) if name not in port.features]:
+                raise PortError(
+                    f"the scenario has {' and '.join(lacking)}, which the port does not declare"
+                    + "; to leave out a table's density, give --column density=none"
+                    * ("density" in lacking and not scenario.density_scale_height)
+                )
             if flexpart:
                 scenario = replace(scenario, profile=as_flexpart(scenario.profile))
-            self.profiles += [scenario.profile] * (scenario.profile not in self.profiles)
+            plain = without_density(scenario.profile)
+            self.profiles += [plain] * (plain not in self.profiles)
         self.scenario, self.time_step = scenario, time_step
         self.schemes = [name for name in (*INTEGRATORS, *OWN_SCHEMES) if name in port.features]
         self.stated: list[Comparison] = []
         self.analyses = {
-            # Our three schemes surely share a generator, so only one tests it at length.
+            # Our schemes surely share a generator, so only one tests it at length.
             name: Analysis(
                 Subject(port, name, self.profiles, seed),
+                scenario,
                 1 if name in INTEGRATORS and self.schemes[:1] != [name] else GENERATOR_REQUESTS,
             )
             for name in {*INTEGRATORS, *self.schemes}
@@ -136,7 +146,10 @@ class Examination:
         if not self.stated and not any(one.comparisons for one in self.analyses.values()):
             for name in self.schemes[:1] or {"turbulence"} & self.port.features:
                 self._equation(name, self.profiles)
-        found = {name: self.analyses[name].comparisons for name in self.schemes}
+        found = {}
+        for name in self.schemes:
+            found[f"{name}, processes"] = self.analyses[name].process_comparisons
+            found[name] = self.analyses[name].comparisons
         return {
             name: terms for name, terms in (found | {"turbulence": self.stated}).items() if terms
         }
@@ -146,8 +159,7 @@ class Examination:
         for vector in load_vectors():
             case = vector.case
             yield Task("vector", case.name, case.needs, partial(comparer.vector, vector))
-        own_profile = self.scenario.profile if self.scenario else None
-        for name, (needs, cases) in families(features, own_profile, self.flexpart).items():
+        for name, (needs, cases) in families(features, self.scenario, self.flexpart).items():
             run = partial(comparer.generated, name, cases, self.profiles)
             yield Task("generated", name, needs, run)
         for name, scheme, needs, check in statistical_checks(
@@ -160,6 +172,15 @@ class Examination:
         for name in INTEGRATORS:
             run = partial(Analysis.part, self.analyses[name], "generator")
             yield Task("generator", f"{name}/own-noise", frozenset({name, "random"}), run)
+            if comparer.variant and name in features:
+                for word, run in self._processes(name).items():
+                    yield Task(word, name, frozenset(), run)
+
+    def _processes(self, scheme: str) -> dict[str, Callable[[], Finding]]:
+        analysis = self.analyses[scheme]
+        words = analysis.subject.processes
+        words += [TOGETHER] * (len(words) > 1)
+        return {word: partial(analysis.part, word) for word in words}
 
     def _own_schemes(self) -> Iterator[Task]:
         for name in (name for name in self.schemes if name in OWN_SCHEMES):
@@ -170,9 +191,12 @@ class Examination:
                 "finite": analysis.finite,
                 **{word: partial(analysis.part, word) for word in parts},
                 "weak-order": partial(finite_steps.weak_order, subject, self.shallow),
-                "limit": partial(finite_steps.limit, subject, self.shallow, mixed=False),
+                "limit": partial(finite_steps.limit, subject, self.shallow),
                 "well-mixed": partial(finite_steps.limit, subject, self.shallow, mixed=True),
             }
+            if subject.processes:
+                checks |= self._processes(name)
+                checks["limit-processes"] = partial(checks["limit"], carrying=True)
             yield Task("repeatable", name, frozenset(), analysis.repeatable)
             for check, run in checks.items():
                 yield Task(check, name, frozenset(), partial(analysis.if_repeatable, run))
@@ -197,8 +221,8 @@ class Examination:
             try:
                 with np.errstate(all="ignore"):
                     finding = task.run()
-            except Skipped:
-                pass
+            except Skipped as skipped:
+                finding = replace(finding, detail=str(skipped) or reason)
             except PortError as error:
                 raise PortError(f"in the check {task.name}, {error}") from None
         return replace(
@@ -225,16 +249,26 @@ class Examination:
                 if attempt.case.inputs.get("integrator", attempt.case.kind) == scheme
             }
             # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
-            seen = [case.scenario.profile for case in cases.values() if case.kind != "pair"]
-            found = self._equation(scheme, seen if scheme == "turbulence" else seen[:1])
+            single = [case for case in cases.values() if case.kind != "pair"]
+            if scheme != "turbulence":  # the first of each is enough
+                single = list({bool(case.processes): case for case in single[::-1]}.values())
+            seen = [without_density(case.scenario.profile) for case in single]
+            found = self._equation(scheme, seen, any(case.processes for case in single))
             # What a turbulence routine states counts only if there are no steps to go by.
             equation += found if scheme in INTEGRATORS or not self.schemes else []
-            words = "; ".join(f.detail.partition("\n")[0] for f in found if f.verdict == "fail")
-            if words and not named.keys() & cases:
-                named |= dict.fromkeys(cases, words)
+            wrong = {f.check: f.detail.partition("\n")[0] for f in found if f.verdict == "fail"}
+            recognised = bool(named.keys() & cases)
+            for name, case in cases.items():
+                parts = [
+                    w for w in wrong if w in case.processes or not (w in PROCESSES or recognised)
+                ]
+                if parts and name not in named:
+                    named[name] = "; ".join(wrong[word] for word in parts)
         return named, equation
 
-    def _equation(self, scheme: str, seen: Sequence[Profile]) -> list[Finding]:
+    def _equation(
+        self, scheme: str, seen: Sequence[Profile], carrying: bool = True
+    ) -> list[Finding]:
         """Each part of the equation, in the first of these profiles and ours of their kinds."""
         profiles = [p for p in self.profiles if name_of(p) in map(name_of, seen)]
         profiles += [profile for profile in seen[:1] if profile not in profiles]
@@ -243,11 +277,12 @@ class Examination:
             runs = {word: partial(self._stated, word, profiles) for word in PARTS[:4]}
         elif profiles:
             analysis = self.analyses[scheme] = Analysis(
-                Subject(self.port, scheme, profiles, self.seed)
+                Subject(self.port, scheme, profiles, self.seed), self.scenario
             )
             runs = {
                 word: partial(analysis.if_repeatable, partial(analysis.part, word))
                 for word in analysis.parts
+                if carrying or word not in PROCESSES
             }
         return [self._perform(Task(word, scheme, frozenset(), run)) for word, run in runs.items()]
 
@@ -269,7 +304,7 @@ class Examination:
         features = self.port.features
         if (
             "turbulence" in features
-            and not {*self.schemes, "pair", "adaptive", "random"} & features
+            and not {*self.schemes, "pair", "adaptive", "random", *PROCESSES} & features
         ):
             seen = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
             enough = seen >= set(map(name_of, self.profiles))

@@ -1,7 +1,13 @@
-"""The diffusion limit ∂c/∂t = ∂/∂z (K ∂c/∂z), with K = σ²τ and no flux through the walls."""
+"""The diffusion limit, with K = σ²τ and no flux through the walls.
+
+∂c/∂t = ∂/∂z (K ∂c/∂z + (w_s - gK) c) - κc, for the density's g = ρ′/ρ and the loss rate κ.
+"""
+
+import math
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import solve_banded
+from scipy.special import exprel
 
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
@@ -25,7 +31,7 @@ def diffusivity(profile: Profile, height: Floats) -> tuple[Floats, Floats]:
 def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
     """The centres of equal cells, and the share of the release in each at the final time.
 
-    Finite volumes, of second order in the cell size, and exact in time.
+    Finite volumes, of second order in the cell size. The time steps are refined with the cells.
     """
     size = scenario.depth / cells
     centres = (np.arange(cells) + 0.5) * size
@@ -33,7 +39,14 @@ def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
     between = size * (0.5 + (np.arange((cells - 1) * POINTS_PER_CELL) + 0.5) / POINTS_PER_CELL)
     resistance = (1 / diffusivity(scenario.profile, between)[0]).reshape(cells - 1, -1).mean(axis=1)
     exchange = 1 / (resistance * size**2)
-    rates, modes = eigh_tridiagonal(np.append(exchange, 0) + np.append(0, exchange), -exchange)
+    # These fluxes vanish for the exact steady profile, however steep it is.
+    fall = scenario.settling_velocity * size * resistance - np.diff(
+        np.log(scenario.density(centres))
+    )
+    up, down = exchange / exprel(fall), exchange / exprel(-fall)
+    depositing = ((scenario.deposition_height - centres) / size + 0.5).clip(0, 1)
+    leaving = np.append(up, 0) + np.append(0, down) + scenario.deposition_rate * depositing
+    bands = np.array([np.append(0, down), -leaving, np.append(up, 0)])
 
     low, high = scenario.release_range
     points = POINTS_PER_CELL * cells
@@ -41,5 +54,11 @@ def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
     lower, share = np.divmod(place.clip(0, cells - 1), 1)
     release = np.bincount(lower.astype(int), 1 - share, cells + 1)
     release += np.bincount(lower.astype(int) + 1, share, cells + 1)
-    decay = np.exp(-(rates - rates[0]) * scenario.duration)  # the first is zero but for rounding
-    return centres, modes @ (decay * (release[:cells] / points @ modes))
+
+    # The (1, 2) Padé approximant of exp, as in kolmogorov.py.
+    steps, pole = cells // 4, 2 + 1j * math.sqrt(2)
+    shifted = bands * (scenario.duration / steps) - pole * np.array([[0], [1], [0]])
+    residue, mass = (6 + 2 * pole) / (pole - pole.conjugate()), release[:cells] / points
+    for _ in range(steps):
+        mass = 2 * (residue * solve_banded((1, 1), shifted, mass)).real
+    return centres, mass * math.exp(-scenario.decay_rate * scenario.duration)

@@ -6,10 +6,16 @@ import numpy as np
 
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.stepping.particles import Particles, Step
-from mlmc_verify.engine import Engine
-from mlmc_verify.faults.motion import moving
-from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case, Difference, answer, differences
+from mlmc_ref.stepping.particles import Step
+from mlmc_ref.stepping.processes import Carriers
+from mlmc_verify.oracle.comparison.cases import (
+    PATH_KINDS,
+    Case,
+    Difference,
+    answer,
+    carrying,
+    differences,
+)
 from mlmc_verify.oracle.comparison.diagnosis import Attempt
 from mlmc_verify.oracle.ports.protocol import session
 
@@ -62,7 +68,7 @@ def _sub_steps(case: Case, difference: Difference) -> list[str]:
     frame = "unfolded" if difference.output.startswith("coarse") else "folded"
     lines: list[str] = []
 
-    class Recording(Particles):
+    class Recording(Carriers):
         def note(self, name: str, h: Step, noise: Floats | None = None) -> None:
             sigma, tau, gradient = (float(values[0]) for values in self.turbulence)
             given = f"{float(np.ravel(h)[0]):.9g}"
@@ -72,6 +78,8 @@ def _sub_steps(case: Case, difference: Difference) -> list[str]:
                     f"after {name}({given}): x {self.height[0]:.12g}, u {self.velocity[0]:.12g}, "
                     f"S {self.sign[0]:+.0f}; σ {sigma:.9g}, τ {tau:.9g}, "
                     f"dσ²/dz {2 * sigma * gradient:z.9g}"
+                    + f"; mass {self.mass[0]:.9g}"
+                    * bool(case.processes)
                 )
 
         def kick(self, h: Step) -> None:
@@ -83,6 +91,14 @@ def _sub_steps(case: Case, difference: Difference) -> list[str]:
             super().drift(h)
             self.note("drift", h)
 
+        def scaled_kick(self, h: Step) -> None:
+            super().scaled_kick(h)
+            self.note("scaled-kick", h)
+
+        def glide(self, h: Step) -> None:
+            super().glide(h)
+            self.note("glide", h)
+
         def relax(self, h: Step, noise: Floats) -> None:
             super().relax(h, noise)
             self.note("relax", h, noise)
@@ -91,6 +107,6 @@ def _sub_steps(case: Case, difference: Difference) -> list[str]:
             super().euler(h, noise)
             self.note("euler", h, noise)
 
-    steps = answer(case, Engine(moving(Recording)))[difference.output].size
+    steps = answer(case, carrying(Recording))[difference.output].size
     each = len(lines) // steps
     return lines[difference.position * each :][:each]

@@ -1,6 +1,7 @@
 """A test case for another implementation: its inputs, our answer, and how close is close enough."""
 
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -12,14 +13,17 @@ from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import HomogeneousProfile, Profile, Turbulence
 from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.particles import Particles
+from mlmc_ref.stepping.particles import Frame, Particles, Step
+from mlmc_ref.stepping.processes import Carriers
+from mlmc_ref.stepping.stepper import Stepper
 from mlmc_ref.stepping.trajectories import trace
 from mlmc_verify.engine import Engine, Scheme
-from mlmc_verify.faults.motion import moving
+from mlmc_verify.oracle.processes import KEYWORDS, Processes, processes_of
 
 Answer: TypeAlias = dict[str, Floats]
 RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}
 PATH_KINDS = ("path", "pair")
+PATH_OUTPUTS = ("time", "height", "velocity", "mass")
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Case:
     @property
     def needs(self) -> frozenset[str]:
         """The features that a port must declare to get this case."""
-        needs = {self.kind, self.inputs.get("integrator")}
+        needs = {self.kind, self.inputs.get("integrator"), *self.processes}
         if self.scheme.adaptive_height is not None:
             needs.add("adaptive")
         if self.profile is not None:
@@ -50,7 +54,24 @@ class Case:
         profile = self.profile or HomogeneousProfile(depth=self.inputs["depth"])
         if self.kind not in PATH_KINDS:
             return Scenario(profile, release_height=0)
-        return Scenario(profile, *(self.inputs[key] for key in ("height", "velocity", "duration")))
+        release = (self.inputs[key] for key in ("height", "velocity", "duration"))
+        return Scenario(
+            profile, *release, **{k: v for k, v in self.inputs.items() if k in KEYWORDS}
+        )
+
+    @property
+    def processes(self) -> Processes:
+        return processes_of(self.scenario) if self.kind in PATH_KINDS else {}
+
+
+def carrying(kind: type[Carriers]) -> Engine:
+    """The engine with this kind of particles, whatever the processes."""
+
+    class Carrying(Stepper):
+        def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+            return kind(self.scenario, height, velocity, frame)
+
+    return Engine(Carrying)
 
 
 @np.errstate(all="ignore")
@@ -66,34 +87,65 @@ def answer(case: Case, engine: Engine) -> Answer:
         particles = stepper.start(inputs["height"], inputs["velocity"])
         particles.reflect()
         return {"height": particles.height, "velocity": particles.velocity, "sign": particles.sign}
-    paths = trace(stepper, inputs["noise"], "folded", None, inputs["steps"], case.kind == "pair")
-    return path_answer([np.array([p.time, p.height, p.velocity])[:, 1:, 0] for p in paths])
+    return path_answer([path[..., 0] for path in _traced(case, stepper, 1)])
+
+
+def _traced(case: Case, stepper: Stepper, copies: int) -> list[Floats]:
+    """For each path, its outputs by step and copy. There is a mass only if a process is on."""
+    masses: dict[tuple[Frame, int], list[float]] = defaultdict(list)
+    step = stepper.integrator.step
+
+    def weighed(particles: Particles, h: Step, noise: Floats) -> None:
+        step(particles, h, noise)
+        for number in particles.number.tolist():
+            mass = particles.mass[number] if isinstance(particles, Carriers) else 1.0
+            masses[particles.frame, number].append(mass)
+
+    if case.processes:
+        stepper = replace(stepper, integrator=replace(stepper.integrator, step=weighed))
+    noise = np.array(case.inputs["noise"], float)[:, None].repeat(copies, axis=1)
+    paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")
+    frames: tuple[Frame, Frame] = ("folded", "unfolded")
+    tables = []
+    for path, frame in zip(paths, frames, strict=False):
+        rows = [path.time[1:], path.height[1:], path.velocity[1:]]
+        if case.processes:
+            rows.append(
+                np.array([np.resize(masses[frame, n], len(rows[0])) for n in range(copies)]).T
+            )
+        tables.append(np.array(rows))
+    return tables
 
 
 def path_answer(paths: list[Floats]) -> Answer:
-    """From rows of time, height and velocity for the fine path, and for the coarse one if any."""
+    """From rows of PATH_OUTPUTS, the mass optional, for the fine path and any coarse one."""
     return {
         prefix + name: values
         for prefix, path in zip(("", "coarse_"), paths, strict=False)
-        for name, values in zip(("time", "height", "velocity"), path, strict=True)
+        for name, values in zip(PATH_OUTPUTS, path, strict=False)
     }
 
 
 def tolerances(case: Case, expected: Answer, precision: str) -> Answer:
     """The absolute difference allowed in each expected value."""
 
+    def sigma() -> float:
+        scenario = case.scenario
+        return float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
+
     def scale(name: str, values: Floats) -> Floats | float:
         if case.kind == "smooth":
             return 1.0
+        if name.endswith("mass"):
+            return 0.1
         scenario = case.scenario
-        sigma = float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
         if name.endswith("height"):
             return scenario.depth / 10
         if name.endswith("velocity"):
-            return sigma + float(abs(values).max())
+            return sigma() + float(abs(values).max())
         if name.endswith("time"):
             return scenario.duration / 10
-        return abs(values) + (sigma**2 / scenario.depth if name == "variance_gradient" else 0)
+        return abs(values) + (sigma() ** 2 / scenario.depth if name == "variance_gradient" else 0)
 
     relative = RELATIVE_TOLERANCE[precision]
     return {name: np.full(v.shape, relative * scale(name, v)) for name, v in expected.items()}
@@ -148,7 +200,12 @@ def is_robust(case: Case, expected: Answer) -> bool:
     def shaken(values: Floats) -> Floats:
         return values * (1 + 1e-6 * generator.uniform(-1, 1, values.size))
 
-    class Shaken(Particles):
+    class Shaken(Carriers):
+        def __init__(self, scenario: Scenario, height: Floats, *rest: Any) -> None:
+            if case.processes:  # which have jumps of their own
+                height = shaken(height).clip(0, scenario.depth)
+            super().__init__(scenario, height, *rest)
+
         @property
         def turbulence(self) -> Turbulence:
             near = shaken(self.height).clip(0, self.profile.depth)
@@ -158,13 +215,11 @@ def is_robust(case: Case, expected: Answer) -> bool:
             self.height, self.velocity = shaken(self.height), shaken(self.velocity)
             super().reflect()
 
-    stepper = Engine(moving(Shaken)).stepper(case.scenario, case.scheme)
-    noise = np.array(case.inputs["noise"])[:, None].repeat(32, axis=1)
+    stepper = carrying(Shaken).stepper(case.scenario, case.scheme)
     try:
-        paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")
+        copies = path_answer(_traced(case, stepper, 32))
     except InputError:
         return False
-    copies = path_answer([np.array([p.time, p.height, p.velocity])[:, 1:] for p in paths])
     allowed = tolerances(case, expected, "single")
     return all(
         len(copies[name]) == values.size

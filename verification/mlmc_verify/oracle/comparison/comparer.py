@@ -27,9 +27,18 @@ from mlmc_verify.oracle.comparison.vectors import Vector
 from mlmc_verify.oracle.equation.atmospheres import as_flexpart, time_scale
 from mlmc_verify.oracle.ports.port import Paths, Port, PortError, Skipped
 
+NO_VARIANT = "with a variant, processes are judged by their terms"
 EXAMPLES = 60
 SWEPT_HEIGHTS, SWEPT_CANDIDATES = 1024, 3
 MOST_RESTARTS = 5
+SHRUNK_FAMILIES, SHRINKING_CASES = 2, 250
+"""Shrinking is slow, and the later failures of a run mostly have the cause of the first."""
+MOST_CROSSINGS = 1000
+"""A path that runs away would keep a port in its loop of reflections."""
+
+
+class _SmallEnough(BaseException):
+    """Ends a search. Hypothesis would take an ordinary exception for another failure."""
 
 
 class Comparer:
@@ -44,6 +53,8 @@ class Comparer:
 
     def vector(self, vector: Vector) -> Finding:
         case, expected = vector.case, vector.expected
+        if self.variant and case.processes:
+            raise Skipped(NO_VARIANT)
         allowed = vector.tolerance[self.port.precision]
         if self.flexpart and case.profile:
             case = replace(case, profile=as_flexpart(case.profile))
@@ -60,12 +71,19 @@ class Comparer:
     def generated(
         self, family: str, cases: st.SearchStrategy[Case], swept: Sequence[Profile]
     ) -> Finding:
+        if self.variant and family.endswith("-processes"):
+            raise Skipped(NO_VARIANT)
         # Remembered, so that a port whose answers vary cannot derail the shrinking.
         tried: dict[str, Attempt | None] = {}
         broken: list[PortError] = []
         name, seed = f"generated/{family}", Trial(self.seed).fresh_seed(family)
+        earlier = sum(other.startswith("generated/") for other in self.failed)
+        spare = SHRINKING_CASES * (earlier < SHRUNK_FAMILIES)
 
         def test(case: Case) -> None:
+            nonlocal spare
+            if name in self.attempts and (spare := spare - 1) < 0:
+                raise _SmallEnough
             key = repr((case, case.profile and describe_profile(case.profile)))
             if key not in tried:
                 try:
@@ -77,8 +95,8 @@ class Comparer:
                 self.attempts[name] = attempt
                 raise Violation
 
-        if not smallest_violation(cases, test, EXAMPLES, seed) and not broken:
-            with suppress(Violation):
+        with suppress(Violation, _SmallEnough):
+            if not smallest_violation(cases, test, EXAMPLES, seed) and not broken:
                 for profile in swept:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
@@ -107,6 +125,10 @@ class Comparer:
             expected = answer(case, self.engine)
         except InputError:
             return None
+        if case.processes:
+            travel = abs(expected["velocity"]).max() * case.scenario.duration
+            if travel > MOST_CROSSINGS * case.scenario.depth:
+                return None
         try:
             got = self.port.answer(case)
         except Skipped:

@@ -52,7 +52,9 @@ def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, str]:
     failed = [attempt for attempt in attempts if attempt.difference]
     if _has_vector(failed) and all(a.right_in_single_precision for a in failed if a.case.name):
         return dict.fromkeys(failed, TOO_FEW_DIGITS)
-    return {a: _in_words(faults) for a, faults in _suspects(attempts, precision).items() if faults}
+    # The known mistakes are in the plain model, and one of them with no process would look alike.
+    plain = [attempt for attempt in attempts if not attempt.case.processes]
+    return {a: _in_words(faults) for a, faults in _suspects(plain, precision).items() if faults}
 
 
 def _suspects(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[Fault]]:

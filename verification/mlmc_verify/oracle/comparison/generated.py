@@ -1,27 +1,37 @@
 """Cases that Hypothesis makes up, and can shrink."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks.properties import PROFILES, between, flights
 from mlmc_verify.engine import Scheme
 from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
 from mlmc_verify.oracle.equation.atmospheres import as_flexpart
 from mlmc_verify.oracle.ports.port import most_normals
+from mlmc_verify.oracle.processes import (
+    PROCESSES,
+    keywords_of,
+    processes_of,
+    with_density,
+    with_only,
+    without_density,
+)
 
 Profiles = st.SearchStrategy[Profile]
 Family = tuple[frozenset[str], st.SearchStrategy[Case]]
 
 
-def families(features: Collection[str], own: Profile | None, flexpart: bool) -> dict[str, Family]:
+def families(features: Collection[str], own: Scenario | None, flexpart: bool) -> dict[str, Family]:
     """By name, the features that each family of cases needs, and its strategy."""
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
-    profiles = st.one_of(declared) if own is None else st.just(own) | st.one_of(declared)
+    profiles = st.one_of([st.just(without_density(own.profile)), *declared] if own else declared)
     profiles = profiles.map(as_flexpart) if flexpart else profiles
     found: dict[str, Family] = {
         "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
@@ -36,7 +46,54 @@ def families(features: Collection[str], own: Profile | None, flexpart: bool) -> 
                     needs,
                     _paths(profiles, name, kind, adaptive),
                 )
+        processes = [process for process in PROCESSES if process in features]
+        found[f"{name}-processes"] = (
+            frozenset({name, *(processes or PROCESSES)}),
+            _with_processes(profiles, name, features, own),
+        )
     return found
+
+
+@st.composite
+def _with_processes(
+    draw: st.DrawFn,
+    profiles: Profiles,
+    integrator: str,
+    features: Collection[str],
+    own: Scenario | None,
+) -> Case:
+    """Any kind of path that the port declares, with some of its processes or the user's own."""
+    kind = "pair" if "pair" in features and draw(st.booleans()) else "path"
+    adapts = "adaptive" in features and INTEGRATORS[integrator].allows_adaptive
+    adaptive = adapts and draw(st.booleans())
+    if own and processes_of(own) and draw(st.booleans()):
+        case, scenario = draw(_paths(st.just(own.profile), integrator, kind, adaptive)), own
+    else:
+        case = draw(_paths(profiles, integrator, kind, adaptive))
+        declared = st.sampled_from([name for name in PROCESSES if name in features])
+        chosen = draw(st.lists(declared, min_size=1, unique=True))
+        scenario = with_only(draw(_every_process(case.scenario)), chosen)
+    return replace(case, inputs=case.inputs | keywords_of(scenario), profile=scenario.profile)
+
+
+@st.composite
+def _every_process(draw: st.DrawFn, plain: Scenario) -> Scenario:
+    def about(size: float) -> float:
+        return float(f"{size * draw(between(0.1, 2)):.3g}")
+
+    profile, layer = plain.profile, about(plain.depth / 2.1)
+    if (rows := len(getattr(profile, "height", ()))) and draw(st.booleans()):
+        profile = with_density(profile, [about(1) for _ in range(rows)])
+    slowest = float(profile.turbulence(np.linspace(0, plain.depth, 101))[0].min())
+    return replace(
+        plain,
+        profile=profile,
+        density_scale_height=None if profile is not plain.profile else about(10 * plain.depth),
+        settling_velocity=about(slowest) * draw(st.sampled_from([1, 1, -1])),
+        deposition_velocity=about(layer / plain.duration),
+        deposition_height=layer,
+        half_life=about(5 * plain.duration),
+    )
 
 
 @st.composite

@@ -11,8 +11,9 @@ from mlmc_ref.estimation.sampling.scout import scout
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
-from mlmc_verify.checks.catalogue import ADAPTIVE, UNIFORM
+from mlmc_verify.checks.catalogue import ADAPTIVE
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme, State
 from mlmc_verify.findings import Finding
@@ -33,7 +34,7 @@ def statistical_checks(
     if flexpart:
         scenario = replace(scenario, profile=as_flexpart(scenario.profile))
     profile = describe_profile(scenario.profile)["name"]
-    for scheme in UNIFORM:
+    for scheme in map(Scheme, INTEGRATORS):
         table: list[tuple[str, set[str], Check]] = [
             ("ou-law", {"homogeneous"}, homogeneous.velocity_law),
             ("limit", {"neutral"}, convergence.shallow_limit),

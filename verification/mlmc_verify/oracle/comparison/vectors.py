@@ -12,8 +12,9 @@ from mlmc_ref.io.description import PROFILES
 from mlmc_ref.io.files import PathLike, make_folder, write_text
 from mlmc_verify.oracle.comparison.cases import Answer, Case
 
-FORMAT = "mlmc-verify-vectors/1"
-FILES = ("vectors.json", "vectors.schema.json")
+FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}
+"""A program written for the first file would misread the cases of the second."""
+FILES = (*FORMATS, "vectors.schema.json")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,7 @@ class Vector:
     expected: Answer
     tolerance: dict[str, Answer]
     catches: str
-    """The name of a planted fault that this vector exposes."""
+    """The name of a mistake that this vector exposes."""
     note: str
 
 
@@ -36,7 +37,7 @@ def load_vectors() -> list[Vector]:
         return {name: np.array(values, dtype=float) for name, values in lists.items()}
 
     vectors = []
-    for entry in json.loads(_packaged(FILES[0]))["cases"]:
+    for entry in (case for name in FORMATS for case in json.loads(_packaged(name))["cases"]):
         parameters = dict(entry.get("profile", {}))
         profile = PROFILES[parameters.pop("name")](**parameters) if parameters else None
         tolerance = {precision: arrays(lists) for precision, lists in entry["tolerance"].items()}

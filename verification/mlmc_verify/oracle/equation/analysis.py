@@ -1,15 +1,18 @@
 """The verdict on each part of the equation that one scheme of a port solves."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from dataclasses import replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.equation import walls
 from mlmc_verify.oracle.equation.atmospheres import label, name_of, probe_heights
+from mlmc_verify.oracle.equation.effects import Effects, strong
 from mlmc_verify.oracle.equation.recovery import Recovery, recover
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.equation.terms import (
@@ -24,8 +27,10 @@ from mlmc_verify.oracle.equation.wording import in_words
 from mlmc_verify.oracle.generator import verdict as generator
 from mlmc_verify.oracle.generator.draws import Draws
 from mlmc_verify.oracle.ports.port import Port
+from mlmc_verify.oracle.processes import PROCESSES, processes_of, with_only, without_density
 
-PARTS = ("tau", "sigma", "drift", "drift-u2", "transport", "ground", "lid", "generator")
+PARTS = ("tau", "sigma", "drift", "drift-u2", "transport", "ground", "lid", "generator", *PROCESSES)
+TOGETHER = "together"
 WALLS = ("ground", "lid")
 GENERATOR_REQUESTS = 3
 LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
@@ -37,11 +42,16 @@ MOST_SENTENCES = 4
 class Analysis:
     """Measures when first asked, and once."""
 
-    def __init__(self, subject: Subject, generator_requests: int = GENERATOR_REQUESTS) -> None:
+    def __init__(
+        self, subject: Subject, own: Scenario | None, generator_requests: int = GENERATOR_REQUESTS
+    ) -> None:
+        self.own = own
         self.subject, self.draws = subject, Draws(subject, generator_requests)
         self.terms = list((DISPLACEMENT if subject.displaces else LANGEVIN).values())
-        self.parts = [*dict.fromkeys(term.word for term in self.terms), *WALLS]
+        self.parts = [*dict.fromkeys(term.word for term in self.terms), *WALLS, *subject.processes]
         self.comparisons: list[Comparison] = []
+        self.process_comparisons: list[Comparison] = []
+        self._rebound = cache(partial(walls.rebound, subject))
 
     @cached_property
     def generator(self) -> generator.Verdict:
@@ -96,8 +106,10 @@ class Analysis:
     def part(self, word: str) -> Finding:
         if word == "generator":
             return self.generator.finding
+        if word in (*PROCESSES, TOGETHER):
+            return self._process(word)
         if word in WALLS:
-            found = [walls.rebound(self.subject, p, word) for p in self.subject.profiles]
+            found = [self._rebound(p, word) for p in self.subject.profiles]
             resolved = any(one.resolved for one in found)
             return _finding(
                 f"the {word} mirrors a particle that crosses it",
@@ -108,10 +120,49 @@ class Analysis:
         chosen = [c for one in self._recoveries for c in one.comparisons if c.term.word == word]
         return term_finding(chosen)
 
+    @cached_property
+    def _effects(self) -> list[tuple[Effects, Scenario]]:
+        every = (Effects(self.subject, one.comparisons) for one in self._recoveries)
+        return [(effects, strong(self.subject, effects.profile)) for effects in every]
 
-def term_finding(comparisons: Sequence[Comparison]) -> Finding:
+    def _process(self, word: str) -> Finding:
+        """One process alone, with all else that it does; or all of them together."""
+        names = self.subject.processes if word == TOGETHER else [word]
+        resolved, further = [], []
+        for effects, scenario in self._effects:
+            first, *others = effects.of(with_only(scenario, names), word)
+            resolved.append(first)
+            further += others
+            # The user's own values may be too weak to resolve, so they can only fail it.
+            if self.own and without_density(self.own.profile) == effects.profile:
+                own = with_only(self.own, names)
+                further += effects.of(own, word) if processes_of(own) else []
+        wrong = [found for found in further if found.off.any()]
+        if word != TOGETHER:
+            self.process_comparisons += resolved + wrong
+        problems = [*map(in_words, wrong), *(self._settling_walls() if word == "settling" else ())]
+        finding = term_finding(resolved, problems)
+        if word == TOGETHER:
+            return replace(finding, claim="with all its processes on, their effects add up")
+        return finding
+
+    def _settling_walls(self) -> list[str]:
+        """Only at walls that are right without settling."""
+        return [
+            problem
+            for wall in WALLS
+            for effects, scenario in self._effects
+            if not self._rebound(effects.profile, wall).problems
+            for problem in self._rebound(effects.profile, wall, scenario.settling_velocity).problems
+        ]
+
+
+def term_finding(
+    comparisons: Sequence[Comparison], further_problems: Sequence[str] = ()
+) -> Finding:
     claim = f"{comparisons[0].term.name} is as specified"
     problems = [in_words(found) for found in comparisons if found.off.any()]
+    problems = list(dict.fromkeys([*problems, *further_problems]))
     shares = {size: _share_resolved(comparisons, size) for size in LEAST_RESOLVED}
     reach = ", ".join(f"to {size:.0%} at {share:.0%}" for size, share in shares.items())
     reach = f"resolved {reach} of heights"

@@ -17,7 +17,9 @@ from mlmc_verify.checks.scenarios import well_mixed
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.equation.atmospheres import label, time_scale
-from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.oracle.equation.effects import strong
+from mlmc_verify.oracle.equation.subject import Ends, Subject
+from mlmc_verify.oracle.processes import processes_of, with_only
 from mlmc_verify.statistics import Means, agreement, critical_z, fit_order
 from mlmc_verify.truth.diffusion import CELLS, diffuse, diffusivity
 from mlmc_verify.truth.exact import refine
@@ -41,7 +43,7 @@ Function = Callable[[State], Floats]
 def _truth(
     scenario: Scenario, displaces: bool, function: Function, tolerance: float
 ) -> tuple[Floats, float]:
-    """The mean of a function of the final state, and the error of that."""
+    """The mean of the mass times a function of the final state, and the error of that."""
     if displaces:
         fine, coarse = (
             function(State(height, np.zeros_like(height))) @ mass
@@ -53,9 +55,27 @@ def _truth(
 
 
 @lru_cache(maxsize=16)
-def _mean_height(scenario: Scenario, displaces: bool) -> tuple[float, float]:
-    value, error = _truth(scenario, displaces, lambda state: state.height, 1e-5 * scenario.depth)
-    return float(value), error
+def _plume(scenario: Scenario, displaces: bool) -> tuple[float, float, float]:
+    """The mean height of the airborne mass, the error of that, and the mass."""
+
+    def moments(state: State) -> Floats:
+        return np.array([state.height, np.full_like(state.height, scenario.depth)])
+
+    stable = replace(scenario, half_life=None)  # decay takes the same share everywhere
+    (moment, whole), error = _truth(stable, displaces, moments, 1e-5 * scenario.depth)
+    mass = float(whole / scenario.depth)
+    return (
+        float(moment / mass),
+        error / mass,
+        mass * math.exp(-scenario.decay_rate * scenario.duration),
+    )
+
+
+def _air_below(scenario: Scenario) -> tuple[Floats, Floats]:
+    """Heights, and the share of the layer's air that is below each."""
+    height = np.linspace(0, scenario.depth, 4001)
+    below = np.append(0, scenario.density((height[1:] + height[:-1]) / 2).cumsum())
+    return height, below / below[-1]
 
 
 def _probes(scenario: Scenario, displaces: bool, state: State) -> dict[str, Floats]:
@@ -78,22 +98,31 @@ def _true_probes(scenario: Scenario, displaces: bool) -> tuple[Floats, float]:
     return _truth(scenario, displaces, function, 2e-3)
 
 
-def _run(subject: Subject, scenario: Scenario, steps: int, count: int, purpose: str) -> State:
-    random = RandomNoise(subject.random(purpose, steps), count)
-    height, velocity = scenario.release(*random.release())
-    start = State(height, velocity * (not subject.displaces))
+def _run(
+    subject: Subject, scenario: Scenario, steps: int, count: int, purpose: str, mixed: bool = False
+) -> Ends:
+    """If `mixed`, from a layer that is filled as it is with air."""
+    uniform, normal = RandomNoise(subject.random(purpose, steps), count).release()
+    if mixed:
+        height, below = _air_below(scenario := well_mixed(scenario))
+        uniform = np.interp(uniform, below, height / scenario.depth)
+    height, velocity = scenario.release(uniform, normal)
+    start, h = State(height, velocity * (not subject.displaces)), scenario.duration / steps
     return subject.final(
-        scenario.profile, start, scenario.duration / steps, steps, (purpose, steps)
+        scenario.profile, start, h, steps, (purpose, steps), processes_of(scenario)
     )
 
 
-def _outside(state: State, depth: float) -> str | None:
-    lost = ~((state.height >= 0) & (state.height <= depth * (1 + 1e-6)) & np.isfinite(state[1]))
+def _outside(ends: Ends, depth: float) -> str | None:
+    inside = (ends.height >= 0) & (ends.height <= depth * (1 + 1e-6))
+    lost = ~(inside & np.isfinite(ends).all(axis=0))
     problem = f"{lost.sum():,} of {lost.size:,} particles end outside the layer, or are not finite"
     return problem if lost.any() else None
 
 
-def limit(subject: Subject, profile: Profile, mixed: bool) -> Finding:
+def limit(
+    subject: Subject, profile: Profile, mixed: bool = False, carrying: bool = False
+) -> Finding:
     """Finds what single steps cannot, such as a profile that is not looked up again."""
     height = np.linspace(0, profile.depth, 201)
     scale = time_scale(profile, height, subject.displaces, profile.depth)
@@ -103,15 +132,25 @@ def limit(subject: Subject, profile: Profile, mixed: bool) -> Finding:
     scenario = Scenario(profile, 0.2 * profile.depth, "equilibrium", duration)
     claim = "extrapolated to h = 0, a plume follows the deterministic solution"
     if mixed:
-        scenario, claim = well_mixed(scenario), "a well-mixed layer stays so, as h → 0"
+        claim = "a well-mixed layer stays so, as h → 0"
+    if carrying:
+        release = {
+            key: getattr(scenario, key)
+            for key in ("release_height", "release_velocity", "duration")
+        }
+        scenario = replace(strong(subject, profile), **release)
+        claim = f"with all its processes on, and {claim}"
     states = [
-        _run(subject, scenario, steps, LIMIT_PARTICLES[subject.takes_noise], claim)
+        _run(subject, scenario, steps, LIMIT_PARTICLES[subject.takes_noise], claim, mixed)
         for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
     ]
     if problem := _outside(states[0], profile.depth):
         return Finding(check="", claim=claim, verdict="fail", detail=problem)
-    fine, coarse = (_probes(scenario, subject.displaces, state) for state in states)
-    means = Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+    fine, coarse = (_probes(scenario, subject.displaces, State(*ends[:2])) for ends in states)
+    fine_mass, coarse_mass = (np.nan_to_num(ends.mass) for ends in states)
+    means = Means.of(
+        {name: 2 * fine_mass * fine[name] - coarse_mass * coarse[name] for name in fine}
+    )
     truth, error = (0.0, 0.0) if mixed else _true_probes(scenario, subject.displaces)
     means = means._replace(error=np.hypot(means.error, error))
     finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
@@ -133,7 +172,7 @@ def weak_order(subject: Subject, profile: Profile) -> Finding:
         speed = 1.5 * float(profile.turbulence(middle)[0][0])
         starts = [(float(middle[0]), speed), (float(middle[0]), -speed)]
     two = [Scenario(profile, *start, float(f"{duration:.2g}")) for start in starts]
-    (upper, upper_error), (lower, lower_error) = (_mean_height(s, subject.displaces) for s in two)
+    (upper, upper_error, _), (lower, lower_error, _) = (_plume(s, subject.displaces) for s in two)
     count, gaps = ORDER_PARTICLES * (4 if subject.displaces else 1), {}
     for steps in ORDER_STEPS:
         first, second = (_run(subject, s, steps, count, "order").height for s in two)
@@ -154,7 +193,7 @@ def weak_order(subject: Subject, profile: Profile) -> Finding:
 
     seen = (abs(bias) > 3 * error) & (np.sign(bias) == np.sign(bias[np.argmax(abs(bias) / error)]))
     if seen.sum() < 2:
-        return replace(finding, detail=f"too little bias to show an order: {detail}")
+        return replace(finding, detail=f"an order needs a clear bias at two steps: {detail}")
     steps_seen, relative = np.array(ORDER_STEPS)[seen], (error / abs(bias))[seen]
     if seen.sum() > 3:
         order, spread, allowance, _ = fit_order(list(steps_seen), abs(bias[seen]), relative, count)
@@ -183,18 +222,30 @@ def bias_at(subject: Subject, scenario: Scenario, time_step: float) -> Finding:
     scenario = replace(scenario, duration=steps * time_step)
     affordable = BIAS_STEPS[subject.takes_noise] // steps // 4 * 2
     count = min(BIAS_PARTICLES, max(FEWEST_BIAS_PARTICLES, affordable))
-    plume, layer = (
-        _run(subject, s, steps, count, "bias") for s in (scenario, well_mixed(scenario))
-    )
+    plume = _run(subject, scenario, steps, count, "bias")
+    # What settles or is deposited does not stay well mixed.
+    layer = _run(subject, with_only(scenario, ["density"]), steps, count, "bias", mixed=True)
     claim = f"steps of {time_step:g} s keep every particle in the layer"
     if problem := _outside(plume, scenario.depth) or _outside(layer, scenario.depth):
         return Finding(check="", claim=claim, verdict="fail", detail=problem)
-    truth, truth_error = _mean_height(scenario, subject.displaces)
-    bias = float(plume.height.mean()) - truth
-    error = math.hypot(plume.height.std() / math.sqrt(count), truth_error)
+    truth, truth_error, airborne = _plume(scenario, subject.displaces)
+    if not (mass := float(plume.mass.mean())) > 0:
+        detail = "no mass is left to have a mean height; give a shorter --duration"
+        return Finding(check="", claim=claim, verdict="inconclusive", detail=detail)
+    weight = plume.mass / mass
+    bias = float(np.mean(weight * plume.height)) - truth
+    scatter = np.std(weight * (plume.height - truth - bias))
+    error, losses = math.hypot(scatter / math.sqrt(count), truth_error), ""
+    if scenario.decay_rate or scenario.deposition_rate:
+        doubt = math.hypot(
+            plume.mass.std() / math.sqrt(count), airborne * truth_error / scenario.depth
+        )
+        losses = (
+            f"The airborne mass is off by {mass - airborne:+.2g} ± {doubt:.1g}, of {airborne:.4g}. "
+        )
 
     height = np.sort(layer.height)
-    excess = (np.arange(count) + 0.5) / count - height / scenario.depth
+    excess = (np.arange(count) + 0.5) / count - np.interp(height, *_air_below(scenario))
     worst, noise = int(abs(excess).argmax()), kolmogi(1 - CONFIDENCE) / math.sqrt(count)
     mixing = f"stays well mixed to within {abs(excess[worst]) + noise:.2%} of its mass"
     if abs(excess[worst]) > noise:
@@ -208,7 +259,7 @@ def bias_at(subject: Subject, scenario: Scenario, time_step: float) -> Finding:
         verdict="pass",
         detail=f"at {time_step:g} s the mean height after {scenario.duration:g} s is off by "
         f"{bias:+.3g} ± {error:.2g} m, of {truth:.4g} m ({label(scenario.profile)}). "
-        f"A full layer {mixing}",
+        f"{losses}A full layer {mixing}",
         measured=bias,
         uncertainty=error,
         expected=0.0,

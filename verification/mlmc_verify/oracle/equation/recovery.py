@@ -109,7 +109,7 @@ def recover(subject: Subject, profile: Profile, draws: Draws, noise_doubt: float
         rungs = FINE_RUNGS + DISPLACEMENT_HEAD_START * subject.displaces
     table = {key: np.full((2, rungs.size, count), np.nan) for key in terms}
     broken, powers = np.zeros(count, bool), {}
-    for chosen, scale in _bands(subject, profile, height):
+    for chosen, scale in bands(subject, profile, height):
         probe = Probe(subject, profile, height[chosen], exact_in_single(scale / RATIO**rungs))
         for key, ladder in measure(probe).items():
             rows, powers[key] = len(ladder.values), ladder.power
@@ -121,7 +121,7 @@ def recover(subject: Subject, profile: Profile, draws: Draws, noise_doubt: float
     return Recovery([found[key] for key in terms], height[broken])
 
 
-def _bands(subject: Subject, profile: Profile, height: Floats) -> Iterator[tuple[Mask, float]]:
+def bands(subject: Subject, profile: Profile, height: Floats) -> Iterator[tuple[Mask, float]]:
     room = 2 * wall_distance(profile, height)
     band = 4 ** np.floor(np.log2(time_scale(profile, height, subject.displaces, room)) / 2)
     return ((band == scale, scale) for scale in np.unique(band))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,22 @@ from mlmc_verify.oracle.ports.port import (
     Port,
     PortError,
 )
+from mlmc_verify.oracle.processes import PROCESSES, Processes
 
 ROUNDING = {"double": 2.0**-53, "single": 2.0**-24}
+
+
+class Ends(NamedTuple):
+    height: Floats
+    velocity: Floats
+    mass: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
     port: Port
     feature: str
-    """se, gl, baoab, own, own-random or displacement."""
+    """One of our schemes, own, own-random or displacement."""
     profiles: list[Profile]
     seed: int
 
@@ -43,6 +51,10 @@ class Subject:
     def draws_noise(self) -> bool:
         return not self.takes_noise or "random" in self.port.features
 
+    @property
+    def processes(self) -> list[str]:
+        return [name for name in PROCESSES if name in self.port.features]
+
     def random(self, *purpose: object) -> np.random.Generator:
         return stream(Trial(self.seed).fresh_seed(self.feature, *purpose))
 
@@ -55,26 +67,42 @@ class Subject:
         noise: Floats | None,
         purpose: object,
         every_step: bool = False,
-    ) -> State:
+        processes: Processes | None = None,
+    ) -> Ends:
         """One request. Without `noise` the port draws its own, the same for the same `purpose`."""
         seed = 0 if noise is not None else int(self.random(purpose).integers(1, 2**31 - 1))
         scheme, term = Scheme(self.feature.removesuffix("-random")), Term(steps, False)
         rows = self.port.paths(
-            Paths(profile, scheme, term, h * steps, start, noise, every_step, seed)
+            Paths(profile, scheme, term, h * steps, start, noise, every_step, seed, processes or {})
         )
         count = start.height.size
         if len(rows) != (wanted := count * (steps if every_step else 1)):
             raise PortError(f"the port reported {len(rows)} states where {wanted} were asked for")
-        return State(*rows[:, 2:].T.reshape((2, count, steps) if every_step else (2, count)))
+        columns = rows[:, 2:].T if processes else np.vstack([rows[:, 2:].T, np.ones(wanted)])
+        return Ends(*columns.reshape((3, count, steps) if every_step else (3, count)))
 
     def step(
-        self, profile: Profile, start: State, h: float, noise: Floats, purpose: object = "probe"
+        self,
+        profile: Profile,
+        start: State,
+        h: float,
+        noise: Floats,
+        purpose: object = "probe",
+        processes: Processes | None = None,
     ) -> State:
         """One step, with these normals if the port takes any, and otherwise with its own draws."""
         given = noise[:, None] if self.takes_noise else None
-        return self.paths(profile, start, h, 1, given, purpose)
+        return State(*self.paths(profile, start, h, 1, given, purpose, False, processes)[:2])
 
-    def final(self, profile: Profile, start: State, h: float, steps: int, purpose: object) -> State:
+    def final(
+        self,
+        profile: Profile,
+        start: State,
+        h: float,
+        steps: int,
+        purpose: object,
+        processes: Processes | None = None,
+    ) -> Ends:
         """Any number of particles. The same `purpose` gives the same noise."""
         size, parts = max(2, min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // steps) // 2 * 2), []
         for first in range(0, start.height.size, size):
@@ -82,8 +110,10 @@ class Subject:
             if self.takes_noise:
                 shape = (part.height.size, steps)
                 noise = self.random(purpose, first).standard_normal(shape).round(4)
-            parts.append(self.paths(profile, part, h, steps, noise, (purpose, first)))
-        return State(*np.concatenate(parts, axis=1))
+            parts.append(
+                self.paths(profile, part, h, steps, noise, (purpose, first), False, processes)
+            )
+        return Ends(*np.concatenate(parts, axis=1))
 
     def sample_step(self, profile: Profile) -> Floats:
         """The end of an ordinary step of a few particles, which should always be the same."""

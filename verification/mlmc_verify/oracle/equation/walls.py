@@ -30,8 +30,13 @@ class Rebound(NamedTuple):
     problems: list[str]
 
 
-def rebound(subject: Subject, profile: Profile, wall: str) -> Rebound:
-    """Each particle has a twin with the same velocity and draws, so no other term is blamed."""
+def rebound(subject: Subject, profile: Profile, wall: str, settling: float = 0.0) -> Rebound:
+    """Each particle has a twin with the same velocity and draws, so no other term is blamed.
+
+    Velocities here are the particle's own, U - w_s, since that is what a wall reverses.
+    """
+    processes = {"settling": (settling,)} if settling else {}
+    carried = 0.0 if subject.displaces else settling
     position, inward = (0.0, 1.0) if wall == "ground" else (profile.depth, -1.0)
     place, random = np.array([position]), subject.random(wall)
     h = SHORT * float(time_scale(profile, place, subject.displaces, profile.depth)[0])
@@ -50,9 +55,10 @@ def rebound(subject: Subject, profile: Profile, wall: str) -> Rebound:
 
     def flown(start: State) -> tuple[State, State]:
         """Before and after a step, as distance from the wall and velocity away from it."""
-        given = State(*map(exact_in_single, (position + inward * start[0], inward * start[1])))
-        states = given, subject.step(profile, given, h, np.zeros(PARTICLES), wall)
-        before, after = (State(inward * (z - position), inward * u) for z, u in states)
+        exact = position + inward * start.height, inward * start.velocity + carried
+        given = State(*map(exact_in_single, exact))
+        states = given, subject.step(profile, given, h, np.zeros(PARTICLES), wall, processes)
+        before, after = (State(inward * (z - position), inward * (u - carried)) for z, u in states)
         return before, after
 
     start, end = flown(State(distance, -speed))
@@ -79,7 +85,16 @@ def rebound(subject: Subject, profile: Profile, wall: str) -> Rebound:
     for name, gap in gaps.items():
         error = gap.std() / math.sqrt(gap.size)
         if not abs(gap.mean()) <= allowed + critical_z(COMPARISONS) * error:
-            problems.append(f"{_in_words(wall, name, 1 + gap.mean())} ({label(profile)})")
+            words = _in_words(wall, name, 1 + gap.mean())
+            if carried and name == "speed":
+                turned = inward * np.mean(end.velocity + twin_end.velocity, where=chosen)
+                words = (
+                    f"the {wall} turns U into {2 + turned / carried:z.2f} w_s - U, "
+                    "where 2 w_s - U is right"
+                )
+            elif settling:
+                words = f"with settling, {words}"
+            problems.append(f"{words} ({label(profile)})")
     return Rebound(allowed < ROUGH_RESOLUTION, problems)
 
 

@@ -13,7 +13,7 @@ from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_verify.engine import State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, name_of, time_scale
-from mlmc_verify.oracle.equation.subject import Subject
+from mlmc_verify.oracle.equation.subject import Ends, Subject
 from mlmc_verify.oracle.ports.port import ROWS_PER_REQUEST
 
 Value = TypeVar("Value")
@@ -68,7 +68,7 @@ class Draws:
     def _start(self, count: int, velocity: float = 0.0) -> State:
         return State(self.height.repeat(count), np.full(count, velocity))
 
-    def _noisy_part(self, state: State) -> Floats:
+    def _noisy_part(self, state: State | Ends) -> Floats:
         return state.height - self.height if self.subject.displaces else state.velocity
 
     def _response(self, normals: Floats, h: float, velocity: float = 0.0) -> Floats:

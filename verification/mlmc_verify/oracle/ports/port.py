@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from mlmc_verify.oracle.comparison.cases import (
     Case,
     path_answer,
 )
+from mlmc_verify.oracle.processes import PROCESSES, Processes, processes_of
 
 OWN_SCHEMES = ("own", "own-random", "displacement")
 FEATURES = (
@@ -35,6 +36,7 @@ FEATURES = (
     "pair",
     "adaptive",
     "random",
+    *PROCESSES,
 )
 OUTPUTS = {
     "turbulence": ("sigma", "tau", "variance_gradient"),
@@ -49,7 +51,7 @@ class PortError(InputError):
 
 
 class Skipped(Exception):
-    """The port declined a request."""
+    """The port declined a request, unless another reason is given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,14 +65,15 @@ class Paths:
     """One row for each particle, or None if the port is to draw its own from `seed`."""
     every_step: bool
     seed: int = 0
+    processes: Processes = field(default_factory=dict)
 
     @staticmethod
     def of(case: Case) -> "Paths":
         inputs = case.inputs
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
         term, noise = Term(inputs["steps"], case.kind == "pair"), np.array([inputs["noise"]], float)
-        profile = case.scenario.profile
-        return Paths(profile, case.scheme, term, inputs["duration"], start, noise, True)
+        profile, duration = case.scenario.profile, inputs["duration"]
+        return Paths(profile, case.scheme, term, duration, start, noise, True, 0, case.processes)
 
 
 class Port(ABC):
@@ -91,7 +94,10 @@ class Port(ABC):
 
     @abstractmethod
     def paths(self, request: Paths) -> Floats:
-        """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle."""
+        """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle.
+
+        With any process, the mass is a fifth column.
+        """
 
     def restarted(self) -> AbstractContextManager["Port"]:
         """The same port with no memory of earlier requests, if that can be had."""
@@ -129,11 +135,9 @@ class PortSimulator:
             start = State(*scenario.release(*RandomNoise(generator, size).release()))
             noise = None if self.own_noise else generator.standard_normal((size, normals)).round(6)
             own_seed = int(generator.integers(1, 2**31 - 1))
-            request = Paths(
-                scenario.profile, scheme, term, scenario.duration, start, noise, False, own_seed
-            )
-            rows = self.port.paths(request)
-            paths = [rows[rows[:, 0] == path, 2:].T for path in range(1 + term.coupled)]
+            flight = scenario.profile, scheme, term, scenario.duration, start
+            rows = self.port.paths(Paths(*flight, noise, False, own_seed, processes_of(scenario)))
+            paths = [rows[rows[:, 0] == path, 2:4].T for path in range(1 + term.coupled)]
             if any(path.shape[1] != size for path in paths):
                 raise PortError(f"the port did not report one final state for each of {size} paths")
             parts.append(paths)

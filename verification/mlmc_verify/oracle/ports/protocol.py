@@ -83,7 +83,7 @@ class CommandPort(Port):
         term, noise = request.term, request.noise
         steps = term.steps if noise is None else noise.shape[1]
         most = 2 * request.start.height.size * (steps if request.every_step else 1)
-        reply = self._ask(_paths_request(request), 4, most)
+        reply = self._ask(_paths_request(request), 4 + bool(request.processes), most)
         if not ((reply[:, 0] == 0) | (reply[:, 0] == term.coupled)).all():
             self._child.fail("began a row of a paths reply with other than 0 (fine) or 1 (coarse)")
         return reply
@@ -136,7 +136,11 @@ def _paths_request(request: Paths) -> list[str]:
         f"{request.every_step:d} {0 if noise is None else noise.shape[1]} {request.seed}"
     )
     rows = _lines(*request.start, *(() if noise is None else noise.T))
-    return [f"paths {len(rows)}", *_profile_lines(request.profile), settings, *rows]
+    word, head = "paths", [*_profile_lines(request.profile), settings]
+    if request.processes:
+        word, head = "carry", [*head, str(len(request.processes))]
+        head += [line for process in request.processes.items() for line in _named(*process)]
+    return [f"{word} {len(rows)}", *head, *rows]
 
 
 def _lines(*columns: Iterable[float]) -> list[str]:
@@ -151,6 +155,11 @@ def _formatted(numbers: bytes, columns: int) -> list[str]:
 
 def _profile_lines(profile: Profile) -> list[str]:
     parameters: dict[str, Any] = describe_profile(profile)
+    parameters.pop("density", None)  # which is sent as a process
     name, numbers = parameters.pop("name"), [parameters.pop("depth"), parameters.pop("cutoff", 0.0)]
     numbers += np.array(list(parameters.values())).T.ravel().tolist()  # a table goes row by row
+    return _named(name, numbers)
+
+
+def _named(name: str, numbers: Sequence[float]) -> list[str]:
     return [f"{name} {len(numbers)}", " ".join(map(repr, numbers))]

@@ -1,5 +1,6 @@
 """An implementation in Python, as a port."""
 
+import math
 from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
@@ -13,12 +14,20 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Paths, Port, PortError, most_normals
+from mlmc_verify.oracle.processes import PROCESSES, Processes
 
 _METHODS = {
     name: name.replace("-", "_")
     for name in (*INTEGRATORS, *OWN_SCHEMES, "turbulence", "reflect", "smooth", "pair", "adaptive")
 }
 _METHODS["random"] = "normals"
+
+_OFF = {
+    "density": (math.inf,),
+    "settling": (0.0,),
+    "deposition": (0.0, Scenario.deposition_height),
+    "decay": (math.inf,),
+}
 
 Step = Callable[[Floats, Floats], Any]
 
@@ -32,6 +41,11 @@ class PythonPort(Port):
             f for f, method in _METHODS.items() if callable(getattr(implementation, method, None))
         ]
         profiles = getattr(implementation, "profiles", ())
+        processes = getattr(implementation, "processes", ())
+        if isinstance(processes, str):
+            processes = [processes]
+        if isinstance(processes, tuple | list | set):  # and not, say, a number of workers
+            present += [name for name in processes if isinstance(name, str)]
         self.declare(getattr(implementation, "precision", "double"), [*present, *profiles])
 
     def evaluate(self, case: Case) -> Floats:
@@ -39,7 +53,8 @@ class PythonPort(Port):
             key: np.array(v, float) if isinstance(v, list) else v for key, v in case.inputs.items()
         }
         if case.kind == "turbulence":
-            columns = self.code.turbulence(_parameters(case.scenario.profile), inputs["height"])
+            profile = self._parameters(case.scenario.profile, {})
+            columns = self.code.turbulence(profile, inputs["height"])
         elif case.kind == "reflect":
             columns = self.code.reflect(inputs["depth"], inputs["height"], inputs["velocity"])
         else:
@@ -47,8 +62,13 @@ class PythonPort(Port):
         return np.array(np.broadcast_arrays(*columns, inputs.get("height", 0.0))[:-1], float).T
 
     def paths(self, request: Paths) -> Floats:
+        rows = self._rows(request)
+        return rows if request.processes else rows[:, :4]
+
+    def _rows(self, request: Paths) -> Floats:
         (name, adaptive_height), term = request.scheme, request.term
-        profile, h = _parameters(request.profile), request.duration / term.steps
+        profile = self._parameters(request.profile, request.processes)
+        h, mass = request.duration / term.steps, 1.0
         height, velocity = (values.copy() for values in request.start)
         if adaptive_height is not None:
             rows: list[Any] = []
@@ -56,29 +76,32 @@ class PythonPort(Port):
                 settings = (term.coupled, term.steps, request.duration, adaptive_height)
                 steps = list(self.code.adaptive(name, profile, *start, *settings))
                 rows += steps if request.every_step else {s[0]: s for s in steps}.values()
-            return np.array(rows, dtype=float).reshape(-1, 4)
+            return np.array([(*row, 1.0)[:5] for row in rows], dtype=float).reshape(-1, 5)
         if term.coupled:
             histories = self.code.pair(name, profile, height, velocity, h, self._noise(request).T)
         else:
             histories = [[]]
             for step in self._steps(request, profile, h):
-                height, velocity = step(height, velocity)
-                histories[0].append(np.array(np.broadcast_arrays(height, velocity)))
+                height, velocity, kept = (*step(height, velocity), 1.0)[:3]
+                mass = mass * kept
+                histories[0].append(np.array(np.broadcast_arrays(height, velocity, mass)))
         blocks = []
         for path, history in enumerate(histories):
-            states = np.array(history, dtype=float)
-            if states.shape != (term.steps >> path, 2, request.start.height.size):
+            states = np.array([np.broadcast_arrays(*state, 1.0)[:3] for state in history], float)
+            if states.shape != (term.steps >> path, 3, request.start.height.size):
                 raise PortError("expected (heights, velocities) of all particles after every step")
             for index in range(len(states)) if request.every_step else [len(states) - 1]:
-                labels = np.broadcast_to([[path], [(index + 1) * h * 2**path]], states[index].shape)
+                labels = np.broadcast_to(
+                    [[path], [(index + 1) * h * 2**path]], (2, states.shape[2])
+                )
                 blocks.append(np.vstack([labels, states[index]]).T)
-        return np.stack(blocks, axis=1).reshape(-1, 4)
+        return np.stack(blocks, axis=1).reshape(-1, 5)
 
     def _steps(self, request: Paths, profile: SimpleNamespace, h: float) -> list[Step]:
         name, code = request.scheme.integrator, self.code
         draws = name == "own" and request.noise is None and "own-random" in self.features
         if name != "displacement" and not draws:
-            step = getattr(code, name)
+            step = getattr(code, _METHODS[name])
             return [
                 lambda x, u, normals=normals: step(profile, x, u, h, normals)  # type: ignore[misc]
                 for normals in self._noise(request).T.copy()
@@ -86,7 +109,12 @@ class PythonPort(Port):
         random = getattr(code, "generator", np.random.default_rng)(request.seed)
         if draws:
             return [lambda x, u: code.own_random(profile, x, u, h, random)] * request.term.steps
-        return [lambda x, u: (code.displacement(profile, x, h, random), 0.0)] * request.term.steps
+
+        def displaced(x: Floats, u: Floats) -> Any:
+            moved = code.displacement(profile, x, h, random)
+            return (moved[0], 0.0, *moved[1:]) if isinstance(moved, tuple) else (moved, 0.0)
+
+        return [displaced] * request.term.steps
 
     def _noise(self, request: Paths) -> Floats:
         if request.noise is not None:
@@ -96,6 +124,14 @@ class PythonPort(Port):
             normals = most_normals(Scenario(request.profile, 0), request.scheme, request.term)
         return np.reshape(self.code.normals(count * normals, request.seed), (count, normals))
 
-
-def _parameters(profile: Profile) -> SimpleNamespace:
-    return SimpleNamespace(**{"cutoff": 0.0} | describe_profile(profile))
+    def _parameters(self, profile: Profile, processes: Processes) -> SimpleNamespace:
+        """With the keywords of each declared process, whose values may switch it off."""
+        found = {"cutoff": 0.0} | describe_profile(profile)
+        found.pop("density", None)
+        for name in self.features & PROCESSES.keys():
+            numbers = processes.get(name, _OFF[name])
+            if name == "density":
+                is_column = len(numbers) > 1
+                found["density"], numbers = (numbers, _OFF[name]) if is_column else (None, numbers)
+            found |= zip(PROCESSES[name], numbers, strict=True)
+        return SimpleNamespace(**found)
