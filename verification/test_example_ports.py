@@ -30,9 +30,7 @@ def altered(folder, *edits, flags=(), source="port.c"):
 
 def declaring(features):
     """The edits that make the C port declare only these."""
-    first = "se gl baoab neutral homogeneous hanna-neutral hanna-stable "
-    second = "hanna-unstable table turbulence reflect smooth pair adaptive random"
-    return first, "", second, features
+    return "#ifndef FEATURES", f'#define FEATURES "{features}"\n#ifndef FEATURES'
 
 
 def failures(outcome):
@@ -43,8 +41,15 @@ def failures(outcome):
 @pytest.mark.parametrize(
     ("compiler", "source", "flags", "precision", "only", "least"),
     [
-        ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab/", "gl-adaptive/"), 111),
-        ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/gl", "generator/gl"), 91),
+        ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab-w/", "gl-adaptive/"), 177),
+        (
+            "cc",
+            "port.c",
+            ("-DSINGLE",),
+            "single",
+            ("vector/", "generated/gl-p", "generator/gl"),
+            148,
+        ),
         ("gfortran", "port.f90", (), "double", ("vector/", "generated/gl", "limit/gl/own"), 59),
     ],
     ids=["c", "c-single", "fortran"],
@@ -59,7 +64,7 @@ def test_an_example_passes(verify, tmp_path, compiler, source, flags, precision,
 
 MISTAKES = {
     "no-u-squared": ("(1 + u * u / (a.sigma * a.sigma)) * a.dvar", "a.dvar"),
-    "gradient-doubled": ("* a.dvar / 2", "* a.dvar"),
+    "gradient-doubled": ("* a.dvar / 2; }", "* a.dvar; }"),
     "gradient-in-cutoff": ("if (clamped != z) a.dvar = 0;", ""),
     "lid-not-reversed": ("p->x = p->x < 0 ?", "if (p->x > depth) p->u = -p->u; p->x = p->x < 0 ?"),
     "clamped": ("p->x < 0 ? -p->x : 2 * depth - p->x", "p->x < 0 ? 0 : depth"),
@@ -95,6 +100,42 @@ def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precis
     (diagnosis,) = named - {None}
     assert diagnosis.endswith(f"({fault})")
     assert "; or " not in diagnosis
+
+
+PROCESS_MISTAKES = [
+    ("se", "density", "+ thinning(a, p->x) - p->u", "- p->u"),
+    ("gl", "settling", "p->u = -p->u;", "p->u = -p->u - 2 * settling;"),
+    ("baoab-w", "settling", "(1 + falling)", "(1 + 0 * falling)"),
+    ("baoab", "deposition", "deposition_height = number();", "number(); deposition_height = 30;"),
+    ("gl", "decay", "log(R(2)) / number()", "1 / number()"),
+]
+
+
+@pytest.mark.parametrize(("scheme", "word", "right", "wrong"), PROCESS_MISTAKES)
+def test_a_mistake_in_a_process_is_named_by_it_alone(verify, tmp_path, scheme, word, right, wrong):
+    port = altered(
+        tmp_path, right, wrong, *declaring(f"{scheme} density settling deposition decay")
+    )
+    outcome = verify("port --json --seed 1 --only vector/ --", port)
+    assert outcome.json["wrong"] == [word]
+    assert all(word in f["name"] and f["diagnosis"] for f in failures(outcome))
+
+
+def test_a_variant_has_its_processes_judged_by_their_terms(verify, tmp_path):
+    port = altered(tmp_path, *PROCESS_MISTAKES[-1][2:], *declaring("gl homogeneous decay"))
+    outcome = verify("port --json --variant reflect-last --only vector/ --only decay --", port)
+    assert [failure["name"] for failure in failures(outcome)] == ["decay/gl"]
+
+
+def test_a_port_is_sent_only_the_processes_that_it_declares(verify, tmp_path):
+    refusal = "int count = (int)scan();", 'int count = (int)scan(); require(IS(name, "decay"), "");'
+    port = altered(tmp_path, *refusal, *declaring("gl table decay"))
+    (table := tmp_path / "air.csv").write_text("z,sigma_w,tau,density\n0,1,50,1.2\n90,1,60,1.1\n")
+    words = f"port --only vector/ --only generated/gl-proc --half-life 99 --profile {table}"
+    assert verify(f"{words} --column density=none --", port).status == 0
+    outcome = verify(f"{words} --settling-velocity 0.01 --", port)
+    assert outcome.status == 2
+    assert "has density and settling, which the port does not declare" in outcome.stderr
 
 
 def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):

@@ -17,15 +17,14 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding, Verdict
-from mlmc_verify.oracle.comparison.cases import PATH_KINDS
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
 from mlmc_verify.oracle.comparison.comparer import Comparer
 from mlmc_verify.oracle.comparison.diagnosis import diagnose
-from mlmc_verify.oracle.comparison.generated import families
-from mlmc_verify.oracle.comparison.port_statistics import EFFORT, Check, statistical_checks
+from mlmc_verify.oracle.comparison.generated import CASES_IN_ALL, MOST_CASES, families
+from mlmc_verify.oracle.comparison.port_statistics import EFFORT, SHARING, Check, statistical_checks
 from mlmc_verify.oracle.comparison.vectors import load_vectors
 from mlmc_verify.oracle.equation import finite_steps
 from mlmc_verify.oracle.equation.analysis import (
-    GENERATOR_REQUESTS,
     PARTS,
     TOGETHER,
     Analysis,
@@ -35,6 +34,7 @@ from mlmc_verify.oracle.equation.analysis import (
 from mlmc_verify.oracle.equation.atmospheres import as_flexpart, atmospheres, name_of
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.equation.terms import Comparison
+from mlmc_verify.oracle.generator.draws import BRIEF_SAMPLE, FULL_SAMPLE
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Port, PortError, PortSimulator, Skipped
 from mlmc_verify.oracle.processes import PROCESSES, processes_of, without_density
 
@@ -106,7 +106,7 @@ class Examination:
             name: Analysis(
                 Subject(port, name, self.profiles, seed),
                 scenario,
-                1 if name in INTEGRATORS and self.schemes[:1] != [name] else GENERATOR_REQUESTS,
+                BRIEF_SAMPLE if name in INTEGRATORS and self.schemes[:1] != [name] else FULL_SAMPLE,
             )
             for name in {*INTEGRATORS, *self.schemes}
         }
@@ -145,7 +145,7 @@ class Examination:
         """By scheme, for a plot. A port that gave no cause to measure them has that done now."""
         if not self.stated and not any(one.comparisons for one in self.analyses.values()):
             for name in self.schemes[:1] or {"turbulence"} & self.port.features:
-                self._equation(name, self.profiles)
+                self._equation(name, self.profiles, self.profiles[:2])
         found = {}
         for name in self.schemes:
             found[f"{name}, processes"] = self.analyses[name].process_comparisons
@@ -159,8 +159,11 @@ class Examination:
         for vector in load_vectors():
             case = vector.case
             yield Task("vector", case.name, case.needs, partial(comparer.vector, vector))
-        for name, (needs, cases) in families(features, self.scenario, self.flexpart).items():
-            run = partial(comparer.generated, name, cases, self.profiles)
+        generated = families(features, self.scenario, self.flexpart)
+        applicable = sum(needs <= features for needs, _ in generated.values())
+        count = min(MOST_CASES, CASES_IN_ALL // max(applicable, 1))
+        for name, (needs, cases) in generated.items():
+            run = partial(comparer.generated, name, cases, count, self.profiles)
             yield Task("generated", name, needs, run)
         for name, scheme, needs, check in statistical_checks(
             features, self.scenario, self.flexpart
@@ -173,8 +176,8 @@ class Examination:
             run = partial(Analysis.part, self.analyses[name], "generator")
             yield Task("generator", f"{name}/own-noise", frozenset({name, "random"}), run)
             if comparer.variant and name in features:
-                for word, run in self._processes(name).items():
-                    yield Task(word, name, frozenset(), run)
+                for word, measure in self._processes(name).items():
+                    yield Task(word, name, frozenset(), measure)
 
     def _processes(self, scheme: str) -> dict[str, Callable[[], Finding]]:
         analysis = self.analyses[scheme]
@@ -196,7 +199,9 @@ class Examination:
             }
             if subject.processes:
                 checks |= self._processes(name)
-                checks["limit-processes"] = partial(checks["limit"], carrying=True)
+                checks["limit-processes"] = partial(
+                    finite_steps.limit, subject, self.shallow, carrying=True
+                )
             yield Task("repeatable", name, frozenset(), analysis.repeatable)
             for check, run in checks.items():
                 yield Task(check, name, frozenset(), partial(analysis.if_repeatable, run))
@@ -231,6 +236,8 @@ class Examination:
 
     def _statistical(self, name: str, check: Check, scheme: Scheme, noise: str) -> Finding:
         simulator, effort = PortSimulator(self.port, noise == "own-noise"), EFFORT[noise]
+        if name in SHARING:
+            effort *= min(1, 2 / len(self.port.features & INTEGRATORS.keys()))
         seed, engine = Trial(self.seed).fresh_seed(name, scheme, noise), self.comparer.engine
         return check(Trial(seed, scheme, engine, effort, simulator, 1 / math.sqrt(effort)))[0]
 
@@ -248,12 +255,7 @@ class Examination:
                 for name, attempt in failed.items()
                 if attempt.case.inputs.get("integrator", attempt.case.kind) == scheme
             }
-            # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
-            single = [case for case in cases.values() if case.kind != "pair"]
-            if scheme != "turbulence":  # the first of each is enough
-                single = list({bool(case.processes): case for case in single[::-1]}.values())
-            seen = [without_density(case.scenario.profile) for case in single]
-            found = self._equation(scheme, seen, any(case.processes for case in single))
+            found = self._explain(scheme, list(cases.values()), widely=not equation)
             # What a turbulence routine states counts only if there are no steps to go by.
             equation += found if scheme in INTEGRATORS or not self.schemes else []
             wrong = {f.check: f.detail.partition("\n")[0] for f in found if f.verdict == "fail"}
@@ -266,12 +268,23 @@ class Examination:
                     named[name] = "; ".join(wrong[word] for word in parts)
         return named, equation
 
+    def _explain(self, scheme: str, failed: list[Case], widely: bool) -> list[Finding]:
+        """The equation where the cases failed, and if `widely` in our profiles of those kinds."""
+        # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
+        single = [case for case in failed if case.kind != "pair"]
+        single.sort(key=lambda case: "homogeneous" in case.needs)  # which could show no drift
+        plain = [case.scenario.profile for case in single if not case.processes]
+        carrying = [without_density(case.scenario.profile) for case in single if case.processes]
+        kinds = set(map(name_of, plain if scheme == "turbulence" else plain[:1]))
+        ours = [profile for profile in self.profiles if widely and name_of(profile) in kinds]
+        return self._equation(
+            scheme, [*dict.fromkeys(ours + plain[:1] + carrying[:1])], carrying[:1]
+        )
+
     def _equation(
-        self, scheme: str, seen: Sequence[Profile], carrying: bool = True
+        self, scheme: str, profiles: list[Profile], carrying: list[Profile]
     ) -> list[Finding]:
-        """Each part of the equation, in the first of these profiles and ours of their kinds."""
-        profiles = [p for p in self.profiles if name_of(p) in map(name_of, seen)]
-        profiles += [profile for profile in seen[:1] if profile not in profiles]
+        """Each part of the equation in `profiles`, but the processes only in `carrying`."""
         runs: dict[str, Callable[[], Finding]] = {}
         if profiles and scheme == "turbulence":
             runs = {word: partial(self._stated, word, profiles) for word in PARTS[:4]}
@@ -279,6 +292,7 @@ class Examination:
             analysis = self.analyses[scheme] = Analysis(
                 Subject(self.port, scheme, profiles, self.seed), self.scenario
             )
+            analysis.process_profiles = carrying
             runs = {
                 word: partial(analysis.if_repeatable, partial(analysis.part, word))
                 for word in analysis.parts

@@ -28,7 +28,6 @@ from mlmc_verify.oracle.equation.atmospheres import as_flexpart, time_scale
 from mlmc_verify.oracle.ports.port import Paths, Port, PortError, Skipped
 
 NO_VARIANT = "with a variant, processes are judged by their terms"
-EXAMPLES = 60
 SWEPT_HEIGHTS, SWEPT_CANDIDATES = 1024, 3
 MOST_RESTARTS = 5
 SHRUNK_FAMILIES, SHRINKING_CASES = 2, 250
@@ -69,7 +68,7 @@ class Comparer:
         return Finding(check="", claim=claim, verdict=verdict, detail=detail)
 
     def generated(
-        self, family: str, cases: st.SearchStrategy[Case], swept: Sequence[Profile]
+        self, family: str, cases: st.SearchStrategy[Case], count: int, swept: Sequence[Profile]
     ) -> Finding:
         if self.variant and family.endswith("-processes"):
             raise Skipped(NO_VARIANT)
@@ -96,20 +95,20 @@ class Comparer:
                 raise Violation
 
         with suppress(Violation, _SmallEnough):
-            if not smallest_violation(cases, test, EXAMPLES, seed) and not broken:
+            if not smallest_violation(cases, test, count, seed) and not broken:
                 for profile in swept:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
                             test(case)
         if broken:
             raise broken[0]
-        claim, count = "generated cases agree with the reference", sum(map(bool, tried.values()))
+        claim, judged = "generated cases agree with the reference", sum(map(bool, tried.values()))
         if name in self.attempts:
             detail = account(self.attempts[name], not self.variant)
             return Finding(check="", claim=claim, verdict="fail", detail=detail)
-        if not count:
+        if not judged:
             raise Skipped
-        return Finding(check="", claim=claim, verdict="pass", detail=f"{count} cases")
+        return Finding(check="", claim=claim, verdict="pass", detail=f"{judged} cases")
 
     def keeps_state(self) -> bool:
         """Whether a case that failed passes in a fresh process."""

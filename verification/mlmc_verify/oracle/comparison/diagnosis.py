@@ -15,6 +15,8 @@ from mlmc_verify.oracle.comparison.cases import (
     tolerances,
 )
 
+SCREENED = 36
+"""A known mistake must fit one of this many failures, the shortest of each kind and scheme."""
 TOO_FEW_DIGITS = (
     "only the leading digits agree: print 17 digits, look for single-precision constants (in "
     "Fortran, 1.3 for 1.3d0), or declare the precision single"
@@ -70,8 +72,15 @@ def _suspects(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list
     def family(attempt: Attempt) -> tuple[str, str]:
         return attempt.case.kind, str(attempt.case.scheme)
 
+    by_family: dict[tuple[str, str], list[Attempt]] = {}
+    for attempt in sorted(failed, key=lambda attempt: attempt.case.inputs.get("steps", 0)):
+        by_family.setdefault(family(attempt), []).append(attempt)
+    # Trying every fault on every failure would take longer than all the checks.
+    screen = [
+        attempt for group in by_family.values() for attempt in group[: SCREENED // len(by_family)]
+    ]
+    candidates = [f for f in (*FAULTS, *VARIANTS) if any(a.matches(f, precision) for a in screen)]
     explained: dict[str, list[Attempt]] = {}
-    candidates = (*FAULTS, *VARIANTS)
     for fault in candidates:
         matching = [attempt for attempt in failed if attempt.matches(fault, precision)]
         if _has_vector(failed) and not _has_vector(matching):

@@ -24,6 +24,9 @@ from mlmc_verify.oracle.processes import (
     without_density,
 )
 
+CASES_IN_ALL, MOST_CASES = 400, 60
+"""A port's families of cases run through much the same code, so they share one budget."""
+
 Profiles = st.SearchStrategy[Profile]
 Family = tuple[frozenset[str], st.SearchStrategy[Case]]
 

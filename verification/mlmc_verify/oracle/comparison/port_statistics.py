@@ -22,6 +22,8 @@ from mlmc_verify.statistics import Means, agreement
 
 EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
 """Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
+SHARING = ("ou-law", "coarse-law", "same-law")
+"""These have samples to spare, so a port with over two of our schemes divides them up."""
 
 Check = Callable[[Trial], list[Finding]]
 

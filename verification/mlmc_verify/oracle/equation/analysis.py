@@ -25,14 +25,13 @@ from mlmc_verify.oracle.equation.terms import (
 )
 from mlmc_verify.oracle.equation.wording import in_words
 from mlmc_verify.oracle.generator import verdict as generator
-from mlmc_verify.oracle.generator.draws import Draws
+from mlmc_verify.oracle.generator.draws import FULL_SAMPLE, Draws
 from mlmc_verify.oracle.ports.port import Port
 from mlmc_verify.oracle.processes import PROCESSES, processes_of, with_only, without_density
 
 PARTS = ("tau", "sigma", "drift", "drift-u2", "transport", "ground", "lid", "generator", *PROCESSES)
 TOGETHER = "together"
 WALLS = ("ground", "lid")
-GENERATOR_REQUESTS = 3
 LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
 """To pass, an error of each size must show at this share of the heights. Double precision reaches
 nearly all; these allow for single precision with sub-steps, where a term is small."""
@@ -43,15 +42,16 @@ class Analysis:
     """Measures when first asked, and once."""
 
     def __init__(
-        self, subject: Subject, own: Scenario | None, generator_requests: int = GENERATOR_REQUESTS
+        self, subject: Subject, own: Scenario | None, drawing: tuple[int, int] = FULL_SAMPLE
     ) -> None:
         self.own = own
-        self.subject, self.draws = subject, Draws(subject, generator_requests)
+        self.process_profiles = subject.profiles
+        self.subject, self.draws = subject, Draws(subject, *drawing)
         self.terms = list((DISPLACEMENT if subject.displaces else LANGEVIN).values())
         self.parts = [*dict.fromkeys(term.word for term in self.terms), *WALLS, *subject.processes]
         self.comparisons: list[Comparison] = []
         self.process_comparisons: list[Comparison] = []
-        self._rebound = cache(partial(walls.rebound, subject))
+        self._rebound: Callable[..., walls.Rebound] = cache(partial(walls.rebound, subject))
 
     @cached_property
     def generator(self) -> generator.Verdict:
@@ -67,7 +67,7 @@ class Analysis:
     @cached_property
     def unrepeatable(self) -> str | None:
         """Every measurement is a difference between requests, so it must not depend on others."""
-        subject, (*_, other, profile) = self.subject, self.subject.profiles
+        subject, other, profile = self.subject, self.subject.profiles[0], self.subject.profiles[-1]
 
         same = partial(np.allclose, rtol=1e-6, atol=0, equal_nan=True)
         subject.sample_step(other)
@@ -122,7 +122,10 @@ class Analysis:
 
     @cached_property
     def _effects(self) -> list[tuple[Effects, Scenario]]:
-        every = (Effects(self.subject, one.comparisons) for one in self._recoveries)
+        plain = zip(self.subject.profiles, self._recoveries, strict=True)
+        every = (
+            Effects(self.subject, one.comparisons) for p, one in plain if p in self.process_profiles
+        )
         return [(effects, strong(self.subject, effects.profile)) for effects in every]
 
     def _process(self, word: str) -> Finding:

@@ -34,7 +34,7 @@ STEPS = 2
 """One step could not show whether losses build up."""
 REACH = 6
 """In σ for a velocity, and in standard deviations for a random walk."""
-OWN_EFFECT = {"settling": "fall", "deposition": "loss", "decay": "loss"}
+OWN_EFFECT = {"together": "fall", "settling": "fall", "deposition": "loss", "decay": "loss"}
 NAMES = {
     ("density", "gain"): "the density term gσ² of the drift",
     ("density", "fall"): "the downward drift -gK from the density",
@@ -53,9 +53,9 @@ def strong(subject: Subject, profile: Profile) -> Scenario:
     """Every process that the port declares, each about as strong as the turbulence."""
     depth, height = profile.depth, np.linspace(0, profile.depth, 101)
     time = float(np.median(time_scale(profile, height, subject.displaces, depth)))
-    scale_height: float | None = 0.7 * depth
+    scale_height: float | None = depth / 4
     if isinstance(profile, TableProfile) and len(profile.height) > 3:
-        column = np.exp(-((1 + np.array(profile.height) / depth) ** 2) / 2).round(4)
+        column = np.exp(6 - 1.5 * (1 + np.array(profile.height) / depth) ** 2).round(2)
         profile, scale_height = with_density(profile, column.tolist()), None
     speed = np.median(_turbulent_speed(profile, height, subject.displaces)) / 2
     every = Scenario(
@@ -112,11 +112,16 @@ class Effects:
         """All that the scenario's processes do. For one process, its own effect comes first."""
         subject, z = self.subject, self.height
         (height, velocity, mass), h = self._ends(scenario), self._clear_steps(scenario)
-        power, coarseness = 0.5, 1 + z * abs(self.profile.turbulence(z)[2]) / self.sigma
+        coarseness = 1 + z * abs(self.profile.turbulence(z)[2]) / self.sigma
+        # The noise leaves a trace in an effect that depends on what it changes.
+        power = 0.5 if subject.displaces else 1.0
+        gain_power = 0.5 if scenario.settling_velocity else 1.0
         ladders = {
             "fall": Ladder((self._off[0] - height) / h, subject.rounding * z / h, power),
             "gain": Ladder(
-                (velocity - self._off[1]) / h, subject.rounding * self.speed * coarseness / h, power
+                (velocity - self._off[1]) / h,
+                subject.rounding * self.speed * coarseness / h,
+                gain_power,
             ),
             # Many a code in double precision keeps its masses in single.
             "loss": Ladder(-np.log(mass) / h, max(subject.rounding, ROUNDING["single"]) / h),

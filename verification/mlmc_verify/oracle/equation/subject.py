@@ -72,8 +72,21 @@ class Subject:
         """One request. Without `noise` the port draws its own, the same for the same `purpose`."""
         seed = 0 if noise is not None else int(self.random(purpose).integers(1, 2**31 - 1))
         scheme, term = Scheme(self.feature.removesuffix("-random")), Term(steps, False)
+        # Every step is asked for only to read the draws, which a velocity shows alone.
+        unread = ("time", "height") if every_step and not self.displaces else ("time",)
         rows = self.port.paths(
-            Paths(profile, scheme, term, h * steps, start, noise, every_step, seed, processes or {})
+            Paths(
+                profile,
+                scheme,
+                term,
+                h * steps,
+                start,
+                noise,
+                every_step,
+                seed,
+                processes or {},
+                unread,
+            )
         )
         count = start.height.size
         if len(rows) != (wanted := count * (steps if every_step else 1)):

@@ -13,7 +13,8 @@ from mlmc_verify.oracle.equation.terms import ROUGH_RESOLUTION
 from mlmc_verify.statistics import FEWEST_SAMPLES, critical_z
 from mlmc_verify.truth.diffusion import diffusivity
 
-PARTICLES = 4000
+PARTICLES = {False: 1000, True: 4000}
+"""For a velocity, and for a random walk, of which only some cross."""
 TOLERANCE = 0.01
 COMPARISONS = 32
 """Two measurements in each profile."""
@@ -38,26 +39,27 @@ def rebound(subject: Subject, profile: Profile, wall: str, settling: float = 0.0
     processes = {"settling": (settling,)} if settling else {}
     carried = 0.0 if subject.displaces else settling
     position, inward = (0.0, 1.0) if wall == "ground" else (profile.depth, -1.0)
+    count = PARTICLES[subject.displaces]
     place, random = np.array([position]), subject.random(wall)
     h = SHORT * float(time_scale(profile, place, subject.displaces, profile.depth)[0])
     least = FEWEST_ROUNDINGS * subject.rounding * position
     if subject.displaces:
         value = float(diffusivity(profile, place)[0][0])
         h = max(h * SHORT**0.5, least**2 / (2 * value))
-        speed, travel = np.zeros(PARTICLES), np.full(PARTICLES, math.sqrt(2 * value * h))
-        distance = travel * random.uniform(0.02, 0.3, PARTICLES)
+        speed, travel = np.zeros(count), np.full(count, math.sqrt(2 * value * h))
+        distance = travel * random.uniform(0.02, 0.3, count)
     else:
         sigma = float(profile.turbulence(place)[0][0])
         h = max(h, least / (2 * sigma))
-        speed = sigma * random.uniform(0.5, 3, PARTICLES)
+        speed = sigma * random.uniform(0.5, 3, count)
         travel = speed * h
-        distance = travel * random.uniform(0.05, 0.95, PARTICLES)
+        distance = travel * random.uniform(0.05, 0.95, count)
 
     def flown(start: State) -> tuple[State, State]:
         """Before and after a step, as distance from the wall and velocity away from it."""
         exact = position + inward * start.height, inward * start.velocity + carried
         given = State(*map(exact_in_single, exact))
-        states = given, subject.step(profile, given, h, np.zeros(PARTICLES), wall, processes)
+        states = given, subject.step(profile, given, h, np.zeros(count), wall, processes)
         before, after = (State(inward * (z - position), inward * (u - carried)) for z, u in states)
         return before, after
 

@@ -17,6 +17,9 @@ from mlmc_verify.statistics import ALPHA, critical_z
 LAGS = (1, 2, 3, 4, 5, 8)
 TUPLES = ((2, 8), (2, 64), (3, 8), (3, 24))
 """How many neighbouring draws are binned together, and into how many bins each."""
+FINEST = math.lcm(*(bins for _, bins in TUPLES))
+FEWEST_IN_CELL = 5
+"""With fewer expected, χ² does not have its law."""
 COMPARISONS = 2 * (2 * len(LAGS) + 2 * len(TUPLES)) + 2
 SLIGHT = 1e-3
 """A correlation that reading the draws off the steps may itself cause."""
@@ -67,9 +70,12 @@ def _binned(values: Floats, bins: int) -> Indices:
 def pattern_problem(sample: Floats, discrete: bool) -> str | None:
     """χ² of pairs and triples, against the product of their margins."""
     for axis, ordered in _in_order(sample):
+        finest = _binned(ordered, FINEST)
         for length, bins in TUPLES[::2] if discrete else TUPLES:
+            if ordered.size < FEWEST_IN_CELL * length * bins**length:
+                continue
             # Values of a discrete law differ by rounding, which must not decide their bins.
-            cells = _binned(ordered, bins) if not discrete else (ordered > 0.01).astype(np.intp)
+            cells = (ordered > 0.01).astype(np.intp) if discrete else finest // (FINEST // bins)
             for offset in (0, 1):  # a generator may make its normals two at a time
                 usable = (cells.shape[1] - offset) // length * length
                 tuples = cells[:, offset : offset + usable].reshape(-1, length)

@@ -17,6 +17,8 @@ from mlmc_verify.oracle.equation.subject import Ends, Subject
 from mlmc_verify.oracle.ports.port import ROWS_PER_REQUEST
 
 Value = TypeVar("Value")
+FULL_SAMPLE, BRIEF_SAMPLE = (3, ROWS_PER_REQUEST), (1, 4000)
+"""Requests, and the particles in each."""
 STEPS = 16
 CALIBRATING = 4000
 SHORT = {False: 2.0**-14, True: 2.0**-20}
@@ -51,8 +53,8 @@ def line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
 class Draws:
     """With several draws in a step, what is seen here is their sum."""
 
-    def __init__(self, subject: Subject, requests: int) -> None:
-        self.subject, self.requests = subject, requests
+    def __init__(self, subject: Subject, requests: int, particles: int) -> None:
+        self.subject, self.requests, self.particles = subject, requests, particles
         self.profile = subject.profiles[0]
         self.height = exact_in_single(np.array([0.37 * self.profile.depth]))
         scale = time_scale(self.profile, self.height, subject.displaces, self.profile.depth)
@@ -92,7 +94,7 @@ class Draws:
             up, down = (self._response(normals, self.h, u) for u in (speed, -speed))
             decay = float(np.mean(up - down)) / (2 * speed)
         intercept, slope = line(*(self._response(normals, h) for h in (self.h / 4, self.h)))
-        start = self._start(ROWS_PER_REQUEST)
+        start = self._start(self.particles)
         paths = [
             self.subject.paths(self.profile, start, self.h, STEPS, None, ("draws", i), True)
             for i in range(self.requests)

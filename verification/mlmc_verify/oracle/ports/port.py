@@ -66,6 +66,8 @@ class Paths:
     every_step: bool
     seed: int = 0
     processes: Processes = field(default_factory=dict)
+    unread: tuple[str, ...] = ("time",)
+    """Outputs that may be left as NaN, since reading numbers takes most of a run."""
 
     @staticmethod
     def of(case: Case) -> "Paths":
@@ -73,7 +75,9 @@ class Paths:
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
         term, noise = Term(inputs["steps"], case.kind == "pair"), np.array([inputs["noise"]], float)
         profile, duration = case.scenario.profile, inputs["duration"]
-        return Paths(profile, case.scheme, term, duration, start, noise, True, 0, case.processes)
+        return Paths(
+            profile, case.scheme, term, duration, start, noise, True, 0, case.processes, ()
+        )
 
 
 class Port(ABC):
@@ -133,7 +137,7 @@ class PortSimulator:
         for first in range(0, count, chunk):
             size = min(chunk, count - first)
             start = State(*scenario.release(*RandomNoise(generator, size).release()))
-            noise = None if self.own_noise else generator.standard_normal((size, normals)).round(6)
+            noise = None if self.own_noise else generator.standard_normal((size, normals)).round(4)
             own_seed = int(generator.integers(1, 2**31 - 1))
             flight = scenario.profile, scheme, term, scenario.duration, start
             rows = self.port.paths(Paths(*flight, noise, False, own_seed, processes_of(scenario)))

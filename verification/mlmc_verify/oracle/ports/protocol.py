@@ -14,7 +14,7 @@ from mlmc_ref.io.table_numbers import parse_columns
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.validation import positive
-from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, PATH_OUTPUTS, Case
 from mlmc_verify.oracle.ports.child import Child
 from mlmc_verify.oracle.ports.port import OUTPUTS, Paths, Port, Skipped
 
@@ -83,12 +83,15 @@ class CommandPort(Port):
         term, noise = request.term, request.noise
         steps = term.steps if noise is None else noise.shape[1]
         most = 2 * request.start.height.size * (steps if request.every_step else 1)
-        reply = self._ask(_paths_request(request), 4 + bool(request.processes), most)
+        unread = [1 + PATH_OUTPUTS.index(name) for name in request.unread]
+        reply = self._ask(_paths_request(request), 4 + bool(request.processes), most, unread)
         if not ((reply[:, 0] == 0) | (reply[:, 0] == term.coupled)).all():
             self._child.fail("began a row of a paths reply with other than 0 (fine) or 1 (coarse)")
         return reply
 
-    def _ask(self, lines: list[str], columns: int, most_rows: int) -> Floats:
+    def _ask(
+        self, lines: list[str], columns: int, most_rows: int, unread: Sequence[int] = ()
+    ) -> Floats:
         request, about = "\n".join([*lines, ""]), f"a {lines[0].split()[0]} request"
 
         def complete(reply: bytearray) -> bool:
@@ -100,13 +103,19 @@ class CommandPort(Port):
         *words, last = (_COMMENT.sub("", reply) if "#" in reply else reply).split()
         if last == "skip":
             raise Skipped
+        read = [column for column in range(columns) if column not in unread]
         try:
-            (numbers,) = parse_columns([words], lambda column, index: f"word {index + 1}")
+            numbers = parse_columns(
+                [words[column::columns] for column in read],
+                lambda place, row: f"word {row * columns + read[place] + 1}",
+            )
         except InputError as error:
             self._child.fail(f"printed rubbish in reply to {about}: {error}")
-        if numbers.size % columns:
-            self._child.fail(f"gave {numbers.size} numbers for {about}, whose rows have {columns}")
-        return numbers.reshape(-1, columns)
+        if len(words) % columns:
+            self._child.fail(f"gave {len(words)} numbers for {about}, whose rows have {columns}")
+        table = np.full((columns, len(words) // columns), np.nan)
+        table[read] = numbers
+        return table.T
 
 
 def session(case: Case) -> list[str]:

@@ -82,8 +82,8 @@ class PythonPort(Port):
         else:
             histories = [[]]
             for step in self._steps(request, profile, h):
-                height, velocity, kept = (*step(height, velocity), 1.0)[:3]
-                mass = mass * kept
+                height, velocity, *kept = step(height, velocity)
+                mass = mass * (kept[0] if kept else 1.0)
                 histories[0].append(np.array(np.broadcast_arrays(height, velocity, mass)))
         blocks = []
         for path, history in enumerate(histories):
