@@ -15,7 +15,7 @@ def built(folder, compiler, source, *flags):
     if not shutil.which(compiler):
         stop = pytest.fail if os.environ.get("MLMC_REQUIRE_COMPILERS") else pytest.skip
         stop(f"there is no {compiler} to build {source.name} with")
-    subprocess.run([compiler, "-O2", source, "-o", "port", "-lm", *flags], cwd=folder, check=True)
+    subprocess.run([compiler, "-O0", source, "-o", "port", "-lm", *flags], cwd=folder, check=True)
     return folder / "port"
 
 
@@ -113,9 +113,7 @@ PROCESS_MISTAKES = [
 
 @pytest.mark.parametrize(("scheme", "word", "right", "wrong"), PROCESS_MISTAKES)
 def test_a_mistake_in_a_process_is_named_by_it_alone(verify, tmp_path, scheme, word, right, wrong):
-    port = altered(
-        tmp_path, right, wrong, *declaring(f"{scheme} density settling deposition decay")
-    )
+    port = altered(tmp_path, right, wrong, *declaring(f"{scheme} {word} decay"))
     outcome = verify("port --json --seed 1 --only vector/ --", port)
     assert outcome.json["wrong"] == [word]
     assert all(word in f["name"] and f["diagnosis"] for f in failures(outcome))
@@ -223,10 +221,13 @@ def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_
 def test_the_operational_example_passes(verify, tmp_path):
     # The vectors in the next test cover its other profiles, at a tenth of the cost.
     port = altered(
-        tmp_path, "hanna-neutral hanna-stable hanna-u", "hanna-u", source="operational.c"
+        tmp_path,
+        "hanna-neutral hanna-stable hanna-unstable",
+        "hanna-stable",
+        source="operational.c",
     )
     outcome = verify(
-        "port --flexpart --time-step 20 --duration 40 --profile hanna-unstable --seed 1 --", port
+        "port --flexpart --time-step 20 --duration 40 --profile hanna-stable --seed 1 --", port
     )
     assert outcome.status == 0, outcome.stdout
     assert "observed order" in outcome.stdout

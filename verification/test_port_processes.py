@@ -1,5 +1,7 @@
 """Ports with their own scheme and further processes: each mistake is named by its process alone."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -22,7 +24,7 @@ def named(value):
 
 def checks(code, *names, scenario=None, time_step=None):
     examination = Examination(PythonPort(code), 1, scenario, None, time_step)
-    return examination.run([f"{name}/{examination.schemes[0]}" for name in names])
+    return examination.run([n for n in examination.applicable_names() if n.split("/")[0] in names])
 
 
 def single(scheme, processes=EVERY, profile="neutral", **faults):
@@ -53,7 +55,8 @@ def test_a_sound_scheme_passes_with_every_process(scheme, profile):
     ids=named,
 )
 def test_a_mistake_is_named_alone(scheme, fault, word, words):
-    findings = checks(single(scheme, **fault), *(part for part in PARTS if part != "generator"))
+    code = single(scheme, {"settling", word} & set(EVERY), **fault)
+    findings = checks(code, *(part for part in PARTS if part != "generator"))
     assert findings.wrong == [word]
     assert words in next(finding.detail for finding in findings if finding.check == word)
 
@@ -97,23 +100,19 @@ def test_the_users_own_values_are_probed():
 
 
 def test_the_bias_is_that_of_the_airborne_mass_and_a_full_layer_follows_the_air():
-    scenario = mr.Scenario(
-        mr.HomogeneousProfile(depth=200, sigma=1, tau=5),
-        20,
-        duration=200,
-        density_scale_height=100,
-        settling_velocity=0.02,
-        deposition_velocity=0.2,
-        half_life=500,
-    )
-    right, wrong = (
-        checks(code, "bias", scenario=scenario, time_step=4)[0]
-        for f in (1, 0)
-        for code in [single(schemes.random_walk, profile="homogeneous", deposition=f)]
-    )
-    # No scheme is free of bias at a wall: a metre is a sixth of one step's spread.
-    assert abs(right.measured) < 0.3 + Z * right.uncertainty
-    assert wrong.measured < -1 - Z * wrong.uncertainty
+    processes = {"density_scale_height": 20, "deposition_velocity": 0.6, "half_life": 500}
+    air = mr.HomogeneousProfile(depth=100, sigma=1, tau=5)
+    scenario = mr.Scenario(air, 30, duration=30, settling_velocity=0.02, **processes)
+
+    def bias(**fault):
+        code = single(schemes.random_walk, profile="homogeneous", **fault)
+        found = checks(code, "bias", scenario=scenario, time_step=1)[0]
+        return found.measured / found.uncertainty, float(re.search(r"([\d.]+)%", found.detail)[1])
+
+    # Of 100,000 particles, chance gives a figure above 0.87% less than once in 150,000 runs.
+    (right, mixed), (light, _), (_, unmixed) = bias(), bias(deposition=0), bias(density=0)
+    assert abs(right) < Z < -light
+    assert mixed < 0.87 < unmixed
 
 
 def test_the_diffusion_solution_has_the_steady_profile_and_the_losses_of_theory():

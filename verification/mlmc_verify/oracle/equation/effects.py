@@ -49,10 +49,15 @@ EFFECTS = {
 }
 
 
-def strong(subject: Subject, profile: Profile) -> Scenario:
-    """Every process that the port declares, each about as strong as the turbulence."""
+def strong(subject: Subject, profile: Profile, duration: float | None = None) -> Scenario:
+    """Every process that the port declares, each about as strong as the turbulence.
+
+    Losses take about half the mass in `duration`, or else in eight of the profile's time scales.
+    """
     depth, height = profile.depth, np.linspace(0, profile.depth, 101)
-    time = float(np.median(time_scale(profile, height, subject.displaces, depth)))
+    duration = duration or 8 * float(
+        np.median(time_scale(profile, height, subject.displaces, depth))
+    )
     scale_height: float | None = depth / 4
     if isinstance(profile, TableProfile) and len(profile.height) > 3:
         column = np.exp(6 - 1.5 * (1 + np.array(profile.height) / depth) ** 2).round(2)
@@ -63,9 +68,9 @@ def strong(subject: Subject, profile: Profile) -> Scenario:
         0.0,
         density_scale_height=scale_height,
         settling_velocity=float(f"{speed:.2g}"),
-        deposition_velocity=float(f"{0.23 * depth / (8 * time):.2g}"),
+        deposition_velocity=float(f"{0.23 * depth / duration:.2g}"),
         deposition_height=float(f"{0.23 * depth:.3g}"),
-        half_life=float(f"{12 * time:.2g}"),
+        half_life=float(f"{1.5 * duration:.2g}"),
     )
     return with_only(every, subject.processes)
 

@@ -134,11 +134,12 @@ def limit(
     if mixed:
         claim = "a well-mixed layer stays so, as h → 0"
     if carrying:
-        release = {
-            key: getattr(scenario, key)
-            for key in ("release_height", "release_velocity", "duration")
-        }
-        scenario = replace(strong(subject, profile), **release)
+        scenario = replace(
+            strong(subject, profile, duration),
+            release_height=scenario.release_height,
+            release_velocity="equilibrium",
+            duration=duration,
+        )
         claim = f"with all its processes on, and {claim}"
     states = [
         _run(subject, scenario, steps, LIMIT_PARTICLES[subject.takes_noise], claim, mixed)
