@@ -9,6 +9,9 @@ from tables import Rows, main
 sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
 from foreign_schemes import FEATURE, Code, between, milstein
 from mlmc_verify import check_port
+from mlmc_verify.oracle.examination import Examination
+from mlmc_verify.oracle.ports.python_port import PythonPort
+from mlmc_verify.oracle.processes import PROCESSES
 
 SEEDS = range(10)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
@@ -49,5 +52,22 @@ def faulty() -> Rows:
         yield kind, counts.sum(), *counts
 
 
+def processes() -> Rows:
+    """With all four declared, in single precision: a sound code, and one with a process 2% off."""
+    yield "scheme", "sound code passes", "process that is off", "named"
+    only = [f"{word}/" for word in (*PROCESSES, "together", "limit-processes")]
+    for seed, scheme in enumerate(FEATURE):
+        word = list(PROCESSES)[seed % 4]
+        sound, faulty = (
+            Examination(PythonPort(code), seed, None, None).run(only)
+            for fault in ({}, {word: 1.02})
+            for code in [
+                Code(scheme, np.float32, (PROFILES[seed % 5],), None, list(PROCESSES), **fault)
+            ]
+        )
+        passes = all(finding.acceptable for finding in sound)
+        yield scheme.__name__, "yes" if passes else "no", word, ", ".join(faulty.wrong) or "nothing"
+
+
 if __name__ == "__main__":
-    main(__doc__, sound, faulty)
+    main(__doc__, sound, faulty, processes)

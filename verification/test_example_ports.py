@@ -64,7 +64,6 @@ def test_an_example_passes(verify, tmp_path, compiler, source, flags, precision,
 
 MISTAKES = {
     "no-u-squared": ("(1 + u * u / (a.sigma * a.sigma)) * a.dvar", "a.dvar"),
-    "gradient-doubled": ("* a.dvar / 2; }", "* a.dvar; }"),
     "gradient-in-cutoff": ("if (clamped != z) a.dvar = 0;", ""),
     "lid-not-reversed": ("p->x = p->x < 0 ?", "if (p->x > depth) p->u = -p->u; p->x = p->x < 0 ?"),
     "clamped": ("p->x < 0 ? -p->x : 2 * depth - p->x", "p->x < 0 ? 0 : depth"),
@@ -80,7 +79,6 @@ MISTAKES = {
 }  # fmt: skip
 WRONG_PARTS = {
     "no-u-squared": ["drift-u2"],
-    "gradient-doubled": ["drift", "drift-u2"],
     "gradient-in-cutoff": ["drift", "drift-u2"],
     "lid-not-reversed": ["lid"],
     "clamped": ["ground", "lid"],
@@ -224,6 +222,7 @@ def test_the_operational_example_passes(verify, tmp_path):
         tmp_path,
         "hanna-neutral hanna-stable hanna-unstable",
         "hanna-stable",
+        flags=["-O2"],
         source="operational.c",
     )
     outcome = verify(

@@ -12,6 +12,8 @@ import pytest
 
 import mlmc_ref as mr
 from mlmc_verify import check_port
+from mlmc_verify.oracle.examination import Examination
+from mlmc_verify.oracle.ports.python_port import PythonPort
 
 HELLO = "input(); print('mlmc-port 1 double gl', flush=True)\n"
 SKIP_ALL = """
@@ -131,6 +133,29 @@ def test_a_mistake_is_named_and_shrunk_and_known_failures_are_strict():
     assert {finding.verdict for finding in listed.values()} == {"known failure"}
 
 
+def test_a_python_port_of_baoab_w_with_decay_is_checked():
+    class Scaled:
+        processes = ("decay",)
+
+        def baoab_w(self, p, x, u, h, noise):
+            def glide(x, w):
+                sigma, _, gradient = Model().turbulence(p, x)
+                x = (x + w * h / 2 * (sigma + gradient * w * h / 8)) % (2 * p.depth)
+                return np.minimum(x, 2 * p.depth - x), np.where(x > p.depth, -w, w)
+
+            sigma, _, gradient = Model().turbulence(p, x)
+            x, w = glide(x, (u + gradient * h / 4) / sigma)
+            kept = np.exp(-h / Model().turbulence(p, x)[1])
+            x, w = glide(x, kept * w + np.sqrt(1 - kept**2) * noise)
+            sigma, _, gradient = Model().turbulence(p, x)
+            return x, w * sigma + gradient * h / 4, 0.5 ** (h / p.half_life)
+
+    findings = Examination(PythonPort(Scaled()), 0, None, None).run(["vector/", "w-processes"])
+    assert not_passed(findings) == {}
+    passed = {finding.name for finding in findings if finding.verdict == "pass"}
+    assert passed > {"vector/baoab-w-path", "vector/baoab-w-decay", "generated/baoab-w-processes"}
+
+
 def test_an_adaptive_python_port_is_checked():
     class Borrowed:
         def gl(self, p, x, u, h, noise):
@@ -146,9 +171,6 @@ def test_an_adaptive_python_port_is_checked():
                 yield 0, time, x, u
                 if last:
                     return
-
-    from mlmc_verify.oracle.examination import Examination
-    from mlmc_verify.oracle.ports.python_port import PythonPort
 
     findings = Examination(PythonPort(Borrowed()), 0, None, None).run(["gl-adaptive-path"])
     assert [finding.verdict for finding in findings] == ["pass"] * 4

@@ -148,8 +148,8 @@ class Examination:
                 self._equation(name, self.profiles, self.profiles[:2])
         found = {}
         for name in self.schemes:
-            found[f"{name}, processes"] = self.analyses[name].process_comparisons
             found[name] = self.analyses[name].comparisons
+            found[f"{name}, processes"] = self.analyses[name].process_comparisons
         return {
             name: terms for name, terms in (found | {"turbulence": self.stated}).items() if terms
         }

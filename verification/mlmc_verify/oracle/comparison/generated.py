@@ -127,7 +127,8 @@ def _paths(draw: st.DrawFn, profiles: Profiles, integrator: str, kind: str, adap
     flight = draw(flights(profiles, integrator, coupled=kind == "pair"))
     scenario, normals, adaptive_height = flight.scenario, flight.steps, None
     if adaptive:
-        adaptive_height = float(f"{scenario.depth * draw(between(0.01, 0.1)):.3g}")
+        # Short of a tenth of the depth, where a τ jumps and rounding would choose the side.
+        adaptive_height = float(f"{scenario.depth * draw(between(0.01, 0.09)):.3g}")
         term = Term(flight.steps, kind == "pair")
         normals = most_normals(scenario, Scheme(integrator, adaptive_height), term)
     noise = np.round(flight.noise(normals, 1)[:, 0], 2) * draw(st.integers(0, 7).map(bool)) + 0.0

@@ -72,6 +72,8 @@ def same_law(trial: Trial, scenario: Scenario) -> list[Finding]:
     def probes(states: list[State]) -> dict[str, Floats]:
         offset = (states[0].height - centre) / scouting.spread
         found = convergence.probes(scenario)(states[0])
+        if scenario.settling_velocity:  # a wall can then throw U to many σ
+            found = {f"E[tanh({name[2:-1]})]": np.tanh(values) for name, values in found.items()}
         found |= {"E[sin(Δz/spread)]": np.sin(offset), "E[cos(Δz/spread)]": np.cos(offset)}
         if coupled:
             gap = abs(states[0].height - states[1].height) / scouting.spread

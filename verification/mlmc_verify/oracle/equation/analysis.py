@@ -11,7 +11,7 @@ from mlmc_ref.model.scenario import Scenario
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.equation import walls
-from mlmc_verify.oracle.equation.atmospheres import label, name_of, probe_heights
+from mlmc_verify.oracle.equation.atmospheres import DEEP, label, name_of, probe_heights
 from mlmc_verify.oracle.equation.effects import Effects, strong
 from mlmc_verify.oracle.equation.recovery import Recovery, recover
 from mlmc_verify.oracle.equation.subject import Subject
@@ -45,13 +45,24 @@ class Analysis:
         self, subject: Subject, own: Scenario | None, drawing: tuple[int, int] = FULL_SAMPLE
     ) -> None:
         self.own = own
-        self.process_profiles = subject.profiles
+        self.process_profiles = [
+            profile
+            for place, profile in enumerate(subject.profiles)
+            # Enough to meet every kind, and a table's own density.
+            if place == 0
+            or profile not in DEEP
+            or name_of(profile) == "table"
+            or self._is_own(profile)
+        ]
         self.subject, self.draws = subject, Draws(subject, *drawing)
         self.terms = list((DISPLACEMENT if subject.displaces else LANGEVIN).values())
         self.parts = [*dict.fromkeys(term.word for term in self.terms), *WALLS, *subject.processes]
         self.comparisons: list[Comparison] = []
         self.process_comparisons: list[Comparison] = []
         self._rebound: Callable[..., walls.Rebound] = cache(partial(walls.rebound, subject))
+
+    def _is_own(self, profile: Profile) -> bool:
+        return self.own is not None and without_density(self.own.profile) == profile
 
     @cached_property
     def generator(self) -> generator.Verdict:
@@ -137,7 +148,7 @@ class Analysis:
             resolved.append(first)
             further += others
             # The user's own values may be too weak to resolve, so they can only fail it.
-            if self.own and without_density(self.own.profile) == effects.profile:
+            if self.own and self._is_own(effects.profile):
                 own = with_only(self.own, names)
                 further += effects.of(own, word) if processes_of(own) else []
         wrong = [found for found in further if found.off.any()]

@@ -67,6 +67,9 @@ def as_flexpart(profile: Profile) -> Profile:
     return profile
 
 
+DEEP = [profile for deep, _ in ATMOSPHERES.values() for profile in (deep, as_flexpart(deep))]
+
+
 def atmospheres(names: Collection[str], flexpart: bool) -> list[Profile]:
     chosen = [profile for name, two in ATMOSPHERES.items() if name in names for profile in two]
     return [as_flexpart(profile) if flexpart else profile for profile in chosen]

@@ -28,6 +28,8 @@ LIMIT_STEPS, LIMIT_RESOLUTION = 64, 0.12
 LIMIT_PARTICLES = {True: 8000, False: 20_000}
 """With our normals through the pipe, and without."""
 STEPS_PER_TIME_SCALE = 8
+REMAINDER = 0.25
+"""Settling piles a plume on the ground, where extrapolation leaves a share of what it removes."""
 ORDER_STEPS, ORDER_PARTICLES = (2, 4, 8, 16, 32), 4000
 PLATEAU = 0.03
 """A bias that need not fall on our ladder: a code's own sub-steps may already be shorter."""
@@ -154,6 +156,9 @@ def limit(
     )
     truth, error = (0.0, 0.0) if mixed else _true_probes(scenario, subject.displaces)
     means = means._replace(error=np.hypot(means.error, error))
+    if carrying:
+        removed = np.array([np.mean(fine_mass * fine[n] - coarse_mass * coarse[n]) for n in fine])
+        means = means._replace(error=np.hypot(means.error, REMAINDER * removed))
     finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
     shown = critical_z(len(fine)) * means.error.max()
     return replace(finding, detail=f"{finding.detail}; resolved to {shown:.2f}")

@@ -18,7 +18,11 @@ def plot_terms(by_scheme: Mapping[str, Sequence[Comparison]], path: PathLike) ->
     for scheme, comparisons in by_scheme.items():
         for found in comparisons:
             layers.setdefault((scheme, id(found.profile)), []).append(found)
-    rows = sorted(layers.items(), key=lambda row: not any(found.off.any() for found in row[1]))
+    profiles = [*dict.fromkeys(profile for _, profile in layers)]
+    rows = sorted(
+        layers.items(),
+        key=lambda row: (not any(found.off.any() for found in row[1]), profiles.index(row[0][1])),
+    )
     rows = rows[:MOST_ROWS]
     figure = new_figure(1.5 + 2.3 * max(len(row) for _, row in rows), 0.5 + 3 * len(rows))
     panels = figure.subfigures(len(rows), 1, squeeze=False)[:, 0]
