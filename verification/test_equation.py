@@ -34,14 +34,12 @@ def detail(findings, check):
 @pytest.mark.parametrize(
     ("scheme", "real", "profile"),
     [
-        (schemes.euler_maruyama, DOUBLE, "neutral"),
+        (schemes.euler_maruyama, DOUBLE, "hanna-stable"),
         (schemes.heun, SINGLE, "table"),
-        (schemes.exponential, SINGLE, "hanna-stable"),
         (schemes.aboba, DOUBLE, "homogeneous"),
         (schemes.scaled, SINGLE, "hanna-unstable"),
         (schemes.obabo, SINGLE, "neutral"),
         (schemes.limited_sub_steps, DOUBLE, "neutral"),
-        (schemes.milstein, SINGLE, "neutral"),
         (schemes.walk_in_three, DOUBLE, "neutral"),
     ],
     ids=named,

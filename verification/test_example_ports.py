@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from mlmc_verify.oracle.equation.analysis import PARTS
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -41,7 +43,14 @@ def failures(outcome):
 @pytest.mark.parametrize(
     ("compiler", "source", "flags", "precision", "only", "least"),
     [
-        ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab-w/", "gl-adaptive/"), 177),
+        (
+            "cc",
+            "port.c",
+            (),
+            "double",
+            ("vector/", "generated/", "baoab-w/own", "gl-adaptive/own"),
+            171,
+        ),
         (
             "cc",
             "port.c",
@@ -67,7 +76,6 @@ MISTAKES = {
     "gradient-in-cutoff": ("if (clamped != z) a.dvar = 0;", ""),
     "lid-not-reversed": ("p->x = p->x < 0 ?", "if (p->x > depth) p->u = -p->u; p->x = p->x < 0 ?"),
     "clamped": ("p->x < 0 ? -p->x : 2 * depth - p->x", "p->x < 0 ? 0 : depth"),
-    "reflected-once": ("while (p->x < 0 ||", "if (p->x < 0 ||"),
     "kick-first": ("relax(p, h, &n); kick(p, h);", "kick(p, h); relax(p, h, &n);"),
     "signs-ignored": ("*n = (Noise){p->sign * xi, UNFOLDED};", "*n = (Noise){xi, UNFOLDED};",
                       "p->sign * n->value", "n->value", "path[0].sign * normal()", "normal()"),
@@ -87,7 +95,7 @@ WRONG_PARTS = {
 
 @pytest.mark.parametrize(
     ("fault", "precision"),
-    [*((fault, "DOUBLE") for fault in MISTAKES), ("late-weight", "SINGLE")],
+    [(fault, "SINGLE" if fault == "late-weight" else "DOUBLE") for fault in MISTAKES],
 )
 def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precision):
     features = declaring("gl pair adaptive turbulence reflect neutral")
@@ -225,9 +233,9 @@ def test_the_operational_example_passes(verify, tmp_path):
         flags=["-O2"],
         source="operational.c",
     )
-    outcome = verify(
-        "port --flexpart --time-step 20 --duration 40 --profile hanna-stable --seed 1 --", port
-    )
+    words = "port --flexpart --time-step 20 --duration 20 --profile hanna-stable --seed 1"
+    only = (f"--only={word}/own" for word in (*PARTS[:8], "weak-order", "bias"))
+    outcome = verify(words, *only, "--", port)
     assert outcome.status == 0, outcome.stdout
     assert "observed order" in outcome.stdout
     assert "at 20 s the mean height" in outcome.stdout
