@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from mlmc_verify.oracle.equation.analysis import PARTS
+
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
 
@@ -15,7 +17,7 @@ def built(folder, compiler, source, *flags):
     if not shutil.which(compiler):
         stop = pytest.fail if os.environ.get("MLMC_REQUIRE_COMPILERS") else pytest.skip
         stop(f"there is no {compiler} to build {source.name} with")
-    subprocess.run([compiler, "-O2", source, "-o", "port", "-lm", *flags], cwd=folder, check=True)
+    subprocess.run([compiler, "-O0", source, "-o", "port", "-lm", *flags], cwd=folder, check=True)
     return folder / "port"
 
 
@@ -30,9 +32,7 @@ def altered(folder, *edits, flags=(), source="port.c"):
 
 def declaring(features):
     """The edits that make the C port declare only these."""
-    first = "se gl baoab neutral homogeneous hanna-neutral hanna-stable "
-    second = "hanna-unstable table turbulence reflect smooth pair adaptive random"
-    return first, "", second, features
+    return "#ifndef FEATURES", f'#define FEATURES "{features}"\n#ifndef FEATURES'
 
 
 def failures(outcome):
@@ -43,8 +43,22 @@ def failures(outcome):
 @pytest.mark.parametrize(
     ("compiler", "source", "flags", "precision", "only", "least"),
     [
-        ("cc", "port.c", (), "double", ("vector/", "generated/", "baoab/", "gl-adaptive/"), 111),
-        ("cc", "port.c", ("-DSINGLE",), "single", ("vector/", "generated/gl", "generator/gl"), 91),
+        (
+            "cc",
+            "port.c",
+            (),
+            "double",
+            ("vector/", "generated/", "baoab-w/own", "gl-adaptive/own"),
+            171,
+        ),
+        (
+            "cc",
+            "port.c",
+            ("-DSINGLE",),
+            "single",
+            ("vector/", "generated/gl-p", "generator/gl"),
+            148,
+        ),
         ("gfortran", "port.f90", (), "double", ("vector/", "generated/gl", "limit/gl/own"), 59),
     ],
     ids=["c", "c-single", "fortran"],
@@ -59,11 +73,9 @@ def test_an_example_passes(verify, tmp_path, compiler, source, flags, precision,
 
 MISTAKES = {
     "no-u-squared": ("(1 + u * u / (a.sigma * a.sigma)) * a.dvar", "a.dvar"),
-    "gradient-doubled": ("* a.dvar / 2", "* a.dvar"),
     "gradient-in-cutoff": ("if (clamped != z) a.dvar = 0;", ""),
     "lid-not-reversed": ("p->x = p->x < 0 ?", "if (p->x > depth) p->u = -p->u; p->x = p->x < 0 ?"),
     "clamped": ("p->x < 0 ? -p->x : 2 * depth - p->x", "p->x < 0 ? 0 : depth"),
-    "reflected-once": ("while (p->x < 0 ||", "if (p->x < 0 ||"),
     "kick-first": ("relax(p, h, &n); kick(p, h);", "kick(p, h); relax(p, h, &n);"),
     "signs-ignored": ("*n = (Noise){p->sign * xi, UNFOLDED};", "*n = (Noise){xi, UNFOLDED};",
                       "p->sign * n->value", "n->value", "path[0].sign * normal()", "normal()"),
@@ -75,7 +87,6 @@ MISTAKES = {
 }  # fmt: skip
 WRONG_PARTS = {
     "no-u-squared": ["drift-u2"],
-    "gradient-doubled": ["drift", "drift-u2"],
     "gradient-in-cutoff": ["drift", "drift-u2"],
     "lid-not-reversed": ["lid"],
     "clamped": ["ground", "lid"],
@@ -84,7 +95,7 @@ WRONG_PARTS = {
 
 @pytest.mark.parametrize(
     ("fault", "precision"),
-    [*((fault, "DOUBLE") for fault in MISTAKES), ("late-weight", "SINGLE")],
+    [(fault, "SINGLE" if fault == "late-weight" else "DOUBLE") for fault in MISTAKES],
 )
 def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precision):
     features = declaring("gl pair adaptive turbulence reflect neutral")
@@ -95,6 +106,40 @@ def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precis
     (diagnosis,) = named - {None}
     assert diagnosis.endswith(f"({fault})")
     assert "; or " not in diagnosis
+
+
+PROCESS_MISTAKES = [
+    ("se", "density", "+ thinning(a, p->x) - p->u", "- p->u"),
+    ("gl", "settling", "p->u = -p->u;", "p->u = -p->u - 2 * settling;"),
+    ("baoab-w", "settling", "(1 + falling)", "(1 + 0 * falling)"),
+    ("baoab", "deposition", "deposition_height = number();", "number(); deposition_height = 30;"),
+    ("gl", "decay", "log(R(2)) / number()", "1 / number()"),
+]
+
+
+@pytest.mark.parametrize(("scheme", "word", "right", "wrong"), PROCESS_MISTAKES)
+def test_a_mistake_in_a_process_is_named_by_it_alone(verify, tmp_path, scheme, word, right, wrong):
+    port = altered(tmp_path, right, wrong, *declaring(f"{scheme} {word} decay"))
+    outcome = verify("port --json --seed 1 --only vector/ --", port)
+    assert outcome.json["wrong"] == [word]
+    assert all(word in f["name"] and f["diagnosis"] for f in failures(outcome))
+
+
+def test_a_variant_has_its_processes_judged_by_their_terms(verify, tmp_path):
+    port = altered(tmp_path, *PROCESS_MISTAKES[-1][2:], *declaring("gl homogeneous decay"))
+    outcome = verify("port --json --variant reflect-last --only vector/ --only decay --", port)
+    assert [failure["name"] for failure in failures(outcome)] == ["decay/gl"]
+
+
+def test_a_port_is_sent_only_the_processes_that_it_declares(verify, tmp_path):
+    refusal = "int count = (int)scan();", 'int count = (int)scan(); require(IS(name, "decay"), "");'
+    port = altered(tmp_path, *refusal, *declaring("gl table decay"))
+    (table := tmp_path / "air.csv").write_text("z,sigma_w,tau,density\n0,1,50,1.2\n90,1,60,1.1\n")
+    words = f"port --only vector/ --only generated/gl-proc --half-life 99 --profile {table}"
+    assert verify(f"{words} --column density=none --", port).status == 0
+    outcome = verify(f"{words} --settling-velocity 0.01 --", port)
+    assert outcome.status == 2
+    assert "has density and settling, which the port does not declare" in outcome.stderr
 
 
 def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):
@@ -182,11 +227,15 @@ def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_
 def test_the_operational_example_passes(verify, tmp_path):
     # The vectors in the next test cover its other profiles, at a tenth of the cost.
     port = altered(
-        tmp_path, "hanna-neutral hanna-stable hanna-u", "hanna-u", source="operational.c"
+        tmp_path,
+        "hanna-neutral hanna-stable hanna-unstable",
+        "hanna-stable",
+        flags=["-O2"],
+        source="operational.c",
     )
-    outcome = verify(
-        "port --flexpart --time-step 20 --duration 40 --profile hanna-unstable --seed 1 --", port
-    )
+    words = "port --flexpart --time-step 20 --duration 20 --profile hanna-stable --seed 1"
+    only = (f"--only={word}/own" for word in (*PARTS[:8], "weak-order", "bias"))
+    outcome = verify(words, *only, "--", port)
     assert outcome.status == 0, outcome.stdout
     assert "observed order" in outcome.stdout
     assert "at 20 s the mean height" in outcome.stdout

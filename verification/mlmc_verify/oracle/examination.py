@@ -17,16 +17,16 @@ from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding, Verdict
-from mlmc_verify.oracle.comparison.cases import PATH_KINDS
+from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case
 from mlmc_verify.oracle.comparison.comparer import Comparer
 from mlmc_verify.oracle.comparison.diagnosis import diagnose
-from mlmc_verify.oracle.comparison.generated import families
-from mlmc_verify.oracle.comparison.port_statistics import EFFORT, Check, statistical_checks
+from mlmc_verify.oracle.comparison.generated import CASES_IN_ALL, MOST_CASES, families
+from mlmc_verify.oracle.comparison.port_statistics import EFFORT, SHARING, Check, statistical_checks
 from mlmc_verify.oracle.comparison.vectors import load_vectors
 from mlmc_verify.oracle.equation import finite_steps
 from mlmc_verify.oracle.equation.analysis import (
-    GENERATOR_REQUESTS,
     PARTS,
+    TOGETHER,
     Analysis,
     stated_terms,
     term_finding,
@@ -34,7 +34,9 @@ from mlmc_verify.oracle.equation.analysis import (
 from mlmc_verify.oracle.equation.atmospheres import as_flexpart, atmospheres, name_of
 from mlmc_verify.oracle.equation.subject import Subject
 from mlmc_verify.oracle.equation.terms import Comparison
+from mlmc_verify.oracle.generator.draws import BRIEF_SAMPLE, FULL_SAMPLE
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Port, PortError, PortSimulator, Skipped
+from mlmc_verify.oracle.processes import PROCESSES, processes_of, without_density
 
 COVERAGE = "coverage"
 KEEPS_STATE = (
@@ -86,17 +88,25 @@ class Examination:
                 raise PortError(
                     f"the scenario has the profile {name!r}, which the port does not declare"
                 )
+            if lacking := [name for name in processes_of(scenario) if name not in port.features]:
+                raise PortError(
+                    f"the scenario has {' and '.join(lacking)}, which the port does not declare"
+                    + "; to leave out a table's density, give --column density=none"
+                    * ("density" in lacking and not scenario.density_scale_height)
+                )
             if flexpart:
                 scenario = replace(scenario, profile=as_flexpart(scenario.profile))
-            self.profiles += [scenario.profile] * (scenario.profile not in self.profiles)
+            plain = without_density(scenario.profile)
+            self.profiles += [plain] * (plain not in self.profiles)
         self.scenario, self.time_step = scenario, time_step
         self.schemes = [name for name in (*INTEGRATORS, *OWN_SCHEMES) if name in port.features]
         self.stated: list[Comparison] = []
         self.analyses = {
-            # Our three schemes surely share a generator, so only one tests it at length.
+            # Our schemes surely share a generator, so only one tests it at length.
             name: Analysis(
                 Subject(port, name, self.profiles, seed),
-                1 if name in INTEGRATORS and self.schemes[:1] != [name] else GENERATOR_REQUESTS,
+                scenario,
+                BRIEF_SAMPLE if name in INTEGRATORS and self.schemes[:1] != [name] else FULL_SAMPLE,
             )
             for name in {*INTEGRATORS, *self.schemes}
         }
@@ -135,8 +145,11 @@ class Examination:
         """By scheme, for a plot. A port that gave no cause to measure them has that done now."""
         if not self.stated and not any(one.comparisons for one in self.analyses.values()):
             for name in self.schemes[:1] or {"turbulence"} & self.port.features:
-                self._equation(name, self.profiles)
-        found = {name: self.analyses[name].comparisons for name in self.schemes}
+                self._equation(name, self.profiles, self.profiles[:2])
+        found = {}
+        for name in self.schemes:
+            found[name] = self.analyses[name].comparisons
+            found[f"{name}, processes"] = self.analyses[name].process_comparisons
         return {
             name: terms for name, terms in (found | {"turbulence": self.stated}).items() if terms
         }
@@ -146,9 +159,11 @@ class Examination:
         for vector in load_vectors():
             case = vector.case
             yield Task("vector", case.name, case.needs, partial(comparer.vector, vector))
-        own_profile = self.scenario.profile if self.scenario else None
-        for name, (needs, cases) in families(features, own_profile, self.flexpart).items():
-            run = partial(comparer.generated, name, cases, self.profiles)
+        generated = families(features, self.scenario, self.flexpart)
+        applicable = sum(needs <= features for needs, _ in generated.values())
+        count = min(MOST_CASES, CASES_IN_ALL // max(applicable, 1))
+        for name, (needs, cases) in generated.items():
+            run = partial(comparer.generated, name, cases, count, self.profiles)
             yield Task("generated", name, needs, run)
         for name, scheme, needs, check in statistical_checks(
             features, self.scenario, self.flexpart
@@ -160,6 +175,15 @@ class Examination:
         for name in INTEGRATORS:
             run = partial(Analysis.part, self.analyses[name], "generator")
             yield Task("generator", f"{name}/own-noise", frozenset({name, "random"}), run)
+            if comparer.variant and name in features:
+                for word, measure in self._processes(name).items():
+                    yield Task(word, name, frozenset(), measure)
+
+    def _processes(self, scheme: str) -> dict[str, Callable[[], Finding]]:
+        analysis = self.analyses[scheme]
+        words = analysis.subject.processes
+        words += [TOGETHER] * (len(words) > 1)
+        return {word: partial(analysis.part, word) for word in words}
 
     def _own_schemes(self) -> Iterator[Task]:
         for name in (name for name in self.schemes if name in OWN_SCHEMES):
@@ -170,9 +194,14 @@ class Examination:
                 "finite": analysis.finite,
                 **{word: partial(analysis.part, word) for word in parts},
                 "weak-order": partial(finite_steps.weak_order, subject, self.shallow),
-                "limit": partial(finite_steps.limit, subject, self.shallow, mixed=False),
+                "limit": partial(finite_steps.limit, subject, self.shallow),
                 "well-mixed": partial(finite_steps.limit, subject, self.shallow, mixed=True),
             }
+            if subject.processes:
+                checks |= self._processes(name)
+                checks["limit-processes"] = partial(
+                    finite_steps.limit, subject, self.shallow, carrying=True
+                )
             yield Task("repeatable", name, frozenset(), analysis.repeatable)
             for check, run in checks.items():
                 yield Task(check, name, frozenset(), partial(analysis.if_repeatable, run))
@@ -197,8 +226,8 @@ class Examination:
             try:
                 with np.errstate(all="ignore"):
                     finding = task.run()
-            except Skipped:
-                pass
+            except Skipped as skipped:
+                finding = replace(finding, detail=str(skipped) or reason)
             except PortError as error:
                 raise PortError(f"in the check {task.name}, {error}") from None
         return replace(
@@ -207,6 +236,8 @@ class Examination:
 
     def _statistical(self, name: str, check: Check, scheme: Scheme, noise: str) -> Finding:
         simulator, effort = PortSimulator(self.port, noise == "own-noise"), EFFORT[noise]
+        if name in SHARING:
+            effort *= min(1, 2 / len(self.port.features & INTEGRATORS.keys()))
         seed, engine = Trial(self.seed).fresh_seed(name, scheme, noise), self.comparer.engine
         return check(Trial(seed, scheme, engine, effort, simulator, 1 / math.sqrt(effort)))[0]
 
@@ -224,30 +255,48 @@ class Examination:
                 for name, attempt in failed.items()
                 if attempt.case.inputs.get("integrator", attempt.case.kind) == scheme
             }
-            # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
-            seen = [case.scenario.profile for case in cases.values() if case.kind != "pair"]
-            found = self._equation(scheme, seen if scheme == "turbulence" else seen[:1])
+            found = self._explain(scheme, list(cases.values()), widely=not equation)
             # What a turbulence routine states counts only if there are no steps to go by.
             equation += found if scheme in INTEGRATORS or not self.schemes else []
-            words = "; ".join(f.detail.partition("\n")[0] for f in found if f.verdict == "fail")
-            if words and not named.keys() & cases:
-                named |= dict.fromkeys(cases, words)
+            wrong = {f.check: f.detail.partition("\n")[0] for f in found if f.verdict == "fail"}
+            recognised = bool(named.keys() & cases)
+            for name, case in cases.items():
+                parts = [
+                    w for w in wrong if w in case.processes or not (w in PROCESSES or recognised)
+                ]
+                if parts and name not in named:
+                    named[name] = "; ".join(wrong[word] for word in parts)
         return named, equation
 
-    def _equation(self, scheme: str, seen: Sequence[Profile]) -> list[Finding]:
-        """Each part of the equation, in the first of these profiles and ours of their kinds."""
-        profiles = [p for p in self.profiles if name_of(p) in map(name_of, seen)]
-        profiles += [profile for profile in seen[:1] if profile not in profiles]
+    def _explain(self, scheme: str, failed: list[Case], widely: bool) -> list[Finding]:
+        """The equation where the cases failed, and if `widely` in our profiles of those kinds."""
+        # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
+        single = [case for case in failed if case.kind != "pair"]
+        single.sort(key=lambda case: "homogeneous" in case.needs)  # which could show no drift
+        plain = [case.scenario.profile for case in single if not case.processes]
+        carrying = [without_density(case.scenario.profile) for case in single if case.processes]
+        kinds = set(map(name_of, plain if scheme == "turbulence" else plain[:1]))
+        ours = [profile for profile in self.profiles if widely and name_of(profile) in kinds]
+        return self._equation(
+            scheme, [*dict.fromkeys(ours + plain[:1] + carrying[:1])], carrying[:1]
+        )
+
+    def _equation(
+        self, scheme: str, profiles: list[Profile], carrying: list[Profile]
+    ) -> list[Finding]:
+        """Each part of the equation in `profiles`, but the processes only in `carrying`."""
         runs: dict[str, Callable[[], Finding]] = {}
         if profiles and scheme == "turbulence":
             runs = {word: partial(self._stated, word, profiles) for word in PARTS[:4]}
         elif profiles:
             analysis = self.analyses[scheme] = Analysis(
-                Subject(self.port, scheme, profiles, self.seed)
+                Subject(self.port, scheme, profiles, self.seed), self.scenario
             )
+            analysis.process_profiles = carrying
             runs = {
                 word: partial(analysis.if_repeatable, partial(analysis.part, word))
                 for word in analysis.parts
+                if carrying or word not in PROCESSES
             }
         return [self._perform(Task(word, scheme, frozenset(), run)) for word, run in runs.items()]
 
@@ -269,7 +318,7 @@ class Examination:
         features = self.port.features
         if (
             "turbulence" in features
-            and not {*self.schemes, "pair", "adaptive", "random"} & features
+            and not {*self.schemes, "pair", "adaptive", "random", *PROCESSES} & features
         ):
             seen = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
             enough = seen >= set(map(name_of, self.profiles))

@@ -27,9 +27,17 @@ from mlmc_verify.oracle.comparison.vectors import Vector
 from mlmc_verify.oracle.equation.atmospheres import as_flexpart, time_scale
 from mlmc_verify.oracle.ports.port import Paths, Port, PortError, Skipped
 
-EXAMPLES = 60
+NO_VARIANT = "with a variant, processes are judged by their terms"
 SWEPT_HEIGHTS, SWEPT_CANDIDATES = 1024, 3
 MOST_RESTARTS = 5
+SHRUNK_FAMILIES, SHRINKING_CASES = 2, 250
+"""Shrinking is slow, and the later failures of a run mostly have the cause of the first."""
+MOST_CROSSINGS = 1000
+"""A path that runs away would keep a port in its loop of reflections."""
+
+
+class _SmallEnough(BaseException):
+    """Ends a search. Hypothesis would take an ordinary exception for another failure."""
 
 
 class Comparer:
@@ -44,6 +52,8 @@ class Comparer:
 
     def vector(self, vector: Vector) -> Finding:
         case, expected = vector.case, vector.expected
+        if self.variant and case.processes:
+            raise Skipped(NO_VARIANT)
         allowed = vector.tolerance[self.port.precision]
         if self.flexpart and case.profile:
             case = replace(case, profile=as_flexpart(case.profile))
@@ -58,14 +68,21 @@ class Comparer:
         return Finding(check="", claim=claim, verdict=verdict, detail=detail)
 
     def generated(
-        self, family: str, cases: st.SearchStrategy[Case], swept: Sequence[Profile]
+        self, family: str, cases: st.SearchStrategy[Case], count: int, swept: Sequence[Profile]
     ) -> Finding:
+        if self.variant and family.endswith("-processes"):
+            raise Skipped(NO_VARIANT)
         # Remembered, so that a port whose answers vary cannot derail the shrinking.
         tried: dict[str, Attempt | None] = {}
         broken: list[PortError] = []
         name, seed = f"generated/{family}", Trial(self.seed).fresh_seed(family)
+        earlier = sum(other.startswith("generated/") for other in self.failed)
+        spare = SHRINKING_CASES * (earlier < SHRUNK_FAMILIES)
 
         def test(case: Case) -> None:
+            nonlocal spare
+            if name in self.attempts and (spare := spare - 1) < 0:
+                raise _SmallEnough
             key = repr((case, case.profile and describe_profile(case.profile)))
             if key not in tried:
                 try:
@@ -77,21 +94,21 @@ class Comparer:
                 self.attempts[name] = attempt
                 raise Violation
 
-        if not smallest_violation(cases, test, EXAMPLES, seed) and not broken:
-            with suppress(Violation):
+        with suppress(Violation, _SmallEnough):
+            if not smallest_violation(cases, test, count, seed) and not broken:
                 for profile in swept:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
                             test(case)
         if broken:
             raise broken[0]
-        claim, count = "generated cases agree with the reference", sum(map(bool, tried.values()))
+        claim, judged = "generated cases agree with the reference", sum(map(bool, tried.values()))
         if name in self.attempts:
             detail = account(self.attempts[name], not self.variant)
             return Finding(check="", claim=claim, verdict="fail", detail=detail)
-        if not count:
+        if not judged:
             raise Skipped
-        return Finding(check="", claim=claim, verdict="pass", detail=f"{count} cases")
+        return Finding(check="", claim=claim, verdict="pass", detail=f"{judged} cases")
 
     def keeps_state(self) -> bool:
         """Whether a case that failed passes in a fresh process."""
@@ -107,6 +124,10 @@ class Comparer:
             expected = answer(case, self.engine)
         except InputError:
             return None
+        if case.processes:
+            travel = abs(expected["velocity"]).max() * case.scenario.duration
+            if travel > MOST_CROSSINGS * case.scenario.depth:
+                return None
         try:
             got = self.port.answer(case)
         except Skipped:

@@ -11,8 +11,9 @@ from mlmc_ref.estimation.sampling.scout import scout
 from mlmc_ref.io.description import describe_profile
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.stepping.integrators import INTEGRATORS
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
-from mlmc_verify.checks.catalogue import ADAPTIVE, UNIFORM
+from mlmc_verify.checks.catalogue import ADAPTIVE
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme, State
 from mlmc_verify.findings import Finding
@@ -21,6 +22,8 @@ from mlmc_verify.statistics import Means, agreement
 
 EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
 """Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
+SHARING = ("ou-law", "coarse-law", "same-law")
+"""These have samples to spare, so a port with over two of our schemes divides them up."""
 
 Check = Callable[[Trial], list[Finding]]
 
@@ -33,7 +36,7 @@ def statistical_checks(
     if flexpart:
         scenario = replace(scenario, profile=as_flexpart(scenario.profile))
     profile = describe_profile(scenario.profile)["name"]
-    for scheme in UNIFORM:
+    for scheme in map(Scheme, INTEGRATORS):
         table: list[tuple[str, set[str], Check]] = [
             ("ou-law", {"homogeneous"}, homogeneous.velocity_law),
             ("limit", {"neutral"}, convergence.shallow_limit),
@@ -69,6 +72,8 @@ def same_law(trial: Trial, scenario: Scenario) -> list[Finding]:
     def probes(states: list[State]) -> dict[str, Floats]:
         offset = (states[0].height - centre) / scouting.spread
         found = convergence.probes(scenario)(states[0])
+        if scenario.settling_velocity:  # a wall can then throw U to many σ
+            found = {f"E[tanh({name[2:-1]})]": np.tanh(values) for name, values in found.items()}
         found |= {"E[sin(Δz/spread)]": np.sin(offset), "E[cos(Δz/spread)]": np.cos(offset)}
         if coupled:
             gap = abs(states[0].height - states[1].height) / scouting.spread
