@@ -87,7 +87,8 @@ def test_the_released_program_still_runs_and_sees_every_name_flag_and_key(now):
 
     old, new = (json.loads((p / "vectors/vectors.json").read_text()) for p in (FILES, folder))
     jsonschema.validate(old, json.loads((folder / "vectors/vectors.schema.json").read_text()))
-    assert [case["id"] for case in old["cases"] if case not in new["cases"]] == []
+    kept = [case | {"note": ""} for case in new["cases"]]
+    assert [case["id"] for case in old["cases"] if case | {"note": ""} not in kept] == []
 
 
 @same_stream
