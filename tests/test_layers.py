@@ -1,6 +1,7 @@
 """Imports run one way, and the core needs only NumPy and SciPy."""
 
 import ast
+import importlib
 import sys
 from pathlib import Path
 
@@ -31,6 +32,20 @@ def test_a_core_layer_imports_nothing_above_it(layer):
     assert foreign == []
 
 
+def engine_imports(folder):
+    return {module for module in imports(ROOT / folder) if module.startswith("mlmc_ref")}
+
+
+def test_the_suite_sees_the_engine_only_through_its_seams():
+    seams = {f"mlmc_ref.seams.{layer}" for layer in (*CORE, "io", "cli")}
+    assert engine_imports("verification/mlmc_verify") <= {"mlmc_ref", *seams}
+    assert not engine_imports("mlmc_ref") & seams
+
+
 def test_the_truth_shares_no_stepping_code():
-    used = set(imports(ROOT / "verification/mlmc_verify/truth"))
-    assert {m.split(".")[1] for m in used if m.startswith("mlmc_ref")} == {"model", "errors"}
+    folder = ROOT / "verification/mlmc_verify/truth"
+    assert engine_imports(folder) == {"mlmc_ref", "mlmc_ref.seams.model"}
+    for file in folder.glob("[a-z]*.py"):
+        used = vars(importlib.import_module(f"mlmc_verify.truth.{file.stem}")).values()
+        homes = {getattr(value, "__module__", None) or "" for value in used}
+        assert {h.split(".")[1] for h in homes if h.startswith("mlmc_ref")} <= {"model", "errors"}

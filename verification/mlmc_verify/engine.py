@@ -7,20 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from mlmc_ref.estimation.algorithm import estimate
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.ledger import Tally, Target
-from mlmc_ref.estimation.sampling.sampler import Sampler, Term
-from mlmc_ref.estimation.sampling.source import Source
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Turbulence
-from mlmc_ref.model.quantities import MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing, smooth_step, step_polynomial
-from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_ref.stepping.particles import Particles, Step
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref import MeanHeight, Result, Scenario, Smoothing, Turbulence
+from mlmc_ref.seams.estimation import Method, Sampler, Source, Tally, Target, Term, estimate
+from mlmc_ref.seams.model import Floats, Quantity, smooth_step, step_polynomial
+from mlmc_ref.seams.stepping import INTEGRATORS, Particles, Step, Stepper
 
 
 class Scheme(NamedTuple):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.sampler import keep_heap_warm
-from mlmc_ref.model.validation import positive, suggestion, whole
+from mlmc_ref import InputError
+from mlmc_ref.seams.estimation import keep_heap_warm
+from mlmc_ref.seams.model import positive, suggestion, whole
 from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS, Job
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Engine

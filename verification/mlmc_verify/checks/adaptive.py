@@ -3,7 +3,7 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.stepping.trajectories import trace
+from mlmc_ref.seams.stepping import trace
 from mlmc_verify.checks.pathwise import distance
 from mlmc_verify.checks.properties import PROFILES, Flight, between, flights, for_all
 from mlmc_verify.checks.trial import Trial

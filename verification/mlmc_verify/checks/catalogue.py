@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
-from mlmc_ref.estimation.method import ESTIMATORS
+from mlmc_ref.seams.estimation import ESTIMATORS
 from mlmc_verify.checks import (
     adaptive,
     convergence,

@@ -7,14 +7,10 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Tally, Target
-from mlmc_ref.estimation.sampling.noise import RandomNoise
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import MeanHeight
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import MeanHeight, Scenario
+from mlmc_ref.seams.estimation import SCRAMBLINGS, Method, RandomNoise, Tally, Target, Term
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.checks import scenarios
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State

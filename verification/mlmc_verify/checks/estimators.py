@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.model.quantities import Box, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Box, MeanHeight, Scenario
+from mlmc_ref.seams.estimation import Method
+from mlmc_ref.seams.model import Quantity
 from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

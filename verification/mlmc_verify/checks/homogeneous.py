@@ -4,11 +4,9 @@ import math
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.profiles import HomogeneousProfile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_ref.stepping.trajectories import Trajectories, trace
+from mlmc_ref import HomogeneousProfile, Scenario, Trajectories
+from mlmc_ref.seams.estimation import Term
+from mlmc_ref.seams.stepping import INTEGRATORS, trace
 from mlmc_verify.checks.properties import Flight, flights, for_all, homogeneous
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

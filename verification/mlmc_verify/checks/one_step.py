@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Scenario
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.checks.scenarios import PAPER, SITE_PROFILES
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

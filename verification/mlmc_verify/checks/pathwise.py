@@ -5,13 +5,19 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.custom import CustomProfile, check_profile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
-from mlmc_ref.stepping.trajectories import Trajectories, trace
+from mlmc_ref import (
+    CustomProfile,
+    HomogeneousProfile,
+    InputError,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    TableProfile,
+    Trajectories,
+    check_profile,
+)
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import trace
 from mlmc_verify.checks.properties import PROFILES, Flight, any_profile, between, flights, for_all
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme

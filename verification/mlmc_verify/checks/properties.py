@@ -8,13 +8,19 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    InputError,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    TableProfile,
+)
+from mlmc_ref.seams.estimation import stream
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import ROUNDING

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.sampler import Batch, Run, Term
+from mlmc_ref.seams.estimation import Batch, Run, Term
 from mlmc_verify.checks.properties import Flight, any_profile, flights, for_all
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.checks.telescoping import NORMAL, normal_probes

@@ -4,10 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    TableProfile,
+)
 
 PAPER = Scenario()
 

@@ -6,9 +6,8 @@ from fractions import Fraction
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Field
-from mlmc_ref.model.smoothing import MAX_ORDER
+from mlmc_ref import Field
+from mlmc_ref.seams.model import MAX_ORDER, Floats
 from mlmc_verify.checks.properties import between, for_all
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

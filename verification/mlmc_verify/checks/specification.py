@@ -5,13 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_ref.io.description import PROFILES
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.custom import CustomProfile
-from mlmc_ref.model.profiles import NeutralProfile, Profile
-from mlmc_ref.model.quantities import Box
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import Box, CustomProfile, NeutralProfile, Profile, Scenario, TableProfile
+from mlmc_ref.seams.io import PROFILES
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.comparison.cases import answer

@@ -6,11 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.sampler import Batch, Run, Term
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import MeanHeight
-from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_ref import MeanHeight
+from mlmc_ref.seams.estimation import Batch, Method, Run, Term
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Particles, Step
 from mlmc_verify.checks.scenarios import NEAR_GROUND
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State

@@ -4,9 +4,8 @@ import math
 import zlib
 from dataclasses import dataclass, field
 
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Scenario
+from mlmc_ref.seams.estimation import Term, stream
 from mlmc_verify.engine import Engine, Scheme, Simulator, State
 
 

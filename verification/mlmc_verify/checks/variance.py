@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.estimation.studies.rates import decay_rate
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
+from mlmc_ref import Box, Field, MeanHeight
+from mlmc_ref.seams.estimation import Term, decay_rate
+from mlmc_ref.seams.model import Floats, Quantity
 from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State

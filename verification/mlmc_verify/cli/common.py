@@ -9,11 +9,10 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.frame import application
-from mlmc_ref.cli.options import JSON, group
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import fresh_seed
-from mlmc_ref.io.files import (
+from mlmc_ref import InputError
+from mlmc_ref.seams.cli import JSON, application, group
+from mlmc_ref.seams.estimation import fresh_seed
+from mlmc_ref.seams.io import (
     PathLike,
     begins_with_format,
     check_apart,

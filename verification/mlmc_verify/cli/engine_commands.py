@@ -9,14 +9,29 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.display import progress_bar, show_read, warn_of, with_error
-from mlmc_ref.cli.options import JSON, QUESTION, READING, SCENARIO, ScenarioFile, command, group
-from mlmc_ref.io.description import describe_quantity, describe_scenario, name_of, read_of
-from mlmc_ref.io.files import to_json
-from mlmc_ref.io.settings import Settings
-from mlmc_ref.model.quantities import Binned, unit_of
-from mlmc_ref.model.validation import one_of
-from mlmc_ref.version import __version__
+from mlmc_ref import __version__
+from mlmc_ref.seams.cli import (
+    JSON,
+    QUESTION,
+    READING,
+    SCENARIO,
+    ScenarioFile,
+    command,
+    group,
+    progress_bar,
+    show_read,
+    warn_of,
+    with_error,
+)
+from mlmc_ref.seams.io import (
+    Settings,
+    describe_quantity,
+    describe_scenario,
+    name_of,
+    read_of,
+    to_json,
+)
+from mlmc_ref.seams.model import Binned, one_of, unit_of
 from mlmc_verify import reports, suite
 from mlmc_verify.cli.common import REPORTS, SEED, WORKERS, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import FAULT_NAMED

@@ -8,14 +8,20 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 import typer
 
-from mlmc_ref.cli import display
-from mlmc_ref.cli.options import READING, SCENARIO, command, group
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import describe_scenario, read_of
-from mlmc_ref.io.plots import check_plot_path
-from mlmc_ref.io.settings import PROCESS_KEYS, Settings
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.seams.cli import (
+    READING,
+    SCENARIO,
+    command,
+    console,
+    group,
+    show_read,
+    table,
+    warn_of,
+    with_error,
+)
+from mlmc_ref.seams.io import PROCESS_KEYS, Settings, check_plot_path, describe_scenario, read_of
+from mlmc_ref.seams.model import Floats
 from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, Delivery, app
 from mlmc_verify.findings import Finding
@@ -98,7 +104,7 @@ def particles(
     reads += filter(None, [read_of(scenario.profile)])
     check_hints_used(hints, reads)
     for read in reads:
-        display.warn_of(read)
+        warn_of(read)
     samples = [Sample.of(table, scenario.depth) for table in tables]
     truth = Expectation.well_mixed(scenario) if mixed else single.expectation_for(samples, scenario)
     amounts = [
@@ -123,7 +129,7 @@ def particles(
 
     def show() -> None:
         for read in reads:
-            display.show_read(read)
+            show_read(read)
         outcome.show()
         if hint:
             print(hint)
@@ -226,19 +232,19 @@ def _several_files(series: Series, truth: Expectation) -> _Outcome:
     shift = fraction and truth.shift_for(fraction)
 
     def show() -> None:
-        rows = display.table(
+        rows = table(
             "step (s)", "particles", "largest bias", "below (m)", "bias of the mean (m)", "alone"
         )
         for step in series.steps:
             rows.add_row(
                 f"{step.time_step:g}",
                 f"{step.particles:,}",
-                display.with_error(step.bias, step.standard_error),
+                with_error(step.bias, step.standard_error),
                 f"{step.below:.4g}",
-                display.with_error(step.mean_height_bias, step.mean_height_standard_error),
+                with_error(step.mean_height_bias, step.mean_height_standard_error),
                 step.verdict,
             )
-        display.console().print("", rows, "")
+        console().print("", rows, "")
         _show_findings([f for f in series.findings if f.check != "valid" or not f.acceptable])
         if fraction:
             print(

@@ -9,15 +9,9 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.display import progress_bar, show_read, warn_of
-from mlmc_ref.cli.options import READING, SCENARIO, command, group
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import read_of
-from mlmc_ref.io.files import read_text
-from mlmc_ref.io.plots import check_plot_path
-from mlmc_ref.io.settings import Settings
-from mlmc_ref.io.table import Hints
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.seams.cli import READING, SCENARIO, command, group, progress_bar, show_read, warn_of
+from mlmc_ref.seams.io import Hints, Settings, check_plot_path, read_of, read_text
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding

@@ -1,7 +1,6 @@
 """The planted faults and the sound variants, by name."""
 
-from mlmc_ref.stepping.coupling import coarse_noise
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref.seams.stepping import Stepper, coarse_noise
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults import (
     coefficients,

@@ -6,11 +6,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import NeutralProfile, Turbulence
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import (
+    HannaStableProfile,
+    HannaUnstableProfile,
+    NeutralProfile,
+    Smoothing,
+    TableProfile,
+    Turbulence,
+)
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.fault import Fault, in_stepper
 from mlmc_verify.faults.motion import seeing

@@ -4,12 +4,19 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.stepping.adaptive import StepRule
-from mlmc_ref.stepping.adaptive_coupling import OpenStep, Some
-from mlmc_ref.stepping.coupling import coarse_noise, coupling_weight
-from mlmc_ref.stepping.particles import Frame, Particles, Step
-from mlmc_ref.stepping.stepper import Noise, Stepper
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import (
+    Frame,
+    Noise,
+    OpenStep,
+    Particles,
+    Some,
+    Step,
+    Stepper,
+    StepRule,
+    coarse_noise,
+    coupling_weight,
+)
 
 Weights = dict[str, Floats | float]
 Combine = Callable[[Weights, Floats, Floats], Floats]

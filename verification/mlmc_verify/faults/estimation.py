@@ -6,14 +6,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
-from mlmc_ref.estimation.sampling.sampler import VALUE, Batch, Sampler, Term
-from mlmc_ref.estimation.sampling.samples import Reading, Samples
-from mlmc_ref.estimation.sampling.source import Source
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.quantities import Binned
-from mlmc_ref.model.smoothing import Smoothing, smooth_step, step_polynomial
-from mlmc_ref.stepping.particles import Particles
+from mlmc_ref import Smoothing
+from mlmc_ref.seams.estimation import (
+    VALUE,
+    Batch,
+    RandomNoise,
+    Reading,
+    Sampler,
+    Samples,
+    Source,
+    Term,
+    stream,
+)
+from mlmc_ref.seams.model import Binned, Floats, Indices, smooth_step, step_polynomial
+from mlmc_ref.seams.stepping import Particles
 
 
 class _UniformNoise(RandomNoise):

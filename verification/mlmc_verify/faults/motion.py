@@ -6,11 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import HannaNeutralProfile
-from mlmc_ref.model.profiles import Profile, Turbulence
-from mlmc_ref.stepping.particles import Frame, Particles, Step
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref import HannaNeutralProfile, Profile, Turbulence
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Frame, Particles, Step, Stepper
 
 Distortion = Callable[[Profile, Floats, Turbulence], Turbulence]
 

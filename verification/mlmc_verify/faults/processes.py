@@ -4,11 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.particles import Frame, Particles, Step
-from mlmc_ref.stepping.processes import Carriers
-from mlmc_ref.stepping.stepper import Noise, Stepper
+from mlmc_ref import Scenario
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Carriers, Frame, Noise, Particles, Step, Stepper
 from mlmc_verify.faults.coupling import ignoring_signs
 from mlmc_verify.faults.fault import in_stepper
 from mlmc_verify.faults.motion import moving

@@ -7,14 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_ref.estimation.algorithm import estimate
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.noise import RandomNoise
-from mlmc_ref.estimation.sampling.sampler import VALUE, WIDER, Batch, Sampler, Term
-from mlmc_ref.estimation.sampling.samples import Reading, Samples
-from mlmc_ref.estimation.sampling.source import Source
-from mlmc_ref.stepping.particles import Particles
-from mlmc_ref.stepping.stepper import Noise, Stepper
+from mlmc_ref import Result
+from mlmc_ref.seams.estimation import (
+    VALUE,
+    WIDER,
+    Batch,
+    RandomNoise,
+    Reading,
+    Sampler,
+    Samples,
+    Source,
+    Term,
+    estimate,
+)
+from mlmc_ref.seams.stepping import Noise, Particles, Stepper
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.estimation import misreading
 from mlmc_verify.faults.fault import Fault

@@ -1,9 +1,8 @@
 """Sound ways to depart from the specification, which other codes may take."""
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Turbulence
-from mlmc_ref.stepping.particles import Frame, Particles, Step
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref import Turbulence
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Frame, Particles, Step, Stepper
 
 
 class MayStray(Particles):

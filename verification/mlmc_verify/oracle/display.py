@@ -3,7 +3,7 @@
 import textwrap
 from collections import Counter
 
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.examination import COVERAGE, Findings
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES

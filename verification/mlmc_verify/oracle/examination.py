@@ -8,11 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import one_of, positive, suggestion, whole
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.seams.model import one_of, positive, suggestion, whole
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme
 from mlmc_verify.faults.catalogue import VARIANT_NAMED

@@ -3,9 +3,7 @@
 from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import Profile, Scenario, TableProfile
 
 PROCESSES = {
     "density": ("density_scale_height",),

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from functools import cache
 from typing import Any
 
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Scenario
 from mlmc_verify.oracle.examination import Examination, Findings
 from mlmc_verify.oracle.ports.python_port import PythonPort
 

@@ -11,21 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref import api
-from mlmc_ref.errors import Stop
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.collect import collect
-from mlmc_ref.estimation.sampling.ledger import Tally, Target
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.estimation.sampling.sampler import Sampler, Term
-from mlmc_ref.io.checkpoint import Checkpoint
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import NeutralProfile
-from mlmc_ref.model.quantities import Box, Field, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.stepping.particles import Particles
+import mlmc_ref
+from mlmc_ref import Box, Field, MeanHeight, NeutralProfile, Result, Scenario, Smoothing
+from mlmc_ref.seams.estimation import Method, Sampler, Tally, Target, Term, collect, stream
+from mlmc_ref.seams.io import Checkpoint
+from mlmc_ref.seams.model import Floats, Quantity, Stop
+from mlmc_ref.seams.stepping import Particles
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED
@@ -177,7 +168,7 @@ class Lab:
         counts = [max(math.ceil(count), 2) for count in samples]
         plan = zlib.crc32(repr((quantity, steps, counts)).encode())
         name = f"{setup}_plan-{plan:08x}"
-        result = api.run(
+        result = mlmc_ref.run(
             setup.scenario,
             QUANTITIES[quantity],
             integrator=setup.integrator,

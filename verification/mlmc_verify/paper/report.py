@@ -8,10 +8,8 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from mlmc_ref.io.files import write_text
-from mlmc_ref.io.plots import save_figure
-from mlmc_ref.io.results import csv_text
-from mlmc_ref.version import __version__
+from mlmc_ref import __version__
+from mlmc_ref.seams.io import csv_text, save_figure, write_text
 from mlmc_verify.paper.drawing import data_rows, draw
 from mlmc_verify.paper.exhibits import ABOUT, Claim, Figure, Section, Table
 

@@ -6,14 +6,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from mlmc_ref.errors import InputError, Stop
-from mlmc_ref.estimation.sampling.noise import fresh_seed
-from mlmc_ref.io.checkpoint import locked
-from mlmc_ref.io.extras import require
-from mlmc_ref.io.files import PathLike, make_folder, read_json, to_json, write_text
-from mlmc_ref.io.workers import worker_pool
-from mlmc_ref.model.validation import one_of, whole
-from mlmc_ref.version import __version__
+from mlmc_ref import InputError, __version__
+from mlmc_ref.seams.estimation import fresh_seed
+from mlmc_ref.seams.io import (
+    PathLike,
+    locked,
+    make_folder,
+    read_json,
+    require,
+    to_json,
+    worker_pool,
+    write_text,
+)
+from mlmc_ref.seams.model import Stop, one_of, whole
 from mlmc_verify.paper import (
     adaptive_section,
     cost_sections,

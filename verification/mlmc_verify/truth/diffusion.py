@@ -9,9 +9,8 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import exprel
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Profile, Scenario
+from mlmc_ref.seams.model import Floats
 
 CELLS = 1000
 POINTS_PER_CELL = 8

@@ -7,22 +7,17 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.layers import thinnest_layer
-from mlmc_ref.model.quantities import (
-    Airborne,
+from mlmc_ref import Airborne, Deposited, Field, InputError, MeanHeight, Scenario
+from mlmc_ref.seams.model import (
     Binned,
-    Deposited,
-    Field,
-    MeanHeight,
+    Floats,
     Quantity,
     check_quantity,
     is_exposure,
     largest_value,
+    positive,
+    thinnest_layer,
 )
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import positive
 from mlmc_verify.truth.kolmogorov import Density, solve
 
 MAX_UNKNOWNS = 128_000

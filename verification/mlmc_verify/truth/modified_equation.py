@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
+from mlmc_ref import Profile
+from mlmc_ref.seams.model import Floats
 
 
 class Terms(NamedTuple):

@@ -6,12 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.noise import RandomNoise
-from mlmc_ref.estimation.sampling.sampler import Batch, Outcome, Sampler, Term
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned
-from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_ref.seams.estimation import Batch, Outcome, RandomNoise, Sampler, Term
+from mlmc_ref.seams.model import Binned, Floats
+from mlmc_ref.seams.stepping import INTEGRATORS, Particles, Step
 from mlmc_verify.engine import Engine
 
 

@@ -16,21 +16,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import mlmc_ref
-from mlmc_ref.errors import Stop
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.moments import Moments
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Run, Span, Term
-from mlmc_ref.estimation.sampling.source import Round, Source
-from mlmc_ref.estimation.studies.convergence import study
-from mlmc_ref.estimation.studies.level_function import LevelFunction
-from mlmc_ref.io.checkpoint import Checkpoint
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned, Field, MeanHeight
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import baoab
-from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_ref import Field, MeanHeight, Result, Scenario
+from mlmc_ref.seams.estimation import (
+    BATCH_SIZE,
+    Batch,
+    LevelFunction,
+    Method,
+    Moments,
+    Round,
+    Run,
+    Source,
+    Span,
+    Target,
+    Term,
+    study,
+)
+from mlmc_ref.seams.io import Checkpoint
+from mlmc_ref.seams.model import Binned, Floats, Stop
+from mlmc_ref.seams.stepping import Particles, Step, baoab
 from mlmc_verify.checks.errors.audit import Audit
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

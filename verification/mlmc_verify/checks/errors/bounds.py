@@ -10,15 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.bounding.budget import error_of, spans
-from mlmc_ref.estimation.sampling.sampler import Span, Term
-from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.scout import scout
-from mlmc_ref.model.profiles import NeutralProfile
-from mlmc_ref.model.quantities import Box, MeanHeight
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import Box, MeanHeight, NeutralProfile, Scenario, Smoothing
+from mlmc_ref.seams.estimation import Samples, Span, Term, error_of, scout, spans
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.checks.errors.synthetic import synthetic_samples
 from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
 from mlmc_verify.checks.trial import Trial

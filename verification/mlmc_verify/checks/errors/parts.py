@@ -5,12 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS
-from mlmc_ref.model.profiles import HomogeneousProfile
-from mlmc_ref.model.quantities import Airborne, Box, Deposited, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
+from mlmc_ref import Airborne, Box, Deposited, HomogeneousProfile, MeanHeight, Scenario, Smoothing
+from mlmc_ref.seams.estimation import SCRAMBLINGS, Method
+from mlmc_ref.seams.model import Quantity
 from mlmc_verify.checks.errors.audit import student_spread
 from mlmc_verify.checks.errors.bounds import miss
 from mlmc_verify.checks.homogeneous import SIGMA, START, TAU, open_air

@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.noise import RandomNoise
-from mlmc_ref.estimation.sampling.sampler import Sampler, Term
-from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.scout import Scouting
-from mlmc_ref.estimation.sampling.source import Round
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.particles import Particles
+from mlmc_ref import Scenario
+from mlmc_ref.seams.estimation import (
+    Method,
+    RandomNoise,
+    Round,
+    Sampler,
+    Samples,
+    Scouting,
+    Target,
+    Term,
+)
+from mlmc_ref.seams.model import Binned, Floats, Quantity
+from mlmc_ref.seams.stepping import Particles
 from mlmc_verify.checks.trial import Trial
 
 Law = Callable[[Term, float | None], tuple[float, float]]

@@ -7,15 +7,17 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.ledger import Tally, Target
-from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.estimation.studies.rates import decay_rate
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import HomogeneousProfile
-from mlmc_ref.model.quantities import Airborne, Box, Deposited, FinalState, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import (
+    Airborne,
+    Box,
+    Deposited,
+    FinalState,
+    HomogeneousProfile,
+    Scenario,
+    TableProfile,
+)
+from mlmc_ref.seams.estimation import RandomNoise, Tally, Target, Term, decay_rate, stream
+from mlmc_ref.seams.model import Floats, Quantity
 from mlmc_verify.checks.convergence import PAIRS, probes
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.telescoping import coarse_steps

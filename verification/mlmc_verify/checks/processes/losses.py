@@ -6,13 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Airborne, Box, Deposited, Field, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.stepping.trajectories import GivenNoise, trace
+from mlmc_ref import Airborne, Box, Deposited, Field, MeanHeight, Scenario, Smoothing
+from mlmc_ref.seams.estimation import Method, stream
+from mlmc_ref.seams.model import Floats, Quantity
+from mlmc_ref.seams.stepping import GivenNoise, trace
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding

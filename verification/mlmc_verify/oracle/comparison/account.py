@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.stepping.particles import Step
-from mlmc_ref.stepping.processes import Carriers
+from mlmc_ref.seams.io import describe_profile
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Carriers, Step
 from mlmc_verify.oracle.comparison.cases import (
     PATH_KINDS,
     Case,

@@ -7,16 +7,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import HomogeneousProfile, Profile, Turbulence
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.particles import Frame, Particles, Step
-from mlmc_ref.stepping.processes import Carriers
-from mlmc_ref.stepping.stepper import Stepper
-from mlmc_ref.stepping.trajectories import trace
+from mlmc_ref import HomogeneousProfile, InputError, Profile, Scenario, Turbulence
+from mlmc_ref.seams.estimation import stream
+from mlmc_ref.seams.io import describe_profile
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import Carriers, Frame, Particles, Step, Stepper, trace
 from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.oracle.processes import KEYWORDS, Processes, processes_of
 

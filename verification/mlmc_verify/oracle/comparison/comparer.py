@@ -7,14 +7,10 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
-from mlmc_ref.stepping.trajectories import trace
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.seams.estimation import Term, stream
+from mlmc_ref.seams.io import describe_profile
+from mlmc_ref.seams.stepping import INTEGRATORS, trace
 from mlmc_verify.checks.properties import Violation, smallest_violation
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Engine, Scheme, State

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from mlmc_ref.errors import InputError
+from mlmc_ref import InputError
 from mlmc_verify.faults.catalogue import FAULTS, VARIANTS, Fault
 from mlmc_verify.oracle.comparison.cases import (
     Answer,

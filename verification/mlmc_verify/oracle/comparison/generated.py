@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import Profile, Scenario
+from mlmc_ref.seams.estimation import Term
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.checks.properties import PROFILES, between, flights
 from mlmc_verify.engine import Scheme
 from mlmc_verify.oracle.comparison.cases import PATH_KINDS, Case

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.estimation.sampling.scout import scout
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import Scenario
+from mlmc_ref.seams.estimation import Term, scout
+from mlmc_ref.seams.io import describe_profile
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
 from mlmc_verify.checks.catalogue import ADAPTIVE
 from mlmc_verify.checks.trial import Trial

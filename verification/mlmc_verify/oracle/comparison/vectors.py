@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlmc_ref.io.description import PROFILES
-from mlmc_ref.io.files import PathLike, make_folder, write_text
+from mlmc_ref.seams.io import PROFILES, PathLike, make_folder, write_text
 from mlmc_verify.oracle.comparison.cases import Answer, Case
 
 FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}

@@ -6,8 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import Profile, Scenario
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.equation import walls

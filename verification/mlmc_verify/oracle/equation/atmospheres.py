@@ -5,19 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.table import HEIGHT, Column, Hints, read_table
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import (
-    LOWEST_ZETA,
+from mlmc_ref import (
     HannaNeutralProfile,
     HannaStableProfile,
     HannaUnstableProfile,
+    HomogeneousProfile,
+    InputError,
+    NeutralProfile,
+    Profile,
+    TableProfile,
 )
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref.seams.io import HEIGHT, Column, Hints, PathLike, describe_profile, read_table
+from mlmc_ref.seams.model import LOWEST_ZETA, Floats
 from mlmc_verify.truth.diffusion import diffusivity
 
 ATMOSPHERES: dict[str, tuple[Profile, Profile]] = {

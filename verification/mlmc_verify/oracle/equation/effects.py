@@ -9,10 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import Profile, Scenario, TableProfile
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.engine import State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, time_scale
 from mlmc_verify.oracle.equation.limits import RATIO, Ladder

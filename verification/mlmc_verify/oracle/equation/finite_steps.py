@@ -8,11 +8,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import kolmogi
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import RandomNoise
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.seams.estimation import RandomNoise
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.checks.scenarios import well_mixed
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.model import Floats
 
 RATIO = 2.1
 """Of one step to the next. With exactly 2, rounding errors would repeat and look like a limit."""

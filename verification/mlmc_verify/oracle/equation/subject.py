@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.sampling.noise import stream
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
+from mlmc_ref import Profile
+from mlmc_ref.seams.estimation import Term, stream
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import Scheme, State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, time_scale

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import binary_opening, binary_propagation, median_filter
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
+from mlmc_ref import Profile
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.oracle.equation.limits import Ladder, growth, limit
 from mlmc_verify.truth.diffusion import diffusivity
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.model.profiles import Profile
+from mlmc_ref import Profile
 from mlmc_verify.engine import State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, label, time_scale
 from mlmc_verify.oracle.equation.subject import Subject

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.seams.model import Floats, Indices
 from mlmc_verify.oracle.equation.atmospheres import label
 from mlmc_verify.oracle.equation.terms import ROUGH_RESOLUTION, TOLERANCE, Comparison
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy  # loads scipy.stats, which is slow, on first use
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.seams.model import Floats, Indices
 from mlmc_verify.statistics import ALPHA, critical_z
 
 LAGS = (1, 2, 3, 4, 5, 8)

@@ -7,10 +7,16 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.tabulated import TableProfile
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    NeutralProfile,
+    Profile,
+    TableProfile,
+)
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.engine import State
 from mlmc_verify.oracle.equation.atmospheres import exact_in_single, name_of, time_scale
 from mlmc_verify.oracle.equation.subject import Ends, Subject

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # loads scipy.stats, which is slow, on first use
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.statistics import ALPHA, critical_z
 
 COMPARISONS = 16

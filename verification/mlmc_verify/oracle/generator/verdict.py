@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.generator import dependence, shape
 from mlmc_verify.oracle.generator.draws import Draws

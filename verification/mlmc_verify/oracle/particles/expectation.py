@@ -12,9 +12,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.seams.model import Floats, Indices
 from mlmc_verify.oracle.particles.sample import Sample
 from mlmc_verify.oracle.particles.tally import Tally, chunks
 from mlmc_verify.truth.exact import refine

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.statistics import critical_z
 
 POWERS = np.array([0.5, 2.0, 3.0])

@@ -11,10 +11,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import finite
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.seams.model import Floats, finite
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.particles import losses
 from mlmc_verify.oracle.particles.expectation import QUARTILES, W_EDGES, Expectation

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.model import Floats
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.oracle.particles import losses

@@ -4,11 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.table import Table, units
-from mlmc_ref.io.table.choice import listing
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import positive
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.seams.io import Table, listing, units
+from mlmc_ref.seams.model import positive
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.sample import Sample

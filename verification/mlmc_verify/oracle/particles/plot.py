@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.plots import new_figure, save_figure
+from mlmc_ref.seams.io import PathLike, new_figure, save_figure
 from mlmc_verify.oracle.particles.expectation import Expectation
 from mlmc_verify.oracle.particles.judgement import Band
 from mlmc_verify.oracle.particles.limit import Counts, Limit

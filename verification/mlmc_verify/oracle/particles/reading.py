@@ -5,12 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.table import HEIGHT, Column, Hints, Table, read_table, units
-from mlmc_ref.io.table.choice import option_for
-from mlmc_ref.io.table.columns import named
-from mlmc_ref.io.table.hints import NO_COLUMN
+from mlmc_ref import InputError
+from mlmc_ref.seams.io import (
+    HEIGHT,
+    NO_COLUMN,
+    Column,
+    Hints,
+    PathLike,
+    Table,
+    named,
+    option_for,
+    read_table,
+    units,
+)
 
 _SPEED = "(vel|velocity|speed)"
 _OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"

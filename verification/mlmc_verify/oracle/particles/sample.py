@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.io.table import Table
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.io import Table
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.findings import Finding
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.model.validation import positive
+from mlmc_ref import InputError
+from mlmc_ref.seams.model import positive
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding
 from mlmc_verify.oracle.particles.expectation import Expectation

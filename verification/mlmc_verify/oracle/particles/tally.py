@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.seams.model import Floats, Indices
 
 CHUNK = 1 << 18
 """Particles are taken so many at a time, so that judging needs little more memory than reading."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.seams.model import Floats
 from mlmc_verify.oracle.particles.expectation import Expectation
 
 DEPTHS_PER_SCALE_HEIGHT = (1e-4, 20.0)

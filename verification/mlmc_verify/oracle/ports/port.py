@@ -6,15 +6,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.io.description import PROFILES
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import one_of
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.seams.estimation import RandomNoise, Term, stream
+from mlmc_ref.seams.io import PROFILES
+from mlmc_ref.seams.model import Floats, one_of
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.engine import Scheme, State
 from mlmc_verify.oracle.comparison.cases import (
     PATH_KINDS,

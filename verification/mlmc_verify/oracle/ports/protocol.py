@@ -8,12 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.io.table_numbers import parse_columns
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.validation import positive
+from mlmc_ref import InputError, Profile
+from mlmc_ref.seams.io import describe_profile, parse_columns
+from mlmc_ref.seams.model import Floats, positive
 from mlmc_verify.oracle.comparison.cases import PATH_KINDS, PATH_OUTPUTS, Case
 from mlmc_verify.oracle.ports.child import Child
 from mlmc_verify.oracle.ports.port import OUTPUTS, Paths, Port, Skipped

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mlmc_ref.io.description import describe_profile
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref import Profile, Scenario
+from mlmc_ref.seams.io import describe_profile
+from mlmc_ref.seams.model import Floats
+from mlmc_ref.seams.stepping import INTEGRATORS
 from mlmc_verify.oracle.comparison.cases import Case
 from mlmc_verify.oracle.ports.port import OWN_SCHEMES, Paths, Port, PortError, most_normals
 from mlmc_verify.oracle.processes import PROCESSES, Processes
