@@ -97,8 +97,8 @@ def particles(
 
     with_mass = not scenario.is_plain or options["released"] is not None
     tables = [read_particles(file, hints, with_mass=with_mass) for file in files]
-    for table, amount in zip(tables, released, strict=True):
-        losses.check_weighable(table, scenario, amount)
+    for rows, amount in zip(tables, released, strict=True):
+        losses.check_weighable(rows, scenario, amount)
     check_time(tables, duration)
     reads: list[Mapping[str, Any]] = [table.read for table in tables]
     reads += filter(None, [read_of(scenario.profile)])
