@@ -49,8 +49,8 @@ def scout_to(source: Source, tolerance: float) -> None:
     if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REACH):
         need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
         raise Stop(
-            f"{cause}; to resolve that layer a path needs {need}, which is too dear. "
-            "Make the layer deeper, or choose the steps yourself"
+            f"{cause}; to resolve that, a path needs {need}, which is too dear. "
+            "Make it less abrupt, or choose the steps yourself"
         )
     if ledger.scouting is None:
         scouting = scout(stepper, source.sampler.seed, steps, source.cutoff_time)
