@@ -19,8 +19,8 @@ SPLIT_CHANGE, SPLITS_AT_ONCE, SPLIT_ROUNDS = 1e-3, 2048, 24
 """Cells across which ln σ or ln τ changes by more are halved, the worst first, to find a jump."""
 SIGMA_STEP = 0.3
 """The most that ln σ may change over one step's travel. Beyond it, the U² in the kick runs away."""
-LAYER_STEP = 0.15
-"""The same in a layer. With longer steps, the level means have not yet begun to fall."""
+SHARP, SHARP_STEP = 1.5, 0.15
+"""Where τ |dσ/dz| is above the first, level means begin to fall only at the second change."""
 STRONG_CONTRAST = 2.5
 """Only fast particles cross a larger fall in ln σ, and their error grows as its power 2.5."""
 TAU_STEP = 4.0
@@ -58,7 +58,8 @@ def thinnest_layer(
     steep = gradient * tau > SIGMA_STEP
     slope_number = np.cumsum(np.diff(np.sign(rise) * steep, prepend=0) != 0)
     contrast = np.bincount(slope_number, abs(rise))[slope_number]
-    sigma_rate = gradient / LAYER_STEP * np.maximum(contrast / STRONG_CONTRAST, 1) ** 2.5
+    allowed = np.where(gradient * tau > SHARP, SHARP_STEP, SIGMA_STEP)
+    sigma_rate = gradient / allowed * np.maximum(contrast / STRONG_CONTRAST, 1) ** 2.5
 
     # A short τ is a resistance dz/σ²τ, which delays the filling of the smaller side.
     short = np.log(tau / SHORT_TAU) < share @ np.log(tau)

@@ -9,7 +9,7 @@ from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.estimation.sampling.source import Round
 
-AIM = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.97}
+AIM = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
 """Plans aim below the tolerance, since the error's own estimate is uncertain.
 
 The error bars of Sobol points are already widened for that.
