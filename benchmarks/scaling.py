@@ -1,20 +1,25 @@
 """Workers, the driver's cost per batch on Dask, and how well `--plan` predicts."""
 
+import copy
 import json
+import math
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+import timeit
 from functools import partial
 from typing import Any
-from unittest.mock import patch
 
 from tables import Rows, main
 
 import mlmc_ref
-from mlmc_ref.estimation.sampling import collect
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE
+from mlmc_ref.estimation.method import Method
+from mlmc_ref.estimation.sampling.ledger import Target
+from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Outcome, Run, Sampler, Term
+from mlmc_ref.estimation.sampling.source import Round, Source
 from mlmc_ref.io.cluster import dask_executor
+from mlmc_ref.stepping.integrators import BAOAB
+from mlmc_ref.stepping.stepper import Stepper
 
 
 def command(options: str) -> tuple[dict[str, Any], float]:
@@ -38,41 +43,37 @@ def workers() -> Rows:
         yield f"`{options}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"
 
 
+class Instant(Sampler):
+    """Answers every batch at once with one stored outcome, as a cluster of any size would."""
+
+    outcome: Outcome
+
+    def __call__(self, batch: Batch, deadline: float = math.inf) -> Outcome:
+        return copy.deepcopy(self.outcome)  # or a parcel would send it only once
+
+
 def driver() -> Rows:
-    """Milliseconds of processor time per batch of the default field, in tasks of full size."""
+    """Milliseconds of processor time per batch of the default field, in a run of 2.5e10 steps."""
     from distributed import LocalCluster
 
-    options = {"quantity": mlmc_ref.Field(smoothing=mlmc_ref.Smoothing(width=50)), "seed": 1}
-    yield (
-        "steps per path",
-        "a worker",
-        "the driver and the scheduler",
-        "workers that they can feed",
-        "the same, less what they use when idle",
-    )
+    yield "steps per path", "a worker", "the driver and the scheduler", "workers that they can feed"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    parts = Stepper(mlmc_ref.Scenario(), BAOAB), mlmc_ref.Field(), 1
     with (
-        LocalCluster(n_workers=2, **local) as cluster,
+        LocalCluster(n_workers=1, **local) as cluster,
         dask_executor(cluster.scheduler_address) as executor,
-        # Tasks reach their full size only in a run that takes an hour on one core.
-        patch.object(collect, "FEWEST_PARCELS", 1),
     ):
-        idle, waited = _timed(partial(time.sleep, 5))  # this process holds the scheduler too
         for steps in (20, 160):
-            run = partial(mlmc_ref.run, **options, steps=steps)
-            batches = int(4 * collect.PARCEL_WORK / (steps * BATCH_SIZE))
-            worker = _timed(partial(run, particles=10 * BATCH_SIZE))[0] / 10
-            own, elapsed = _timed(partial(run, particles=batches * BATCH_SIZE, executor=executor))
-            busy = max(own - idle * elapsed / waited, own / 10)
-            feeds = (int(worker * batches / seconds) for seconds in (own, busy))
-            yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own / batches:.2f}", *feeds
-
-
-def _timed(work: Callable[[], object]) -> tuple[float, float]:
-    """Processor time, and time on the clock."""
-    started = time.process_time(), time.perf_counter()
-    work()
-    return time.process_time() - started[0], time.perf_counter() - started[1]
+            term, batches = Term(steps, False, 50.0), int(2.5e10 / (steps * BATCH_SIZE))
+            real = partial(Sampler(*parts), Batch(term, 0, (Run(0, 0, BATCH_SIZE),)))
+            worker = min(timeit.repeat(real, timer=time.process_time, number=1))
+            instant = Instant(*parts)
+            object.__setattr__(instant, "outcome", real())
+            source = Source(instant, Method(tolerance=1), executor=lambda work: executor)
+            started = time.process_time()  # this process holds the scheduler too
+            source.draw(Round({term: Target(1, batches * BATCH_SIZE)}))
+            own = (time.process_time() - started) / batches
+            yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own:.2f}", int(worker / own)
 
 
 def plan() -> Rows:
