@@ -12,7 +12,9 @@ last=$(git rev-parse --verify "$2^{commit}")
 shift 2
 asv machine --yes >/dev/null
 status=0  # a series that fails on one commit must not cost the pages
-asv run --skip-existing-successful --show-stderr "$@" "$first^..$last" || status=$?
+for range in "$first^!" "$first..$last"; do  # so that --steps cannot skip the first
+  asv run --skip-existing-successful --show-stderr "$@" "$range" || status=$?
+done
 asv publish
 echo "To look at the pages: cd benchmarks && asv preview"
 exit $status
