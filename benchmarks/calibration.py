@@ -27,6 +27,7 @@ RULES: dict[str, dict[str, Any]] = {
     "plans hope that noise will clear": {"luck": lambda reading: 0, "SMOOTHING_LUCK": 0},
     "a round grows a term threefold at most": {"GROWTH": 1e9},
     "plans aim below the tolerance": {"AIM": dict.fromkeys(("mc", "mlmc", "mlqmc"), 0.999)},
+    "plans count NumPy's cost per call": {"CALL_OVERHEAD": 0},
     "Sobol points gain with their number": {"SOBOL_GAIN": 0},
     "a plan looks a thirtyfold gain ahead at most": {"LOOK_AHEAD": 1e9, "STRIDE": 1e9},
     "a level mean falls threefold at most": {"FASTEST_FALL": {1: 1e9, 2: 1e9}},

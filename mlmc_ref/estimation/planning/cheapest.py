@@ -33,6 +33,8 @@ VARIANCE_ORDER = 1.5
 """The β assumed for pairs not yet measured: 2 in theory, and 1 for an unsmoothed box."""
 SOBOL_GAIN = 0.2
 """The saving of Sobol points on single paths grows about as this power of their number."""
+CALL_OVERHEAD = 2000
+"""NumPy's fixed cost for one step of a batch, in particle steps."""
 CANDIDATES = 6
 """How many finest levels are costed, from the first whose bias is small enough.
 
@@ -71,7 +73,7 @@ def cheapest_plan(samples: Samples, aim: float) -> Plan:
     # A width that the user fixed may spoil the tolerance. The rest is then still worth reducing.
     spoilt = smoothing > SPOILING_SHARE * aim
     plans = _plans(samples, aim, np.where(spoilt, 0, smoothing))
-    if (plan := min(plans, key=lambda plan: plan.remaining_work, default=None)) is None:
+    if (plan := min(plans, key=partial(_effort, samples), default=None)) is None:
         # Coarse levels may foretell far too slow a fall, so look further before giving up.
         if (finer := 2 * samples.terms(True, width)[-1].steps) > (most := stepper.most_steps):
             raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
@@ -81,6 +83,11 @@ def cheapest_plan(samples: Samples, aim: float) -> Plan:
             raise Stop("the smoothing error is too large; leave the smoothing width to the run")
         plan.counts[plan.span.terms[0]] = math.ceil(NUDGE * plan.counts[plan.span.terms[0]])
     return plan
+
+
+def _effort(samples: Samples, plan: Plan) -> float:
+    calls = sum(term.nominal_cost for term, n in plan.counts.items() if n > samples.count(term))
+    return plan.remaining_work + CALL_OVERHEAD * calls
 
 
 def _plans(samples: Samples, aim: float, smoothing: Floats) -> Iterator[Plan]:

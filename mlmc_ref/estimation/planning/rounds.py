@@ -3,10 +3,11 @@
 import math
 
 from mlmc_ref.estimation.bounding.budget import Error
-from mlmc_ref.estimation.planning.cheapest import PILOT_SAMPLES, Plan
+from mlmc_ref.estimation.planning.cheapest import FEWEST_SAMPLES, PILOT_SAMPLES, Plan
 from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Target
 from mlmc_ref.estimation.sampling.sampler import Term
 from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.scout import PILOT_REACH
 from mlmc_ref.estimation.sampling.source import Round
 
 AIM = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
@@ -44,7 +45,11 @@ def next_round(samples: Samples, plan: Plan, still_to_gain: float = 1.0) -> Roun
 
 
 def _target(samples: Samples, term: Term, planned: int) -> Target:
-    wanted = min(planned, max(GROWTH * samples.count(term), PILOT_SAMPLES))
+    # A level beyond the pilot's starts small, since the plan may yet turn away from it.
+    first = (
+        PILOT_SAMPLES if term.steps <= PILOT_REACH * samples.scouting.coarsest else FEWEST_SAMPLES
+    )
+    wanted = min(planned, max(GROWTH * samples.count(term), first))
     if not samples.sampler.quasi:
         return Target(1, wanted)
     # More points beat more scramblings, but come only in doublings.
