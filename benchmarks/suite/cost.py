@@ -26,7 +26,7 @@ class Steps:
 class ToTolerance:
     params: ClassVar = ["mc", "mlmc", "mlqmc", "mlqmc baoab-w"]
     param_names: ClassVar = ["estimator"]
-    number, rounds, repeat, warmup_time, timer = 1, 1, 3, 0, time.process_time
+    number, rounds, repeat, warmup_time, timer = 1, 1, 1, 0, time.process_time
 
     def setup(self, method: str) -> None:
         skip_if_missing(method.partition(" ")[2])
@@ -38,7 +38,8 @@ class ToTolerance:
         return mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=tolerance, **options)
 
     def time_mean_height(self, method: str) -> None:
-        self._run(method, tolerance=0.3, seed=1)
+        for seed in range(4):  # one seed's choice of levels would pass for a regression
+            self._run(method, 0.3, seed)
 
     def track_particle_steps(self, method: str) -> float:
         return sum(self._run(method, 0.3, seed).particle_steps for seed in range(8)) / 8
