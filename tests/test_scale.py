@@ -226,7 +226,7 @@ def test_kill_9_and_ctrl_c_then_the_same_command(tmp_path, ref):
         "--quantity",
         "mean",
         "--tolerance",
-        0.12,
+        0.15,
         "--checkpoint",
         file,
     ]

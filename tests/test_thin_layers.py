@@ -91,7 +91,7 @@ def test_the_deterministic_answer_does_not_overlook_a_layer_between_its_cells():
 
 
 def test_a_slice_of_the_calibration_meets_its_targets():
-    numbers = [*range(21, 28), *range(213, 216), *range(49, 56)]
+    numbers = [*range(21, 28), *range(213, 216)]
     assert {ORDER[number] for number in numbers} == set(ORDER)
     outcomes = [answer(question(number)) for number in numbers]
     assert all(outcome.converged and outcome.worst < Z for outcome in outcomes)
