@@ -21,6 +21,8 @@ from mlmc_ref.estimation.sampling.scout import PILOT_REACH, Scouting
 
 GIVE_UP_AFTER = 1.5e7
 """Particle steps, about a second's, after which a tolerance that is out of reach is given up."""
+LIMIT_SHARE = 0.25
+"""Nor does such a run start a round beyond this share of `max_work`, which the round may pass."""
 GRACE_SECONDS = 1.0
 """A run with nothing to report yet may pass its time limit by this much."""
 FINEST_RETRY = 12_500
@@ -85,7 +87,9 @@ class Source:
     def _check_work(self, expected: float) -> None:
         limit = self.method.max_work
         # With a time limit, the user has asked for the best that the time allows.
-        patience = min(limit / 4, GIVE_UP_AFTER if self.deadline == math.inf else math.inf)
+        patience = min(
+            LIMIT_SHARE * limit, GIVE_UP_AFTER if self.deadline == math.inf else math.inf
+        )
         if expected > limit and self.ledger.work > patience and self.ledger.tallies:
             raise Stop(
                 f"the tolerance needs about {expected:.1e} particle steps, over the "

@@ -16,6 +16,8 @@ from mlmc_ref.estimation.sampling.source import Round, Source
 PILOT_SHARE = 0.03
 PILOT_WORK = (3e6, 4e7)
 """The pilot ends at PILOT_SHARE of the predicted work, but within these particle steps."""
+MOST_PILOT_WORK = 1.6e8
+"""Narrower widths or finer pairs may need further pilots, but a forecast must stay quick."""
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,8 @@ class _PilotSource(Source):
 
 
 def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
-    source, tolerance, started = (
-        _PilotSource(sampler, method),
-        method.tolerance,
-        time.perf_counter(),
-    )
-    if tolerance is None:
+    source, started = _PilotSource(sampler, method), time.perf_counter()
+    if (tolerance := method.tolerance) is None:
         raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
     try:
         try:
@@ -70,7 +68,7 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
 def _rest(source: Source, aim: float) -> cheapest.Plan:
     """The plan for all that remains, after any further pilots that it needs."""
     while not (plan := cheapest_plan(source.samples, aim)).remaining_work:
-        if source.ledger.work > PILOT_WORK[1] * 4:
+        if source.ledger.work > MOST_PILOT_WORK:
             raise Stop("a short pilot cannot show that the time-step error falls fast enough")
         Source.draw(source, next_round(source.samples, plan))
     return plan
