@@ -15,7 +15,7 @@ from mlmc_ref import (
     Scenario,
     TableProfile,
 )
-from mlmc_ref.estimation.studies.rates import decay_rate
+from mlmc_ref.estimation.rates import decay_rate
 from mlmc_ref.model.quantities import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES

@@ -8,10 +8,10 @@ import numpy as np
 from tables import Rows, main
 
 import mlmc_ref as mr
-from mlmc_verify.oracle.particles.expectation import Expectation
-from mlmc_verify.oracle.particles.limit import Counts, answer, judge_limit
-from mlmc_verify.oracle.particles.sample import Sample
-from mlmc_verify.oracle.particles.tally import Tally
+from mlmc_verify.particles.expectation import Expectation
+from mlmc_verify.particles.limit import Counts, answer, judge_limit
+from mlmc_verify.particles.sample import Sample
+from mlmc_verify.particles.tally import Tally
 
 ANSWERS = ("right", "undecided", "wrong")
 DESIGNS = {

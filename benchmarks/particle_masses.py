@@ -10,11 +10,11 @@ from tables import Rows, main
 import mlmc_ref as mr
 from mlmc_verify import reports
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.particles.expectation import Expectation
-from mlmc_verify.oracle.particles.judgement import judge
-from mlmc_verify.oracle.particles.limit import Counts, answer, judge_limit
-from mlmc_verify.oracle.particles.losses import Airborne
-from mlmc_verify.oracle.particles.sample import Sample
+from mlmc_verify.particles.expectation import Expectation
+from mlmc_verify.particles.judgement import judge
+from mlmc_verify.particles.limit import Counts, answer, judge_limit
+from mlmc_verify.particles.losses import Airborne
+from mlmc_verify.particles.sample import Sample
 
 VALID = Finding(check="valid", claim="", verdict="pass", detail="")
 EVEN = mr.Scenario(mr.HomogeneousProfile(sigma=1, tau=100), (0, 1000), "equilibrium")

@@ -9,9 +9,9 @@ from tables import Rows, main
 sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
 from foreign_schemes import FEATURE, Code, between, milstein
 from mlmc_verify import check_port
-from mlmc_verify.oracle.examination import Examination
-from mlmc_verify.oracle.ports.python_port import PythonPort
-from mlmc_verify.oracle.processes import PROCESSES
+from mlmc_verify.ports.interface.python_port import PythonPort
+from mlmc_verify.ports.suite import Examination
+from mlmc_verify.processes import PROCESSES
 
 SEEDS = range(10)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")

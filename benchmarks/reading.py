@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from tables import Rows, main
 
-OURS = "from mlmc_verify.oracle.particles.reading import read_particles as read"
+OURS = "from mlmc_verify.particles.reading import read_particles as read"
 READERS = {
     "pandas.read_csv": "from pandas import read_csv as read",
     "ours": f"import pandas; {OURS}",

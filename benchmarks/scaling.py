@@ -13,11 +13,12 @@ from typing import Any
 from tables import Rows, main
 
 import mlmc_ref
+from mlmc_ref.estimation.levels import BATCH_SIZE, Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.sampler import BATCH_SIZE, Batch, Outcome, Run, Sampler, Term
-from mlmc_ref.estimation.sampling.source import Round, Source
-from mlmc_ref.io.cluster import dask_executor
+from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, PointRange, Sampler
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.parallel.cluster import dask_executor
 from mlmc_ref.stepping.integrators import BAOAB
 from mlmc_ref.stepping.stepper import Stepper
 
@@ -46,9 +47,9 @@ def workers() -> Rows:
 class Instant(Sampler):
     """Answers every batch at once with one stored outcome, as a cluster of any size would."""
 
-    outcome: Outcome
+    outcome: BatchResult
 
-    def __call__(self, batch: Batch, deadline: float = math.inf) -> Outcome:
+    def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
         return copy.deepcopy(self.outcome)  # or a parcel would send it only once
 
 
@@ -64,14 +65,14 @@ def driver() -> Rows:
         dask_executor(cluster.scheduler_address) as executor,
     ):
         for steps in (20, 160):
-            term, batches = Term(steps, False, 50.0), int(2.5e10 / (steps * BATCH_SIZE))
-            real = partial(Sampler(*parts), Batch(term, 0, (Run(0, 0, BATCH_SIZE),)))
+            level, batches = Level(steps, False, 50.0), int(2.5e10 / (steps * BATCH_SIZE))
+            real = partial(Sampler(*parts), Batch(level, 0, (PointRange(0, 0, BATCH_SIZE),)))
             worker = min(timeit.repeat(real, timer=time.process_time, number=1))
             instant = Instant(*parts)
             object.__setattr__(instant, "outcome", real())
-            source = Source(instant, Method(tolerance=1), executor=lambda work: executor)
+            source = SampleSource(instant, Method(tolerance=1), executor=lambda work: executor)
             started = time.process_time()  # this process holds the scheduler too
-            source.draw(Round({term: Target(1, batches * BATCH_SIZE)}))
+            source.draw(Round({level: SampleTarget(1, batches * BATCH_SIZE)}))
             own = (time.process_time() - started) / batches
             yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own:.2f}", int(worker / own)
 

@@ -2,20 +2,29 @@
 
 from mlmc_ref.api import level_function, levels, plan, rerun, run
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.studies.convergence import Study
-from mlmc_ref.estimation.studies.forecast import Plan
-from mlmc_ref.io.plots import plot
-from mlmc_ref.io.profile_table import read_profile
-from mlmc_ref.io.results import load_result, save_result
-from mlmc_ref.model.custom import CustomProfile, check_profile
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
-from mlmc_ref.model.quantities import Airborne, Box, Deposited, Field, FinalState, MeanHeight
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.model.tabulated import TableProfile
-from mlmc_ref.stepping.trajectories import Trajectories, coupled_trajectories, trajectories
+from mlmc_ref.estimation import Plan, Result, Study
+from mlmc_ref.io import load_result, plot, read_profile, save_result
+from mlmc_ref.model import (
+    Airborne,
+    Box,
+    CustomProfile,
+    Deposited,
+    Field,
+    FinalState,
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    MeanHeight,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    Smoothing,
+    TableProfile,
+    Turbulence,
+    check_profile,
+)
+from mlmc_ref.stepping import Trajectories, coupled_trajectories, trajectories
 from mlmc_ref.version import __version__
 
 __all__ = [

@@ -9,25 +9,30 @@ from dataclasses import replace
 from os import PathLike
 
 from mlmc_ref.errors import InputError, Stop
-from mlmc_ref.estimation.algorithm import estimate
-from mlmc_ref.estimation.method import DEFAULT_MAX_WORK, Method, as_counts, default_tolerance
-from mlmc_ref.estimation.planning.start import first_width
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.ledger import Ledger
-from mlmc_ref.estimation.sampling.noise import fresh_seed
-from mlmc_ref.estimation.sampling.sampler import Sampler, Span
-from mlmc_ref.estimation.sampling.scout import scout
-from mlmc_ref.estimation.sampling.source import Source
-from mlmc_ref.estimation.studies.convergence import Study, study
-from mlmc_ref.estimation.studies.forecast import Plan, forecast
-from mlmc_ref.estimation.studies.level_function import LevelFunction
-from mlmc_ref.io.checkpoint import Checkpoint, locked
-from mlmc_ref.io.workers import MAX_WORKERS, worker_pool
-from mlmc_ref.model.quantities import Field, Quantity, check_quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import as_int, positive, whole
-from mlmc_ref.stepping.integrators import integrator_named
-from mlmc_ref.stepping.stepper import Stepper
+from mlmc_ref.estimation import (
+    DEFAULT_MAX_WORK,
+    LevelFunction,
+    LevelRange,
+    Method,
+    Plan,
+    Result,
+    RunState,
+    Sampler,
+    SampleSource,
+    Study,
+    as_counts,
+    default_tolerance,
+    forecast,
+    fresh_seed,
+    initial_width,
+    run_estimator,
+    select_coarsest_level,
+    study,
+)
+from mlmc_ref.io import Checkpoint, locked
+from mlmc_ref.model import Field, Quantity, Scenario, as_int, check_quantity, positive, whole
+from mlmc_ref.parallel import MAX_WORKERS, worker_pool
+from mlmc_ref.stepping import Stepper, integrator_named
 
 Progress = Callable[[float, float], None]
 """Is told the particle steps done, and those expected in all."""
@@ -81,7 +86,7 @@ def run(
             stack.enter_context(locked(checkpoint))
             saved = Checkpoint(checkpoint, scenario, quantity, method, seed)
             stack.callback(saved.save)
-        seed, ledger = (saved.seed, saved.ledger) if saved else (_seed(seed), Ledger())
+        seed, state = (saved.seed, saved.state) if saved else (_seed(seed), RunState())
 
         def after_batch(work: float, expected_work: float) -> None:
             if saved:
@@ -91,7 +96,7 @@ def run(
 
         sampler = Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
         pool = stack.enter_context(worker_pool(workers, executor))
-        result = estimate(Source(sampler, method, ledger, pool, after_batch, deadline))
+        result = run_estimator(SampleSource(sampler, method, state, pool, after_batch, deadline))
     return replace(result, seconds=time.perf_counter() - started)
 
 
@@ -142,18 +147,20 @@ def levels(
 ) -> Study:
     """Sample `count` levels from `steps` steps up, with `particles` on each, and fit the rates."""
     sampler, base, width = _ladder(scenario, quantity, integrator, adaptive_height, steps, seed)
-    span = Span(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
-    sampler.stepper.check_steps(span.finest)
-    if whole("particles", as_int(particles), 2) * 3 * span.finest > DEFAULT_MAX_WORK:
+    level_range = LevelRange(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
+    sampler.stepper.check_steps(level_range.finest)
+    if whole("particles", as_int(particles), 2) * 3 * level_range.finest > DEFAULT_MAX_WORK:
         raise InputError(
             f"these levels and particles exceed the limit of {DEFAULT_MAX_WORK:.0e} particle "
             "steps; use fewer"
         )
     method = Method(steps=base, particles=(int(particles),) * count, max_work=1e30)
     with worker_pool(workers, executor) as pool:
-        source = Source(sampler, method, Ledger(), pool, progress or (lambda done, expected: None))
+        source = SampleSource(
+            sampler, method, RunState(), pool, progress or (lambda done, expected: None)
+        )
         try:
-            return study(source, span, int(particles))
+            return study(source, level_range, int(particles))
         except Stop as stop:
             raise InputError(str(stop)) from None
 
@@ -198,6 +205,6 @@ def _ladder(
     if steps is not None:
         stepper.check_steps(steps)
     sampler = Sampler(stepper, quantity, _seed(seed), keep_fine=True)
-    scouting = scout(stepper, sampler.seed)
-    width = first_width(quantity, scenario.depth, scouting.spread)
-    return sampler, int(steps or scouting.coarsest), width
+    scales = select_coarsest_level(stepper, sampler.seed)
+    width = initial_width(quantity, scenario.depth, scales.spread)
+    return sampler, int(steps or scales.coarsest_steps), width

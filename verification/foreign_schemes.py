@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from mlmc_ref.io.description import PROFILES
-from mlmc_verify.oracle.processes import KEYWORDS
+from mlmc_verify.processes import KEYWORDS
 
 
 @lru_cache

@@ -18,14 +18,14 @@ from mlmc_ref import (
 )
 from mlmc_ref.io.description import describe_profile
 from mlmc_verify.engine import Engine
-from mlmc_verify.oracle.comparison.cases import (
+from mlmc_verify.vectors.cases import (
     Case,
     answer,
     first_difference,
     is_robust,
     tolerances,
 )
-from mlmc_verify.oracle.comparison.vectors import FORMATS
+from mlmc_verify.vectors.files import FORMATS
 from vector_mistakes import MISTAKES
 from vector_recipes import first_file, second_file
 
@@ -79,6 +79,6 @@ if __name__ == "__main__":
     )
     for (name, kind), cases in zip(FORMATS.items(), files, strict=True):
         lines = ",\n".join(json.dumps(case, ensure_ascii=False) for case in cases)
-        target = Path(__file__).parent / "mlmc_verify/oracle/data" / name
+        target = Path(__file__).parent / "mlmc_verify/vectors/data" / name
         target.write_text(f'{{"format": "{kind}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")
         print(f"Wrote {len(cases)} cases to {target}")

@@ -142,7 +142,7 @@ class Particle:
             self.x = -self.x if self.x < 0 else 2 * self.profile["depth"] - self.x
             self.u, self.sign = 2 * self.settling - self.u, -self.sign
 
-    def glide(self, h: Real) -> None:
+    def scaled_drift(self, h: Real) -> None:
         sigma, _, gradient = turbulence(self.profile, self.x)
         y = (self.u - self.settling) / sigma * h
         self.x += sigma * y + gradient * y**2 / 4
@@ -163,7 +163,10 @@ class Particle:
 
     def step(self, scheme: str, h: Real, xi: Real, unfolded: bool = False) -> Real:
         """Returns the unfolded noise."""
-        split, move = scheme.startswith("baoab"), self.glide if scheme == "baoab-w" else self.move
+        split, move = (
+            scheme.startswith("baoab"),
+            self.scaled_drift if scheme == "baoab-w" else self.move,
+        )
         if split:
             self.half_kick(scheme, h)
             move(h / 2)

@@ -3,24 +3,24 @@
 import math
 
 from mlmc_ref.stepping.particles import Particles
-from mlmc_ref.stepping.processes import Carriers
+from mlmc_ref.stepping.processes import MassParticles
 from mlmc_verify.faults.catalogue import FAULT_NAMED, Fault
-from mlmc_verify.oracle.comparison.cases import carrying
-from mlmc_verify.oracle.processes import PROCESSES, with_only
+from mlmc_verify.processes import PROCESSES, with_only
+from mlmc_verify.vectors.cases import carrying
 
 
-class StraightGlide(Carriers):
-    def glide(self, h):
+class StraightGlide(MassParticles):
+    def scaled_drift(self, h):
         before = self.turbulence.sigma
         self.drift(h)
         self.velocity *= self.turbulence.sigma / before
 
 
-class UnscaledGlide(Carriers):
-    glide = Carriers.drift
+class UnscaledGlide(MassParticles):
+    scaled_drift = MassParticles.drift
 
 
-class SignBeforeGlide(Carriers):
+class SignBeforeGlide(MassParticles):
     def scaled_kick(self, h):
         self.early_sign = self.sign.copy()
         super().scaled_kick(h)
@@ -31,20 +31,20 @@ class SignBeforeGlide(Carriers):
         return folded
 
 
-class WallIgnoresSettling(Carriers):
+class WallIgnoresSettling(MassParticles):
     def reflect(self):
         before = self.sign.copy()
         Particles.reflect(self)
         self.velocity -= 2 * self.settling * (self.sign != before)
 
 
-class HalfLifeAsLifetime(Carriers):
-    def dwell(self, h):
-        super().dwell(h / math.log(2))
+class HalfLifeAsLifetime(MassParticles):
+    def apply_losses(self, h):
+        super().apply_losses(h / math.log(2))
 
 
 def without(process):
-    class Without(Carriers):
+    class Without(MassParticles):
         def __init__(self, scenario, *rest):
             super().__init__(with_only(scenario, PROCESSES.keys() - {process}), *rest)
 

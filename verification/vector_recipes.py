@@ -12,10 +12,10 @@ from mlmc_ref import (
     Profile,
 )
 from mlmc_verify.checks.scenarios import SITE_PROFILES
-from mlmc_verify.oracle.comparison.cases import (
+from mlmc_verify.processes import with_density
+from mlmc_verify.vectors.cases import (
     Case,
 )
-from mlmc_verify.oracle.processes import with_density
 
 PAPER = NeutralProfile()
 SHALLOW = NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)

@@ -9,7 +9,7 @@ from typing import Any
 
 from mlmc_ref import api
 from mlmc_ref.cli import display
-from mlmc_ref.cli.frame import application
+from mlmc_ref.cli.application import create_app
 from mlmc_ref.cli.options import (
     JSON,
     QUESTION,
@@ -22,19 +22,25 @@ from mlmc_ref.cli.options import (
     group,
 )
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.method import DEFAULT_MAX_WORK
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.studies.convergence import Study
-from mlmc_ref.io import plots, results
-from mlmc_ref.io.cluster import dask_executor
-from mlmc_ref.io.description import read_of
-from mlmc_ref.io.files import check_apart, check_writable, to_json
-from mlmc_ref.io.settings import PATH_KEYS, Settings
-from mlmc_ref.model.quantities import Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import positive
+from mlmc_ref.estimation import DEFAULT_MAX_WORK, Result, Study
+from mlmc_ref.io import (
+    PATH_KEYS,
+    Settings,
+    check_apart,
+    check_plot_path,
+    check_result_path,
+    check_writable,
+    plot,
+    read_of,
+    result_data,
+    save_result,
+    study_data,
+    to_json,
+)
+from mlmc_ref.model import Quantity, Scenario, positive
+from mlmc_ref.parallel import dask_executor
 
-app = application("Vertical dispersion in the boundary layer, by multilevel Monte Carlo.")
+app = create_app("Vertical dispersion in the boundary layer, by multilevel Monte Carlo.")
 PLAN_FORMAT = "mlmc-ref-plan/1"
 
 ESTIMATOR = group("Method", estimator=(str, "mc|mlmc|mlqmc", "How samples are combined (mlmc)."))
@@ -96,7 +102,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
 
     _check_outputs(settings)
     if out := settings.get("out"):
-        results.check_result_path(out)
+        check_result_path(out)
     limits = settings.pick("steps", "checkpoint", "max_seconds", "max_work")
     with _running(settings) as running:
         result = api.run(
@@ -106,7 +112,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
         print(f"warning: {warning}", file=sys.stderr)
     if not result.converged:
         print(f"not converged: {result.stop_reason}", file=sys.stderr)
-    _deliver(settings, result, results.result_data(result), lambda: display.show_result(result))
+    _deliver(settings, result, result_data(result), lambda: display.show_result(result))
     return 0 if result.converged else 1
 
 
@@ -133,7 +139,7 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
         study = api.levels(scenario, quantity, **chosen, **running)
     for warning in study.warnings:
         print(f"warning: {warning}", file=sys.stderr)
-    _deliver(settings, study, results.study_data(study), lambda: display.show_study(study))
+    _deliver(settings, study, study_data(study), lambda: display.show_study(study))
     return 0
 
 
@@ -163,9 +169,9 @@ def _deliver(
     """Files come first. If one cannot be written, the report is still shown."""
     try:
         if settings.get("out"):
-            results.save_result(subject, settings.get("out"))
+            save_result(subject, settings.get("out"))
         if settings.get("plot"):
-            plots.plot(subject, settings.get("plot"))
+            plot(subject, settings.get("plot"))
     finally:
         if settings.get("json"):
             print(to_json(data), end="")
@@ -177,7 +183,7 @@ def _deliver(
 def _check_outputs(settings: Settings) -> None:
     check_apart(settings.inputs(), settings.pick(*PATH_KEYS))
     if settings.get("plot"):
-        plots.check_plot_path(settings.get("plot"))
+        check_plot_path(settings.get("plot"))
 
 
 @contextmanager

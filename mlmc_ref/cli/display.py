@@ -13,12 +13,10 @@ from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
-from mlmc_ref.estimation.result import Result, Value
-from mlmc_ref.estimation.studies.convergence import Study
-from mlmc_ref.estimation.studies.forecast import Plan
-from mlmc_ref.io.description import name_of
-from mlmc_ref.io.table.account import in_words
-from mlmc_ref.model.quantities import Box, Field, unit_of
+from mlmc_ref.estimation import Plan, Result, Study, Value
+from mlmc_ref.io import name_of
+from mlmc_ref.io.tables import in_words
+from mlmc_ref.model import Box, Field, unit_of
 
 BAR_WIDTH = 40
 

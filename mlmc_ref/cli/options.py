@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli import frame
+from mlmc_ref.cli.application import add_command
 
 Group = dict[str, Any]
 ScenarioFile = Annotated[
@@ -131,6 +131,6 @@ def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], 
         ]
         exiting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         exiting.__annotations__ = {p.name: p.annotation for p in parameters}
-        frame.register(app, exiting)
+        add_command(app, exiting)
 
     return register

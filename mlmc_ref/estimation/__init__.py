@@ -1,1 +1,44 @@
 """From paths to an estimate with an error bar."""
+
+from mlmc_ref.estimation.algorithm import run_estimator
+from mlmc_ref.estimation.error_estimates.total import estimate_error, level_ranges
+from mlmc_ref.estimation.levels import BATCH_SIZE, SCRAMBLINGS, Level, LevelRange
+from mlmc_ref.estimation.method import (
+    DEFAULT_MAX_WORK,
+    ESTIMATORS,
+    Method,
+    as_counts,
+    default_tolerance,
+)
+from mlmc_ref.estimation.planning.initial import initial_width
+from mlmc_ref.estimation.rates import decay_rate
+from mlmc_ref.estimation.result import LevelSummary, Result, Value
+from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales, select_coarsest_level
+from mlmc_ref.estimation.sampling.execution import run_batches
+from mlmc_ref.estimation.sampling.moments import Moments
+from mlmc_ref.estimation.sampling.noise import RandomNoise, fresh_seed, stream
+from mlmc_ref.estimation.sampling.sampler import (
+    VALUE,
+    WIDER,
+    Batch,
+    BatchResult,
+    PointRange,
+    Sampler,
+    keep_heap_warm,
+)
+from mlmc_ref.estimation.sampling.samples import Estimate, Samples
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.state import LevelStatistics, RunState, SampleTarget
+from mlmc_ref.estimation.studies.convergence import Study, study
+from mlmc_ref.estimation.studies.forecast import Plan, forecast
+from mlmc_ref.estimation.studies.level_function import LevelFunction
+
+__all__ = [
+    "BATCH_SIZE", "DEFAULT_MAX_WORK", "ESTIMATORS", "SCRAMBLINGS", "VALUE", "WIDER", "Batch",
+    "BatchResult", "Estimate", "Level", "LevelFunction", "LevelRange", "LevelStatistics",
+    "LevelSummary", "Method", "Moments", "Plan", "PlumeScales", "PointRange", "RandomNoise",
+    "Result", "Round", "RunState", "SampleSource", "SampleTarget", "Sampler", "Samples", "Study",
+    "Value", "as_counts", "decay_rate", "default_tolerance", "estimate_error", "forecast",
+    "fresh_seed", "initial_width", "keep_heap_warm", "level_ranges", "run_batches", "run_estimator",
+    "select_coarsest_level", "stream", "study",
+]  # fmt: skip

@@ -1,34 +1,36 @@
 """The multilevel algorithm. Standard and quasi-Monte Carlo are the same, with other samples."""
 
 from mlmc_ref.errors import Stop
-from mlmc_ref.estimation.bounding.budget import least_error, spans
-from mlmc_ref.estimation.planning.cheapest import cheapest_plan
+from mlmc_ref.estimation.error_estimates.total import best_error_estimate, level_ranges
+from mlmc_ref.estimation.levels import LevelRange
+from mlmc_ref.estimation.planning.allocation import optimal_allocation
+from mlmc_ref.estimation.planning.initial import fixed_round, initialise
 from mlmc_ref.estimation.planning.rounds import goal, next_aim, next_round
-from mlmc_ref.estimation.planning.start import fixed_round, scout_to
 from mlmc_ref.estimation.report import result_of
 from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.sampler import Span
-from mlmc_ref.estimation.sampling.source import Source
+from mlmc_ref.estimation.sampling.source import SampleSource
 
 
-def sample_until(tolerance: float, source: Source) -> Span:
+def sample_until(tolerance: float, source: SampleSource) -> LevelRange:
     """Draw samples until some sum of levels is within the tolerance, or `Stop` is raised.
 
     The estimate is E[P_base] + Σ E[P_fine - P_coarse], and its squared error is the variance of
     that sum plus the square of what the time step and the smoothing leave.
     """
-    scout_to(source, tolerance)  # the coarsest level worth having, and the smoothing width
+    initialise(source, tolerance)  # the coarsest level worth having, and the smoothing width
     samples = source.resume()  # whatever a checkpoint holds
     while True:
-        error = least_error(samples, tolerance)
+        error = best_error_estimate(samples, tolerance)
         if error and error.within(tolerance, samples):
-            return error.span
+            return error.level_range
         aim = next_aim(samples, error, tolerance)
-        plan = cheapest_plan(samples, aim)  # a pilot, or the best levels with N ∝ √(V/C) on each
-        samples = source.draw(next_round(samples, plan, aim / goal(samples, tolerance)))
+        allocation = optimal_allocation(
+            samples, aim
+        )  # a pilot, or the best levels with N ∝ √(V/C) on each
+        samples = source.draw(next_round(samples, allocation, aim / goal(samples, tolerance)))
 
 
-def estimate(source: Source) -> Result:
+def run_estimator(source: SampleSource) -> Result:
     """The result of the source's method, or the best so far if something stops it."""
     method = source.method
     try:
@@ -39,7 +41,7 @@ def estimate(source: Source) -> Result:
     except Stop as stop:
         return result_of(source, str(stop))
     except KeyboardInterrupt:
-        if not any(spans(source.samples)):
+        if not any(level_ranges(source.samples)):
             raise
         return result_of(source, "the run was interrupted")
     return result_of(source)

@@ -4,12 +4,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.model.quantities import Quantity, largest_value, unit_of
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import as_int, finite, one_of, positive, store, whole
-from mlmc_ref.stepping.integrators import INTEGRATORS
+from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
+from mlmc_ref.model import (
+    Quantity,
+    Scenario,
+    as_int,
+    finite,
+    largest_value,
+    one_of,
+    positive,
+    store,
+    unit_of,
+    whole,
+)
+from mlmc_ref.stepping import INTEGRATORS
 
 ESTIMATORS = ("mc", "mlmc", "mlqmc")
 DEFAULT_MAX_WORK = 1e12
@@ -61,7 +69,7 @@ class Method:
         if self.estimator == "mlqmc" and max(counts) > MAX_SOBOL_POINTS:
             raise InputError(f"mlqmc takes at most 2^30 = {MAX_SOBOL_POINTS:,} particles a level")
         work = sum(
-            n * Term(steps << level, level > 0).nominal_cost for level, n in enumerate(counts)
+            n * Level(steps << index, index > 0).nominal_cost for index, n in enumerate(counts)
         )
         if work > self.max_work:
             raise InputError(

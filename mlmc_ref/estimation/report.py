@@ -5,47 +5,49 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation.bounding.budget import least_error
-from mlmc_ref.estimation.planning.cheapest import FEWEST_SAMPLES
-from mlmc_ref.estimation.planning.start import layer_in_the_way, layer_warnings
-from mlmc_ref.estimation.result import Level, Result, Value, as_value
-from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.sampler import VALUE, Span, Term
+from mlmc_ref.estimation.error_estimates.total import best_error_estimate
+from mlmc_ref.estimation.levels import Level, LevelRange
+from mlmc_ref.estimation.planning.allocation import FEWEST_SAMPLES
+from mlmc_ref.estimation.planning.initial import layer_warnings, limiting_layer
+from mlmc_ref.estimation.rates import Rate, decay_rate
+from mlmc_ref.estimation.result import LevelSummary, Result, Value, as_value
+from mlmc_ref.estimation.sampling.sampler import VALUE
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.source import Round, Source
-from mlmc_ref.estimation.studies.rates import Rate, decay_rate
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import FinalState, MeanHeight
-from mlmc_ref.stepping.integrators import BAOAB_W
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.model import FinalState, Floats, MeanHeight
+from mlmc_ref.stepping import BAOAB_W
 
 SKETCH_STEPS = 640
 """A run that was stopped before any path ended reports paths that take a moment."""
 
 
-def result_of(source: Source, stop_reason: str | None = None) -> Result:
+def result_of(source: SampleSource, stop_reason: str | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
     samples, sampler, tolerance = source.samples, source.sampler, source.method.tolerance
     work = samples.work
-    while (errors := least_error(samples, tolerance)) is None:
+    while (errors := best_error_estimate(samples, tolerance)) is None:
         samples = _sketch(source)
         stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
-    cause = layer_in_the_way(sampler, tolerance) if stop_reason and tolerance else None
+    cause = limiting_layer(sampler, tolerance) if stop_reason and tolerance else None
     if stop_reason and cause and "too dear" not in stop_reason:
         stop_reason += f". Steps must be short because {cause}"
-    span = errors.span
+    level_range = errors.level_range
 
     def value(components: Floats) -> Value:
         return as_value(sampler.quantity, components)
 
-    def level(term: Term) -> Level:
-        tally = samples.tallies[term]
-        statistics = (tally.moments.mean, tally.moments.variance, tally.standard_error)
-        mean, variance, error = (value(statistic[VALUE]) for statistic in statistics)
-        return Level(term.steps, term.coupled, tally.samples, mean, variance, error, tally.work)
+    def summary(level: Level) -> LevelSummary:
+        statistics = samples.statistics[level]
+        rows = statistics.moments.mean, statistics.moments.variance, statistics.standard_error
+        mean, variance, error = (value(row[VALUE]) for row in rows)
+        return LevelSummary(
+            level.steps, level.coupled, statistics.samples, mean, variance, error, statistics.work
+        )
 
-    pairs = samples.terms(True, span.width)
-    means = [samples.tallies[term].moments.mean[VALUE] for term in span.terms]
+    pairs = samples.levels(True, level_range.width)
+    means = [samples.statistics[level].moments.mean[VALUE] for level in level_range.levels]
     return Result(
         estimate=value(np.sum(means, axis=0)),
         standard_error=value(errors.sampling),
@@ -54,10 +56,10 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
         total_error=None if errors.total is None else value(errors.total),
         converged=stop_reason is None,
         stop_reason=stop_reason,
-        warnings=tuple(_warnings(source, samples, span)),
-        smoothing_width=span.width,
-        levels=tuple(map(level, span.terms)),
-        bias_levels=tuple(level(term) for term in pairs if term not in span.terms),
+        warnings=tuple(_warnings(source, samples, level_range)),
+        smoothing_width=level_range.width,
+        levels=tuple(map(summary, level_range.levels)),
+        bias_levels=tuple(summary(level) for level in pairs if level not in level_range.levels),
         particle_steps=work,
         seconds=0.0,
         seed=sampler.seed,
@@ -67,25 +69,25 @@ def result_of(source: Source, stop_reason: str | None = None) -> Result:
     )
 
 
-def _sketch(source: Source) -> Samples:
+def _sketch(source: SampleSource) -> Samples:
     """A few paths of the one scheme that is stable at any step. No checkpoint keeps them."""
     stepper = replace(source.sampler.stepper, integrator=BAOAB_W, adaptive_height=None)
-    brief = Source(replace(source.sampler, stepper=stepper, quasi=False), source.method)
-    return brief.draw(Round({Term(SKETCH_STEPS, False): Target(1, FEWEST_SAMPLES)}))
+    brief = SampleSource(replace(source.sampler, stepper=stepper, quasi=False), source.method)
+    return brief.draw(Round({Level(SKETCH_STEPS, False): SampleTarget(1, FEWEST_SAMPLES)}))
 
 
-def _warnings(source: Source, samples: Samples, span: Span) -> Iterator[str]:
-    base, quantity = samples.tallies[span.terms[0]], samples.sampler.quantity
+def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -> Iterator[str]:
+    base, quantity = samples.statistics[level_range.levels[0]], samples.sampler.quantity
     if isinstance(quantity, FinalState) and not base.moments.variance.any():
         yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
-    if source.ledger.inherited:
+    if source.state.inherited:
         yield "samples for another tolerance were reused, so this seed alone gives other digits"
     if source.method.tolerance is None:
-        yield from (unresolved := layer_warnings(samples.sampler, span.finest))
+        yield from (unresolved := layer_warnings(samples.sampler, level_range.finest))
         if unresolved:
             return
 
-    cause, beta = samples.scouting.rough, _variance_decay(samples, span.width)
+    cause, beta = samples.scales.roughness, _variance_decay(samples, level_range.width)
     # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
     slow = beta is not None and beta.value + 3 * beta.standard_error < 1
     if cause is None and not (slow and isinstance(quantity, MeanHeight)):
@@ -97,9 +99,9 @@ def _warnings(source: Source, samples: Samples, span: Span) -> Iterator[str]:
 
 def _variance_decay(samples: Samples, width: float | None) -> Rate | None:
     """Of the component with the largest variance."""
-    if len(pairs := samples.terms(True, width)) < 2:
+    if len(pairs := samples.levels(True, width)) < 2:
         return None
-    moments = [samples.tallies[pair].moments for pair in pairs]
+    moments = [samples.statistics[pair].moments for pair in pairs]
     component = moments[0].variance[VALUE].argmax()
     return decay_rate(
         np.array([pair.steps for pair in pairs], dtype=float),

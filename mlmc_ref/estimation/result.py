@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import Binned, Field, Quantity
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model import Binned, Field, Floats, Quantity, Scenario
 from mlmc_ref.version import __version__
 
 Value: TypeAlias = float | tuple[float, ...]
@@ -18,7 +16,7 @@ def as_value(quantity: Quantity, components: Floats) -> Value:
 
 
 @dataclass(frozen=True)
-class Level:
+class LevelSummary:
     """Single paths of `steps` steps or, if `coupled`, their gain over paths of half as many."""
 
     steps: int
@@ -46,9 +44,9 @@ class Result:
     """Why the run ended before it converged."""
     warnings: tuple[str, ...]
     smoothing_width: float | None
-    levels: tuple[Level, ...]
+    levels: tuple[LevelSummary, ...]
     """The terms whose means add up to the estimate."""
-    bias_levels: tuple[Level, ...]
+    bias_levels: tuple[LevelSummary, ...]
     """Further pairs, which served only to measure the bias."""
     particle_steps: int
     """Every step taken: fine, coarse and pilot."""

@@ -1,31 +1,36 @@
-"""A run's ledger on disk. JSON keeps every bit of a double, so a resumed run is exact."""
+"""A run's state on disk. JSON keeps every bit of a double, so a resumed run is exact."""
 
 import hashlib
 import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, astuple
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import Ledger, Tally, Target
-from mlmc_ref.estimation.sampling.moments import Moments
-from mlmc_ref.estimation.sampling.noise import fresh_seed
-from mlmc_ref.estimation.sampling.sampler import Term
-from mlmc_ref.estimation.sampling.scout import Scouting
+from mlmc_ref.estimation import (
+    Level,
+    LevelStatistics,
+    Method,
+    Moments,
+    PlumeScales,
+    RunState,
+    SampleTarget,
+    fresh_seed,
+)
 from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, check_writable, read_json, write_text
-from mlmc_ref.model.quantities import Quantity
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model import Quantity, Scenario
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-checkpoint", 1
 SECONDS_BETWEEN_SAVES = 0.5
+SCALE_KEYS = ("coarsest", "spread", "rough", "work")
+"""The fields of `PlumeScales`, as the format spells them."""
 
 
 class Checkpoint:
@@ -39,7 +44,7 @@ class Checkpoint:
         method: Method,
         seed: int | None,
     ) -> None:
-        self.path, self.ledger = path, Ledger()
+        self.path, self.state = path, RunState()
         self.seed = fresh_seed() if seed is None else seed
         self._request = _request(scenario, quantity, method)
         self._next_save = 0.0
@@ -54,30 +59,30 @@ class Checkpoint:
     def save_now_and_then(self) -> None:
         if (started := time.monotonic()) >= self._next_save:
             self.save()
-            # A large ledger is saved less often, to keep saving under a twentieth of the time.
+            # A large state is saved less often, to keep saving under a twentieth of the time.
             self._next_save = started + max(
                 SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - started)
             )
 
     def save(self) -> None:
-        if not self.ledger.tallies:
+        if not self.state.statistics:
             return
-        state = {"request": self._request, "seed": self.seed, "ledger": _as_data(self.ledger)}
+        saved = {"request": self._request, "seed": self.seed, "ledger": _as_data(self.state)}
         header = {"format": f"{FORMAT}/{VERSION}", "package_version": __version__}
         write_text(
-            self.path, json.dumps(header | {"sha256": _digest(state), "state": state}) + "\n"
+            self.path, json.dumps(header | {"sha256": _digest(saved), "state": saved}) + "\n"
         )
 
     def _load(self, seed: int | None) -> None:
         content = read_json(self.path, FORMAT, VERSION)
-        state = content.get("state")
-        if not isinstance(state, dict) or content.get("sha256") != _digest(state):
+        saved = content.get("state")
+        if not isinstance(saved, dict) or content.get("sha256") != _digest(saved):
             raise InputError(f"{self.path} is damaged: its content does not match its checksum")
-        theirs = state["request"] | {"seed": state["seed"]}
-        ours = self._request | {"seed": state["seed"] if seed is None else seed}
+        theirs = saved["request"] | {"seed": saved["seed"]}
+        ours = self._request | {"seed": saved["seed"] if seed is None else seed}
         if difference := _first_difference(theirs, ours):
             raise InputError(f"{self.path} is from another run: {difference}")
-        self.seed, self.ledger = state["seed"], _as_ledger(state["ledger"])
+        self.seed, self.state = saved["seed"], _as_state(saved["ledger"])
 
 
 @contextmanager
@@ -122,8 +127,8 @@ def _fingerprint(values: Any) -> str:
     return hashlib.sha256(np.array(values, dtype="<f4").tobytes()).hexdigest()[:16]
 
 
-def _digest(state: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(state, sort_keys=True).encode()).hexdigest()
+def _digest(saved: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(saved, sort_keys=True).encode()).hexdigest()
 
 
 def _first_difference(theirs: dict[str, Any], ours: dict[str, Any]) -> str | None:
@@ -136,41 +141,43 @@ def _first_difference(theirs: dict[str, Any], ours: dict[str, Any]) -> str | Non
     return None
 
 
-def _as_data(ledger: Ledger) -> dict[str, Any]:
+def _as_data(state: RunState) -> dict[str, Any]:
     return {
-        "scouting": asdict(ledger.scouting) if ledger.scouting else None,
-        "width": ledger.width,
-        "tolerance": ledger.tolerance,
-        "inherited": ledger.inherited,
-        "targets": [[term, target] for term, target in ledger.targets.items()],
+        "scouting": dict(zip(SCALE_KEYS, astuple(state.scales), strict=True))
+        if state.scales
+        else None,
+        "width": state.width,
+        "tolerance": state.tolerance,
+        "inherited": state.inherited,
+        "targets": [[level, target] for level, target in state.targets.items()],
         "tallies": [
             {
-                "term": term,
-                "batches": tally.batches,
-                "work": tally.work,
+                "term": level,
+                "batches": statistics.batches,
+                "work": statistics.work,
                 "scramblings": [
                     [m.count, *(sums.tolist() for sums in (m.mean, m.m2, m.m3, m.m4))]
-                    for m in tally.scramblings
+                    for m in statistics.scramblings
                 ],
             }
-            for term, tally in ledger.tallies.items()
+            for level, statistics in state.statistics.items()
         ],
     }
 
 
-def _as_ledger(data: dict[str, Any]) -> Ledger:
-    return Ledger(
-        tallies={
-            Term(*tally["term"]): Tally(
-                tuple(Moments(n, *map(np.array, sums)) for n, *sums in tally["scramblings"]),
-                tally["batches"],
-                tally["work"],
+def _as_state(data: dict[str, Any]) -> RunState:
+    return RunState(
+        statistics={
+            Level(*statistics["term"]): LevelStatistics(
+                tuple(Moments(n, *map(np.array, sums)) for n, *sums in statistics["scramblings"]),
+                statistics["batches"],
+                statistics["work"],
             )
-            for tally in data["tallies"]
+            for statistics in data["tallies"]
         },
-        scouting=Scouting(**data["scouting"]) if data["scouting"] else None,
+        scales=PlumeScales(*map(data["scouting"].get, SCALE_KEYS)) if data["scouting"] else None,
         width=data["width"],
-        targets={Term(*term): Target(*target) for term, target in data["targets"]},
+        targets={Level(*level): SampleTarget(*target) for level, target in data["targets"]},
         tolerance=data["tolerance"],
         inherited=data["inherited"],
     )

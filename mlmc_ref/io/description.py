@@ -8,13 +8,26 @@ from dataclasses import MISSING, asdict, fields
 from typing import Any
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model.hanna import HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile
-from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile
-from mlmc_ref.model.quantities import Airborne, Binned, Box, Deposited, Field, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.model.tabulated import TableProfile
-from mlmc_ref.model.validation import one_of, suggestion
+from mlmc_ref.model import (
+    Airborne,
+    Binned,
+    Box,
+    Deposited,
+    Field,
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    MeanHeight,
+    NeutralProfile,
+    Profile,
+    Quantity,
+    Scenario,
+    Smoothing,
+    TableProfile,
+    one_of,
+    suggestion,
+)
 
 NAMED_PROFILES: dict[str, Any] = {
     "neutral": NeutralProfile,

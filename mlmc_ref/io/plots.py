@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.studies.convergence import Study
+from mlmc_ref.estimation import Result, Study
+from mlmc_ref.extras import require
 from mlmc_ref.io.description import name_of
-from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable
-from mlmc_ref.model.quantities import Field, unit_of
+from mlmc_ref.model import Field, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

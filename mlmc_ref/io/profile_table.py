@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.table import HEIGHT, Column, Hints, Table, read_table, units
-from mlmc_ref.io.table.choice import listing, option_for
-from mlmc_ref.io.table.columns import Fit, named
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.tabulated import MAX_ROWS, TableProfile
-from mlmc_ref.model.validation import positive
+from mlmc_ref.io.tables import (
+    HEIGHT,
+    Column,
+    Fit,
+    Hints,
+    Table,
+    listing,
+    named,
+    option_for,
+    read_table,
+    units,
+)
+from mlmc_ref.model import MAX_ROWS, Floats, TableProfile, positive
 
 _W = "(w|z|vertical|verticalvelocity|verticalwind|wspeed)"
 _SPREAD = "(sigma|sig|σ|sd|std|stdev|stddev|standarddeviation|rms)"

@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.result import Level, Result
-from mlmc_ref.estimation.studies.convergence import Study
+from mlmc_ref.estimation import LevelSummary, Method, Result, Study
+from mlmc_ref.extras import require
 from mlmc_ref.io.description import (
     arguments_for,
     build_quantity,
@@ -20,14 +19,11 @@ from mlmc_ref.io.description import (
     name_of,
     read_of,
 )
-from mlmc_ref.io.extras import require
 from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
 from mlmc_ref.io.result_csv import HOW_TO_OPEN
 from mlmc_ref.io.result_csv import csv_text as csv_text
-from mlmc_ref.io.table.account import checked_account
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.quantities import Quantity, unit_of
+from mlmc_ref.io.tables import checked_account
+from mlmc_ref.model import Floats, Profile, Quantity, unit_of
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-result", 1
@@ -69,8 +65,10 @@ def load_result(
         values = _tupled(arguments_for(Result, data, "it", ignore_others=True))
         _check_kinds(values)
         for key in ("levels", "bias_levels"):
-            levels = [arguments_for(Level, level, f"an entry of {key}") for level in values[key]]
-            values[key] = tuple(Level(**_check_kinds(level)) for level in levels)
+            levels = [
+                arguments_for(LevelSummary, level, f"an entry of {key}") for level in values[key]
+            ]
+            values[key] = tuple(LevelSummary(**_check_kinds(level)) for level in levels)
         read = checked_account(data.get("read"))
         values["scenario"] = build_scenario(values["scenario"], profile, read)
         values["quantity"] = build_quantity(values["quantity"], quantity)

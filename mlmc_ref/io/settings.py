@@ -11,14 +11,20 @@ from mlmc_ref.io.description import NAMED_PROFILES, QUANTITIES, describe_profile
 from mlmc_ref.io.files import PathLike, read_text
 from mlmc_ref.io.profile_table import ROLES, profile_from
 from mlmc_ref.io.results import load_result
-from mlmc_ref.io.table import HINT_KEYS, Hints
-from mlmc_ref.io.table.hints import column_names, merged
-from mlmc_ref.model.profiles import Profile
-from mlmc_ref.model.quantities import Box, Field, Quantity
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.smoothing import Smoothing
-from mlmc_ref.model.tabulated import TableProfile
-from mlmc_ref.model.validation import as_int, one_of, positive, suggestion
+from mlmc_ref.io.tables import HINT_KEYS, Hints, column_names, merged
+from mlmc_ref.model import (
+    Box,
+    Field,
+    Profile,
+    Quantity,
+    Scenario,
+    Smoothing,
+    TableProfile,
+    as_int,
+    one_of,
+    positive,
+    suggestion,
+)
 
 FORMAT = "mlmc-ref-scenario/1"
 PROFILE_KEYS = (

@@ -168,7 +168,7 @@ def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
     return lifetime(decay) if is_exposure(quantity) else math.exp(-decay * duration)
 
 
-def rare_value(quantity: Quantity, scenario: Scenario) -> float:
+def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:
     """How much an outcome that no sample has shown may differ, where one is to be expected."""
     if isinstance(quantity, MeanHeight | FinalState):
         return 0.0

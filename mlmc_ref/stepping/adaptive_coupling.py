@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model import Floats, Indices
 from mlmc_ref.stepping.adaptive import SLIVER, Draw, StepRule, split_finished
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Particles

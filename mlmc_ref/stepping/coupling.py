@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model import Floats
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Particles
 

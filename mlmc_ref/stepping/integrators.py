@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.validation import one_of
+from mlmc_ref.model import Floats, one_of
 from mlmc_ref.stepping.particles import Particles, Step
 
 
@@ -29,9 +28,9 @@ def baoab(particles: Particles, h: Step, noise: Floats) -> None:
 
 def baoab_w(particles: Particles, h: Step, noise: Floats) -> None:
     particles.scaled_kick(h / 2)
-    particles.glide(h / 2)
+    particles.scaled_drift(h / 2)
     particles.relax(h, noise)
-    particles.glide(h / 2)
+    particles.scaled_drift(h / 2)
     particles.scaled_kick(h / 2)
 
 

@@ -6,9 +6,7 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from mlmc_ref.errors import NonFiniteError
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.profiles import Profile, Turbulence
-from mlmc_ref.model.quantities import Quantity
+from mlmc_ref.model import Floats, Indices, Profile, Quantity, Turbulence
 from mlmc_ref.stepping import walls
 
 Step: TypeAlias = float | Floats
@@ -76,7 +74,7 @@ class Particles:
         change *= h
         self.velocity += change
 
-    def glide(self, h: Step) -> None:
+    def scaled_drift(self, h: Step) -> None:
         """A at constant w = U/σ, to second order: X += σy (1 + ½σ′y) with y = wh, then reflect."""
         sigma, _, sigma_gradient = self.turbulence
         travel = self.velocity * h

@@ -5,13 +5,11 @@ The schemes do not change: each process enters through one of the sub-steps.
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.quantities import Binned, Deposited, MeanHeight, Quantity
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.model import Binned, Deposited, Floats, Indices, MeanHeight, Quantity, Scenario
 from mlmc_ref.stepping.particles import Frame, Particles, Step
 
 
-class Carriers(Particles):
+class MassParticles(Particles):
     """Particles that fall at w_s and carry a mass. Losses are weights, so none is ever killed.
 
     `mass`, `deposited` and `exposure` go by particle number, and selections share them.
@@ -36,7 +34,7 @@ class Carriers(Particles):
         return self._with_density(super().acceleration())
 
     def scaled_acceleration(self) -> Floats:
-        """The same, less the V²σ′/σ that `glide` takes care of, where V = U - w_s."""
+        """The same, less the V²σ′/σ that `scaled_drift` takes care of, where V = U - w_s."""
         acceleration = super().scaled_acceleration()
         if self.settling:
             sigma, _, sigma_gradient = self.turbulence
@@ -60,20 +58,20 @@ class Carriers(Particles):
         super().drift(h)
         self.velocity += self.settling
 
-    def glide(self, h: Step) -> None:
+    def scaled_drift(self, h: Step) -> None:
         self.velocity -= self.settling
-        super().glide(h)
+        super().scaled_drift(h)
         self.velocity += self.settling
 
     def relax(self, h: Step, noise: Floats) -> None:
-        self.dwell(h)
+        self.apply_losses(h)
         super().relax(h, noise)
 
     def euler(self, h: Step, noise: Floats) -> None:
-        self.dwell(h)
+        self.apply_losses(h)
         super().euler(h, noise)
 
-    def dwell(self, h: Step) -> None:
+    def apply_losses(self, h: Step) -> None:
         """Lose mass for a whole step at the rate κ of the height where the noise enters."""
         decay, deposition = self.scenario.decay_rate, self.scenario.deposition_rate
         if not (decay or deposition or self.edges):

@@ -8,15 +8,13 @@ from typing import Protocol
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import positive, whole
+from mlmc_ref.model import Floats, Indices, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
 from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
 from mlmc_ref.stepping.adaptive_coupling import OpenStep, adaptive_pair
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Frame, Particles
-from mlmc_ref.stepping.processes import Carriers
+from mlmc_ref.stepping.processes import MassParticles
 
 MAX_STEPS = 2_000_000
 """The most steps that one path may take, adaptive ones included."""
@@ -99,7 +97,7 @@ class Stepper:
 
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
         if not self.scenario.is_plain or self.exposure_edges:
-            return Carriers(self.scenario, height, velocity, frame, self.exposure_edges)
+            return MassParticles(self.scenario, height, velocity, frame, self.exposure_edges)
         return Particles(self.scenario.profile, height, velocity, frame)
 
     def step_rule(self, steps: int) -> StepRule:

@@ -7,9 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model.arrays import Floats, Indices
-from mlmc_ref.model.scenario import Scenario
-from mlmc_ref.model.validation import one_of
+from mlmc_ref.model import Floats, Indices, Scenario, one_of
 from mlmc_ref.stepping.integrators import integrator_named
 from mlmc_ref.stepping.particles import Frame, Particles, Step
 from mlmc_ref.stepping.stepper import Stepper

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model import Floats
 
 
 def reflect(height: Floats, velocity: Floats, sign: Floats, depth: float) -> None:

@@ -8,9 +8,17 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mlmc_ref import MeanHeight, Result, Scenario, Smoothing, Turbulence
-from mlmc_ref.seams.estimation import Method, Sampler, Source, Tally, Target, Term, estimate
-from mlmc_ref.seams.model import Floats, Quantity, smooth_step, step_polynomial
-from mlmc_ref.seams.stepping import INTEGRATORS, Particles, Step, Stepper
+from mlmc_ref.estimation import (
+    Level,
+    LevelStatistics,
+    Method,
+    Sampler,
+    SampleSource,
+    SampleTarget,
+    run_estimator,
+)
+from mlmc_ref.model import Floats, Quantity, smooth_step, step_polynomial
+from mlmc_ref.stepping import INTEGRATORS, Frame, Particles, Step, Stepper
 
 
 class Scheme(NamedTuple):
@@ -19,6 +27,10 @@ class Scheme(NamedTuple):
 
     def __str__(self) -> str:
         return self.integrator + ("" if self.adaptive_height is None else "-adaptive")
+
+
+ADAPTIVE = (Scheme("se", 50.0), Scheme("gl", 50.0))
+"""The adaptive schemes that the checks try."""
 
 
 class State(NamedTuple):
@@ -33,7 +45,7 @@ class Simulator(Protocol):
     def couples(self) -> bool: ...
 
     def simulate(
-        self, scenario: Scenario, scheme: Scheme, term: Term, count: int, seed: int
+        self, scenario: Scenario, scheme: Scheme, level: Level, count: int, seed: int
     ) -> list[State]:
         """The final state of the fine paths, followed for a coupled term by the coarse ones."""
 
@@ -45,12 +57,12 @@ class Engine:
         default_factory=dict
     )
     sampler_type: type[Sampler] = Sampler
-    source_type: type[Source] = Source
+    source_type: type[SampleSource] = SampleSource
     smoothing_type: type[Smoothing] = Smoothing
     smooth_step: Callable[[int, Floats], Floats] = smooth_step
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
     couples: bool = True
-    estimate: Callable[[Source], Result] = estimate
+    run_estimator: Callable[[SampleSource], Result] = run_estimator
 
     def sampling_with(self, mixin: type[Sampler]) -> "Engine":
         """The same engine, faults and all, with the methods of `mixin` laid over its sampler's."""
@@ -71,18 +83,41 @@ class Engine:
         return self.stepper(scenario, Scheme("gl")).start(height, np.zeros_like(height)).turbulence
 
     def simulate(
-        self, scenario: Scenario, scheme: Scheme, term: Term, count: int, seed: int
+        self, scenario: Scenario, scheme: Scheme, level: Level, count: int, seed: int
     ) -> list[State]:
         sampler, batches = self.sampler(scenario, scheme, seed), []
-        for batch in Tally().batches_to(term, Target(1, count)):
-            paths = sampler.final_states(term, sampler.noise(batch))[:2]
+        for batch in LevelStatistics().batches_to(level, SampleTarget(1, count)):
+            paths = sampler.final_states(level, sampler.noise(batch))[:2]
             batches.append([(path.height, path.velocity) for path in paths if path])
         return [State(*path) for path in np.concatenate(batches, axis=-1)]
 
-    def source(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Source:
+    def source(
+        self, scenario: Scenario, quantity: Quantity, method: Method, seed: int
+    ) -> SampleSource:
         scheme = Scheme(method.integrator, method.adaptive_height)
         sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
         return self.source_type(replace(sampler, quantity=quantity), method)
 
     def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
-        return self.estimate(self.source(scenario, quantity, method, seed))
+        return self.run_estimator(self.source(scenario, quantity, method, seed))
+
+
+class _Signless(Particles):
+    def reflect(self) -> None:
+        super().reflect()
+        self.sign = np.ones_like(self.sign)
+
+
+def ignoring_signs(base: type[Stepper]) -> type[Stepper]:
+    """The same stepper with S = 1 throughout: the paper's naive coupling."""
+
+    def start(
+        self: Stepper, height: Floats, velocity: Floats, frame: Frame = "unfolded"
+    ) -> Particles:
+        usual = base.start(self, height, velocity, frame)
+        if isinstance(usual, _Signless):
+            return usual
+        usual.__class__ = type("Signless", (_Signless, type(usual)), {})
+        return usual
+
+    return type("IgnoringSigns", (base,), {"start": start})

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
-from mlmc_ref.seams.io import MAX_WORKERS, worker_pool
-from mlmc_ref.seams.model import whole
+from mlmc_ref.model import whole
+from mlmc_ref.parallel import MAX_WORKERS, worker_pool
 
 Answer = TypeVar("Answer")
 

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from rich.text import Text
 
 from mlmc_ref import __version__
-from mlmc_ref.seams.cli import console, table
+from mlmc_ref.cli import console, table
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri, stdtrit
 
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats
 from mlmc_verify.findings import Finding, Verdict
 
 FALSE_ALARM_RATE = 1e-3

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mlmc_ref import InputError
-from mlmc_ref.seams.estimation import keep_heap_warm
-from mlmc_ref.seams.model import positive, suggestion, whole
-from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS, Job
-from mlmc_verify.checks.trial import Trial
+from mlmc_ref.estimation import keep_heap_warm
+from mlmc_ref.model import positive, suggestion, whole
+from mlmc_verify.catalogue import JOB_NAMED, JOBS, Job
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, Fault
 from mlmc_verify.findings import Finding
 from mlmc_verify.parallel import spread
+from mlmc_verify.trial import Trial
 
 FULL_EFFORT = 8.0
 MAX_EFFORT = 64.0

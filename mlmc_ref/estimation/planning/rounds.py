@@ -2,13 +2,13 @@
 
 import math
 
-from mlmc_ref.estimation.bounding.budget import Error
-from mlmc_ref.estimation.planning.cheapest import FEWEST_SAMPLES, PILOT_SAMPLES, Plan
-from mlmc_ref.estimation.sampling.ledger import SCRAMBLINGS, Target
-from mlmc_ref.estimation.sampling.sampler import Term
+from mlmc_ref.estimation.error_estimates.total import ErrorEstimate
+from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
+from mlmc_ref.estimation.planning.allocation import FEWEST_SAMPLES, PILOT_SAMPLES, Allocation
+from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.scout import PILOT_REACH
 from mlmc_ref.estimation.sampling.source import Round
+from mlmc_ref.estimation.sampling.state import SampleTarget
 
 AIM = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
 """Plans aim below the tolerance, since the error's own estimate is uncertain.
@@ -29,34 +29,41 @@ def goal(samples: Samples, tolerance: float) -> float:
     return AIM[samples.method.estimator] * tolerance
 
 
-def next_aim(samples: Samples, error: Error | None, tolerance: float) -> float:
+def next_aim(samples: Samples, error: ErrorEstimate | None, tolerance: float) -> float:
     reachable = error.largest / LOOK_AHEAD if error and error.largest < math.inf else 0
     return max(goal(samples, tolerance), reachable)
 
 
-def next_round(samples: Samples, plan: Plan, still_to_gain: float = 1.0) -> Round:
+def next_round(samples: Samples, allocation: Allocation, still_to_gain: float = 1.0) -> Round:
     """`still_to_gain` is the factor between the plan's aim and the goal."""
-    reach = STRIDE * (samples.terms(True, plan.span.width) or plan.span.terms)[-1].steps
-    short = [t for t, n in plan.counts.items() if n > samples.count(t) and t.steps <= reach]
+    reach = (
+        STRIDE
+        * (samples.levels(True, allocation.level_range.width) or allocation.level_range.levels)[
+            -1
+        ].steps
+    )
+    short = [t for t, n in allocation.counts.items() if n > samples.count(t) and t.steps <= reach]
     # The base goes first, so that there is soon an estimate. Short batches fill the last gaps.
-    short.sort(key=lambda term: (term.coupled, -term.steps))
-    targets = {term: _target(samples, term, plan.counts[term]) for term in short}
-    return Round(targets, (samples.work + plan.remaining_work) * still_to_gain**2)
+    short.sort(key=lambda level: (level.coupled, -level.steps))
+    targets = {level: _target(samples, level, allocation.counts[level]) for level in short}
+    return Round(targets, (samples.work + allocation.remaining_work) * still_to_gain**2)
 
 
-def _target(samples: Samples, term: Term, planned: int) -> Target:
+def _target(samples: Samples, level: Level, planned: int) -> SampleTarget:
     # A level beyond the pilot's starts small, since the plan may yet turn away from it.
     first = (
-        PILOT_SAMPLES if term.steps <= PILOT_REACH * samples.scouting.coarsest else FEWEST_SAMPLES
+        PILOT_SAMPLES
+        if level.steps <= PILOT_REFINEMENT * samples.scales.coarsest_steps
+        else FEWEST_SAMPLES
     )
-    wanted = min(planned, max(GROWTH * samples.count(term), first))
+    wanted = min(planned, max(GROWTH * samples.count(level), first))
     if not samples.sampler.quasi:
-        return Target(1, wanted)
+        return SampleTarget(1, wanted)
     # More points beat more scramblings, but come only in doublings.
-    held = samples.tallies[term].scramblings if term in samples.tallies else ()
+    held = samples.statistics[level].scramblings if level in samples.statistics else ()
     scramblings, points = max(SCRAMBLINGS, len(held)), held[0].count if held else 1
     while 2 * points * scramblings <= wanted and points < MAX_POINTS:
         points *= 2
-    if points * scramblings == samples.count(term):
+    if points * scramblings == samples.count(level):
         scramblings = math.ceil(wanted / points)
-    return Target(scramblings, points)
+    return SampleTarget(scramblings, points)

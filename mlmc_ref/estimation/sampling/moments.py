@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mlmc_ref.errors import Stop
-from mlmc_ref.model.arrays import Floats, Indices
+from mlmc_ref.model import Floats, Indices
 
 
 def fresh_seed() -> int:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.ledger import Tally
-from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler, Term
-from mlmc_ref.estimation.sampling.scout import Scouting
-from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import rare_value
+from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales
+from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler
+from mlmc_ref.estimation.sampling.state import LevelStatistics
+from mlmc_ref.model import Floats, unseen_outcome_size
 
 
-class Reading(NamedTuple):
+class Estimate(NamedTuple):
     """The size of a measured mean, and its standard error, for each component."""
 
     size: Floats
@@ -25,8 +25,8 @@ class Reading(NamedTuple):
 class Samples:
     sampler: Sampler
     method: Method
-    tallies: dict[Term, Tally]
-    scouting: Scouting
+    statistics: dict[Level, LevelStatistics]
+    scales: PlumeScales
     width: float | None
     """The smoothing width now in use."""
 
@@ -37,31 +37,38 @@ class Samples:
 
     @property
     def work(self) -> int:
-        return self.scouting.work + sum(tally.work for tally in self.tallies.values())
+        return self.scales.work + sum(statistics.work for statistics in self.statistics.values())
 
     @cached_property
     def work_ratio(self) -> float:
         """Steps taken over their nominal number, which adaptive paths exceed."""
-        nominal = sum(term.nominal_cost * tally.samples for term, tally in self.tallies.items())
-        return (self.work - self.scouting.work) / nominal
+        nominal = sum(
+            level.nominal_cost * statistics.samples for level, statistics in self.statistics.items()
+        )
+        return (self.work - self.scales.work) / nominal
 
-    def count(self, term: Term) -> int:
-        return self.tallies[term].samples if term in self.tallies else 0
+    def count(self, level: Level) -> int:
+        return self.statistics[level].samples if level in self.statistics else 0
 
-    def usable(self, term: Term) -> bool:
+    def usable(self, level: Level) -> bool:
         """Whether the term has an error bar, and is no coarser than the scouting allows."""
-        tally = self.tallies.get(term, Tally())
-        independent = len(tally.scramblings) if self.sampler.quasi else tally.samples
-        return independent > 1 and term.steps >> term.coupled >= self.scouting.coarsest
+        statistics = self.statistics.get(level, LevelStatistics())
+        independent = len(statistics.scramblings) if self.sampler.quasi else statistics.samples
+        return independent > 1 and level.steps >> level.coupled >= self.scales.coarsest_steps
 
-    def terms(self, coupled: bool, width: float | None) -> list[Term]:
+    def levels(self, coupled: bool, width: float | None) -> list[Level]:
         """The usable terms of one kind, from coarse to fine."""
-        alike = (term for term in self.tallies if (term.coupled, term.width) == (coupled, width))
+        alike = (
+            level for level in self.statistics if (level.coupled, level.width) == (coupled, width)
+        )
         return sorted(filter(self.usable, alike))
 
-    def reading(self, term: Term, channel: int = VALUE) -> Reading:
-        tally = self.tallies[term]
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        statistics = self.statistics[level]
         # A bin that no particle reached is not thereby known to be empty.
-        unseen = rare_value(self.sampler.quantity, self.sampler.stepper.scenario) / tally.samples
-        error = np.maximum(tally.standard_error[channel], unseen)
-        return Reading(abs(tally.moments.mean[channel]), error)
+        unseen = (
+            unseen_outcome_size(self.sampler.quantity, self.sampler.stepper.scenario)
+            / statistics.samples
+        )
+        error = np.maximum(statistics.standard_error[output], unseen)
+        return Estimate(abs(statistics.moments.mean[output]), error)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
-from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model import Floats
 
 MAX_BLOCKS = 160
 """Sobol points fix the Brownian motion at this many times. Finer detail is pseudo-random."""
@@ -44,16 +44,16 @@ class SobolNoise(RandomNoise):
     def __init__(
         self,
         generator: np.random.Generator,
-        runs: Sequence[tuple[np.random.Generator, int, int]],
+        point_ranges: Sequence[tuple[np.random.Generator, int, int]],
         steps: int,
         random_release: bool,
     ) -> None:
-        super().__init__(generator, sum(count for _, _, count in runs))
+        super().__init__(generator, sum(count for _, _, count in point_ranges))
         self.release_dimensions = 2 if random_release else 0
         dimensions = self.release_dimensions + min(steps, MAX_BLOCKS)
         self.points = np.empty((dimensions, self.count))
         filled = 0
-        for scrambling, first, count in runs:
+        for scrambling, first, count in point_ranges:
             seed = int(scrambling.integers(2**63))
             self.points[:, filled : filled + count] = _points(dimensions, seed, first, count).T
             filled += count

@@ -11,13 +11,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from mlmc_ref.errors import NonFiniteError, Stop
+from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.collect import collect
-from mlmc_ref.estimation.sampling.ledger import Ledger, Target
+from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT, PlumeScales
+from mlmc_ref.estimation.sampling.execution import run_batches
 from mlmc_ref.estimation.sampling.noise import check_time
-from mlmc_ref.estimation.sampling.sampler import Sampler, Term
+from mlmc_ref.estimation.sampling.sampler import Sampler
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.scout import PILOT_REACH, Scouting
+from mlmc_ref.estimation.sampling.state import RunState, SampleTarget
 
 GIVE_UP_AFTER = 1.5e7
 """Particle steps, about a second's, after which a tolerance that is out of reach is given up."""
@@ -30,16 +31,16 @@ FINEST_RETRY = 12_500
 
 
 class Round(NamedTuple):
-    targets: dict[Term, Target]
+    targets: dict[Level, SampleTarget]
     expected_work: float = 0.0
     """Particle steps of the whole run, as now foreseen."""
 
 
 @dataclass
-class Source:
+class SampleSource:
     sampler: Sampler
     method: Method
-    ledger: Ledger = field(default_factory=Ledger)
+    state: RunState = field(default_factory=RunState)
     executor: Callable[[float], Executor | None] = lambda remaining_work: None
     """Given the particle steps still expected, the executor to use for the next round."""
     after_batch: Callable[[float, float], None] = lambda work, expected_work: None
@@ -47,37 +48,39 @@ class Source:
 
     @property
     def samples(self) -> Samples:
-        ledger = self.ledger
-        scouting = ledger.scouting or Scouting(1, math.inf, None, 0)
-        return Samples(self.sampler, self.method, dict(ledger.tallies), scouting, ledger.width)
+        state = self.state
+        scales = state.scales or PlumeScales(1, math.inf, None, 0)
+        return Samples(self.sampler, self.method, dict(state.statistics), scales, state.width)
 
     @property
     def cutoff_time(self) -> float:
         """When a path is abandoned."""
-        has_estimate = any(self.samples.terms(False, term.width) for term in self.ledger.tallies)
+        has_estimate = any(
+            self.samples.levels(False, level.width) for level in self.state.statistics
+        )
         return self.deadline + (0 if has_estimate else GRACE_SECONDS)
 
     def resume(self) -> Samples:
         """Finish the round that a checkpoint was in, if it was planned for this tolerance."""
-        ledger, tolerance = self.ledger, self.method.tolerance
-        if ledger.tolerance not in (None, tolerance):
-            ledger.inherited, ledger.targets = True, {}
-        ledger.tolerance = tolerance
-        return self.draw(Round(ledger.targets))
+        state, tolerance = self.state, self.method.tolerance
+        if state.tolerance not in (None, tolerance):
+            state.inherited, state.targets = True, {}
+        state.tolerance = tolerance
+        return self.draw(Round(state.targets))
 
     def draw(self, round_: Round) -> Samples:
         """All the samples, once the round's targets are met."""
-        ledger = self.ledger
+        state = self.state
         self._check_work(round_.expected_work)
-        ledger.targets = round_.targets
-        ledger.width = next((term.width for term in round_.targets), ledger.width)
-        expected = max(round_.expected_work, ledger.work + ledger.outstanding_work())
-        executor = self.executor(expected - ledger.work)
+        state.targets = round_.targets
+        state.width = next((level.width for level in round_.targets), state.width)
+        expected = max(round_.expected_work, state.work + state.outstanding_work())
+        executor = self.executor(expected - state.work)
         try:
-            with closing(collect(self.sampler, ledger, executor, self.cutoff_time)) as recorded:
+            with closing(run_batches(self.sampler, state, executor, self.cutoff_time)) as recorded:
                 for _ in recorded:
-                    self.after_batch(ledger.work, expected)
-                    if self.deadline < math.inf and ledger.outstanding_work():
+                    self.after_batch(state.work, expected)
+                    if self.deadline < math.inf and state.outstanding_work():
                         check_time(self.cutoff_time)
         except NonFiniteError:
             if not self._abandon_unstable_level():
@@ -90,7 +93,7 @@ class Source:
         patience = min(
             LIMIT_SHARE * limit, GIVE_UP_AFTER if self.deadline == math.inf else math.inf
         )
-        if expected > limit and self.ledger.work > patience and self.ledger.tallies:
+        if expected > limit and self.state.work > patience and self.state.statistics:
             raise Stop(
                 f"the tolerance needs about {expected:.1e} particle steps, over the "
                 f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
@@ -98,10 +101,10 @@ class Source:
 
     def _abandon_unstable_level(self) -> bool:
         """Go on with finer levels after a rare blow-up that the scouting missed."""
-        ledger, failed = self.ledger, next(self.ledger.outstanding()).term
+        state, failed = self.state, next(self.state.outstanding()).level
         coarsest = failed.steps if failed.coupled else 2 * failed.steps
-        finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REACH)
-        if self.method.tolerance is None or ledger.scouting is None or coarsest > finest_retry:
+        finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REFINEMENT)
+        if self.method.tolerance is None or state.scales is None or coarsest > finest_retry:
             return False
-        ledger.scouting, ledger.targets = replace(ledger.scouting, coarsest=coarsest), {}
+        state.scales, state.targets = replace(state.scales, coarsest_steps=coarsest), {}
         return True

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.estimation.planning.start import layer_warnings
-from mlmc_ref.estimation.sampling.ledger import Target
-from mlmc_ref.estimation.sampling.sampler import FINE, VALUE, Span
-from mlmc_ref.estimation.sampling.source import Round, Source
-from mlmc_ref.estimation.studies.rates import Rate, decay_rate
-from mlmc_ref.model.quantities import Field, Quantity
-from mlmc_ref.model.scenario import Scenario
+from mlmc_ref.estimation.levels import LevelRange
+from mlmc_ref.estimation.planning.initial import layer_warnings
+from mlmc_ref.estimation.rates import Rate, decay_rate
+from mlmc_ref.estimation.sampling.sampler import FINE, VALUE
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.model import Field, Quantity, Scenario
 
 
 @dataclass(frozen=True)
@@ -55,24 +55,24 @@ class Study:
     warnings: tuple[str, ...] = ()
 
 
-def study(source: Source, span: Span, samples: int) -> Study:
-    sampler, ledger = source.sampler, source.ledger
-    source.draw(Round(dict.fromkeys(span.terms, Target(1, samples))))
-    tallies = [ledger.tallies[term] for term in span.terms]
-    shown = int(tallies[1].moments.variance[VALUE].argmax())
+def study(source: SampleSource, level_range: LevelRange, samples: int) -> Study:
+    sampler, state = source.sampler, source.state
+    source.draw(Round(dict.fromkeys(level_range.levels, SampleTarget(1, samples))))
+    shown = int(state.statistics[level_range.levels[1]].moments.variance[VALUE].argmax())
 
-    levels: list[StudyLevel] = []
-    for term, tally in zip(span.terms, tallies, strict=True):
-        moments, consistency = tally.moments, None
+    rows: list[StudyLevel] = []
+    for level in level_range.levels:
+        statistics = state.statistics[level]
+        moments, consistency = statistics.moments, None
         mean, variance = moments.mean[:, shown].tolist(), moments.variance[:, shown].tolist()
         error = moments.standard_error[:, shown].tolist()
-        if levels:
-            gap = abs(mean[VALUE] - mean[FINE] + levels[-1].fine_mean)
-            noise = 3 * (sum(error) + math.sqrt(levels[-1].fine_variance / samples))
+        if rows:
+            gap = abs(mean[VALUE] - mean[FINE] + rows[-1].fine_mean)
+            noise = 3 * (sum(error) + math.sqrt(rows[-1].fine_variance / samples))
             consistency = gap / noise if noise else None
-        levels.append(
+        rows.append(
             StudyLevel(
-                steps=term.steps,
+                steps=level.steps,
                 samples=samples,
                 mean=mean[VALUE],
                 standard_error=error[VALUE],
@@ -80,26 +80,26 @@ def study(source: Source, span: Span, samples: int) -> Study:
                 kurtosis=float(moments.kurtosis[VALUE, shown]),
                 fine_mean=mean[FINE],
                 fine_variance=variance[FINE],
-                cost=tally.work / samples,
+                cost=statistics.work / samples,
                 consistency=consistency,
             )
         )
 
-    alpha, beta, gamma = _rates(levels[1:])
+    alpha, beta, gamma = _rates(rows[1:])
     return Study(
-        levels=tuple(levels),
+        levels=tuple(rows),
         alpha=alpha,
         beta=beta,
         gamma=gamma,
         bin=shown if isinstance(sampler.quantity, Field) else None,
-        smoothing_width=span.width,
-        particle_steps=ledger.work,
+        smoothing_width=level_range.width,
+        particle_steps=state.work,
         seed=sampler.seed,
         scenario=sampler.stepper.scenario,
         quantity=sampler.quantity,
         integrator=sampler.stepper.integrator.name,
         adaptive_height=sampler.stepper.adaptive_height,
-        warnings=layer_warnings(sampler, span.finest),
+        warnings=layer_warnings(sampler, level_range.finest),
     )
 
 

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until
+from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.planning import cheapest
-from mlmc_ref.estimation.planning.cheapest import cheapest_plan
+from mlmc_ref.estimation.planning.allocation import Allocation, optimal_allocation
 from mlmc_ref.estimation.planning.rounds import goal, next_round
-from mlmc_ref.estimation.sampling.sampler import Batch, Run, Sampler, Term
+from mlmc_ref.estimation.sampling.sampler import Batch, PointRange, Sampler
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.source import Round, Source
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
 
 PILOT_SHARE = 0.03
 PILOT_WORK = (3e6, 4e7)
@@ -36,10 +36,10 @@ class _Enough(Exception):
     pass
 
 
-class _PilotSource(Source):
+class _PilotSource(SampleSource):
     def draw(self, round_: Round) -> Samples:
         enough = max(PILOT_WORK[0], min(PILOT_SHARE * round_.expected_work, PILOT_WORK[1]))
-        if self.ledger.work > enough and any(map(self.samples.usable, round_.targets)):
+        if self.state.work > enough and any(map(self.samples.usable, round_.targets)):
             raise _Enough
         return super().draw(round_)
 
@@ -50,32 +50,32 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
         raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
     try:
         try:
-            span, remaining = sample_until(tolerance, source), 0.0
-            counts = {term: source.samples.count(term) for term in span.terms}
+            level_range, remaining = sample_until(tolerance, source), 0.0
+            counts = {level: source.samples.count(level) for level in level_range.levels}
         except _Enough:
-            span, counts, remaining = _rest(source, goal(source.samples, tolerance))
+            level_range, counts, remaining = _rest(source, goal(source.samples, tolerance))
     except Stop as stop:
         raise InputError(f"this tolerance is out of reach: {stop}") from None
 
-    seconds, work = time.perf_counter() - started, source.ledger.work
+    seconds, work = time.perf_counter() - started, source.state.work
     if remaining:
-        heaviest = max(counts, key=lambda term: counts[term] * term.nominal_cost)
+        heaviest = max(counts, key=lambda level: counts[level] * level.nominal_cost)
         seconds += remaining * _seconds_per_step(sampler, heaviest) / workers
-    levels = tuple((term.steps, counts[term]) for term in span.terms)
+    levels = tuple((level.steps, counts[level]) for level in level_range.levels)
     return Plan(work + remaining, seconds, levels, work, tolerance, sampler.seed)
 
 
-def _rest(source: Source, aim: float) -> cheapest.Plan:
+def _rest(source: SampleSource, aim: float) -> Allocation:
     """The plan for all that remains, after any further pilots that it needs."""
-    while not (plan := cheapest_plan(source.samples, aim)).remaining_work:
-        if source.ledger.work > MOST_PILOT_WORK:
+    while not (plan := optimal_allocation(source.samples, aim)).remaining_work:
+        if source.state.work > MOST_PILOT_WORK:
             raise Stop("a short pilot cannot show that the time-step error falls fast enough")
-        Source.draw(source, next_round(source.samples, plan))
+        SampleSource.draw(source, next_round(source.samples, plan))
     return plan
 
 
-def _seconds_per_step(sampler: Sampler, term: Term) -> float:
+def _seconds_per_step(sampler: Sampler, level: Level) -> float:
     """Timed on one full batch, since the pilot's small ones are far less efficient."""
     started = time.perf_counter()
-    work = sampler(Batch(term, 0, (Run(0, 0, term.batch_size),))).work
+    work = sampler(Batch(level, 0, (PointRange(0, 0, level.batch_size),))).work
     return (time.perf_counter() - started) / work

@@ -8,14 +8,21 @@ from functools import cache
 import numpy as np
 
 from mlmc_ref import MeanHeight, Scenario
-from mlmc_ref.seams.estimation import SCRAMBLINGS, Method, RandomNoise, Tally, Target, Term
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import INTEGRATORS
+from mlmc_ref.estimation import (
+    SCRAMBLINGS,
+    Level,
+    LevelStatistics,
+    Method,
+    RandomNoise,
+    SampleTarget,
+)
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks import scenarios
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, agreement, fit_order, order_within, student_widening
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth.exact import Exact, exact, refine
 from mlmc_verify.truth.kolmogorov import Density
 
@@ -56,11 +63,13 @@ def _sampled_jet(trial: Trial, steps: int) -> Means:
     adaptive = trial.scheme.adaptive_height is not None
     # A reference height above the release, so that steps are shortened.
     scheme = trial.scheme._replace(adaptive_height=600.0) if adaptive else trial.scheme
-    term, heights = Term(steps, False), []
+    level, heights = Level(steps, False), []
     sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
-    for batch in Tally().batches_to(term, Target(1, trial.count(80_000 if adaptive else 16_384))):
+    for batch in LevelStatistics().batches_to(
+        level, SampleTarget(1, trial.count(80_000 if adaptive else 16_384))
+    ):
         noise = sampler.noise(batch) if adaptive else Antithetic(sampler.noise(batch))
-        height = sampler.final_states(term, noise)[0].height
+        height = sampler.final_states(level, noise)[0].height
         heights.append(height if adaptive else height.reshape(2, -1).mean(axis=0))
     return Means.of({"height": np.concatenate(heights)})
 
@@ -116,9 +125,9 @@ def extrapolated(trial: Trial, scenario: Scenario, steps: int) -> Means:
     """2 × fine - coarse, from which the first-order bias cancels."""
     steps, measure = steps * trial.refinement, probes(scenario)
     if trial.simulator.couples:
-        states = trial.simulate(scenario, Term(steps, True), PAIRS)
+        states = trial.simulate(scenario, Level(steps, True), PAIRS)
     else:
-        states = [trial.simulate(scenario, Term(m, False), PAIRS)[0] for m in (steps, steps // 2)]
+        states = [trial.simulate(scenario, Level(m, False), PAIRS)[0] for m in (steps, steps // 2)]
     fine, coarse = map(measure, states)
     return Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Box, MeanHeight, Scenario
-from mlmc_ref.seams.estimation import Method
-from mlmc_ref.seams.model import Quantity
+from mlmc_ref.estimation import Method
+from mlmc_ref.model import Quantity
 from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Order, order_within, student_widening, within_tolerance
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth.exact import exact
 
 ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from mlmc_ref import HomogeneousProfile, Scenario, Trajectories
-from mlmc_ref.seams.estimation import Term
-from mlmc_ref.seams.stepping import INTEGRATORS, trace
-from mlmc_verify.checks.properties import Flight, flights, for_all, homogeneous
-from mlmc_verify.checks.trial import Trial
+from mlmc_ref.estimation import Level
+from mlmc_ref.stepping import INTEGRATORS, trace
 from mlmc_verify.findings import Finding
+from mlmc_verify.properties.strategies import PathCase, for_all, homogeneous, path_cases
 from mlmc_verify.statistics import FEWEST_SAMPLES, Means, agreement, fit_order, order_within
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 SIGMA, TAU, START = 0.5, 100.0, 0.4
@@ -24,7 +24,7 @@ def open_air(duration: float) -> Scenario:
 def velocity_law(trial: Trial) -> list[Finding]:
     steps, h = 3, 1.2 * TAU
     mean, variance = _velocity_moments(trial, START, SIGMA, TAU, h, steps)
-    (state,) = trial.simulate(open_air(steps * h), Term(steps, False), 200_000)
+    (state,) = trial.simulate(open_air(steps * h), Level(steps, False), 200_000)
     w = (state.velocity - mean) / math.sqrt(variance)
     # Bounded functions of w, because high powers are too skewed for a normal threshold.
     means = Means.of(
@@ -36,31 +36,33 @@ def velocity_law(trial: Trial) -> list[Finding]:
 
 
 def velocity_moments(trial: Trial) -> list[Finding]:
-    def residual(flight: Flight) -> float:
-        scenario, start = flight.scenario, float(flight.scenario.release_velocity)
+    def residual(path_case: PathCase) -> float:
+        scenario, start = path_case.scenario, float(path_case.scenario.release_velocity)
         sigma, tau, _ = (float(x[0]) for x in scenario.profile.turbulence(np.zeros(1)))
-        path = _response(trial, scenario, flight.steps)
+        path = _response(trial, scenario, path_case.steps)
         velocity = path.sign[-1] * path.velocity[-1]
-        h = scenario.duration / flight.steps
-        mean, variance = _velocity_moments(trial, start, sigma, tau, h, flight.steps)
-        spread = math.dist(velocity[1:], velocity[:1].repeat(flight.steps))
+        h = scenario.duration / path_case.steps
+        mean, variance = _velocity_moments(trial, start, sigma, tau, h, path_case.steps)
+        spread = math.dist(velocity[1:], velocity[:1].repeat(path_case.steps))
         return math.hypot(velocity[0] - mean, spread - math.sqrt(variance)) / (sigma + abs(start))
 
     claim = f"at any step, velocity has the mean and variance of {_law_name(trial)}"
     return [
-        for_all(trial, "ou-moments", claim, flights(homogeneous, trial.scheme.integrator), residual)
+        for_all(
+            trial, "ou-moments", claim, path_cases(homogeneous, trial.scheme.integrator), residual
+        )
     ]
 
 
 def coupled_velocity(trial: Trial) -> list[Finding]:
-    def residual(flight: Flight) -> float:
-        stepper = trial.engine.stepper(flight.scenario, trial.scheme)
-        fine, coarse = trace(stepper, flight.noise(), "folded", None, None, coupled=True)
+    def residual(path_case: PathCase) -> float:
+        stepper = trial.engine.stepper(path_case.scenario, trial.scheme)
+        fine, coarse = trace(stepper, path_case.noise(), "folded", None, None, coupled=True)
         gap = (fine.sign * fine.velocity)[::2] - coarse.sign * coarse.velocity
         return float(abs(gap).max() / abs(fine.velocity).max())
 
     claim = "with reflections undone, the coarse velocity equals the fine one"
-    strategy = flights(homogeneous, trial.scheme.integrator, coupled=True)
+    strategy = path_cases(homogeneous, trial.scheme.integrator, coupled=True)
     return [for_all(trial, "ou-coupling", claim, strategy, residual)]
 
 

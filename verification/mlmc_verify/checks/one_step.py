@@ -7,11 +7,11 @@ import numpy as np
 from scipy.special import roots_hermitenorm
 
 from mlmc_ref import Scenario
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats
 from mlmc_verify.checks.scenarios import PAPER, SITE_PROFILES
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import exactly
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth.modified_equation import POWERS, Local, leading_terms, moment_series
 
 HEIGHTS = {

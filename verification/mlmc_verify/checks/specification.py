@@ -1,4 +1,4 @@
-"""The engine against the specification's own numbers: the test vectors, and each profile."""
+"""The engine's profiles against a second copy of the specification's formulas."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref import Box, CustomProfile, NeutralProfile, Profile, Scenario, TableProfile
-from mlmc_ref.seams.io import PROFILES
-from mlmc_ref.seams.model import Floats
-from mlmc_verify.checks.trial import Trial
+from mlmc_ref.io import PROFILES
+from mlmc_ref.model import Floats
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.comparison.cases import answer
-from mlmc_verify.oracle.comparison.vectors import load_vectors
 from mlmc_verify.statistics import exactly
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth import formulas
 
 _LAYER = {"depth": 1000, "cutoff": 10, "friction_velocity": 0.2}
@@ -49,18 +47,6 @@ TABLES: dict[str, dict[str, Any]] = {
     },
     "crowded rows": {"height": _CROWDED, "sigma": [1 + np.sin(k) / 2 for k in range(11)]},
 }
-
-
-def vectors(trial: Trial) -> list[Finding]:
-    residuals = {}
-    for vector in load_vectors():
-        got = answer(vector.case, trial.engine)
-        for name, values in vector.expected.items():
-            gap = abs(got[name] - values) if got[name].shape == values.shape else np.inf
-            allowed = np.maximum(vector.tolerance["double"][name], 1e-300)
-            residuals[f"{name} of {vector.case.name}, in tolerances"] = np.max(gap / allowed)
-    claim = "the engine gives the test vectors, which were computed apart from it with 40 digits"
-    return [exactly("vectors", claim, residuals, limit=1.0)]
 
 
 def profile_formulas(trial: Trial) -> list[Finding]:

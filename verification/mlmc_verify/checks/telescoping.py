@@ -7,14 +7,14 @@ from itertools import combinations
 import numpy as np
 
 from mlmc_ref import MeanHeight
-from mlmc_ref.seams.estimation import Batch, Method, Run, Term
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import Particles, Step
+from mlmc_ref.estimation import Batch, Level, Method, PointRange
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Particles, Step
 from mlmc_verify.checks.scenarios import NEAR_GROUND
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, agreement
+from mlmc_verify.trial import Trial
 
 NORMAL = np.array([0, 1, 0, math.exp(-2)])
 """The values of `normal_probes` for a standard normal."""
@@ -53,21 +53,21 @@ def coarse_noise(trial: Trial) -> list[Finding]:
             seen.append(particles.sign * noise)
         stepper.integrator.step(particles, h, noise)
 
-    term = Term(2 * coarse_steps(trial), True)
-    noise = sampler.noise(Batch(term, 0, (Run(0, 0, trial.count(50_000)),)))
+    level = Level(2 * coarse_steps(trial), True)
+    noise = sampler.noise(Batch(level, 0, (PointRange(0, 0, trial.count(50_000)),)))
     start = NEAR_GROUND.release(*noise.release())
     fine, coarse = stepper.start(*start), stepper.start(*start)
     coarse.log = []
     watched = replace(stepper, integrator=replace(stepper.integrator, step=watched_step))
-    watched.pair(fine, coarse, term.steps, noise)
+    watched.pair(fine, coarse, level.steps, noise)
     means = Means.of(normal_probes(np.concatenate(seen)))
     return [agreement("coarse-noise", "the coarse noise is standard normal", means, NORMAL, 0.02)]
 
 
 def coarse_law(trial: Trial) -> list[Finding]:
     steps = coarse_steps(trial)
-    _, coarse = trial.simulate(NEAR_GROUND, Term(2 * steps, True), 200_000)
-    (fine,) = trial.simulate(NEAR_GROUND, Term(steps, False), 200_000)
+    _, coarse = trial.simulate(NEAR_GROUND, Level(2 * steps, True), 200_000)
+    (fine,) = trial.simulate(NEAR_GROUND, Level(steps, False), 200_000)
     gap = Means.of(plume_probes(coarse)).minus(Means.of(plume_probes(fine)))
     claim = "the coarse path has the law of the fine path one level down"
     return [agreement("coarse-law", claim, gap, 0.0, 0.03 * trial.coarseness)]
@@ -101,13 +101,13 @@ def level_sum(trial: Trial, estimator: str = "mlmc") -> list[Finding]:
 
 def independent_streams(trial: Trial) -> list[Finding]:
     sampler = trial.engine.sampler(NEAR_GROUND, trial.scheme, trial.fresh_seed())
-    runs = (Run(0, 0, trial.count(50_000)),)
-    terms = (Term(20, False), Term(40, False), Term(40, True), Term(80, True))
-    batches = [Batch(term, number, runs) for term in terms for number in (0, 1)]
-    first = {batch: next(sampler.noise(batch).rows(batch.term.steps)) for batch in batches}
+    runs = (PointRange(0, 0, trial.count(50_000)),)
+    terms = (Level(20, False), Level(40, False), Level(40, True), Level(80, True))
+    batches = [Batch(level, number, runs) for level in terms for number in (0, 1)]
+    first = {batch: next(sampler.noise(batch).rows(batch.level.steps)) for batch in batches}
     products = {
-        f"correlation of {a.term.steps} steps, batch {a.number} with {b.term.steps} steps, "
-        f"batch {b.number} ({a.term.coupled:d}{b.term.coupled:d}):": first[a] * first[b]
+        f"correlation of {a.level.steps} steps, batch {a.number} with {b.level.steps} steps, "
+        f"batch {b.number} ({a.level.coupled:d}{b.level.coupled:d}):": first[a] * first[b]
         for a, b in combinations(batches, 2)
     }
     claim = "levels and batches draw independent noise"

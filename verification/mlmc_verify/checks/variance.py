@@ -6,14 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Box, Field, MeanHeight
-from mlmc_ref.seams.estimation import Term, decay_rate
-from mlmc_ref.seams.model import Floats, Quantity
+from mlmc_ref.estimation import Level, decay_rate
+from mlmc_ref.model import Floats, Quantity
 from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
-from mlmc_verify.checks.trial import Trial
-from mlmc_verify.engine import State
-from mlmc_verify.faults.coupling import ignoring_signs
+from mlmc_verify.engine import State, ignoring_signs
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Order, fit_order, order_within
+from mlmc_verify.trial import Trial
 
 LADDER = [80, 160, 320, 640, 1280]
 
@@ -24,7 +23,7 @@ def variance_decay(trial: Trial) -> list[Finding]:
     factor = 0.5 if adaptive else 2 if trial.scheme.integrator == "se" else 1
     ladder = [int(factor * steps) for steps in LADDER]
     pairs = [
-        trial.simulate(PAPER, Term(steps, True), 4096 if adaptive else 16384) for steps in ladder
+        trial.simulate(PAPER, Level(steps, True), 4096 if adaptive else 16384) for steps in ladder
     ]
     claims: list[tuple[str, str, Quantity, int, tuple[float, ...]]] = [
         ("variance-mean", "h² for the mean height", MeanHeight(), 2, (1,)),
@@ -53,7 +52,7 @@ def variance_decay(trial: Trial) -> list[Finding]:
 def signs_matter(trial: Trial) -> list[Finding]:
     naive = replace(trial.engine, stepper_type=ignoring_signs(trial.engine.stepper_type))
     ladder, naive_trial = [240, 960], replace(trial, engine=naive)
-    pairs = [naive_trial.simulate(NEAR_GROUND, Term(m, True), 8192) for m in ladder]
+    pairs = [naive_trial.simulate(NEAR_GROUND, Level(m, True), 8192) for m in ladder]
     claim = "with the reflection signs ignored, Var[Y] falls more slowly than h"
     variance, relative_error, count = _variances(pairs, MeanHeight())
     # An inequality needs no extrapolation to h = 0, so the plain slope serves.

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from mlmc_ref import InputError
-from mlmc_ref.seams.cli import JSON, application, group
-from mlmc_ref.seams.estimation import fresh_seed
-from mlmc_ref.seams.io import (
+from mlmc_ref.cli import JSON, create_app, group
+from mlmc_ref.estimation import fresh_seed
+from mlmc_ref.io import (
     PathLike,
     begins_with_format,
     check_apart,
@@ -60,7 +60,7 @@ def _reports(
     return {"out": to_json(data), "junit": reports.junit(kind, findings, error)}
 
 
-app = application("Check mlmc-ref, or another implementation of its schemes.", _replace_reports)
+app = create_app("Check mlmc-ref, or another implementation of its schemes.", _replace_reports)
 
 SEED = group("Running", seed=(int, "N", "Repeats a run. Left out, one is drawn and reported."))
 WORKERS = group("Running", workers=(int, "N", "Processes to use (all cores, up to 16)."))

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from mlmc_ref import __version__
-from mlmc_ref.seams.cli import (
+from mlmc_ref.cli import (
     JSON,
     QUESTION,
     READING,
@@ -23,15 +23,8 @@ from mlmc_ref.seams.cli import (
     warn_of,
     with_error,
 )
-from mlmc_ref.seams.io import (
-    Settings,
-    describe_quantity,
-    describe_scenario,
-    name_of,
-    read_of,
-    to_json,
-)
-from mlmc_ref.seams.model import Binned, one_of, unit_of
+from mlmc_ref.io import Settings, describe_quantity, describe_scenario, name_of, read_of, to_json
+from mlmc_ref.model import Binned, one_of, unit_of
 from mlmc_verify import reports, suite
 from mlmc_verify.cli.common import REPORTS, SEED, WORKERS, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import FAULT_NAMED

@@ -9,7 +9,7 @@ import numpy as np
 import typer
 
 from mlmc_ref import InputError, Scenario
-from mlmc_ref.seams.cli import (
+from mlmc_ref.cli import (
     READING,
     SCENARIO,
     command,
@@ -20,20 +20,20 @@ from mlmc_ref.seams.cli import (
     warn_of,
     with_error,
 )
-from mlmc_ref.seams.io import PROCESS_KEYS, Settings, check_plot_path, describe_scenario, read_of
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.io import PROCESS_KEYS, Settings, check_plot_path, describe_scenario, read_of
+from mlmc_ref.model import Floats
 from mlmc_verify import reports
 from mlmc_verify.cli.common import REPORTS, Delivery, app
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle.particles import judgement as single
-from mlmc_verify.oracle.particles import losses
-from mlmc_verify.oracle.particles.expectation import Expectation
-from mlmc_verify.oracle.particles.limit import answer
-from mlmc_verify.oracle.particles.plot import plot_bands, plot_limit
-from mlmc_verify.oracle.particles.reading import ROLES, check_hints_used, check_time, read_particles
-from mlmc_verify.oracle.particles.sample import Sample
-from mlmc_verify.oracle.particles.series import Series, judge_series, time_steps_for
-from mlmc_verify.oracle.particles.thinning import hint_for, scale_height_that_fits
+from mlmc_verify.particles import judgement as single
+from mlmc_verify.particles import losses
+from mlmc_verify.particles.expectation import Expectation
+from mlmc_verify.particles.limit import answer
+from mlmc_verify.particles.plot import plot_bands, plot_limit
+from mlmc_verify.particles.reading import ROLES, check_hints_used, check_time, read_particles
+from mlmc_verify.particles.sample import Sample
+from mlmc_verify.particles.series import Series, judge_series, time_steps_for
+from mlmc_verify.particles.thinning import hint_for, scale_height_that_fits
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 JUDGING = group(

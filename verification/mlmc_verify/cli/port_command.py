@@ -10,19 +10,20 @@ from typing import Annotated, Any
 import typer
 
 from mlmc_ref import InputError, Scenario
-from mlmc_ref.seams.cli import READING, SCENARIO, command, group, progress_bar, show_read, warn_of
-from mlmc_ref.seams.io import Hints, Settings, check_plot_path, read_of, read_text
+from mlmc_ref.cli import READING, SCENARIO, command, group, progress_bar, show_read, warn_of
+from mlmc_ref.io import Settings, check_plot_path, read_of, read_text
+from mlmc_ref.io.tables import Hints
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
-from mlmc_verify.oracle import display
-from mlmc_verify.oracle.comparison.vectors import load_vectors, write_vectors
-from mlmc_verify.oracle.equation.atmospheres import read_diffusivity
-from mlmc_verify.oracle.equation.plot import plot_terms
-from mlmc_verify.oracle.examination import COVERAGE, KEEPS_STATE, Examination
-from mlmc_verify.oracle.ports.child import ending_as_interrupt
-from mlmc_verify.oracle.ports.port import PortError
-from mlmc_verify.oracle.ports.protocol import CommandPort
+from mlmc_verify.ports import report
+from mlmc_verify.ports.atmospheres import read_diffusivity
+from mlmc_verify.ports.equation.plot import plot_terms
+from mlmc_verify.ports.interface.child import ending_as_interrupt
+from mlmc_verify.ports.interface.port import PortError
+from mlmc_verify.ports.interface.protocol import CommandPort
+from mlmc_verify.ports.suite import COVERAGE, KEEPS_STATE, Examination
+from mlmc_verify.vectors.files import load_vectors, write_vectors
 
 PORT = group(
     "Port",
@@ -98,7 +99,7 @@ def port(
     def show() -> None:
         show_read(read)
         print(f"The port declares {candidate.precision} precision and: {', '.join(features)}\n")
-        display.show(findings)
+        report.show(findings)
         print(f"Seed {seed}, {seconds:.0f} s")
 
     more = {

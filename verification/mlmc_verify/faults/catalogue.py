@@ -1,7 +1,7 @@
 """The planted faults and the sound variants, by name."""
 
-from mlmc_ref.seams.stepping import Stepper, coarse_noise
-from mlmc_verify.engine import Engine
+from mlmc_ref.stepping import Stepper, coarse_noise
+from mlmc_verify.engine import Engine, ignoring_signs
 from mlmc_verify.faults import (
     coefficients,
     coupling,
@@ -123,7 +123,7 @@ FAULTS = [
     _stepping(
         "signs-ignored",
         "the coupling ignores the reflection signs",
-        coupling.ignoring_signs(Stepper),
+        ignoring_signs(Stepper),
     ),
     _stepping(
         "coarse-sign-ignored",

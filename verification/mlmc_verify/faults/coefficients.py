@@ -14,7 +14,7 @@ from mlmc_ref import (
     TableProfile,
     Turbulence,
 )
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.fault import Fault, in_stepper
 from mlmc_verify.faults.motion import seeing

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import (
-    Frame,
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import (
     Noise,
     OpenStep,
     Particles,
@@ -46,27 +45,6 @@ def combining(combine: Combine) -> type[Stepper]:
 
 def weight_from(moment: str) -> type[Stepper]:
     return combining(lambda weights, first, second: coarse_noise(weights[moment], first, second))
-
-
-class _Signless(Particles):
-    def reflect(self) -> None:
-        super().reflect()
-        self.sign = np.ones_like(self.sign)
-
-
-def ignoring_signs(base: type[Stepper]) -> type[Stepper]:
-    """The same stepper with S = 1 throughout: the paper's naive coupling."""
-
-    def start(
-        self: Stepper, height: Floats, velocity: Floats, frame: Frame = "unfolded"
-    ) -> Particles:
-        usual = base.start(self, height, velocity, frame)
-        if isinstance(usual, _Signless):
-            return usual
-        usual.__class__ = type("Signless", (_Signless, type(usual)), {})
-        return usual
-
-    return type("IgnoringSigns", (base,), {"start": start})
 
 
 class CoarseSignIgnored(Stepper):

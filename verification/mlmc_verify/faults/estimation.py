@@ -7,19 +7,19 @@ from fractions import Fraction
 import numpy as np
 
 from mlmc_ref import Smoothing
-from mlmc_ref.seams.estimation import (
+from mlmc_ref.estimation import (
     VALUE,
     Batch,
+    Estimate,
+    Level,
     RandomNoise,
-    Reading,
     Sampler,
     Samples,
-    Source,
-    Term,
+    SampleSource,
     stream,
 )
-from mlmc_ref.seams.model import Binned, Floats, Indices, smooth_step, step_polynomial
-from mlmc_ref.seams.stepping import Particles
+from mlmc_ref.model import Binned, Floats, Indices, smooth_step, step_polynomial
+from mlmc_ref.stepping import Particles
 
 
 class _UniformNoise(RandomNoise):
@@ -37,13 +37,13 @@ class UniformSampler(Sampler):
 
 
 class SharedStream(Sampler):
-    def generator(self, term: Term, purpose: int, number: int) -> np.random.Generator:
+    def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         return stream(self.seed, purpose, number)
 
 
 class OneScrambling(Sampler):
-    def generator(self, term: Term, purpose: int, number: int) -> np.random.Generator:
-        return super().generator(term, purpose, 0 if self.quasi else number)
+    def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
+        return super().generator(level, purpose, 0 if self.quasi else number)
 
 
 class _HeldNoise(RandomNoise):
@@ -65,34 +65,34 @@ class NoBridge(Sampler):
 
 class FoldedSampler(Sampler):
     def final_states(
-        self, term: Term, noise: RandomNoise
+        self, level: Level, noise: RandomNoise
     ) -> tuple[Particles, Particles | None, int]:
-        if term.coupled:
-            return super().final_states(term, noise)
+        if level.coupled:
+            return super().final_states(level, noise)
         fine = self.stepper.start(*self.stepper.scenario.release(*noise.release()), "folded")
-        return fine, None, self.stepper.path(fine, term.steps, noise)
+        return fine, None, self.stepper.path(fine, level.steps, noise)
 
 
 class Uncoupled(Sampler):
     def final_states(
-        self, term: Term, noise: RandomNoise
+        self, level: Level, noise: RandomNoise
     ) -> tuple[Particles, Particles | None, int]:
-        fine, _, work = super().final_states(Term(term.steps, False), noise)
-        if not term.coupled:
+        fine, _, work = super().final_states(Level(level.steps, False), noise)
+        if not level.coupled:
             return fine, None, work
         fresh = RandomNoise(noise.generator, noise.count)
-        coarse, _, more = super().final_states(Term(term.steps // 2, False), fresh)
+        coarse, _, more = super().final_states(Level(level.steps // 2, False), fresh)
         return fine, coarse, work + more
 
 
-def misreading(change: Callable[[Term, int, Reading], Reading]) -> type[Source]:
+def misreading(change: Callable[[Level, int, Estimate], Estimate]) -> type[SampleSource]:
     """A source whose samples are right, but are read with this change."""
 
     class Misread(Samples):
-        def reading(self, term: Term, channel: int = VALUE) -> Reading:
-            return change(term, channel, super().reading(term, channel))
+        def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+            return change(level, output, super().estimate(level, output))
 
-    class Misreading(Source):
+    class Misreading(SampleSource):
         @property
         def samples(self) -> Samples:
             return Misread(**vars(super().samples))
@@ -101,20 +101,20 @@ def misreading(change: Callable[[Term, int, Reading], Reading]) -> type[Source]:
 
 
 BiasIgnored = misreading(
-    lambda term, row, r: Reading(0 * r.size, 0 * r.error) if term.coupled else r
+    lambda level, row, r: Estimate(0 * r.size, 0 * r.error) if level.coupled else r
 )
 
 
 class FixedWidth(Sampler):
     """Smooths over a tenth of the depth, whatever the plume, and never measures what that does."""
 
-    def channels(
-        self, term: Term, fine: Particles, coarse: Particles | None, part: slice
+    def outputs(
+        self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
         if not isinstance(self.quantity, Binned):
-            return super().channels(term, fine, coarse, part)
-        wide = term._replace(width=self.stepper.scenario.depth / 10)
-        values = super().channels(wide, fine, coarse, part)
+            return super().outputs(level, fine, coarse, part)
+        wide = level._replace(width=self.stepper.scenario.depth / 10)
+        values = super().outputs(wide, fine, coarse, part)
         values[1:] = 0
         return values
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mlmc_ref.seams.stepping import Stepper
+from mlmc_ref.stepping import Stepper
 from mlmc_verify.engine import Engine
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_ref import HannaNeutralProfile, Profile, Turbulence
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import Frame, Particles, Step, Stepper
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Frame, Particles, Step, Stepper
 
 Distortion = Callable[[Profile, Floats, Turbulence], Turbulence]
 

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mlmc_ref import Scenario
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import Carriers, Frame, Noise, Particles, Step, Stepper
-from mlmc_verify.faults.coupling import ignoring_signs
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Frame, MassParticles, Noise, Particles, Step, Stepper
+from mlmc_verify.engine import ignoring_signs
 from mlmc_verify.faults.fault import in_stepper
 from mlmc_verify.faults.motion import moving
 
 
 def carrying(
-    kind: type[Carriers] = Carriers, misread: Callable[[Scenario], Scenario] = lambda s: s
+    kind: type[MassParticles] = MassParticles, misread: Callable[[Scenario], Scenario] = lambda s: s
 ) -> type[Stepper]:
     """A stepper whose particles are of this kind, and see the scenario with this change."""
 
@@ -32,35 +32,35 @@ def _times(name: str, factor: float) -> type[Stepper]:
     return carrying(misread=misread)
 
 
-class _DensityUpsideDown(Carriers):
+class _DensityUpsideDown(MassParticles):
     def _with_density(self, acceleration: Floats) -> Floats:
         return 2 * acceleration - super()._with_density(acceleration.copy())
 
 
-class _ScaleHeightOnly(Carriers):
+class _ScaleHeightOnly(MassParticles):
     def _with_density(self, acceleration: Floats) -> Floats:
         asked = self.scenario.density_scale_height
         return super()._with_density(acceleration) if asked else acceleration
 
 
-class _AirReversed(Carriers):
+class _AirReversed(MassParticles):
     def reflect(self) -> None:
         before = self.sign.copy()
         super().reflect()
         self.velocity -= 2 * self.settling * (self.sign != before)
 
 
-class _DepositKept(Carriers):
-    def dwell(self, h: Step) -> None:
+class _DepositKept(MassParticles):
+    def apply_losses(self, h: Step) -> None:
         before = self.deposited.copy()
-        super().dwell(h)
+        super().apply_losses(h)
         self.mass += self.deposited - before
 
 
-class _ExposureUnweighted(Carriers):
-    def dwell(self, h: Step) -> None:
+class _ExposureUnweighted(MassParticles):
+    def apply_losses(self, h: Step) -> None:
         self.length = h
-        super().dwell(h)
+        super().apply_losses(h)
 
     def _expose(self, mass_time: Floats, who: object) -> None:
         super()._expose(0 * mass_time + self.length, self.number)
@@ -68,13 +68,13 @@ class _ExposureUnweighted(Carriers):
 
 class _CoarseFloats(Stepper):
     def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
-        if isinstance(coarse, Carriers):
+        if isinstance(coarse, MassParticles):
             coarse.settling = 0.0
         return super().pair(fine, coarse, steps, noise)
 
 
 class _StraightGlide(Particles):
-    def glide(self, h: Step) -> None:
+    def scaled_drift(self, h: Step) -> None:
         before = self.turbulence.sigma
         self.drift(h)
         self.velocity *= self.turbulence.sigma / before

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref import Result
-from mlmc_ref.seams.estimation import (
+from mlmc_ref.estimation import (
     VALUE,
     WIDER,
     Batch,
+    Estimate,
+    Level,
     RandomNoise,
-    Reading,
     Sampler,
     Samples,
-    Source,
-    Term,
-    estimate,
+    SampleSource,
+    run_estimator,
 )
-from mlmc_ref.seams.stepping import Noise, Particles, Stepper
+from mlmc_ref.stepping import Noise, Particles, Stepper
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.estimation import misreading
 from mlmc_verify.faults.fault import Fault
@@ -29,14 +29,14 @@ from mlmc_verify.faults.fault import Fault
 def _reporting(field: str, value: Callable[[Result], Any]) -> Engine:
     """An engine that runs soundly, and then gets one figure of a complete result wrong."""
 
-    def misreport(source: Source) -> Result:
-        result = estimate(source)
+    def misreport(source: SampleSource) -> Result:
+        result = run_estimator(source)
         return replace(result, **{field: value(result)}) if result.total_error else result
 
-    return Engine(estimate=misreport)
+    return Engine(run_estimator=misreport)
 
 
-def _read(change: Callable[[Term, int, Reading], Reading]) -> Engine:
+def _read(change: Callable[[Level, int, Estimate], Estimate]) -> Engine:
     return Engine(source_type=misreading(change))
 
 
@@ -64,30 +64,30 @@ def _counting(change: Callable[[Stepper, int, int, bool], int]) -> Engine:
     return Engine(stepper_type=Miscounting)
 
 
-class _Forgetful(Source):
+class _Forgetful(SampleSource):
     def resume(self) -> Samples:
-        for term, tally in self.ledger.tallies.items():
-            self.ledger.tallies[term] = replace(tally, batches=0)
+        for level, statistics in self.state.statistics.items():
+            self.state.statistics[level] = replace(statistics, batches=0)
         return super().resume()
 
 
 def _scouted(**changes: Any) -> Engine:
-    class Misscouted(Source):
+    class Misscouted(SampleSource):
         @property
         def samples(self) -> Samples:
             samples = super().samples
-            return replace(samples, scouting=replace(samples.scouting, **changes))
+            return replace(samples, scales=replace(samples.scales, **changes))
 
     return Engine(source_type=Misscouted)
 
 
-class _NoFloor(Source):
+class _NoFloor(SampleSource):
     @property
     def samples(self) -> Samples:
         class Unfloored(Samples):
-            def reading(self, term: Term, channel: int = VALUE) -> Reading:
-                error = self.tallies[term].standard_error[channel]
-                return super().reading(term, channel)._replace(error=error)
+            def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+                error = self.statistics[level].standard_error[output]
+                return super().estimate(level, output)._replace(error=error)
 
         return Unfloored(**vars(super().samples))
 
@@ -95,11 +95,11 @@ class _NoFloor(Source):
 _ERRORS = {
     "base-error-only": (
         "the standard error leaves out the pairs",
-        _read(lambda term, row, r: r._replace(error=r.error * (not term.coupled))),
+        _read(lambda level, row, r: r._replace(error=r.error * (not level.coupled))),
     ),
     "error-halved": (
         "each level's standard error is half of what it should be",
-        _read(lambda term, row, r: r._replace(error=r.error / 2)),
+        _read(lambda level, row, r: r._replace(error=r.error / 2)),
     ),
     "empty-bin-certain": (
         "a bin that no particle reached has no error",
@@ -118,15 +118,15 @@ _ERRORS = {
     ),
     "roughness-ignored": (
         "the bias estimate takes no account of a jump in τ",
-        _scouted(rough=None),
+        _scouted(roughness=None),
     ),
     "smoothing-scaled-too-far": (
         "the smoothing error is scaled back at order 6",
-        _read(lambda term, row, r: Reading(r.size / 4.2, r.error / 4.2) if row == WIDER else r),
+        _read(lambda level, row, r: Estimate(r.size / 4.2, r.error / 4.2) if row == WIDER else r),
     ),
     "smoothing-unreported": (
         "the smoothing error is reported as zero",
-        _read(lambda term, row, r: r if row == VALUE else Reading(0 * r.size, 0 * r.error)),
+        _read(lambda level, row, r: r if row == VALUE else Estimate(0 * r.size, 0 * r.error)),
     ),
     "batch-repeated": (
         "every batch of a level draws the same noise",
@@ -134,7 +134,11 @@ _ERRORS = {
     ),
     "sobol-restarted": (
         "each round starts again at the first Sobol point",
-        _drawing(lambda batch: batch._replace(runs=tuple(r._replace(first=0) for r in batch.runs))),
+        _drawing(
+            lambda batch: batch._replace(
+                point_ranges=tuple(r._replace(first=0) for r in batch.point_ranges)
+            )
+        ),
     ),
     "resume-repeats": (
         "a resumed run numbers its batches from zero again",

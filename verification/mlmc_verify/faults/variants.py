@@ -1,8 +1,8 @@
 """Sound ways to depart from the specification, which other codes may take."""
 
 from mlmc_ref import Turbulence
-from mlmc_ref.seams.model import Floats
-from mlmc_ref.seams.stepping import Frame, Particles, Step, Stepper
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Frame, Particles, Step, Stepper
 
 
 class MayStray(Particles):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats
 from mlmc_verify.paper.confirmation import confirmations
 from mlmc_verify.paper.costing import Costing, costing, optimal_samples
 from mlmc_verify.paper.exhibits import (

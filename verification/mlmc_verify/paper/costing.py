@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.seams.estimation import stream
-from mlmc_ref.seams.model import Floats, Indices
+from mlmc_ref.estimation import stream
+from mlmc_ref.model import Floats, Indices
 from mlmc_verify.paper.lab import Lab, Sample, Setup, truth
 from mlmc_verify.paper.ladders import evidence
 

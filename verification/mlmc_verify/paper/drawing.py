@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mlmc_ref.seams.io import new_figure
+from mlmc_ref.io import new_figure
 from mlmc_verify.paper.exhibits import Figure, Panel
 
 if TYPE_CHECKING:

@@ -13,10 +13,19 @@ import numpy as np
 
 import mlmc_ref
 from mlmc_ref import Box, Field, MeanHeight, NeutralProfile, Result, Scenario, Smoothing
-from mlmc_ref.seams.estimation import Method, Sampler, Tally, Target, Term, collect, stream
-from mlmc_ref.seams.io import Checkpoint
-from mlmc_ref.seams.model import Floats, Quantity, Stop
-from mlmc_ref.seams.stepping import Particles
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation import (
+    Level,
+    LevelStatistics,
+    Method,
+    Sampler,
+    SampleTarget,
+    run_batches,
+    stream,
+)
+from mlmc_ref.io import Checkpoint
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import Particles
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED
@@ -69,8 +78,8 @@ def _all_values(height: Floats) -> Floats:
 class _AllQuantities(Sampler):
     """Evaluates all of QUANTITIES on the same paths."""
 
-    def channels(
-        self, term: Term, fine: Particles, coarse: Particles | None, part: slice
+    def outputs(
+        self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
         values = _all_values(fine.height[part])
         return (values if coarse is None else values - _all_values(coarse.height[part]))[None]
@@ -80,7 +89,7 @@ class _AllQuantities(Sampler):
 class Sample:
     steps: int
     coupled: bool
-    tally: Tally
+    tally: LevelStatistics
 
     def means(self, name: str) -> tuple[Floats, Floats]:
         """One for each component of the quantity, and their standard errors."""
@@ -142,26 +151,26 @@ class Lab:
         count = self.size(count)
         name = f"{setup}_{steps}-steps_{count}-{'pairs' if coupled else 'paths'}"
         if name not in self._samples:
-            tally = self._draw(name, setup, Term(steps, coupled), count)
+            tally = self._draw(name, setup, Level(steps, coupled), count)
             self._samples[name] = Sample(steps, coupled, tally)
         return self._samples[name]
 
-    def _draw(self, name: str, setup: Setup, term: Term, count: int) -> Tally:
+    def _draw(self, name: str, setup: Setup, level: Level, count: int) -> LevelStatistics:
         scheme = setup.scheme
-        quasi = not term.coupled and scheme.adaptive_height is None
+        quasi = not level.coupled and scheme.adaptive_height is None
         engine = FAULT_NAMED[setup.fault].engine if setup.fault else Engine()
         seed = self.seed_for(name)
         sampler = _AllQuantities(engine.stepper(setup.scenario, scheme), FIELD, seed, quasi)
-        method = Method(**scheme._asdict(), steps=term.steps, particles=(count,), max_work=1e30)
+        method = Method(**scheme._asdict(), steps=level.steps, particles=(count,), max_work=1e30)
         saved = Checkpoint(self.store / f"{name}.json", setup.scenario, FIELD, method, seed)
-        saved.ledger.targets = {term: Target.exactly(count, quasi)}
-        if saved.ledger.outstanding_work():
+        saved.state.targets = {level: SampleTarget.exactly(count, quasi)}
+        if saved.state.outstanding_work():
             try:
-                for _ in collect(sampler, saved.ledger, self.executor):
+                for _ in run_batches(sampler, saved.state, self.executor):
                     saved.save_now_and_then()
             finally:
                 saved.save()
-        return saved.ledger.tallies[term]
+        return saved.state.statistics[level]
 
     def run(self, setup: Setup, quantity: str, steps: int, samples: Sequence[float]) -> Result:
         """A fixed plan, through the engine's front door."""

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.seams.estimation import decay_rate
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.estimation import decay_rate
+from mlmc_ref.model import Floats
 
 COVERAGE = 2.576
 """Standard errors in a 99% interval."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from mlmc_ref import Box, Field, Smoothing, trajectories
-from mlmc_ref.seams.estimation import stream
-from mlmc_ref.seams.model import Quantity
+from mlmc_ref.estimation import stream
+from mlmc_ref.model import Quantity
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.paper.exhibits import Claim, Figure, Panel, Section, Series, Table
 from mlmc_verify.paper.lab import BOXES, Lab, Setup, truth

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mlmc_ref import __version__
-from mlmc_ref.seams.io import csv_text, save_figure, write_text
+from mlmc_ref.io import csv_text, save_figure, write_text
 from mlmc_verify.paper.drawing import data_rows, draw
 from mlmc_verify.paper.exhibits import ABOUT, Claim, Figure, Section, Table
 

@@ -9,8 +9,7 @@ import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import exprel
 
-from mlmc_ref import Profile, Scenario
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats, Profile, Scenario
 
 CELLS = 1000
 POINTS_PER_CELL = 8

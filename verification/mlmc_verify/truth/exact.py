@@ -7,11 +7,16 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref import Airborne, Deposited, Field, InputError, MeanHeight, Scenario
-from mlmc_ref.seams.model import (
+from mlmc_ref.errors import InputError
+from mlmc_ref.model import (
+    Airborne,
     Binned,
+    Deposited,
+    Field,
     Floats,
+    MeanHeight,
     Quantity,
+    Scenario,
     check_quantity,
     is_exposure,
     largest_value,

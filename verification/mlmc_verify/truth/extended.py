@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlmc_ref import Profile
+from mlmc_ref.model import Profile
 
 
 def fold(x: float, depth: float) -> tuple[float, int]:

@@ -25,8 +25,7 @@ from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 from scipy.special import roots_hermitenorm
 
-from mlmc_ref import Scenario
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats, Scenario
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref import Profile
-from mlmc_ref.seams.model import Floats
+from mlmc_ref.model import Floats, Profile
 
 
 class Terms(NamedTuple):

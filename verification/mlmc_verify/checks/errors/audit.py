@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.seams.estimation import Batch, Outcome, RandomNoise, Sampler, Term
-from mlmc_ref.seams.model import Binned, Floats
-from mlmc_ref.seams.stepping import INTEGRATORS, Particles, Step
+from mlmc_ref.estimation import Batch, BatchResult, Level, RandomNoise, Sampler
+from mlmc_ref.model import Binned, Floats
+from mlmc_ref.stepping import INTEGRATORS, Particles, Step
 from mlmc_verify.engine import Engine
 
 
@@ -16,9 +16,9 @@ class Audit:
     def __init__(self, engine: Engine, integrator: str) -> None:
         self.steps = 0
         """One for each particle that the scheme was applied to, whoever asked."""
-        self.steps_of = Counter[Term]()
-        self.values: dict[Term, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
-        """The Y of each term and scrambling, with shape (components, particles)."""
+        self.steps_of = Counter[Level]()
+        self.values: dict[Level, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        """The Y of each level and scrambling, with shape (components, particles)."""
         self.releases: list[Floats] = []
         self.ends: list[Floats] = []
         self.streams: list[str] = []
@@ -33,9 +33,9 @@ class Audit:
             engine.sampling_with(_reporting_to(self)), step_functions={integrator: counted}
         )
 
-    def statistics(self, term: Term) -> dict[str, Floats]:
-        """What the textbook makes of a term's samples, under the names that a `Level` has."""
-        scramblings = [np.hstack(parts) for parts in self.values[term].values()]
+    def statistics(self, level: Level) -> dict[str, Floats]:
+        """What the textbook makes of a term's samples, under the names that a `LevelSummary` has."""
+        scramblings = [np.hstack(parts) for parts in self.values[level].values()]
         pooled, count = np.hstack(scramblings), len(scramblings)
         variance = pooled.var(axis=1, ddof=1)
         if count == 1:
@@ -66,14 +66,16 @@ def _reporting_to(audit: Audit) -> type[Sampler]:
     latest: dict[str, Floats] = {}
 
     class Watched(Sampler):
-        def __call__(self, batch: Batch, deadline: float = math.inf) -> Outcome:
+        def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
             before = audit.steps
             outcome = super().__call__(batch, deadline)
-            audit.steps_of[batch.term] += audit.steps - before
+            audit.steps_of[batch.level] += audit.steps - before
             audit.releases.append(latest["release"])
-            parts = np.split(latest["values"], np.cumsum([run.size for run in batch.runs]), axis=1)
-            for run, part in zip(batch.runs, parts, strict=False):
-                audit.values[batch.term][run.scrambling].append(part)
+            parts = np.split(
+                latest["values"], np.cumsum([run.size for run in batch.point_ranges]), axis=1
+            )
+            for run, part in zip(batch.point_ranges, parts, strict=False):
+                audit.values[batch.level][run.scrambling].append(part)
             return outcome
 
         def start(self, height: Floats, velocity: Floats) -> Particles:
@@ -81,12 +83,12 @@ def _reporting_to(audit: Audit) -> type[Sampler]:
             return super().start(height, velocity)
 
         def final_states(
-            self, term: Term, noise: RandomNoise
+            self, level: Level, noise: RandomNoise
         ) -> tuple[Particles, Particles | None, int]:
             audit.streams.append(str(noise.generator.bit_generator.state))
-            fine, coarse, work = super().final_states(term, noise)
+            fine, coarse, work = super().final_states(level, noise)
             asked, depth = self.quantity, self.stepper.scenario.depth
-            quantity = asked.with_width(term.width) if isinstance(asked, Binned) else asked
+            quantity = asked.with_width(level.width) if isinstance(asked, Binned) else asked
             own, other = (
                 quantity.values(p.height, p.velocity, depth) if p else 0.0 for p in (fine, coarse)
             )

@@ -11,13 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import Box, MeanHeight, NeutralProfile, Scenario, Smoothing
-from mlmc_ref.seams.estimation import Samples, Span, Term, error_of, scout, spans
-from mlmc_ref.seams.stepping import INTEGRATORS
+from mlmc_ref.estimation import (
+    Level,
+    LevelRange,
+    Samples,
+    estimate_error,
+    level_ranges,
+    select_coarsest_level,
+)
+from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks.errors.synthetic import synthetic_samples
 from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import exactly
+from mlmc_verify.trial import Trial
 
 SLACK = 1e-4
 """For the standard errors that a case cannot set to zero."""
@@ -26,7 +33,7 @@ SETTLING = replace(NARROW, settling_velocity=0.01)
 SHORT_TAU = Scenario(NeutralProfile(cutoff=0.5), 100.0, "equilibrium", 1000.0)
 
 
-class Levels(NamedTuple):
+class KnownLevels(NamedTuple):
     mean: Callable[[int], float]
     """The true mean of the pairs on each level, from 0 up without end."""
     measured: tuple[tuple[float, float], ...] = ((1, 0),) * 4
@@ -42,29 +49,29 @@ class Levels(NamedTuple):
 
 LOW, HIGH, LOST, VAGUE = (0.9, 0.1), (1.25, 0.25), (0, 10), (0.5, 0.5)
 TWO = ((1, 0), (1, 0))
-UNSEEN_FIRST = Levels(lambda k: 0.5**k, (VAGUE,) * 3)
-UNSEEN_HALF = Levels(lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, fixed_plan=True)
+UNSEEN_FIRST = KnownLevels(lambda k: 0.5**k, (VAGUE,) * 3)
+UNSEEN_HALF = KnownLevels(lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, fixed_plan=True)
 FIRST_ORDER = {
-    "first order, measured a standard error low": Levels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
-    "first order, from below": Levels(lambda k: -(0.5**k), most=1.5),
-    "finer levels lost in noise": Levels(lambda k: 0.5**k, (LOW, LOW, LOST, LOST), 1.5),
-    "order 0.7": Levels(lambda k: 0.5 ** (0.7 * k), most=1.5),
-    "order 1/2": Levels(lambda k: 0.5 ** (k / 2), most=1.5),
-    "a first mean of zero": Levels(lambda k: 0.5**k - 0.25**k),
-    "a last mean of zero": Levels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
-    "order 1/2, just clear of the noise": Levels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
-    "a mean that appears late": Levels(lambda k: 0.5**k * (k > 0), (LOW, HIGH)),
-    "a mean that fails to fall": Levels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
-    "a mean of zero by accident where τ jumps": Levels(
+    "first order, measured a standard error low": KnownLevels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
+    "first order, from below": KnownLevels(lambda k: -(0.5**k), most=1.5),
+    "finer levels lost in noise": KnownLevels(lambda k: 0.5**k, (LOW, LOW, LOST, LOST), 1.5),
+    "order 0.7": KnownLevels(lambda k: 0.5 ** (0.7 * k), most=1.5),
+    "order 1/2": KnownLevels(lambda k: 0.5 ** (k / 2), most=1.5),
+    "a first mean of zero": KnownLevels(lambda k: 0.5**k - 0.25**k),
+    "a last mean of zero": KnownLevels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
+    "order 1/2, just clear of the noise": KnownLevels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
+    "a mean that appears late": KnownLevels(lambda k: 0.5**k * (k > 0), (LOW, HIGH)),
+    "a mean that fails to fall": KnownLevels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
+    "a mean of zero by accident where τ jumps": KnownLevels(
         lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), TWO, scenario=TAU_JUMP, fixed_plan=True
     ),
     "an unseen order 1/2 where τ jumps": UNSEEN_HALF._replace(scenario=TAU_JUMP),
     "an unseen order 1/2 where τ is short": UNSEEN_HALF._replace(scenario=SHORT_TAU),
 }
 SECOND_ORDER = {
-    "second order, measured a standard error low": Levels(lambda k: 0.25**k, (LOW,) * 4, 1.5),
-    "a last mean of zero": Levels(lambda k: 0.25**k - 2 * 0.125**k, TWO, beyond=0),
-    "first order in plain sight": Levels(lambda k: 0.5**k),
+    "second order, measured a standard error low": KnownLevels(lambda k: 0.25**k, (LOW,) * 4, 1.5),
+    "a last mean of zero": KnownLevels(lambda k: 0.25**k - 2 * 0.125**k, TWO, beyond=0),
+    "first order in plain sight": KnownLevels(lambda k: 0.5**k),
     "an unseen first order where τ jumps": UNSEEN_FIRST._replace(scenario=TAU_JUMP),
     "an unseen first order with settling": UNSEEN_FIRST._replace(scenario=SETTLING),
     "an unseen first order in a fixed plan": UNSEEN_FIRST._replace(fixed_plan=True),
@@ -74,9 +81,9 @@ SECOND_ORDER = {
 def time_step_bound(trial: Trial) -> list[Finding]:
     second = INTEGRATORS[trial.scheme.integrator].weak_order == 2
     residuals = {
-        f"{case}, at {steps} steps": miss(ratio, levels.most)
-        for case, levels in (SECOND_ORDER if second else FIRST_ORDER).items()
-        for steps, ratio in _bound_over_bias(trial, levels).items()
+        f"{case}, at {steps} steps": miss(ratio, truth.most)
+        for case, truth in (SECOND_ORDER if second else FIRST_ORDER).items()
+        for steps, ratio in _bound_over_bias(trial, truth).items()
     }
     claim = "on levels with known means, the bias estimate covers all the levels left out"
     return [exactly("bound-bias", claim, residuals, SLACK)]
@@ -87,33 +94,35 @@ def miss(ratio: float, most: float) -> float:
     return float(np.max([1 - ratio, ratio - most, 0]))
 
 
-def _bound_over_bias(trial: Trial, levels: Levels) -> dict[int, float]:
-    samples = _samples_of(trial, levels)
+def _bound_over_bias(trial: Trial, truth: KnownLevels) -> dict[int, float]:
+    samples = _samples_of(trial, truth)
     ratios: dict[int, float] = {}
-    for span in spans(samples):
-        first = (span.finest // samples.scouting.coarsest).bit_length() - 1
-        bias = abs(sum(map(levels.mean, range(first, 200))))
-        bound = np.asarray(error_of(samples, span).time_step, dtype=float).item()
+    for level_range in level_ranges(samples):
+        first = (level_range.finest // samples.scales.coarsest_steps).bit_length() - 1
+        bias = abs(sum(map(truth.mean, range(first, 200))))
+        bound = np.asarray(estimate_error(samples, level_range).time_step, dtype=float).item()
         if bias > SLACK**2:  # the levels left out may cancel
-            ratios[span.finest] = min(bound / bias, ratios.get(span.finest, math.inf))
+            ratios[level_range.finest] = min(bound / bias, ratios.get(level_range.finest, math.inf))
     return ratios
 
 
-def _samples_of(trial: Trial, levels: Levels) -> Samples:
+def _samples_of(trial: Trial, truth: KnownLevels) -> Samples:
     """The pairs that were measured, and single paths free of noise on every level."""
-    scouting = scout(trial.engine.stepper(levels.scenario, trial.scheme), trial.fresh_seed())
-    ladder = [scouting.coarsest << k for k in range(1 + len(levels.measured) + levels.beyond)]
-    pairs = Span(ladder[0], ladder[len(levels.measured)], None).terms[1:]
+    scales = select_coarsest_level(
+        trial.engine.stepper(truth.scenario, trial.scheme), trial.fresh_seed()
+    )
+    ladder = [scales.coarsest_steps << k for k in range(1 + len(truth.measured) + truth.beyond)]
+    pairs = LevelRange(ladder[0], ladder[len(truth.measured)], None).levels[1:]
 
-    def law(term: Term, width: float | None) -> tuple[float, float]:
-        if not term.coupled:
+    def law(level: Level, width: float | None) -> tuple[float, float]:
+        if not level.coupled:
             return 0.0, 0.0
-        shown, error = levels.measured[level := pairs.index(term)]
-        return shown * levels.mean(level), error * abs(levels.mean(level))
+        shown, error = truth.measured[index := pairs.index(level)]
+        return shown * truth.mean(index), error * abs(truth.mean(index))
 
-    terms = [*pairs, *(Term(steps, False) for steps in ladder)]
+    levels = [*pairs, *(Level(steps, False) for steps in ladder)]
     return synthetic_samples(
-        trial, levels.scenario, MeanHeight(), scouting, terms, law, levels.fixed_plan
+        trial, truth.scenario, MeanHeight(), scales, levels, law, truth.fixed_plan
     )
 
 
@@ -130,10 +139,10 @@ def evidence(trial: Trial) -> list[Finding]:
     }
     wrong = {}
     for case, (measured, beyond, enough) in cases.items():
-        levels = Levels(lambda k: 0.5 ** (order * k) / 1000, measured, beyond=beyond)
-        samples = _samples_of(trial, levels)
-        finest = max(spans(samples), key=lambda span: span.finest)
-        wrong[case] = float(error_of(samples, finest).within(1.0, samples) != enough)
+        truth = KnownLevels(lambda k: 0.5 ** (order * k) / 1000, measured, beyond=beyond)
+        samples = _samples_of(trial, truth)
+        finest = max(level_ranges(samples), key=lambda level_range: level_range.finest)
+        wrong[case] = float(estimate_error(samples, finest).within(1.0, samples) != enough)
     claim = "a small bias estimate counts only if precise pairs near the finest level vouch for it"
     return [exactly("bound-evidence", claim, wrong)]
 
@@ -182,15 +191,17 @@ def smoothing_bound(trial: Trial) -> list[Finding]:
 
 
 def _smoothing_error(trial: Trial, probes: Probes) -> float:
-    scouting = scout(trial.engine.stepper(probes.scenario, trial.scheme), trial.fresh_seed())
-    used = probes.width_in_spreads * scouting.spread
+    scales = select_coarsest_level(
+        trial.engine.stepper(probes.scenario, trial.scheme), trial.fresh_seed()
+    )
+    used = probes.width_in_spreads * scales.spread
     changes = {2 * used: probes.wider, used / 2: probes.narrower, None: probes.raw}
 
-    def law(term: Term, width: float | None) -> tuple[float, float]:
+    def law(level: Level, width: float | None) -> tuple[float, float]:
         change, error = changes.get(width, (0, 0))
         return change * UNIT, error * UNIT
 
     box = Box(smoothing=replace(probes.smoothing, width=used))
-    span = Span(scouting.coarsest, scouting.coarsest, used)
-    samples = synthetic_samples(trial, probes.scenario, box, scouting, span.terms, law)
-    return float(error_of(samples, span).smoothing.item())
+    level_range = LevelRange(scales.coarsest_steps, scales.coarsest_steps, used)
+    samples = synthetic_samples(trial, probes.scenario, box, scales, level_range.levels, law)
+    return float(estimate_error(samples, level_range).smoothing.item())

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Airborne, Box, Deposited, HomogeneousProfile, MeanHeight, Scenario, Smoothing
-from mlmc_ref.seams.estimation import SCRAMBLINGS, Method
-from mlmc_ref.seams.model import Quantity
+from mlmc_ref.estimation import SCRAMBLINGS, Method
+from mlmc_ref.model import Quantity
 from mlmc_verify.checks.errors.audit import student_spread
 from mlmc_verify.checks.errors.bounds import miss
 from mlmc_verify.checks.homogeneous import SIGMA, START, TAU, open_air
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, Order, agreement, exactly, order_within
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 SCATTER_PLANS = {"mc": (60, (64,)), "mlmc": (60, (1024, 64, 32)), "mlqmc": (50, (128, 16))}
@@ -37,19 +37,19 @@ def scatter(trial: Trial, estimator: str) -> list[Finding]:
     claimed = (table[..., 1] / (student_spread(SCRAMBLINGS) if quasi else 1)) ** 2
     ratio = table[..., 0].var(axis=0, ddof=1) / claimed.mean(axis=0)
     # The cube root of a χ² is normal far into its tails. The claimed variance is a χ² as well.
-    between = 2 / (9 * (seeds - 1))
+    log_uniform = 2 / (9 * (seeds - 1))
     within = 2 / (9 * seeds * ((SCRAMBLINGS if quasi else min(counts)) - 1))
     names = ["the sum", *(f"level {level}" for level in range(len(counts)))]
     means = Means(
         tuple(f"∛(variance over seeds/standard error²) of {name}" for name in names),
         np.cbrt(ratio),
-        np.full(ratio.size, math.sqrt(between + within)),
+        np.full(ratio.size, math.sqrt(log_uniform + within)),
         seeds * min(counts),
     )
     claim = "the standard error of each level, and of the sum, is its scatter over seeds"
     # To pass, a standard error that is too small by a factor of 1.6 must show.
     resolution = 1.6 ** (2 / 3) - 1
-    return [agreement("error-sampling", claim, means, 1 - between + within, resolution)]
+    return [agreement("error-sampling", claim, means, 1 - log_uniform + within, resolution)]
 
 
 def true_bias(trial: Trial, estimator: str) -> list[Finding]:

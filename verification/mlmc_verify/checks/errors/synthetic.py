@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Scenario
-from mlmc_ref.seams.estimation import (
+from mlmc_ref.estimation import (
+    Level,
     Method,
+    PlumeScales,
     RandomNoise,
     Round,
     Sampler,
     Samples,
-    Scouting,
-    Target,
-    Term,
+    SampleTarget,
 )
-from mlmc_ref.seams.model import Binned, Floats, Quantity
-from mlmc_ref.seams.stepping import Particles
-from mlmc_verify.checks.trial import Trial
+from mlmc_ref.model import Binned, Floats, Quantity
+from mlmc_ref.stepping import Particles
+from mlmc_verify.trial import Trial
 
-Law = Callable[[Term, float | None], tuple[float, float]]
+Law = Callable[[Level, float | None], tuple[float, float]]
 """The mean and standard error that a term is to show when binned with a smoothing width."""
 COUNT = 64
 
@@ -30,8 +30,8 @@ def synthetic_samples(
     trial: Trial,
     scenario: Scenario,
     quantity: Quantity,
-    scouting: Scouting,
-    terms: Iterable[Term],
+    scales: PlumeScales,
+    levels: Iterable[Level],
     law: Law,
     fixed_plan: bool = False,
 ) -> Samples:
@@ -40,21 +40,21 @@ def synthetic_samples(
 
     class Synthetic(Sampler):
         def final_states(
-            self, term: Term, noise: RandomNoise
+            self, level: Level, noise: RandomNoise
         ) -> tuple[Particles, Particles | None, int]:
             class Given(Particles):
                 def values(self, quantity: Quantity, part: slice) -> Floats:
                     width = quantity.smoothing.width if isinstance(quantity, Binned) else None
-                    mean, error = law(term, width)
+                    mean, error = law(level, width)
                     return np.array([mean + error * signs[part]])
 
             # A coarse path that rests on the ground takes nothing from a pair's mean height.
             ground = (scenario.profile, np.zeros(COUNT), np.zeros(COUNT))
-            return Given(*ground), Particles(*ground) if term.coupled else None, COUNT
+            return Given(*ground), Particles(*ground) if level.coupled else None, COUNT
 
     method = Method(integrator=trial.scheme.integrator, tolerance=1)
     if fixed_plan:
-        method = replace(method, tolerance=None, steps=scouting.coarsest, particles=(COUNT,))
+        method = replace(method, tolerance=None, steps=scales.coarsest_steps, particles=(COUNT,))
     source = trial.engine.sampling_with(Synthetic).source(scenario, quantity, method, 0)
-    source.ledger = replace(source.ledger, scouting=scouting)
-    return source.draw(Round(dict.fromkeys(terms, Target(1, COUNT))))
+    source.state = replace(source.state, scales=scales)
+    return source.draw(Round(dict.fromkeys(levels, SampleTarget(1, COUNT))))

@@ -16,16 +16,23 @@ from mlmc_ref import (
     Scenario,
     TableProfile,
 )
-from mlmc_ref.seams.estimation import RandomNoise, Tally, Target, Term, decay_rate, stream
-from mlmc_ref.seams.model import Floats, Quantity
+from mlmc_ref.estimation import (
+    Level,
+    LevelStatistics,
+    RandomNoise,
+    SampleTarget,
+    decay_rate,
+    stream,
+)
+from mlmc_ref.model import Floats, Quantity
 from mlmc_verify.checks.convergence import PAIRS, probes
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.telescoping import coarse_steps
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.checks.variance import level_variances
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, Order, agreement, order_within
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 from mlmc_verify.truth.exact import Exact, exact
 
@@ -92,7 +99,7 @@ def steady_profile(trial: Trial, case: str) -> list[Finding]:
 def limit(trial: Trial) -> list[Finding]:
     # SE's error in the velocity's variance has a large term in (h/τ)², which does not cancel.
     steps = STEPS * trial.refinement * (2 if trial.scheme.integrator == "se" else 1)
-    fine, coarse = measured(trial, FALLOUT, Term(steps, True), PAIRS)
+    fine, coarse = measured(trial, FALLOUT, Level(steps, True), PAIRS)
     means = Means.of(dict(zip(MEASURES, 2 * fine - coarse, strict=True)))
     truth, error = np.array([(answer.estimate, answer.error_estimate) for answer in _truths()]).T
     means = means._replace(error=np.hypot(means.error, error))
@@ -103,8 +110,8 @@ def limit(trial: Trial) -> list[Finding]:
 def coarse_law(trial: Trial) -> list[Finding]:
     scenario, steps = LOW_FALLOUT, coarse_steps(trial)
     coarse, fine = (
-        Means.of(dict(zip(MEASURES, measured(trial, scenario, term, 100_000)[-1], strict=True)))
-        for term in (Term(2 * steps, True), Term(steps, False))
+        Means.of(dict(zip(MEASURES, measured(trial, scenario, level, 100_000)[-1], strict=True)))
+        for level in (Level(2 * steps, True), Level(steps, False))
     )
     claim = (
         "with settling at the walls, a coarse path and its losses have the law of the level below"
@@ -114,7 +121,7 @@ def coarse_law(trial: Trial) -> list[Finding]:
 
 def variance_decay(trial: Trial) -> list[Finding]:
     scenario, ladder = LOW_FALLOUT, [40, 320]
-    pairs = [measured(trial, scenario, Term(steps, True), 8192) for steps in ladder]
+    pairs = [measured(trial, scenario, Level(steps, True), 8192) for steps in ladder]
     findings = []
     for row, name in enumerate(list(MEASURES)[:3]):
         variance, error, count = level_variances([(f - c)[None, row] for f, c in pairs])
@@ -127,14 +134,14 @@ def variance_decay(trial: Trial) -> list[Finding]:
     return findings
 
 
-def measured(trial: Trial, scenario: Scenario, term: Term, usual_count: int) -> Floats:
+def measured(trial: Trial, scenario: Scenario, level: Level, usual_count: int) -> Floats:
     """Each of `MEASURES`, with shape (fine and coarse, measures, particles)."""
-    sampler = trial.engine.sampler(scenario, trial.scheme, trial.fresh_seed(term))
+    sampler = trial.engine.sampler(scenario, trial.scheme, trial.fresh_seed(level))
     sampler = replace(sampler, quantity=GROUND_EXPOSURE)
 
     def batches() -> Iterator[list[Floats]]:
-        for batch in Tally().batches_to(term, Target(1, trial.count(usual_count))):
-            paths = filter(None, sampler.final_states(term, sampler.noise(batch))[:2])
+        for batch in LevelStatistics().batches_to(level, SampleTarget(1, trial.count(usual_count))):
+            paths = filter(None, sampler.final_states(level, sampler.noise(batch))[:2])
             yield [np.vstack([p.values(q, slice(None)) for q in MEASURES.values()]) for p in paths]
 
     return np.concatenate(list(batches()), axis=-1)

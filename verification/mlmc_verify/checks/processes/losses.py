@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Airborne, Box, Deposited, Field, MeanHeight, Scenario, Smoothing
-from mlmc_ref.seams.estimation import Method, stream
-from mlmc_ref.seams.model import Floats, Quantity
-from mlmc_ref.seams.stepping import GivenNoise, trace
+from mlmc_ref.estimation import Method, stream
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import GivenNoise, trace
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
-from mlmc_verify.checks.trial import Trial
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import exactly
+from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 from mlmc_verify.truth.extended import Walker
 

@@ -1,0 +1,143 @@
+"""What is settled before any sampling: the coarsest level, and the smoothing width."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation.levels import LevelRange
+from mlmc_ref.estimation.sampling.coarsest_level import (
+    FEWEST_STEPS,
+    PILOT_REFINEMENT,
+    first_trial_steps,
+    round_up_steps,
+    select_coarsest_level,
+)
+from mlmc_ref.estimation.sampling.sampler import Sampler
+from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.model import (
+    Binned,
+    Deposited,
+    Quantity,
+    fastest_process,
+    is_exposure,
+    largest_value,
+    thinnest_layer,
+)
+from mlmc_ref.stepping import MAX_STEPS
+
+LAYER_SHARE = 0.5
+"""Layers that together could move the answer by less than this many tolerances are ignored."""
+SAFE_MASS = 1e-4
+"""A fraction of the release that is taken not to matter to a function of unknown scale."""
+NOTICEABLE_MASS = 0.02
+"""Where there is no tolerance, a layer that could misplace this much of the release is named."""
+MOST_REFINEMENT = 1024
+"""A layer that needs steps this many times shorter than a run would otherwise take is too dear."""
+WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
+"""The paper's width is a tenth of the depth. A bin or a plume that it would blur gets less."""
+NARROWEST = 1e-6
+"""Smoothing over less than this share of the first width, or of the depth, gains nothing."""
+
+
+def initialise(source: SampleSource, tolerance: float) -> None:
+    """Set the coarsest level, so that it suits both the plume and any thin layer in its reach."""
+    state, stepper, quantity = source.state, source.sampler.stepper, source.sampler.quantity
+    scenario = stepper.scenario
+    steps, cause = _steps_needed(source.sampler, _negligible_mass(source.sampler, tolerance))
+    usual = max(
+        first_trial_steps(stepper), round_up_steps(scenario.duration / scenario.survey.usual_tau)
+    )
+    if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REFINEMENT):
+        need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
+        raise Stop(
+            f"{cause}; to resolve that, a path needs {need}, which is too dear. "
+            "Make it less abrupt, or choose the steps yourself"
+        )
+    if state.scales is None:
+        scales = select_coarsest_level(stepper, source.sampler.seed, steps, source.cutoff_time)
+        state.width = initial_width(quantity, scenario.depth, scales.spread)
+        state.scales = scales
+    if steps > state.scales.coarsest_steps:  # in a checkpoint from a looser tolerance
+        state.scales = replace(state.scales, coarsest_steps=steps)
+
+
+def limiting_layer(sampler: Sampler, tolerance: float) -> str | None:
+    """Why a run that fell short was dear, if a layer is much of the reason."""
+    return _steps_needed(sampler, max(NOTICEABLE_MASS, _negligible_mass(sampler, tolerance)))[1]
+
+
+def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
+    """For levels that the user chose."""
+    steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)
+    if steps <= FEWEST_STEPS or finest >= PILOT_REFINEMENT * steps:
+        return ()
+    return (
+        f"{cause}, and {finest:,} steps cannot resolve that layer, so levels may agree and all be "
+        f"wrong; use at least {PILOT_REFINEMENT * steps:,} steps, or run to a tolerance",
+    )
+
+
+def _negligible_mass(sampler: Sampler, tolerance: float) -> float:
+    largest = largest_value(sampler.quantity, sampler.stepper.scenario)
+    if largest is None:
+        return SAFE_MASS
+    return LAYER_SHARE * tolerance / largest if largest else math.inf
+
+
+def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]:
+    """The coarsest level that feels every layer that matters, and which layer sets it."""
+    stepper, quantity, scenario = sampler.stepper, sampler.quantity, sampler.stepper.scenario
+    reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
+    over_time = isinstance(quantity, Deposited) or is_exposure(quantity)
+    layers = [
+        thinnest_layer(scenario, negligible, reference_tau),
+        fastest_process(scenario, negligible, over_time),
+    ]
+    if layer := min(filter(None, layers), key=lambda layer: layer.longest_step, default=None):
+        return round_up_steps(scenario.duration / layer.longest_step), layer.cause
+    return 1, None
+
+
+def fixed_round(source: SampleSource, steps: int, counts: tuple[int, ...]) -> Round:
+    state, sampler, stepper = source.state, source.sampler, source.sampler.stepper
+    for index in range(len(counts)):
+        stepper.check_steps(steps << index, coupled=index > 0)
+    # One level gains nothing from smoothing, so it is smoothed only if a width was given.
+    width = initial_width(sampler.quantity, stepper.scenario.depth, None)
+    if len(counts) > 1 and may_choose_width(sampler.quantity) and not state.statistics:
+        scales = select_coarsest_level(stepper, sampler.seed, deadline=source.cutoff_time)
+        state.width = initial_width(sampler.quantity, stepper.scenario.depth, scales.spread)
+        state.scales = replace(scales, coarsest_steps=steps)
+    levels = LevelRange(steps, steps << (len(counts) - 1), width or state.width).levels
+    return Round(
+        {t: SampleTarget.exactly(n, sampler.quasi) for t, n in zip(levels, counts, strict=True)}
+    )
+
+
+def may_choose_width(quantity: Quantity) -> bool:
+    if not isinstance(quantity, Binned):
+        return False
+    return quantity.smoothing.form != "raw" and quantity.smoothing.width is None
+
+
+def initial_width(quantity: Quantity, depth: float, spread: float | None) -> float | None:
+    """The smoothing width to start from, which does not reach from an edge to a wall.
+
+    The density has fine structure there, which makes an error that does not shrink steadily with
+    the width, and so cannot be extrapolated.
+    """
+    if not isinstance(quantity, Binned):
+        return None
+    if spread is None or not may_choose_width(quantity):
+        return quantity.smoothing.width
+    edges = quantity.edges(depth)
+    to_wall = np.minimum(edges, depth - edges)
+    width = float(
+        min(depth / WIDTHS_IN_DEPTH, WIDEST_IN_BINS * np.diff(edges).min(), *to_wall[to_wall > 0])
+    )
+    if spread < NARROWEST * width:
+        return None
+    return width / 2.0 ** max(0, math.ceil(math.log2(width / (WIDEST_IN_SPREADS * spread))))

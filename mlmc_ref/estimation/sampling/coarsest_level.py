@@ -1,0 +1,103 @@
+"""A first few paths, to learn the plume's scales before any level is chosen.
+
+A fixed plan takes its smoothing width from these, so their bits are promised too.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_ref.errors import InputError, NonFiniteError
+from mlmc_ref.estimation.sampling.noise import RandomNoise, TimedNoise, stream
+from mlmc_ref.model import SHORT_TAU, SIGMA_STEP
+from mlmc_ref.stepping import MAX_STEPS, Stepper
+
+PARTICLES = 512
+"""Enough to know the spread to 3 %."""
+FEWEST_STEPS = 10
+"""Levels have 10, 20, 40, ... steps, as in the paper."""
+PILOT_REFINEMENT = 4
+"""The bias cannot be judged on less than two levels of pairs, so a run gets this much finer."""
+TAU_QUANTILE, GRADIENT_QUANTILE = 0.1, 0.99
+"""Steps suit nearly all particles. A step beyond τ only blurs, but one beyond 1/σ′ runs away."""
+MOST_BLOW_UPS = 5
+"""After this many tries, each four times as fine, more steps are not the remedy."""
+
+
+@dataclass(frozen=True)
+class PlumeScales:
+    coarsest_steps: int
+    """The fewest steps worth having: stable, and resolving the plume's time scales."""
+    spread: float
+    """The standard deviation of displacement, below which the density has little structure."""
+    roughness: str | None
+    """What in the profile, within the plume's reach, slows the convergence of paths."""
+    work: int
+
+
+def select_coarsest_level(
+    stepper: Stepper, seed: int, least: int = 1, deadline: float = math.inf
+) -> PlumeScales:
+    scenario = stepper.scenario
+    steps, work, blow_ups = max(least, first_trial_steps(stepper)), 0, 0
+    while True:
+        noise = TimedNoise(RandomNoise(stream(seed, steps), PARTICLES), deadline)
+        start, velocity = scenario.release(*noise.release())
+        particles = stepper.start(start, velocity)
+        try:
+            work += stepper.path(particles, steps, noise)
+        except NonFiniteError:
+            work, blow_ups, steps = work + steps * PARTICLES, blow_ups + 1, 4 * steps
+            if blow_ups > MOST_BLOW_UPS or 2 * PILOT_REFINEMENT * steps > stepper.most_steps:
+                raise
+            continue
+        tau = float(np.quantile(particles.turbulence.tau, TAU_QUANTILE))
+        gradient = float(np.quantile(abs(particles.turbulence.sigma_gradient), GRADIENT_QUANTILE))
+        if (needed := _steps_to_resolve(stepper, tau, gradient)) <= steps:
+            break
+        steps = needed
+
+    spread = float(np.std(particles.height - start))
+    low = max(0.0, min(start.min(), particles.height.min()) - spread)
+    high = min(scenario.depth, max(start.max(), particles.height.max()) + spread)
+    return PlumeScales(steps, spread, _roughness(stepper, low, high, tau), work)
+
+
+def first_trial_steps(stepper: Stepper) -> int:
+    """The level that even the longest τ needs. A duration beyond all limits is refused here."""
+    scenario = stepper.scenario
+    tau = scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[1]
+    return _steps_to_resolve(stepper, float(tau.max()))
+
+
+def round_up_steps(steps: float) -> int:
+    """The first of 10, 20, 40, ... that is at least `steps`."""
+    return FEWEST_STEPS << max(0, math.ceil(math.log2(steps / FEWEST_STEPS)))
+
+
+def _steps_to_resolve(stepper: Stepper, tau: float, sigma_gradient: float = 0.0) -> int:
+    """The first level that is stable, with h ≤ 2τ and h |dσ/dz| ≤ SIGMA_STEP."""
+    if stepper.adaptive_height is not None:
+        tau = max(tau, stepper.reference_tau)
+    rate = max(1 / (2 * tau), sigma_gradient / SIGMA_STEP)
+    steps = round_up_steps(max(stepper.fewest_steps, stepper.scenario.duration * rate))
+    if PILOT_REFINEMENT * steps > stepper.most_steps:
+        shortest = stepper.scenario.survey.shortest_tau
+        raise InputError(
+            f"a duration of {stepper.scenario.duration:g} s with τ as short as {shortest:.3g} s "
+            f"needs more than the limit of {MAX_STEPS:,} steps per path; "
+            "use a shorter duration or a larger cutoff"
+        )
+    return steps
+
+
+def _roughness(stepper: Stepper, low: float, high: float, usual_tau: float) -> str | None:
+    scenario = stepper.scenario
+    for height in scenario.survey.tau_jumps:
+        if low <= height <= high:
+            return f"τ jumps at {height:.4g} m"
+    shortest = float(scenario.profile.turbulence(np.linspace(low, high, 4001))[1].min())
+    if stepper.adaptive_height is None and shortest < SHORT_TAU * usual_tau:
+        return f"τ falls to {shortest:.3g} s"
+    return None

@@ -1,0 +1,148 @@
+"""The roles that a column can have, and the headings that suggest each."""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from mlmc_ref.io.tables import units
+from mlmc_ref.io.tables.units import plain
+
+
+class Heading(NamedTuple):
+    """What a file says about one of its columns, fields or variables."""
+
+    text: str
+    unit: str = ""
+    """A unit that stands apart from the text: in a row of units, or an attribute."""
+    standard_name: str = ""
+    numeric: bool = True
+    long_name: str = ""
+
+
+class Fit(IntEnum):
+    """How surely a heading names a role."""
+
+    WEAK = 1
+    SYNONYM = 2
+    EXACT = 3
+
+
+@dataclass(frozen=True)
+class Column:
+    """A role. Its other names are regular expressions, for headings as `bare` leaves them."""
+
+    name: str
+    synonyms: tuple[str, ...]
+    units: Mapping[str, float]
+    """Each accepted unit's size in SI."""
+    weak: tuple[str, ...] = ()
+    """Names that often mean something else, and so count only if no other column could be meant."""
+    standard_names: tuple[str, ...] = ()
+    """Those of the CF conventions."""
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """In SI, and beyond what any atmosphere or ocean has."""
+    optional: bool = False
+    instead_of: str = ""
+    """The role that this one can stand in for."""
+    other_units: str = "(?!)"
+    """Those under which its names mean something else."""
+    any_unit: bool = False
+    """Whether the values keep the file's own unit, whatever it is."""
+
+    def fit(self, heading: Heading) -> tuple[Fit, str] | None:
+        """How well the heading fits, and the unit that it gives."""
+        tiers = (
+            (Fit.EXACT, (bare(self.name),)),
+            (Fit.SYNONYM, self.synonyms),
+            (Fit.WEAK, self.weak),
+        )
+        cuts = [(bare(name), unit) for name, unit in self.cuts(heading)]
+        if any(re.fullmatch(self.other_units, plain(unit)) for _, unit in cuts):
+            return None
+        for fit, patterns in tiers:
+            for name, unit in cuts:
+                if _matches(patterns, name):
+                    return fit, unit
+        if _matches(self.standard_names, heading.standard_name):
+            return Fit.SYNONYM, heading.unit
+        return None
+
+    def unit_of(self, heading: Heading) -> str:
+        """The unit of a heading that is known to have this role, whatever its name."""
+        return next((unit for _, unit in self.cuts(heading) if unit), "")
+
+    def accepts(self, unit: str) -> bool:
+        return self.any_unit or units.is_blank(unit) or units.size(unit, self.units) is not None
+
+    def cuts(self, heading: Heading) -> Iterator[tuple[str, str]]:
+        """Ways to cut a heading into a name and a unit."""
+        text = heading.text.strip().strip("\"'")
+        is_unit = len(text) > 3 and units.size(text, self.units)  # as in "hours"
+        yield text, heading.unit or (text if is_unit else "")
+        if (match := _BRACKETED.fullmatch(text)) and not _COMPONENT.search(text):
+            yield match[1], heading.unit if units.is_blank(match[2]) else match[2]
+        # "z/L" and "height_error" are other quantities, so a bare suffix must be a known unit.
+        if (match := _AFTER_MARK.fullmatch(text)) and units.size(match[2], self.units):
+            yield match[1], match[2]
+        for gap in re.finditer(r"[_\s]", text[:60]):
+            suffix = text[gap.end() :]
+            for unit in (suffix, re.sub(r"_(per_)?", "/", suffix), suffix + "-1"):
+                if units.size(unit, self.units):
+                    yield text[: gap.start()], unit
+
+
+@lru_cache(maxsize=4096)
+def bare(name: str) -> str:
+    return re.sub(r"[-:<>⟨⟩’′]", "", _COMPONENT.sub(r"\1", plain(name)))
+
+
+def named(heading: Heading, pattern: str) -> bool:
+    """Whether the heading fits the pattern, once a unit in brackets is set aside."""
+    return _matches((pattern,), bare(_without_unit(heading.text)))
+
+
+def _without_unit(text: str) -> str:
+    return text if _COMPONENT.search(text.strip()) else re.split(r"[(\[]", text)[0]
+
+
+def _matches(patterns: tuple[str, ...], name: str) -> bool:
+    return any(re.fullmatch(pattern, name) for pattern in patterns)
+
+
+_COMPONENT = re.compile(r"[(\[]([u-z])'?[)\]]$|(?=\[[02]\]$)", re.IGNORECASE)
+"""As in std(w) or position[2], whose brackets hold no unit."""
+_BRACKETED = re.compile(r"(.{0,200}?)[\s/]*[(\[]([^\[\]]*)[)\]]\s*")
+_AFTER_MARK = re.compile(r"(.{0,200}?)\s*(?:,|/|\sin\s)\s*(.*)")
+
+_OF = "(particle|parcel|part|par|p|final|end|geometric|measurement|meas|sensor|level|gate)?"
+_PLACE = "(pos|position|coord|coordinate|loc|location)"
+_DATUM = f"(agl|aboveground(level)?|{units.SEA_LEVEL.pattern})"
+DOWNWARD = f"{_OF}depth|depthbelow(sea|water)?(surface|level)"
+HEIGHT = Column(
+    "height",
+    (
+        f"{_OF}(z|height|hgt|altitude|alt)({_PLACE}|{_DATUM}|p|part|particle|final|end)?",
+        rf"({_PLACE}|x)(z|3|\[2\])|(vertical|vert){_PLACE}|points2|z[tmuwfh]",
+        "elevation|ht|heights|zheight|ztra1?",
+    ),
+    units.LENGTH,
+    weak=("x|h", DOWNWARD),
+    standard_names=("height|altitude|depth|height_above_.*|depth_below_.*",),
+)
+TIME = Column(
+    "time",
+    (
+        "timestamp(end)?|datetime|times|timeofday|elapsed|jsec|(time|date|datetime|timestamp)utc",
+        "(i|current|model|sim|simulation|output|elapsed|valid|travel|run)time",
+        "time(since|after)(release|start)",
+    ),
+    units.DURATION,
+    weak=("t|i?step|iter|iteration|frame|snapshot|age|hours?|minutes|sec(ond)?s|t(out|sim)",),
+    standard_names=("time",),
+    optional=True,
+)
+DATE = Column("date", ("day",), {}, optional=True)

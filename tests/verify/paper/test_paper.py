@@ -1,0 +1,169 @@
+"""`mlmc-verify paper`: its verdicts, its computed work, resuming, and every section in small."""
+
+import csv
+import json
+import math
+
+import numpy as np
+import pytest
+
+from mlmc_verify.paper import confirmation
+from mlmc_verify.paper.costing import Costing, Reading, Terms, fitted_bias
+from mlmc_verify.paper.exhibits import about
+from mlmc_verify.paper.lab import Lab, Setup, _AllQuantities
+from mlmc_verify.paper.measured import COVERAGE, Measured, Skewed, from_draws
+from mlmc_verify.paper.reproduce import SECTIONS, reproduce
+
+STEPS = 40.0 * 2 ** np.arange(6)
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [
+        (Measured(13, 1), "reproduced"),
+        (Measured(13, 3), "inconclusive"),
+        (Measured(30, 2), "not reproduced"),
+        (Measured(22, 2), "inconclusive"),
+        (Skewed(13, 1, (13, 26)), "inconclusive"),
+        (Measured(100, 1).over(Measured(0.1, 1)), "not reproduced"),
+    ],
+)
+def test_verdicts(ours, verdict):
+    assert about("", 13, ours).verdict == verdict
+
+
+def test_a_ratio_s_interval_holds_the_ratios_that_the_data_allow():
+    top, bottom = Measured(10, 1), Measured(2, 0.5)
+    for end in top.over(bottom).interval:
+        gap = abs(top.value - end * bottom.value) / math.hypot(top.error, end * bottom.error)
+        assert gap == pytest.approx(COVERAGE)
+
+
+def test_a_level_in_doubt_widens_the_interval_to_the_next():
+    assert from_draws(np.array([8.0] * 970 + [16.0] * 30)).interval == (8, 16)
+
+
+def test_the_bias_is_fitted_on_fine_levels_and_summed_down_to_coarse_ones():
+    def bias(steps):
+        return 400 / steps + 9000 / steps**2 + 3.0 * (steps == 40)  # a law that fails at 40
+
+    readings = [
+        Reading(m, pair, np.array([bias(m) - pair * bias(m / 2)]), np.array([0.01]))
+        for m, pair in [(40, False), (80, False), (80, True), (160, True), (320, True)]
+    ]
+    fitted = fitted_bias(readings, 80, STEPS, np.zeros((1, 1, 7)))
+    assert fitted[0, 0] == pytest.approx(bias(STEPS))
+
+
+def test_a_fitted_bias_has_the_error_of_its_readings():
+    noise = np.concatenate([np.zeros((1, 5)), np.eye(5)])[:, None]
+    errors = {40: 0.03, 80: 0.04, 160: 1e6}  # the last says nothing, so the first two are met
+    readings = [Reading(m, False, np.array([40 / m]), np.array([e])) for m, e in errors.items()]
+    draws = fitted_bias(readings, 40, STEPS, noise)[:, 0, :2]
+    assert np.linalg.norm(draws - draws[0], axis=0) == pytest.approx([0.03, 0.04])
+
+
+def test_a_plan_splits_the_squared_tolerance_evenly():
+    singles, pairs = Terms(np.full((1, 6), 1e4), STEPS), Terms(1e6 / STEPS[None] ** 2, 1.5 * STEPS)
+    biases = np.array([[[0.0, -0.8, -0.4, -0.2, -0.1, -0.05]]])  # zero at 40 steps by accident
+    costing = Costing(Setup("gl"), "mean", STEPS, biases, singles, pairs)
+    single, multi = costing.plan("mc", 0.5), costing.plan("mlmc", 0.5)
+    assert STEPS[single.finest] == STEPS[multi.finest] == 320
+    assert single.work == pytest.approx(2 * 1e4 / 0.5**2 * 320)
+    variances, samples = np.array([1e4, *pairs.variance[0, 1:4]]), multi.samples[0, :4]
+    assert (variances / samples).sum() == pytest.approx(0.5**2 / 2)
+    assert multi.work == pytest.approx(samples @ [40, 120, 240, 480])
+
+
+def test_an_interrupted_experiment_carries_on_to_the_same_bits(tmp_path, monkeypatch):
+    def sample(folder):
+        folder.mkdir(exist_ok=True)
+        return Lab(True, 1, None, folder).sample(Setup("gl"), 4, 1 << 16, coupled=False)
+
+    whole, run, batches = sample(tmp_path / "whole"), _AllQuantities.__call__, []
+
+    def interrupted(self, batch, deadline):
+        batches.append(batch.number)
+        if batches == [0, 1, 2]:
+            raise KeyboardInterrupt
+        return run(self, batch, deadline)
+
+    monkeypatch.setattr(_AllQuantities, "__call__", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        sample(tmp_path / "parts")
+    for _ in range(2):
+        assert np.array_equal(sample(tmp_path / "parts").means("field"), whole.means("field"))
+    assert batches == [0, 1, 2, 2, 3]
+
+
+@pytest.fixture
+def small(monkeypatch):
+    """Few samples, and the finest levels cut short."""
+    draw = Lab._draw
+
+    def short(self, name, setup, level, count):
+        return draw(self, name, setup, level._replace(steps=min(level.steps, 640)), count)
+
+    monkeypatch.setattr(Lab, "_draw", short)
+    monkeypatch.setattr(Lab, "size", lambda self, count: max(count >> 17, 64))
+    monkeypatch.setattr(confirmation, "AFFORDABLE", 1 << 34)
+
+
+def rows(path):
+    lines = path.read_text(encoding="utf-8").splitlines()
+    return list(csv.DictReader(line for line in lines if not line.startswith("#")))
+
+
+def test_every_section_is_written(verify, tmp_path, small):
+    assert verify("paper --workers 1 --seed 1 --full --out", tmp_path).status == 0
+    claims = rows(tmp_path / "claims.csv")
+    verdicts = {row["claim"]: row["verdict"] for row in claims}
+    assert verdicts["Mean height (m)"] == "reproduced"
+    assert verdicts["Smoothing error in any box: here, the lowest 50 m"] == "not reproduced"
+    assert all(float(row["low"]) <= float(row["value"]) <= float(row["high"]) for row in claims)
+    for run in rows(tmp_path / "cost-runs.csv"):
+        assert int(run["work computed"]) <= int(run["work taken"])
+    page, pictures = (tmp_path / "report.html").read_text("utf-8"), list(tmp_path.glob("*.png"))
+    assert page.count("data:image/png") == len(pictures) == 11
+    assert all(p.with_suffix(".csv").exists() and p.with_suffix(".pdf").exists() for p in pictures)
+
+
+def test_sections_add_up_to_one_report(tmp_path, small):
+    def claims(folder, seed, *only):
+        return reproduce(tmp_path / folder, False, seed, 1, only)[1]
+
+    together = claims("together", 7, "samples", "coupling")
+    alone = claims("apart", 7, "samples")
+    assert claims("apart", None, "coupling") == together
+    assert len(rows(tmp_path / "apart" / "claims.csv")) == len(together) > len(alone)
+    # Another seed starts another report, and leaves the first one's samples.
+    assert len(claims("apart", 8, "coupling")) == len(together) - len(alone)
+    assert len(list((tmp_path / "apart" / "samples").iterdir())) == 2
+
+
+def test_an_interrupted_run_keeps_its_seed(verify, tmp_path, monkeypatch):
+    def interrupt(lab):
+        raise KeyboardInterrupt
+
+    monkeypatch.setitem(SECTIONS, "model", interrupt)
+    outcome = verify("paper --workers 1 --seed 5 --out", tmp_path)
+    assert outcome.status == 1
+    assert "the same command carries on" in outcome.stderr
+    assert json.loads((tmp_path / "progress.json").read_text("utf-8"))["seed"] == 5
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '{"format": "mlmc-verify-pap',
+        '{"format": "mlmc-verify-paper-progress/2", "seed": 1, "sections": []}',
+        '{"format": "mlmc-verify-paper-progress/1", "seed": "one", "sections": []}',
+        '{"format": "mlmc-verify-paper-progress/1", "seed": 1}',
+    ],
+)
+def test_progress_that_cannot_be_read_is_left_alone(verify, tmp_path, text):
+    (tmp_path / "progress.json").write_text(text, "utf-8")
+    outcome = verify("paper --workers 1 --out", tmp_path)
+    assert outcome.status == 2
+    assert "progress.json" in outcome.stderr
+    assert (tmp_path / "progress.json").read_text("utf-8") == text

@@ -1,0 +1,73 @@
+"""`mlmc-verify particles`."""
+
+import numpy as np
+import pytest
+
+import mlmc_ref as mr
+from mlmc_ref.estimation.levels import Level
+from mlmc_verify.checks.scenarios import PAPER
+from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.faults.catalogue import FAULT_NAMED
+
+
+def states(scheme="baoab", steps=160, engine=None, count=30_000):
+    return np.array(
+        (engine or Engine()).simulate(PAPER, Scheme(scheme), Level(steps, False), count, 1)[0]
+    )
+
+
+@pytest.fixture
+def judged(verify, tmp_path):
+    def judge(columns, *options):
+        header = "height,velocity" if np.ndim(columns) == 2 else "height"
+        np.savetxt(
+            tmp_path / "p.csv", np.transpose(columns), delimiter=",", header=header, comments=""
+        )
+        outcome = verify("particles --json", tmp_path / "p.csv", *options)
+        assert outcome.status == (not outcome.json["passed"])
+        return outcome.json | {check["name"]: check for check in outcome.json["checks"]}
+
+    return judge
+
+
+def test_a_right_file_passes_and_wrong_velocities_do_not(judged, tmp_path):
+    good = states()
+    report = judged(good, "--plot", tmp_path / "p.png")
+    assert report["passed"]
+    assert report["detectable_fraction"] == pytest.approx(np.sqrt(np.log(6000) / 60_000), rel=0.05)
+    assert (tmp_path / "p.png").stat().st_size > 10_000
+    report = judged(good * [[1], [1.1]])
+    assert (report["bands"]["verdict"], report["velocity"]["verdict"]) == ("pass", "fail")
+
+
+def test_a_clamp_shows_at_the_ground(judged):
+    report = judged(states(engine=FAULT_NAMED["clamped-only"].engine)[0])
+    assert report["bands"]["detail"].startswith("too many from 0 to")
+
+
+def test_time_step_bias_fails_until_it_is_allowed(judged):
+    height = states("se", 40)[0]
+    report = judged(height)
+    assert report["verdict"] == "fail"
+    assert judged(height, "--allow-bias", 1.01 * report["bias_needed"])["passed"]
+    assert not judged(height, "--allow-bias", 0.9 * report["bias_needed"])["passed"]
+
+
+def test_well_mixed(judged):
+    generator = np.random.default_rng(1)
+    height = generator.uniform(0, 1000, 20_000)
+    sigma = mr.NeutralProfile().turbulence(height).sigma
+    assert judged([height, generator.normal(0, sigma)], "--well-mixed")["passed"]
+    assert not judged([height, generator.normal(0, 0.15, height.size)], "--well-mixed")["passed"]
+    assert not judged(1000 * (height / 1000) ** 1.1, "--well-mixed")["passed"]
+    assert judged(height[:50], "--well-mixed")["verdict"] == "inconclusive"
+
+
+def test_nan_and_strays_are_findings_with_their_rows(judged):
+    height = np.linspace(0, 1000, 5000)
+    height[[3, 10]] = np.nan, -0.5
+    report = judged(height, "--well-mixed")
+    assert report["verdict"] == "fail"
+    assert "row 5 (nan)" in report["valid"]["detail"]
+    assert "row 12 (-0.5)" in report["valid"]["detail"]
+    assert judged([np.nan, np.nan])["verdict"] == "fail"

@@ -1,0 +1,81 @@
+"""The quick suite under pytest. MLMC_VERIFY_SEED chooses another seed."""
+
+import os
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from mlmc_verify import statistics
+from mlmc_verify.catalogue import JOB_NAMED
+from mlmc_verify.suite import run_job
+
+SEED = int(os.environ.get("MLMC_VERIFY_SEED", "0"))
+WITHOUT_CHANCE = {
+    "vectors", "profile-formulas", "density-formulas", "modified-equation", "taylor-order", "bins",
+    "carried-paths", "losses", "bound-bias", "bound-smoothing", "bound-evidence", "error-unseen",
+    "error-bias", "audit", "audit-studies", "audit-mishaps", "front-door",
+}  # fmt: skip
+"""Checks of fixed cases, which take no account of the effort."""
+
+
+@pytest.mark.parametrize("name", JOB_NAMED)
+def test_check(name):
+    findings = run_job(name, SEED)
+    assert findings
+    assert [f"{f.name}: {f.verdict}: {f.detail}" for f in findings if f.verdict != "pass"] == []
+    if JOB_NAMED[name].group in WITHOUT_CHANCE:
+        assert {finding.p_value for finding in findings} == {None}
+
+
+def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
+    findings = [
+        finding
+        for name, job in JOB_NAMED.items()
+        if job.group not in WITHOUT_CHANCE
+        for finding in run_job(name, SEED, effort=0.002)
+    ]
+    assert [f.name for f in findings if f.verdict == "pass"] == []
+    sampled = [f for f in findings if "example" not in f.detail]
+    assert 50 < len(sampled) <= statistics.MAX_STATISTICAL_FINDINGS
+
+
+def test_an_exact_claim_fails_on_its_worst_case_and_on_nan():
+    def outcome(*residuals):
+        finding = statistics.exactly("", "", dict(zip("abc", residuals, strict=True)), limit=0.5)
+        return finding.verdict, finding.detail
+
+    assert outcome(0, 0.5, 0.1) == ("pass", "largest residual 0.5 in 3 cases")
+    assert outcome(0.6, 2, 0) == ("fail", "off by 2 for b")
+    assert outcome(0, 0.1, np.nan) == ("fail", "off by nan for c")
+
+
+def test_agreement_has_its_stated_threshold():
+    def verdict(value, error):
+        means = statistics.Means(("x",), np.array([value]), np.array([error]), 10_000)
+        return statistics.agreement("", "", means, 0.0, resolution=5.0).verdict
+
+    assert [verdict(4.41, 1), verdict(4.42, 1), verdict(0, 2), verdict(np.nan, 1)] == [
+        "pass", "fail", "inconclusive", "fail",
+    ]  # fmt: skip
+
+
+def test_order_fit_sees_through_the_next_term():
+    steps = [8, 16, 32, 64]
+    h = 1 / np.array(steps)
+    assert statistics.fit_order(
+        steps, h**2 * np.exp(3 * h), np.full(4, 0.01), 1000
+    ).value == pytest.approx(2)
+
+
+def test_reports(verify, tmp_path):
+    outcome = verify(
+        "run --json --seed 1 --workers 1 --only ou-law --only walls --junit", tmp_path / "r.xml"
+    )
+    assert (outcome.status, outcome.json["passed"], len(outcome.json["checks"])) == (0, True, 4)
+    assert ElementTree.parse(tmp_path / "r.xml").find("testsuite").get("tests") == "4"
+    outcome = verify("run --workers 1 --only ou-law --effort 0.01 --junit", tmp_path / "r.xml")
+    assert outcome.status == 1
+    assert "INCONCLUSIVE" in outcome.stdout
+    assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 3
+    assert verify("run --only nonsense").status == 2

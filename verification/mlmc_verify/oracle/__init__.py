@@ -1,1 +1,0 @@
-"""Judging other implementations: by their particles, by test vectors, or live."""

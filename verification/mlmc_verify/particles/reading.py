@@ -1,0 +1,117 @@
+"""Final particle states from a table, a spreadsheet, NetCDF or a .npy file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mlmc_ref import InputError
+from mlmc_ref.io import PathLike
+from mlmc_ref.io.tables import (
+    HEIGHT,
+    NO_COLUMN,
+    Column,
+    Hints,
+    Table,
+    named,
+    option_for,
+    read_table,
+    units,
+)
+
+_SPEED = "(vel|velocity|speed)"
+_OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
+_ANY_VELOCITY = "(?!.*(level|terminal|settling|fall|dep)).*vel.*"
+VELOCITY = Column(
+    "velocity",
+    (
+        f"{_OF_TURBULENCE}?(w{_SPEED}?|(z|vert|vertical|upward){_SPEED}){_OF_TURBULENCE}?",
+        rf"{_OF_TURBULENCE}?({_SPEED}|u|v){_OF_TURBULENCE}?(z|w|\[2\]|vert|vertical)|[uv]3",
+        "velocities|finalvelocity",
+    ),
+    units.SPEED,
+    weak=("u|v|vel|velocity",),
+    standard_names=("(up|down)ward_(air|sea_water)_velocity",),
+    limits=(-90, 90),
+    other_units="h?pa/?s(-1)?",
+    optional=True,
+)
+_AMOUNTS = ("1", "kg", "g", "mg", "ug", "µg", "ng", "t", "Bq", "kBq", "MBq", "GBq", "TBq", "mol")
+MASS = Column(
+    "mass",
+    (
+        r"(particle|parcel|part|p|x|final|end|airborne|remaining|rel|relative|tracer)?"
+        r"(mass(es)?|weights?|activity)(frac|fraction|left|remaining|airborne|final|end|0*[1-9])?",
+    ),
+    dict.fromkeys(_AMOUNTS, 1.0),
+    weak=("m(0*[1-9])?|wt|wgt",),
+    optional=True,
+    any_unit=True,
+)
+COLUMNS = (HEIGHT, VELOCITY, MASS)
+ROLES = tuple(column.name for column in COLUMNS)
+
+
+def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: bool = False) -> Table:
+    """A few strays or NaN are left for the judge to report, since they are the code's own doing.
+
+    Without `with_mass`, masses are read only from a column that the hints name.
+    """
+    hints = hints or Hints()
+    with_mass = with_mass or MASS.name in hints.column
+    table = read_table(path, COLUMNS if with_mass else (HEIGHT, VELOCITY), hints)
+    height, warnings = table.values["height"], table.read["warnings"]
+    if 2 * np.count_nonzero(below := height < 0) > height.size:
+        raise InputError(
+            f"{table.where('height', int(below.argmax()))}: most particles lie below the ground, "
+            f"down to {np.nanmin(height):g} m. Give the ground's value in the file's heights, as "
+            "in --ground=-1000 for a sea 1000 m deep"
+        )
+    speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, _ANY_VELOCITY)]
+    speeds = [(i, h) for i, h in speeds if VELOCITY.accepts(VELOCITY.unit_of(h))]
+    if speeds and "velocity" not in {*table.picks, *hints.column}:
+        option = option_for("velocity", *speeds[-1])
+        warnings.append(
+            f"{path}: no velocity was read; if a column is the vertical one, give {option}"
+        )
+    masses = [(i, h) for i, h in enumerate(table.headings) if h.numeric and MASS.fit(h)]
+    if masses and not with_mass:
+        warnings.append(
+            f"{path}: each particle counts once, as the scenario has no losses; to weigh them, "
+            f"give {option_for('mass', *masses[0])}"
+        )
+    if (velocity := table.values.get("velocity", height[:0])).size > 1 and not np.ptp(velocity):
+        warnings.append(
+            f"{path}: every velocity is the same; if column {table.picks['velocity'].label} is the "
+            "mean wind or current, give --column velocity=none"
+        )
+    if gone := table.read["dropped"].get("missing"):
+        warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the plume")
+    pick = table.picks.get("velocity") if table.picks["height"].downward else None
+    if pick and not pick.downward and not pick.heading.standard_name:
+        warnings.append(f"{path}: depths count downward, but {pick.label} was taken as upward")
+    return table
+
+
+def check_time(tables: Sequence[Table], duration: float | None) -> None:
+    """Warn of a file whose time is not the duration, counted from zero or from its first time."""
+    for read in (table.read for table in tables):
+        if duration is None or read["time"] is None:
+            continue
+        elapsed = np.array([read["time"], read["time"] - read["first_time"]])
+        if not np.isclose(elapsed, duration, rtol=1e-4).any():
+            read["warnings"].append(
+                f"{read['file']} was read at {read['time']:.12g} s on its own axis, and is "
+                f"compared with {duration:g} s after the release; check --duration and --time"
+            )
+
+
+def check_hints_used(hints: Hints, reads: Sequence[Mapping[str, Any]]) -> None:
+    """An option that describes both the particles and the profile must fit one of them."""
+    for role, name in hints.column.items():
+        chosen = any(read["columns"].get(role, {}).get("chosen") for read in reads)
+        if not chosen and name.lower() != NO_COLUMN:
+            raise InputError(f"no file has the column {name!r}, which --column gives for {role}")
+    for key in ("time", "sheet"):
+        if getattr(hints, key) is not None and all(read[key] is None for read in reads):
+            raise InputError(f"no file has {key}s to choose from, so --{key} has no meaning")

@@ -1,0 +1,75 @@
+"""The valid particles of a file, and the finding on the others."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlmc_ref.io.tables import Table
+from mlmc_ref.model import Floats
+from mlmc_verify.findings import Finding
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    validity: Finding
+    height: Floats
+    velocity: Floats | None = None
+    mass: Floats | None = None
+    """In units of `heaviest`. None if all particles have the same."""
+    heaviest: float = 1.0
+    """In the file's unit."""
+
+    @staticmethod
+    def of(table: Table, depth: float) -> "Sample":
+        height, mass, problems = table.values["height"], table.values.get("mass"), []
+        height[(height > depth) & (height <= depth + table.rounding)] = depth
+        flaws = [
+            (name, ~np.isfinite(values), "not finite") for name, values in table.values.items()
+        ]
+        outside = np.isfinite(height) & ((height < 0) | (height > depth))
+        flaws.append(("height", outside, f"outside the layer, 0 to {depth:g} m"))
+        if mass is not None:
+            flaws.append(("mass", mass < 0, "negative"))
+            flaws.append(("mass", (mass == 0) & ~(mass > 0).any(), "zero"))
+        for name, bad, what in flaws:
+            if bad.any():
+                values, first = table.values[name], bad.nonzero()[0][:5]
+                rows = ", ".join(f"row {table.rows[i]} ({values[i]:.9g})" for i in first)
+                problems.append(
+                    f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}"
+                )
+        if 10 * outside.sum() > height.size:
+            problems.append("check the unit of height, --ground and --depth")
+        validity = Finding(
+            check="valid",
+            claim="every particle is finite and inside the layer",
+            verdict="fail" if problems else "pass",
+            detail="; ".join(problems) or f"{height.size:,} particles",
+        )
+        valid = ~np.logical_or.reduce([bad for _, bad, _ in flaws]) if problems else slice(None)
+        kept = {name: values[valid] for name, values in table.values.items()}
+        mass = kept.get("mass", np.ones(1))
+        heaviest = float(mass.max(initial=0.0)) or 1.0
+        unequal = mass / heaviest if mass.size and np.ptp(mass) else None
+        return Sample(validity, kept["height"], kept.get("velocity"), unequal, heaviest)
+
+    @property
+    def sums(self) -> tuple[float, float]:
+        """Of the masses, and of their squares."""
+        if self.mass is None:
+            return self.height.size, self.height.size
+        return float(self.mass.sum()), float(self.mass @ self.mass)
+
+    @property
+    def effective_particles(self) -> float:
+        """The number of equal particles that would be as good."""
+        total, squares = self.sums
+        return total**2 / max(squares, 1)
+
+    @property
+    def mean_height(self) -> tuple[float, float]:
+        """With its standard error."""
+        mean = float(np.average(self.height, weights=self.mass))
+        moments = (self.height - mean) * (1.0 if self.mass is None else self.mass)
+        return mean, math.sqrt(moments @ moments) / self.sums[0]

@@ -1,0 +1,1 @@
+"""Checking a live port: its protocol, the equation that it solves, and its random numbers."""

@@ -1,0 +1,161 @@
+"""Putting cases to a port, and keeping its answers for a diagnosis."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.estimation import Level, stream
+from mlmc_ref.io import describe_profile
+from mlmc_ref.stepping import INTEGRATORS, trace
+from mlmc_verify.engine import Engine, Scheme, State
+from mlmc_verify.faults.catalogue import VARIANT_NAMED
+from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.ports.atmospheres import as_flexpart, time_scale
+from mlmc_verify.ports.comparison.account import account
+from mlmc_verify.ports.interface.port import Paths, Port, PortError, Skipped
+from mlmc_verify.properties.strategies import Violation, smallest_violation
+from mlmc_verify.trial import Trial
+from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
+from mlmc_verify.vectors.diagnosis import Attempt
+from mlmc_verify.vectors.files import Vector
+
+NO_VARIANT = "with a variant, processes are judged by their terms"
+SWEPT_HEIGHTS, SWEPT_CANDIDATES = 1024, 3
+MOST_RESTARTS = 5
+SHRUNK_FAMILIES, SHRINKING_CASES = 2, 250
+"""Shrinking is slow, and the later failures of a run mostly have the cause of the first."""
+MOST_CROSSINGS = 1000
+"""A path that runs away would keep a port in its loop of reflections."""
+
+
+class _SmallEnough(BaseException):
+    """Ends a search. Hypothesis would take an ordinary exception for another failure."""
+
+
+class Comparer:
+    def __init__(self, port: Port, seed: int, variant: str | None, flexpart: bool) -> None:
+        self.port, self.seed, self.variant, self.flexpart = port, seed, variant, flexpart
+        self.engine = VARIANT_NAMED[variant].engine if variant else Engine()
+        self.attempts: dict[str, Attempt] = {}
+
+    @property
+    def failed(self) -> dict[str, Attempt]:
+        return {name: attempt for name, attempt in self.attempts.items() if attempt.difference}
+
+    def vector(self, vector: Vector) -> Finding:
+        case, expected = vector.case, vector.expected
+        if self.variant and case.processes:
+            raise Skipped(NO_VARIANT)
+        allowed = vector.tolerance[self.port.precision]
+        if self.flexpart and case.profile:
+            case = replace(case, profile=as_flexpart(case.profile))
+        if self.variant or case != vector.case:
+            expected = answer(case, self.engine)
+            allowed = tolerances(case, expected, self.port.precision)
+        attempt = Attempt(case, self.port.answer(case), expected, allowed)
+        self.attempts[f"vector/{case.name}"] = attempt
+        verdict: Verdict = "fail" if attempt.difference else "pass"
+        claim = vector.note.partition(" Fails if")[0]  # the rest would read as a diagnosis
+        detail = account(attempt, not self.variant)
+        return Finding(check="", claim=claim, verdict=verdict, detail=detail)
+
+    def generated(
+        self, family: str, cases: st.SearchStrategy[Case], count: int, swept: Sequence[Profile]
+    ) -> Finding:
+        if self.variant and family.endswith("-processes"):
+            raise Skipped(NO_VARIANT)
+        # Remembered, so that a port whose answers vary cannot derail the shrinking.
+        tried: dict[str, Attempt | None] = {}
+        broken: list[PortError] = []
+        name, seed = f"generated/{family}", Trial(self.seed).fresh_seed(family)
+        earlier = sum(other.startswith("generated/") for other in self.failed)
+        spare = SHRINKING_CASES * (earlier < SHRUNK_FAMILIES)
+
+        def test(case: Case) -> None:
+            nonlocal spare
+            if name in self.attempts and (spare := spare - 1) < 0:
+                raise _SmallEnough
+            key = repr((case, case.profile and describe_profile(case.profile)))
+            if key not in tried:
+                try:
+                    tried[key] = None if broken else self._attempt(case)
+                except PortError as error:
+                    tried[key] = None
+                    broken.append(error)
+            if (attempt := tried[key]) and attempt.difference:
+                self.attempts[name] = attempt
+                raise Violation
+
+        with suppress(Violation, _SmallEnough):
+            if not smallest_violation(cases, test, count, seed) and not broken:
+                for profile in swept:
+                    with suppress(Skipped):
+                        for case in self._sweep(family, profile):
+                            test(case)
+        if broken:
+            raise broken[0]
+        claim, judged = "generated cases agree with the reference", sum(map(bool, tried.values()))
+        if name in self.attempts:
+            detail = account(self.attempts[name], not self.variant)
+            return Finding(check="", claim=claim, verdict="fail", detail=detail)
+        if not judged:
+            raise Skipped
+        return Finding(check="", claim=claim, verdict="pass", detail=f"{judged} cases")
+
+    def keeps_state(self) -> bool:
+        """Whether a case that failed passes in a fresh process."""
+        for attempt in list(self.failed.values())[:MOST_RESTARTS]:
+            with suppress(PortError, Skipped), self.port.restarted() as fresh:
+                if not replace(attempt, got=fresh.answer(attempt.case)).difference:
+                    return True
+        return False
+
+    def _attempt(self, case: Case) -> Attempt | None:
+        """None if the case cannot be judged."""
+        try:
+            expected = answer(case, self.engine)
+        except InputError:
+            return None
+        if case.processes:
+            travel = abs(expected["velocity"]).max() * case.scenario.duration
+            if travel > MOST_CROSSINGS * case.scenario.depth:
+                return None
+        try:
+            got = self.port.answer(case)
+        except Skipped:
+            return None
+        attempt = Attempt(case, got, expected, tolerances(case, expected, self.port.precision))
+        return attempt if not attempt.difference or is_robust(case, expected) else None
+
+    def _sweep(self, family: str, profile: Profile) -> Iterator[Case]:
+        """The cases that differ most among a thousand heights: a fault may live in a few metres."""
+        # As in generated.py, off the quarter metres where the profiles jump.
+        height = (np.arange(SWEPT_HEIGHTS) * 64 * profile.depth // SWEPT_HEIGHTS + 0.5) / 64
+        scheme = family.removesuffix("-path")
+        if family == "turbulence":
+            case = Case("turbulence", {"height": height.tolist()}, profile)
+            expected = answer(case, self.engine)
+            got, allowed = self.port.answer(case), tolerances(case, expected, "double")
+            gap = np.max([abs(got[key] - expected[key]) / allowed[key] for key in got], axis=0)
+            for z in height[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
+                yield Case("turbulence", {"height": [z]}, profile)
+        elif scheme in INTEGRATORS:
+            h = float(f"{time_scale(profile, height, False, profile.depth).min():.2g}")
+            speed, noise = stream(self.seed).uniform(-2, 2, (2, height.size)).round(2)
+            start = State(height, (speed * profile.turbulence(height)[0]).round(4))
+            request = Paths(
+                profile, Scheme(scheme), Level(1, False), h, start, noise[:, None], False
+            )
+            rows = self.port.paths(request)
+            if len(rows) != height.size:
+                raise PortError(f"the port reported {len(rows)} states for {height.size} paths")
+            stepper = self.engine.stepper(Scenario(profile, 0, 0, h), request.scheme)
+            (ours,) = trace(stepper, noise[None], "folded", start, 1, False)
+            gap = abs(rows[:, 2] - ours.height[1]) + h * abs(rows[:, 3] - ours.velocity[1])
+            settings = {"integrator": scheme, "steps": 1, "duration": h, "adaptive_height": None}
+            for z, u, xi in np.array([*start, noise]).T[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
+                yield Case("path", settings | {"height": z, "velocity": u, "noise": [xi]}, profile)

@@ -1,0 +1,143 @@
+"""Cases that Hypothesis makes up, and can shrink."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+from hypothesis import strategies as st
+
+from mlmc_ref import Profile, Scenario
+from mlmc_ref.estimation import Level
+from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.engine import Scheme
+from mlmc_verify.ports.atmospheres import as_flexpart
+from mlmc_verify.ports.interface.port import most_normals
+from mlmc_verify.processes import (
+    PROCESSES,
+    keywords_of,
+    processes_of,
+    with_density,
+    with_only,
+    without_density,
+)
+from mlmc_verify.properties.strategies import PROFILES, log_uniform, path_cases
+from mlmc_verify.vectors.cases import PATH_KINDS, Case
+
+CASES_IN_ALL, MOST_CASES = 400, 60
+"""A port's families of cases run through much the same code, so they share one budget."""
+
+Profiles = st.SearchStrategy[Profile]
+Family = tuple[frozenset[str], st.SearchStrategy[Case]]
+
+
+def families(features: Collection[str], own: Scenario | None, flexpart: bool) -> dict[str, Family]:
+    """By name, the features that each family of cases needs, and its strategy."""
+    declared = [strategy for name, strategy in PROFILES.items() if name in features]
+    profiles = st.one_of([st.just(without_density(own.profile)), *declared] if own else declared)
+    profiles = profiles.map(as_flexpart) if flexpart else profiles
+    found: dict[str, Family] = {
+        "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
+        "reflect": (frozenset({"reflect"}), _reflect()),
+        "smooth": (frozenset({"smooth"}), _smooth()),
+    }
+    for name, integrator in INTEGRATORS.items():
+        for kind in PATH_KINDS:
+            for adaptive in (False, True)[: 1 + integrator.allows_adaptive]:
+                needs = frozenset({name, kind, "adaptive" if adaptive else kind} - {"path"})
+                found[f"{name}-{'adaptive-' * adaptive}{kind}"] = (
+                    needs,
+                    _paths(profiles, name, kind, adaptive),
+                )
+        processes = [process for process in PROCESSES if process in features]
+        found[f"{name}-processes"] = (
+            frozenset({name, *(processes or PROCESSES)}),
+            _with_processes(profiles, name, features, own),
+        )
+    return found
+
+
+@st.composite
+def _with_processes(
+    draw: st.DrawFn,
+    profiles: Profiles,
+    integrator: str,
+    features: Collection[str],
+    own: Scenario | None,
+) -> Case:
+    """Any kind of path that the port declares, with some of its processes or the user's own."""
+    kind = "pair" if "pair" in features and draw(st.booleans()) else "path"
+    adapts = "adaptive" in features and INTEGRATORS[integrator].allows_adaptive
+    adaptive = adapts and draw(st.booleans())
+    if own and processes_of(own) and draw(st.booleans()):
+        case, scenario = draw(_paths(st.just(own.profile), integrator, kind, adaptive)), own
+    else:
+        case = draw(_paths(profiles, integrator, kind, adaptive))
+        declared = st.sampled_from([name for name in PROCESSES if name in features])
+        chosen = draw(st.lists(declared, min_size=1, unique=True))
+        scenario = with_only(draw(_every_process(case.scenario)), chosen)
+    return replace(case, inputs=case.inputs | keywords_of(scenario), profile=scenario.profile)
+
+
+@st.composite
+def _every_process(draw: st.DrawFn, plain: Scenario) -> Scenario:
+    def about(size: float) -> float:
+        return float(f"{size * draw(log_uniform(0.1, 2)):.3g}")
+
+    profile, layer = plain.profile, about(plain.depth / 2.1)
+    if (rows := len(getattr(profile, "height", ()))) and draw(st.booleans()):
+        profile = with_density(profile, [about(1) for _ in range(rows)])
+    slowest = float(profile.turbulence(np.linspace(0, plain.depth, 101))[0].min())
+    return replace(
+        plain,
+        profile=profile,
+        density_scale_height=None if profile is not plain.profile else about(10 * plain.depth),
+        settling_velocity=about(slowest) * draw(st.sampled_from([1, 1, -1])),
+        deposition_velocity=about(layer / plain.duration),
+        deposition_height=layer,
+        half_life=about(5 * plain.duration),
+    )
+
+
+@st.composite
+def _turbulence(draw: st.DrawFn, profiles: Profiles) -> Case:
+    profile = draw(profiles)
+    height = round(profile.depth * draw(st.integers(0, 1024)) / 1024 * 64) / 64
+    # Nudged off the quarter metres on which cutoffs, table rows and most jumps of τ lie.
+    height = min(height + 1 / 128, profile.depth)
+    return Case("turbulence", {"height": [height]}, profile)
+
+
+@st.composite
+def _reflect(draw: st.DrawFn) -> Case:
+    depth = draw(st.integers(1, 3000))
+    height = depth * draw(st.integers(-160, 160)) / 32  # exact in single precision
+    return Case("reflect", {"depth": float(depth), "height": [height], "velocity": [1.0]})
+
+
+@st.composite
+def _smooth(draw: st.DrawFn) -> Case:
+    return Case(
+        "smooth", {"order": draw(st.integers(0, 8)), "s": [draw(st.integers(-96, 96)) / 64]}
+    )
+
+
+@st.composite
+def _paths(draw: st.DrawFn, profiles: Profiles, integrator: str, kind: str, adaptive: bool) -> Case:
+    path_case = draw(path_cases(profiles, integrator, coupled=kind == "pair"))
+    scenario, normals, adaptive_height = path_case.scenario, path_case.steps, None
+    if adaptive:
+        # Short of a tenth of the depth, where a τ jumps and rounding would choose the side.
+        adaptive_height = float(f"{scenario.depth * draw(log_uniform(0.01, 0.09)):.3g}")
+        level = Level(path_case.steps, kind == "pair")
+        normals = most_normals(scenario, Scheme(integrator, adaptive_height), level)
+    noise = np.round(path_case.noise(normals, 1)[:, 0], 2) * draw(st.integers(0, 7).map(bool)) + 0.0
+    inputs = {
+        "integrator": integrator,
+        "steps": path_case.steps,
+        "duration": scenario.duration,
+        "adaptive_height": adaptive_height,
+        "height": scenario.release_height,
+        "velocity": scenario.release_velocity,
+        "noise": noise.tolist(),
+    }
+    return Case(kind, inputs, scenario.profile)

@@ -1,0 +1,153 @@
+"""What is asked of another implementation, however it is reached."""
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref.estimation import Level, RandomNoise, stream
+from mlmc_ref.io import PROFILES
+from mlmc_ref.model import Floats, one_of
+from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.engine import Scheme, State
+from mlmc_verify.processes import PROCESSES, Processes, processes_of
+from mlmc_verify.vectors.cases import (
+    PATH_KINDS,
+    RELATIVE_TOLERANCE,
+    Answer,
+    Case,
+    path_answer,
+)
+
+OWN_SCHEMES = ("own", "own-random", "displacement")
+FEATURES = (
+    *INTEGRATORS,
+    *OWN_SCHEMES,
+    *PROFILES,
+    "turbulence",
+    "reflect",
+    "smooth",
+    "pair",
+    "adaptive",
+    "random",
+    *PROCESSES,
+)
+OUTPUTS = {
+    "turbulence": ("sigma", "tau", "variance_gradient"),
+    "reflect": ("height", "velocity", "sign"),
+    "smooth": ("value",),
+}
+ROWS_PER_REQUEST, STEPS_PER_REQUEST = 20_000, 400_000
+
+
+class PortError(InputError):
+    """The port could not be run, or broke the protocol."""
+
+
+class Skipped(Exception):
+    """The port declined a request, unless another reason is given."""
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    profile: Profile
+    scheme: Scheme
+    level: Level
+    duration: float
+    start: State
+    noise: Floats | None
+    """One row for each particle, or None if the port is to draw its own from `seed`."""
+    every_step: bool
+    seed: int = 0
+    processes: Processes = field(default_factory=dict)
+    unread: tuple[str, ...] = ("time",)
+    """Outputs that may be left as NaN, since reading numbers takes most of a run."""
+
+    @staticmethod
+    def of(case: Case) -> "Paths":
+        inputs = case.inputs
+        start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
+        level, noise = (
+            Level(inputs["steps"], case.kind == "pair"),
+            np.array([inputs["noise"]], float),
+        )
+        profile, duration = case.scenario.profile, inputs["duration"]
+        return Paths(
+            profile, case.scheme, level, duration, start, noise, True, 0, case.processes, ()
+        )
+
+
+class Port(ABC):
+    features: frozenset[str]
+    precision: str
+
+    def declare(self, precision: object, features: list[str]) -> None:
+        try:
+            self.precision = one_of("precision", precision, RELATIVE_TOLERANCE)
+            declared = {one_of("feature", feature, FEATURES) for feature in features}
+        except InputError as error:
+            raise PortError(f"the port declares an {error}") from None
+        self.features = frozenset(declared if declared & set(PROFILES) else {*declared, "neutral"})
+
+    @abstractmethod
+    def evaluate(self, case: Case) -> Floats:
+        """For a case that is no path: one row for each input, with the columns of OUTPUTS."""
+
+    @abstractmethod
+    def paths(self, request: Paths) -> Floats:
+        """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle.
+
+        With any process, the mass is a fifth column.
+        """
+
+    def restarted(self) -> AbstractContextManager["Port"]:
+        """The same port with no memory of earlier requests, if that can be had."""
+        return nullcontext(self)
+
+    def answer(self, case: Case) -> Answer:
+        if case.kind not in PATH_KINDS:
+            return dict(zip(OUTPUTS[case.kind], self.evaluate(case).T, strict=True))
+        request = Paths.of(case)
+        rows = self.paths(request)
+        paths = range(1 + request.level.coupled)
+        return path_answer([rows[rows[:, 0] == path, 1:].T for path in paths])
+
+
+@dataclass(frozen=True)
+class PortSimulator:
+    """Lets the statistical checks run on a port."""
+
+    port: Port
+    own_noise: bool
+
+    @property
+    def couples(self) -> bool:
+        return "pair" in self.port.features
+
+    def simulate(
+        self, scenario: Scenario, scheme: Scheme, level: Level, count: int, seed: int
+    ) -> list[State]:
+        normals = (
+            level.steps if scheme.adaptive_height is None else most_normals(scenario, scheme, level)
+        )
+        generator, chunk, parts = stream(seed), max(1, STEPS_PER_REQUEST // max(normals, 20)), []
+        for first in range(0, count, chunk):
+            size = min(chunk, count - first)
+            start = State(*scenario.release(*RandomNoise(generator, size).release()))
+            noise = None if self.own_noise else generator.standard_normal((size, normals)).round(4)
+            own_seed = int(generator.integers(1, 2**31 - 1))
+            request = scenario.profile, scheme, level, scenario.duration, start
+            rows = self.port.paths(Paths(*request, noise, False, own_seed, processes_of(scenario)))
+            paths = [rows[rows[:, 0] == path, 2:4].T for path in range(1 + level.coupled)]
+            if any(path.shape[1] != size for path in paths):
+                raise PortError(f"the port did not report one final state for each of {size} paths")
+            parts.append(paths)
+        return [State(*path) for path in np.concatenate(parts, axis=-1)]
+
+
+def most_normals(scenario: Scenario, scheme: Scheme, level: Level) -> int:
+    """More than an adaptive path, or pair, can use."""
+    reference = scenario.profile.turbulence(np.array([scheme.adaptive_height], dtype=float))[1][0]
+    return int(level.nominal_cost * max(1, reference / scenario.survey.shortest_tau)) + 4

@@ -1,0 +1,125 @@
+"""Whether random numbers have the mean, the variance and the tails that they should."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy  # loads scipy.stats, which is slow, on first use
+
+from mlmc_ref.model import Floats
+from mlmc_verify.statistics import ALPHA, critical_z
+
+COMPARISONS = 16
+"""No more than this many tests here can fail one generator."""
+TAILS = np.array([0.3, 0.1, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5])
+MOST_UNIFORMS = 16
+MOST_LEVELS = 64
+"""A law with no more values than this is discrete by design, as ±1 and its sums are."""
+SLIGHT_SKEW = 2e-3
+"""What the terms after the noise may add in a short step."""
+BODY = (0.3, 0.8)
+BODY_TOLERANCE = 0.05
+"""A law whose quantiles of |ξ| at BODY have a normal's ratio, this nearly, is meant to be one."""
+CUT_OFF = "normal but cut off"
+
+
+class Shape(NamedTuple):
+    law: str
+    problem: str | None = None
+
+
+def mean_problem(values: Floats) -> str | None:
+    mean, error = values.mean(), values.std() / math.sqrt(values.size)
+    if abs(mean) <= critical_z(COMPARISONS) * error:
+        return None
+    return (
+        f"their mean is {mean:+.3g} ± {error:.1g}, not 0. That is a false vertical wind: "
+        f"{abs(mean) * math.sqrt(20):.2g} σ at steps of τ/10, and more at shorter ones"
+    )
+
+
+def variance_error(values: Floats) -> float:
+    """The standard error of the variance, as a share of it."""
+    square = (values - values.mean()) ** 2
+    return float(square.std() / square.mean() / math.sqrt(values.size))
+
+
+def variance_problem(values: Floats) -> str | None:
+    variance = float(values.var())
+    error = max(variance * variance_error(values), 1e-3 / critical_z())  # the unit's own error
+    if abs(variance - 1) <= critical_z(COMPARISONS) * error:
+        return None
+    return (
+        f"their variance is {variance:.4g} ± {error:.1g}, not 1, "
+        f"so a plume is {math.sqrt(variance):.3f} times as deep as it should be"
+    )
+
+
+def core_width(values: Floats) -> float:
+    """The standard deviation of the normal that has the same quartiles."""
+    return float(scipy.stats.iqr(values, scale="normal"))
+
+
+def is_discrete(values: Floats) -> bool:
+    levels = np.unique((values / values.std() * 100).round())
+    return int((np.diff(levels) > 1).sum()) < MOST_LEVELS and levels.size < 3 * MOST_LEVELS
+
+
+def shape_of(values: Floats) -> Shape:
+    """Any symmetric law gives the right equation as h → 0. But a normal must have its tails."""
+    values = (values - values.mean()) / values.std()
+    cubes = values * (values * values - 3)
+    skew, error = cubes.mean(), cubes.std() / math.sqrt(values.size)
+    if abs(skew) > SLIGHT_SKEW + critical_z(COMPARISONS) * error:
+        return Shape(
+            "skewed",
+            f"their skewness is {skew:+.3g} ± {error:.1g}, not 0, "
+            "which adds a time-step bias that falls only like √h",
+        )
+    size = np.sort(abs(values))
+    if is_discrete(values):
+        return Shape("discrete")
+    if _fits(size, scipy.stats.norm(), 0.0):
+        return Shape("normal")
+    for count in range(1, MOST_UNIFORMS + 1):
+        width = math.sqrt(12 / count)
+        if _fits(size, scipy.stats.irwinhall(count, -count / 2 * width, width), -1.2 / count):
+            return Shape("uniform" if count == 1 else f"sums of about {count} uniform numbers")
+    low, high = np.quantile(size, BODY) / scipy.stats.halfnorm.ppf(BODY)
+    if abs(high / low - 1) > BODY_TOLERANCE:
+        return Shape(f"symmetric, with kurtosis {np.mean(size**4):.2f}")
+    return _tails(size / core_width(values))
+
+
+def _fits(size: Floats, law: Any, excess_kurtosis: float) -> bool:
+    """Whether sorted magnitudes, of unit variance, have this law's kurtosis and tails."""
+    count, square, z = size.size, size * size, critical_z(COMPARISONS)
+    kurtosis = float(np.mean(square * square))
+    error = np.std(square * (square - 2 * kurtosis)) / math.sqrt(count)
+    if abs(kurtosis - 3 - excess_kurtosis) > z * error:
+        return False
+    slack = z * square.std() / 2 / math.sqrt(count)  # the unit comes from the same sample
+    edges = law.isf(TAILS / 2)
+    most, fewest = (count - size.searchsorted(edges * (1 + s)) for s in (-slack, slack))
+    lowest, highest = scipy.stats.binom.interval(1 - ALPHA / COMPARISONS, count, TAILS)
+    return bool(((most >= lowest) & (fewest <= highest)).all())
+
+
+def _tails(size: Floats) -> Shape:
+    largest, expected = size[-1], 2 * size.size * scipy.stats.norm.sf(size[-1])
+    if expected > -math.log(ALPHA):
+        beyond = 2 * scipy.stats.norm.sf(largest)
+        lost = 2 * largest * scipy.stats.norm.pdf(largest) + beyond * (1 - largest**2)
+        return Shape(
+            CUT_OFF,
+            f"they are cut off at ±{largest:.2g}, where {expected:,.0f} of {size.size:,} normals "
+            f"would lie beyond. That takes {lost:.2%} or more from the diffusivity, which hardly "
+            "moves the bulk of a plume, but it thins the far edges in the first few τ",
+        )
+    share, kurtosis = np.mean(size > 3), np.mean(size**4) / np.mean(size**2) ** 2
+    return Shape(
+        "normal but for the tails",
+        f"their tails are too {'heavy' if kurtosis > 3 else 'light'}: {share:.3%} lie beyond ±3, "
+        f"against 0.270% of normals, and the kurtosis is {kurtosis:.3f}, not 3. That hardly moves "
+        "the bulk of a plume, but it changes the far edges in the first few τ",
+    )

@@ -1,0 +1,150 @@
+"""One scheme of a port, as something that moves particles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mlmc_ref import Profile
+from mlmc_ref.estimation import Level, stream
+from mlmc_ref.model import Floats
+from mlmc_verify.engine import Scheme, State
+from mlmc_verify.ports.atmospheres import exact_in_single, time_scale
+from mlmc_verify.ports.interface.port import (
+    ROWS_PER_REQUEST,
+    STEPS_PER_REQUEST,
+    Paths,
+    Port,
+    PortError,
+)
+from mlmc_verify.processes import PROCESSES, Processes
+from mlmc_verify.trial import Trial
+
+ROUNDING = {"double": 2.0**-53, "single": 2.0**-24}
+
+
+class Ends(NamedTuple):
+    height: Floats
+    velocity: Floats
+    mass: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    port: Port
+    feature: str
+    """One of our schemes, own, own-random or displacement."""
+    profiles: list[Profile]
+    seed: int
+
+    @property
+    def displaces(self) -> bool:
+        return self.feature == "displacement"
+
+    @property
+    def takes_noise(self) -> bool:
+        return self.feature not in ("own-random", "displacement")
+
+    @property
+    def draws_noise(self) -> bool:
+        return not self.takes_noise or "random" in self.port.features
+
+    @property
+    def processes(self) -> list[str]:
+        return [name for name in PROCESSES if name in self.port.features]
+
+    def random(self, *purpose: object) -> np.random.Generator:
+        return stream(Trial(self.seed).fresh_seed(self.feature, *purpose))
+
+    def paths(
+        self,
+        profile: Profile,
+        start: State,
+        h: float,
+        steps: int,
+        noise: Floats | None,
+        purpose: object,
+        every_step: bool = False,
+        processes: Processes | None = None,
+    ) -> Ends:
+        """One request. Without `noise` the port draws its own, the same for the same `purpose`."""
+        seed = 0 if noise is not None else int(self.random(purpose).integers(1, 2**31 - 1))
+        scheme, level = Scheme(self.feature.removesuffix("-random")), Level(steps, False)
+        # Every step is asked for only to read the draws, which a velocity shows alone.
+        unread = ("time", "height") if every_step and not self.displaces else ("time",)
+        rows = self.port.paths(
+            Paths(
+                profile,
+                scheme,
+                level,
+                h * steps,
+                start,
+                noise,
+                every_step,
+                seed,
+                processes or {},
+                unread,
+            )
+        )
+        count = start.height.size
+        if len(rows) != (wanted := count * (steps if every_step else 1)):
+            raise PortError(f"the port reported {len(rows)} states where {wanted} were asked for")
+        columns = rows[:, 2:].T if processes else np.vstack([rows[:, 2:].T, np.ones(wanted)])
+        return Ends(*columns.reshape((3, count, steps) if every_step else (3, count)))
+
+    def step(
+        self,
+        profile: Profile,
+        start: State,
+        h: float,
+        noise: Floats,
+        purpose: object = "probe",
+        processes: Processes | None = None,
+    ) -> State:
+        """One step, with these normals if the port takes any, and otherwise with its own draws."""
+        given = noise[:, None] if self.takes_noise else None
+        return State(*self.paths(profile, start, h, 1, given, purpose, False, processes)[:2])
+
+    def final(
+        self,
+        profile: Profile,
+        start: State,
+        h: float,
+        steps: int,
+        purpose: object,
+        processes: Processes | None = None,
+    ) -> Ends:
+        """Any number of particles. The same `purpose` gives the same noise."""
+        size, parts = max(2, min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // steps) // 2 * 2), []
+        for first in range(0, start.height.size, size):
+            part, noise = State(*(values[first : first + size] for values in start)), None
+            if self.takes_noise:
+                shape = (part.height.size, steps)
+                noise = self.random(purpose, first).standard_normal(shape).round(4)
+            parts.append(
+                self.paths(profile, part, h, steps, noise, (purpose, first), False, processes)
+            )
+        return Ends(*np.concatenate(parts, axis=1))
+
+    def sample_step(self, profile: Profile) -> Floats:
+        """The end of an ordinary step of a few particles, which should always be the same."""
+        height = profile.depth * np.linspace(0.21, 0.79, 32) ** 1.1
+        h = float(time_scale(profile, height, self.displaces, profile.depth).min()) / 20
+        start = State(height, profile.turbulence(height)[0])
+        return np.array(self.step(profile, start, h, np.linspace(-1, 1, height.size)))
+
+    @cached_property
+    def rounding(self) -> float:
+        """The relative rounding of its replies, which may be coarser than the port declares."""
+        values = self.sample_step(self.profiles[0])[: 1 if self.displaces else 2]
+        found = [ROUNDING[self.port.precision]]
+        for field in values:
+            if (abs(exact_in_single(field) - field) <= 6e-9 * abs(field)).all() and field.any():
+                found.append(ROUNDING["single"])
+            found += [
+                10.0**-digits
+                for digits in range(4, 15)
+                if field.any() and all(float(f"{value:.{digits}g}") == value for value in field)
+            ]
+        return max(found)

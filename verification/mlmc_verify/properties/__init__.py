@@ -1,0 +1,1 @@
+"""Claims that hold for every input, tested on examples that Hypothesis generates."""

@@ -1,0 +1,1 @@
+"""The test vectors, and the comparison of an implementation's answers with them."""

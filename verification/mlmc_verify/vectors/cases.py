@@ -1,0 +1,223 @@
+"""A test case for another implementation: its inputs, our answer, and how close is close enough."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from mlmc_ref import HomogeneousProfile, InputError, Profile, Scenario, Turbulence
+from mlmc_ref.estimation import stream
+from mlmc_ref.io import describe_profile
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, trace
+from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.processes import KEYWORDS, Processes, processes_of
+
+Answer: TypeAlias = dict[str, Floats]
+RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}
+PATH_KINDS = ("path", "pair")
+PATH_OUTPUTS = ("time", "height", "velocity", "mass")
+
+
+@dataclass(frozen=True)
+class Case:
+    """`kind` is turbulence, reflect, smooth, path or pair; docs/protocol.md lists their inputs."""
+
+    kind: str
+    inputs: dict[str, Any]
+    profile: Profile | None = None
+    name: str = field(default="", compare=False)
+
+    @property
+    def scheme(self) -> Scheme:
+        return Scheme(self.inputs.get("integrator", "gl"), self.inputs.get("adaptive_height"))
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The features that a port must declare to get this case."""
+        needs = {self.kind, self.inputs.get("integrator"), *self.processes}
+        if self.scheme.adaptive_height is not None:
+            needs.add("adaptive")
+        if self.profile is not None:
+            needs.add(describe_profile(self.profile)["name"])
+        return frozenset(need for need in needs if need not in (None, "path"))
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        profile = self.profile or HomogeneousProfile(depth=self.inputs["depth"])
+        if self.kind not in PATH_KINDS:
+            return Scenario(profile, release_height=0)
+        release = (self.inputs[key] for key in ("height", "velocity", "duration"))
+        return Scenario(
+            profile, *release, **{k: v for k, v in self.inputs.items() if k in KEYWORDS}
+        )
+
+    @property
+    def processes(self) -> Processes:
+        return processes_of(self.scenario) if self.kind in PATH_KINDS else {}
+
+
+def carrying(kind: type[MassParticles]) -> Engine:
+    """The engine with this kind of particles, whatever the processes."""
+
+    class Carrying(Stepper):
+        def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+            return kind(self.scenario, height, velocity, frame)
+
+    return Engine(Carrying)
+
+
+@np.errstate(all="ignore")
+def answer(case: Case, engine: Engine) -> Answer:
+    inputs = case.inputs
+    if case.kind == "smooth":
+        return {"value": engine.smooth_step(inputs["order"], np.array(inputs["s"], dtype=float))}
+    if case.kind == "turbulence":
+        sigma, tau, gradient = engine.turbulence(case.scenario, np.array(inputs["height"], float))
+        return {"sigma": sigma, "tau": tau, "variance_gradient": 2 * sigma * gradient}
+    stepper = engine.stepper(case.scenario, case.scheme)
+    if case.kind == "reflect":
+        particles = stepper.start(inputs["height"], inputs["velocity"])
+        particles.reflect()
+        return {"height": particles.height, "velocity": particles.velocity, "sign": particles.sign}
+    return path_answer([path[..., 0] for path in _traced(case, stepper, 1)])
+
+
+def _traced(case: Case, stepper: Stepper, copies: int) -> list[Floats]:
+    """For each path, its outputs by step and copy. There is a mass only if a process is on."""
+    masses: dict[tuple[Frame, int], list[float]] = defaultdict(list)
+    step = stepper.integrator.step
+
+    def weighed(particles: Particles, h: Step, noise: Floats) -> None:
+        step(particles, h, noise)
+        for number in particles.number.tolist():
+            mass = particles.mass[number] if isinstance(particles, MassParticles) else 1.0
+            masses[particles.frame, number].append(mass)
+
+    if case.processes:
+        stepper = replace(stepper, integrator=replace(stepper.integrator, step=weighed))
+    noise = np.array(case.inputs["noise"], float)[:, None].repeat(copies, axis=1)
+    paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")
+    frames: tuple[Frame, Frame] = ("folded", "unfolded")
+    tables = []
+    for path, frame in zip(paths, frames, strict=False):
+        rows = [path.time[1:], path.height[1:], path.velocity[1:]]
+        if case.processes:
+            rows.append(
+                np.array([np.resize(masses[frame, n], len(rows[0])) for n in range(copies)]).T
+            )
+        tables.append(np.array(rows))
+    return tables
+
+
+def path_answer(paths: list[Floats]) -> Answer:
+    """From rows of PATH_OUTPUTS, the mass optional, for the fine path and any coarse one."""
+    return {
+        prefix + name: values
+        for prefix, path in zip(("", "coarse_"), paths, strict=False)
+        for name, values in zip(PATH_OUTPUTS, path, strict=False)
+    }
+
+
+def tolerances(case: Case, expected: Answer, precision: str) -> Answer:
+    """The absolute difference allowed in each expected value."""
+
+    def sigma() -> float:
+        scenario = case.scenario
+        return float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
+
+    def scale(name: str, values: Floats) -> Floats | float:
+        if case.kind == "smooth":
+            return 1.0
+        if name.endswith("mass"):
+            return 0.1
+        scenario = case.scenario
+        if name.endswith("height"):
+            return scenario.depth / 10
+        if name.endswith("velocity"):
+            return sigma() + float(abs(values).max())
+        if name.endswith("time"):
+            return scenario.duration / 10
+        return abs(values) + (sigma() ** 2 / scenario.depth if name == "variance_gradient" else 0)
+
+    relative = RELATIVE_TOLERANCE[precision]
+    return {name: np.full(v.shape, relative * scale(name, v)) for name, v in expected.items()}
+
+
+class Difference(NamedTuple):
+    output: str
+    position: int
+    got: float | None
+    expected: float | None
+
+
+def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Difference]:
+    """The first value out of tolerance in each output, the earliest in time first."""
+    found = []
+    for name, values in expected.items():
+        theirs = got[name]
+        shared = min(values.size, theirs.size)
+        wrong = ~(abs(theirs[:shared] - values[:shared]) <= allowed[name][:shared])
+        if wrong.any() or values.size != theirs.size:
+            i = int(wrong.argmax()) if wrong.any() else shared
+            pair = (float(x[i]) if i < x.size else None for x in (theirs, values))
+            found.append(Difference(name, i, *pair))
+
+    def order(difference: Difference) -> tuple[float, bool, bool]:
+        coarse = difference.output.startswith("coarse")
+        times = expected.get("coarse_" * coarse + "time", np.empty(0))
+        when = times[difference.position] if difference.position < times.size else np.inf
+        # Velocity comes first within a step, since a wrong height usually follows from it.
+        return (
+            float(f"{when:.12g}") if times.size else difference.position,
+            coarse,
+            not difference.output.endswith("velocity"),
+        )
+
+    return sorted(found, key=order)
+
+
+def first_difference(got: Answer, expected: Answer, allowed: Answer) -> Difference | None:
+    return next(iter(differences(got, expected, allowed)), None)
+
+
+def is_robust(case: Case, expected: Answer) -> bool:
+    """Whether rounding in single precision leaves the answer well within its tolerance.
+
+    It does not if a path comes very near a branch, or magnifies small differences.
+    """
+    if case.kind not in PATH_KINDS:
+        return True
+    generator = stream(0)
+
+    def shaken(values: Floats) -> Floats:
+        return values * (1 + 1e-6 * generator.uniform(-1, 1, values.size))
+
+    class Shaken(MassParticles):
+        def __init__(self, scenario: Scenario, height: Floats, *rest: Any) -> None:
+            if case.processes:  # which have jumps of their own
+                height = shaken(height).clip(0, scenario.depth)
+            super().__init__(scenario, height, *rest)
+
+        @property
+        def turbulence(self) -> Turbulence:
+            near = shaken(self.height).clip(0, self.profile.depth)
+            return Turbulence(*map(shaken, self.profile.turbulence(near)))
+
+        def reflect(self) -> None:
+            self.height, self.velocity = shaken(self.height), shaken(self.velocity)
+            super().reflect()
+
+    stepper = carrying(Shaken).stepper(case.scenario, case.scheme)
+    try:
+        copies = path_answer(_traced(case, stepper, 32))
+    except InputError:
+        return False
+    allowed = tolerances(case, expected, "single")
+    return all(
+        len(copies[name]) == values.size
+        and (abs(copies[name].T - values) <= allowed[name] / 2).all()
+        for name, values in expected.items()
+    )

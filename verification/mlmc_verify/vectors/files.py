@@ -1,0 +1,54 @@
+"""The committed set of test vectors."""
+
+import json
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from mlmc_ref.io import PROFILES, PathLike, make_folder, write_text
+from mlmc_verify.vectors.cases import Answer, Case
+
+FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}
+"""A program written for the first file would misread the cases of the second."""
+FILES = (*FORMATS, "vectors.schema.json")
+
+
+@dataclass(frozen=True, eq=False)
+class Vector:
+    case: Case
+    expected: Answer
+    tolerance: dict[str, Answer]
+    catches: str
+    """The name of a mistake that this vector exposes."""
+    note: str
+
+
+def _packaged(name: str) -> str:
+    return (files("mlmc_verify.vectors") / "data" / name).read_text(encoding="utf-8")
+
+
+@cache
+def load_vectors() -> list[Vector]:
+    def arrays(lists: dict[str, list[float]]) -> Answer:
+        return {name: np.array(values, dtype=float) for name, values in lists.items()}
+
+    vectors = []
+    for entry in (case for name in FORMATS for case in json.loads(_packaged(name))["cases"]):
+        parameters = dict(entry.get("profile", {}))
+        profile = PROFILES[parameters.pop("name")](**parameters) if parameters else None
+        tolerance = {precision: arrays(lists) for precision, lists in entry["tolerance"].items()}
+        case = Case(entry["kind"], entry["inputs"], profile, entry["id"])
+        vectors.append(
+            Vector(case, arrays(entry["expected"]), tolerance, entry["catches"], entry["note"])
+        )
+    return vectors
+
+
+def write_vectors(folder: PathLike) -> list[Path]:
+    paths = [make_folder(folder) / name for name in FILES]
+    for path in paths:
+        write_text(path, _packaged(path.name))
+    return paths
