@@ -47,7 +47,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
         "seeds",
         "RMS error ÷ tolerance",
         "particle steps: mean (range)",
-        "dearest ÷ median",
+        "costliest ÷ median",
         "seconds",
     )
     for name, scenario, quantity, estimator, tolerance in cases:
@@ -121,15 +121,15 @@ def second_order() -> Rows:
         "a jump in τ": Scenario(HannaUnstableProfile(obukhov_length=-200), 100, 0, 600),
         "settling at 0.1 m/s": Scenario(sloping, 100, 0, 1500, settling_velocity=0.1),
     }
-    ladder = np.array([20, 40, 80, 160])
-    yield "scenario", *(f"{steps} steps" for steps in ladder), "order"
+    step_counts = np.array([20, 40, 80, 160])
+    yield "scenario", *(f"{steps} steps" for steps in step_counts), "order"
     for name, scenario in scenarios.items():
         truth = exact(scenario, MEAN, 3e-3).estimate
         options = {"estimator": "mlqmc", "integrator": "baoab-w", "particles": 1 << 18, "seed": 1}
-        results = [mlmc_ref.run(scenario, MEAN, steps=int(m), **options) for m in ladder]
+        results = [mlmc_ref.run(scenario, MEAN, steps=int(m), **options) for m in step_counts]
         bias, error = np.array([(r.estimate - truth, r.standard_error) for r in results]).T
         clear = abs(bias) > 2 * error
-        order = decay_rate(ladder[clear], abs(bias[clear]), error[clear] / abs(bias[clear]))
+        order = decay_rate(step_counts[clear], abs(bias[clear]), error[clear] / abs(bias[clear]))
         cells = (f"{b:.3f} ± {e:.3f}" for b, e in zip(bias, error, strict=True))
         yield name, *cells, order or "lost in noise"
 

@@ -23,16 +23,21 @@ CHEAP_WORK = 1.5e6
 LAYER_RULE = "thin layers set the coarsest level"
 RULES: dict[str, dict[str, Any]] = {
     LAYER_RULE: {"thinnest_layer": lambda *arguments: None},
-    "the bias needs evidence": {"EVIDENCE_SHARE": 1e3},
-    "plans hope that noise will clear": {"luck": lambda reading: 0, "SMOOTHING_LUCK": 0},
-    "a round grows a term threefold at most": {"GROWTH": 1e9},
-    "plans aim below the tolerance": {"AIM": dict.fromkeys(("mc", "mlmc", "mlqmc"), 0.999)},
+    "the bias must be measured precisely": {"BIAS_NOISE_SHARE": 1e3},
+    "allocations discount noise": {"optimistic_estimate": lambda e, error, noise_allowance: e},
+    "a round grows a level threefold at most": {"MOST_GROWTH": 1e9},
+    "plans aim below the tolerance": {
+        "SAFETY_FACTOR": dict.fromkeys(("mc", "mlmc", "mlqmc"), 0.999)
+    },
     "plans count NumPy's cost per call": {"CALL_OVERHEAD": 0},
     "Sobol points gain with their number": {"SOBOL_GAIN": 0},
-    "a plan looks a thirtyfold gain ahead at most": {"LOOK_AHEAD": 1e9, "STRIDE": 1e9},
+    "a plan looks a thirtyfold gain ahead at most": {
+        "MOST_ERROR_REDUCTION": 1e9,
+        "MOST_REFINEMENT": 1e9,
+    },
     "a level mean falls threefold at most": {"FASTEST_FALL": {1: 1e9, 2: 1e9}},
-    "the order is measured": {"CLEAR_FOR_ORDER": 1e9},
-    "an empty bin has an error": {"rare_value": lambda *arguments: 0.0},
+    "the order is measured": {"SIGNIFICANT_FOR_ORDER": 1e9},
+    "an empty bin has an error": {"unseen_outcome_size": lambda *arguments: 0.0},
 }
 """For each rule, values of the estimator's names that switch it off."""
 

@@ -1,6 +1,6 @@
-"""One-line slips in a copy of the engine, and the first check of the quick suite that notices each.
+"""Mutation testing: one-line changes to a copy of the engine, and the first check that fails.
 
-The slips are those listed in slips.txt, or random changes to an operator or a number. Needs fork.
+The mutants are those in mutants.txt, or random changes to an operator or a number. Needs fork.
 """
 
 import argparse
@@ -34,14 +34,14 @@ RELEVANT = {
 """For the first start of a path that fits, the starts of the names of the checks to try first."""
 RANDOM_IN = (
     "model/hanna model/profiles model/tabulated model/smoothing stepping/[aciw]* stepping/p* "
-    "estimation/bounding/* estimation/sampling/[lm]* estimation/sampling/s[ao]*"
+    "estimation/error_estimates/* estimation/sampling/m* estimation/sampling/s[aot]*"
 )
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 MOST_SECONDS = 300
 """Of processor time. A suite that runs three times as long as usual has been noticed too."""
 
 
-class Slip(NamedTuple):
+class Mutant(NamedTuple):
     file: str
     old: str
     new: str
@@ -56,13 +56,13 @@ class Slip(NamedTuple):
         return "".join(lines)
 
 
-def listed_slips() -> list[Slip]:
-    lines = Path(__file__).with_name("slips.txt").read_text(encoding="utf-8").splitlines()
+def listed_mutants() -> list[Mutant]:
+    lines = Path(__file__).with_name("mutants.txt").read_text(encoding="utf-8").splitlines()
     rows = (line.split(" ¦ ") for line in lines if line and not line.startswith("#"))
-    return [Slip(f"{file}.py", old, new) for file, old, new in rows]
+    return [Mutant(f"{file}.py", old, new) for file, old, new in rows]
 
 
-def possible_slips() -> Iterator[Slip]:
+def possible_mutants() -> Iterator[Mutant]:
     files = {path for pattern in RANDOM_IN.split() for path in ENGINE.glob(f"{pattern}.py")}
     for path in sorted(files):
         source = path.read_text(encoding="utf-8")
@@ -84,7 +84,7 @@ def possible_slips() -> Iterator[Slip]:
                 )
                 new = line[: node.col_offset] + change.encode() + line[node.end_col_offset :]
                 name = path.relative_to(ENGINE).as_posix()
-                yield Slip(name, line.decode().strip(), new.decode().strip(), node.lineno - 1)
+                yield Mutant(name, line.decode().strip(), new.decode().strip(), node.lineno - 1)
 
 
 def _arithmetic(node: ast.AST) -> Iterator[ast.AST]:
@@ -113,16 +113,16 @@ def first_failure(folder: str, file: str, relevant_only: bool, answer: Connectio
         answer.send(f"caught by {type(error).__name__}")
 
 
-def outcome(slip: Slip, relevant_only: bool) -> str:
+def outcome(mutant: Mutant, relevant_only: bool) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(shutil.copytree(ENGINE, Path(folder, ENGINE.name)), slip.file)
-        if (source := slip.applied(path.read_text(encoding="utf-8"))) is None:
+        path = Path(shutil.copytree(ENGINE, Path(folder, ENGINE.name)), mutant.file)
+        if (source := mutant.applied(path.read_text(encoding="utf-8"))) is None:
             return "STALE"
         path.write_text(source, encoding="utf-8")
         context = multiprocessing.get_context("fork")
         ours, theirs = context.Pipe()
         child = context.Process(
-            target=first_failure, args=(folder, slip.file, relevant_only, theirs)
+            target=first_failure, args=(folder, mutant.file, relevant_only, theirs)
         )
         child.start()
         child.join()
@@ -131,23 +131,25 @@ def outcome(slip: Slip, relevant_only: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--random", type=int, metavar="N", help="N random slips, not those listed")
-    parser.add_argument("--seed", type=int, default=1, help="chooses the random slips")
-    parser.add_argument("--only", default="", metavar="TEXT", help="slips that contain this")
+    parser.add_argument(
+        "--random", type=int, metavar="N", help="N random mutants, not those listed"
+    )
+    parser.add_argument("--seed", type=int, default=1, help="chooses the random mutants")
+    parser.add_argument("--only", default="", metavar="TEXT", help="mutants that contain this")
     parser.add_argument("--relevant-only", action="store_true", help="skip the unlikely checks")
     options = parser.parse_args()
-    slips = listed_slips()
+    mutants = listed_mutants()
     if options.random:
-        slips = random.Random(options.seed).sample(list(possible_slips()), options.random)
+        mutants = random.Random(options.seed).sample(list(possible_mutants()), options.random)
     for library in ("scipy.stats", "scipy.interpolate", "hypothesis.strategies"):
         importlib.import_module(library)  # once, and not in every child
-    tally = Counter[str]()
-    for slip in slips:
-        if options.only in (text := f"{slip.file}: {slip.old} → {slip.new}"):
-            result = outcome(slip, options.relevant_only)
-            tally[result.split()[0].lower()] += 1
+    counts = Counter[str]()
+    for mutant in mutants:
+        if options.only in (text := f"{mutant.file}: {mutant.old} → {mutant.new}"):
+            result = outcome(mutant, options.relevant_only)
+            counts[result.split()[0].lower()] += 1
             print(f"{result:42} {text}", flush=True)
-    print(dict(tally))
+    print(dict(counts))
 
 
 if __name__ == "__main__":

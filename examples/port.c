@@ -153,7 +153,7 @@ static void scaled_kick(Path *p, real h) {
     p->u += ((1 + falling) * a.dvar / 2 + thinning(a, p->x)) * h;
 }
 
-static void glide(Path *p, real h) {
+static void scaled_drift(Path *p, real h) {
     Air a = air(p->x);
     p->u = (p->u - settling) / a.sigma; /* w, until the last line */
     p->x += p->u * h * (a.sigma + a.dvar / 4 * p->u * h);
@@ -195,8 +195,8 @@ static real step(Path *p, real h, Noise n) {
         kick(p, h / 2); drift(p, h / 2); relax(p, h, &n); drift(p, h / 2); kick(p, h / 2);
         break;
     case BAOAB_W:
-        scaled_kick(p, h / 2); glide(p, h / 2); relax(p, h, &n);
-        glide(p, h / 2); scaled_kick(p, h / 2);
+        scaled_kick(p, h / 2); scaled_drift(p, h / 2); relax(p, h, &n);
+        scaled_drift(p, h / 2); scaled_kick(p, h / 2);
     }
     return n.value;
 }

@@ -62,7 +62,7 @@ def run(
     limit or by Ctrl-C, returns its best estimate with `converged` false.
     """
     started = time.perf_counter()
-    scenario, quantity = _question(scenario, quantity)
+    scenario, quantity = _checked_inputs(scenario, quantity)
     counts = as_counts(particles)
     if tolerance is None and steps is None and counts is None:
         tolerance = default_tolerance(quantity, scenario)
@@ -118,7 +118,7 @@ def plan(
     workers: int = 1,
 ) -> Plan:
     """Predict the work and the time of `run` from a short pilot."""
-    scenario, quantity = _question(scenario, quantity)
+    scenario, quantity = _checked_inputs(scenario, quantity)
     method = Method(
         estimator=estimator,
         integrator=integrator,
@@ -146,7 +146,9 @@ def levels(
     progress: Progress | None = None,
 ) -> Study:
     """Sample `count` levels from `steps` steps up, with `particles` on each, and fit the rates."""
-    sampler, base, width = _ladder(scenario, quantity, integrator, adaptive_height, steps, seed)
+    sampler, base, width = _level_sampler(
+        scenario, quantity, integrator, adaptive_height, steps, seed
+    )
     level_range = LevelRange(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
     sampler.stepper.check_steps(level_range.finest)
     if whole("particles", as_int(particles), 2) * 3 * level_range.finest > DEFAULT_MAX_WORK:
@@ -175,10 +177,14 @@ def level_function(
     seed: int | None = None,
 ) -> LevelFunction:
     """A function `sums, cost = f(level, n)` for outside MLMC drivers; level 0 has `steps` steps."""
-    return LevelFunction(*_ladder(scenario, quantity, integrator, adaptive_height, steps, seed))
+    return LevelFunction(
+        *_level_sampler(scenario, quantity, integrator, adaptive_height, steps, seed)
+    )
 
 
-def _question(scenario: Scenario | None, quantity: Quantity | None) -> tuple[Scenario, Quantity]:
+def _checked_inputs(
+    scenario: Scenario | None, quantity: Quantity | None
+) -> tuple[Scenario, Quantity]:
     scenario = Scenario() if scenario is None else scenario
     quantity = Field() if quantity is None else quantity
     if not isinstance(scenario, Scenario):
@@ -191,7 +197,7 @@ def _seed(seed: int | None) -> int:
     return fresh_seed() if seed is None else whole("seed", seed, 0, 2**128 - 1)
 
 
-def _ladder(
+def _level_sampler(
     scenario: Scenario | None,
     quantity: Quantity | None,
     integrator: str,
@@ -200,7 +206,7 @@ def _ladder(
     seed: int | None,
 ) -> tuple[Sampler, int, float | None]:
     """A sampler that keeps the fine values, the steps on level 0, and the smoothing width."""
-    scenario, quantity = _question(scenario, quantity)
+    scenario, quantity = _checked_inputs(scenario, quantity)
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     if steps is not None:
         stepper.check_steps(steps)

@@ -11,3 +11,7 @@ class NonFiniteError(InputError):
 
 class Stop(Exception):
     """A run cannot go on, for the reason given. It reports what it has."""
+
+
+class UnresolvedLayer(Stop):
+    """A layer is too thin for any step that a run can afford. The message says which."""

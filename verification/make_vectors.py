@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 import precise
-from mlmc_ref import (
-    InputError,
-)
+from mlmc_ref import InputError
 from mlmc_ref.io.description import describe_profile
 from mlmc_verify.engine import Engine
+from mlmc_verify.faults.catalogue import VECTOR_FAULT_NAMED
 from mlmc_verify.vectors.cases import (
     Case,
     answer,
@@ -26,7 +25,6 @@ from mlmc_verify.vectors.cases import (
     tolerances,
 )
 from mlmc_verify.vectors.files import FORMATS
-from vector_mistakes import MISTAKES
 from vector_recipes import first_file, second_file
 
 
@@ -35,7 +33,10 @@ def exposes(case: Case, fault: str) -> bool:
     right = answer(case, Engine())
     allowed = {name: 10 * values for name, values in tolerances(case, right, "single").items()}
     try:
-        return first_difference(answer(case, MISTAKES[fault].engine), right, allowed) is not None
+        return (
+            first_difference(answer(case, VECTOR_FAULT_NAMED[fault].engine), right, allowed)
+            is not None
+        )
     except InputError:
         return True
 
@@ -56,7 +57,7 @@ def with_noise(case: Case, fault: str) -> Case:
 def entry(case: Case, fault: str, note: str) -> dict[str, Any]:
     case = with_noise(case, fault)
     data: dict[str, Any] = {"id": case.name, "kind": case.kind, "catches": fault}
-    data["note"] = f"{note}. Fails if {MISTAKES[fault].description}."
+    data["note"] = f"{note}. Fails if {VECTOR_FAULT_NAMED[fault].description}."
     if case.profile:
         data["profile"] = describe_profile(case.profile)
     data["inputs"] = case.inputs

@@ -156,10 +156,10 @@ class Particle:
         return (1 + (self.u / sigma) ** 2) * gradient / 2 + thinning
 
     def half_kick(self, scheme: str, h: Real) -> None:
-        """In w, without that part of the drift which the glide supplies."""
+        """In w, without that part of the drift which the scaled drift supplies."""
         sigma, _, gradient = turbulence(self.profile, self.x)
-        in_glide = ((self.u - self.settling) / sigma) ** 2 * gradient / 2
-        self.u += (self.drift() - in_glide * (scheme == "baoab-w")) * h / 2
+        in_scaled_drift = ((self.u - self.settling) / sigma) ** 2 * gradient / 2
+        self.u += (self.drift() - in_scaled_drift * (scheme == "baoab-w")) * h / 2
 
     def step(self, scheme: str, h: Real, xi: Real, unfolded: bool = False) -> Real:
         """Returns the unfolded noise."""

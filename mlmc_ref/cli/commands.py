@@ -12,7 +12,7 @@ from mlmc_ref.cli import display
 from mlmc_ref.cli.application import create_app
 from mlmc_ref.cli.options import (
     JSON,
-    QUESTION,
+    QUANTITY,
     READING,
     RUNNING,
     SCENARIO,
@@ -26,7 +26,7 @@ from mlmc_ref.estimation import DEFAULT_MAX_WORK, Result, Study
 from mlmc_ref.io import (
     PATH_KEYS,
     Settings,
-    check_apart,
+    check_distinct,
     check_plot_path,
     check_result_path,
     check_writable,
@@ -66,7 +66,7 @@ LIMITS = group(
     ),
     plan=(bool, "", "Only predict the work and time, from a short pilot."),
 )
-LADDER = group(
+LEVELS = group(
     "Levels",
     levels=(int, "L", "How many levels (6)."),
     steps=(int, "M", "Steps on level 0. Left out, the fewest worth having."),
@@ -81,7 +81,7 @@ STUDY_FILE = group("Output", out=(Path, "FILE", "Save it, as .json or .csv."))
     app,
     SCENARIO,
     READING,
-    QUESTION,
+    QUANTITY,
     ESTIMATOR,
     STEPPING,
     ACCURACY,
@@ -116,7 +116,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     return 0 if result.converged else 1
 
 
-@command(app, SCENARIO, READING, QUESTION, STEPPING, LADDER, RUNNING, JSON, STUDY_FILE, PLOT)
+@command(app, SCENARIO, READING, QUANTITY, STEPPING, LEVELS, RUNNING, JSON, STUDY_FILE, PLOT)
 def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """Tabulate mean, variance, kurtosis and cost by level, and fit the rates α, β and γ."""
     loaded = Settings.load(scenario_file, options)
@@ -181,7 +181,7 @@ def _deliver(
 
 
 def _check_outputs(settings: Settings) -> None:
-    check_apart(settings.inputs(), settings.pick(*PATH_KEYS))
+    check_distinct(settings.inputs(), settings.pick(*PATH_KEYS))
     if settings.get("plot"):
         check_plot_path(settings.get("plot"))
 

@@ -61,7 +61,8 @@ def _printable(text: str) -> str:
 
 def with_error(value: float, error: float, unit: str | None = None) -> str:
     decimals = _decimals(max(error, 1e-9 * abs(value)) if error else 0)
-    return f"{value:z.{decimals}f} ± {error:.{decimals}f}" + f" {unit}" * (unit not in (None, "1"))
+    number = f"{value:z.{decimals}f} ± {error:.{decimals}f}"
+    return number if unit in (None, "1") else f"{number} {unit}"
 
 
 def _decimals(error: float) -> int:
@@ -82,7 +83,7 @@ def show_result(result: Result) -> None:
     if result.total_error is None:
         after += " (± is sampling error only)"
     if isinstance(quantity, Field):
-        out.print(f"{name}{', in seconds,' * (unit == 's')} in each layer {after}\n")
+        out.print(f"{name}{', in seconds,' if unit == 's' else ''} in each layer {after}\n")
         block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())
         rows = list(zip(pairwise(result.edges or ()), estimates, errors, strict=True))
         for (low, high), value, spread in reversed(rows):
@@ -106,8 +107,8 @@ def show_result(result: Result) -> None:
         out.print("NOT CONVERGED: this is the best estimate so far")
     elif method.tolerance is not None:
         out.print(f"Converged to the tolerance {method.tolerance:g}")
-    ladder = ", ".join(f"{level.samples:,} × {level.steps} steps" for level in result.levels)
-    out.print(f"{method.estimator.upper()} with {method.integrator.upper()}: {ladder}")
+    levels = ", ".join(f"{level.samples:,} × {level.steps} steps" for level in result.levels)
+    out.print(f"{method.estimator.upper()} with {method.integrator.upper()}: {levels}")
     out.print(
         f"{result.particle_steps:.3g} particle steps, {result.seconds:.1f} s, seed {result.seed}"
     )

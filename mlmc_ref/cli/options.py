@@ -87,7 +87,7 @@ READING = group(
     missing=(list[str], "CODE", "A value that marks a row as missing. May be repeated."),
     sheet=(str, "NAME", "Which sheet of a spreadsheet, by name or number."),
 )
-QUESTION = group(
+QUANTITY = group(
     "Question",
     quantity=(str, "NAME", "mean (height), box, field (default), airborne or deposited."),
     box=(tuple[float, float], "LOW HIGH", "The box's heights (105.5 155.5)."),

@@ -29,7 +29,7 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error("mlmc-spell", _spell)
 
 
-class _Outliving:
+class _PipeSafeStream:
     """Once a pipe is closed, as by `head`, the rest is dropped and the exit status is kept."""
 
     def __init__(self, stream: TextIO) -> None:
@@ -62,7 +62,7 @@ def safe_streams() -> Iterator[None]:
     def safe(stream: TextIO | None) -> TextIO | None:
         if hasattr(stream, "reconfigure"):
             cast(Any, stream).reconfigure(errors="mlmc-spell")
-        return stream and cast(TextIO, _Outliving(stream))
+        return stream and cast(TextIO, _PipeSafeStream(stream))
 
     with redirect_stdout(safe(sys.stdout)), redirect_stderr(safe(sys.stderr)):
         yield

@@ -5,7 +5,7 @@ from mlmc_ref.estimation.error_estimates.total import best_error_estimate, level
 from mlmc_ref.estimation.levels import LevelRange
 from mlmc_ref.estimation.planning.allocation import optimal_allocation
 from mlmc_ref.estimation.planning.initial import fixed_round, initialise
-from mlmc_ref.estimation.planning.rounds import goal, next_aim, next_round
+from mlmc_ref.estimation.planning.rounds import next_round, next_target_error
 from mlmc_ref.estimation.report import result_of
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.source import SampleSource
@@ -17,17 +17,15 @@ def sample_until(tolerance: float, source: SampleSource) -> LevelRange:
     The estimate is E[P_base] + Σ E[P_fine - P_coarse], and its squared error is the variance of
     that sum plus the square of what the time step and the smoothing leave.
     """
-    initialise(source, tolerance)  # the coarsest level worth having, and the smoothing width
+    initialise(source, tolerance)  # the coarsest level, and the smoothing width
     samples = source.resume()  # whatever a checkpoint holds
     while True:
         error = best_error_estimate(samples, tolerance)
         if error and error.within(tolerance, samples):
             return error.level_range
-        aim = next_aim(samples, error, tolerance)
-        allocation = optimal_allocation(
-            samples, aim
-        )  # a pilot, or the best levels with N ∝ √(V/C) on each
-        samples = source.draw(next_round(samples, allocation, aim / goal(samples, tolerance)))
+        target_error = next_target_error(samples, error, tolerance)
+        allocation = optimal_allocation(samples, target_error)  # N ∝ √(V/C) on the best levels
+        samples = source.draw(next_round(samples, allocation, target_error, tolerance))
 
 
 def run_estimator(source: SampleSource) -> Result:
@@ -39,9 +37,9 @@ def run_estimator(source: SampleSource) -> Result:
         else:
             sample_until(method.tolerance, source)
     except Stop as stop:
-        return result_of(source, str(stop))
+        return result_of(source, stop)
     except KeyboardInterrupt:
         if not any(level_ranges(source.samples)):
             raise
-        return result_of(source, "the run was interrupted")
+        return result_of(source, Stop("the run was interrupted"))
     return result_of(source)

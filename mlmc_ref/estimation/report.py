@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mlmc_ref.errors import Stop, UnresolvedLayer
 from mlmc_ref.estimation.error_estimates.total import best_error_estimate
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.planning.allocation import FEWEST_SAMPLES
@@ -18,21 +19,23 @@ from mlmc_ref.estimation.sampling.state import SampleTarget
 from mlmc_ref.model import FinalState, Floats, MeanHeight
 from mlmc_ref.stepping import BAOAB_W
 
-SKETCH_STEPS = 640
+FALLBACK_STEPS = 640
 """A run that was stopped before any path ended reports paths that take a moment."""
 
 
-def result_of(source: SampleSource, stop_reason: str | None = None) -> Result:
+def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
     samples, sampler, tolerance = source.samples, source.sampler, source.method.tolerance
-    work = samples.work
+    work, stop_reason = samples.work, str(stop) if stop else None
     while (errors := best_error_estimate(samples, tolerance)) is None:
-        samples = _sketch(source)
+        samples = _fallback_samples(source)
         stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
-    cause = limiting_layer(sampler, tolerance) if stop_reason and tolerance else None
-    if stop_reason and cause and "too dear" not in stop_reason:
-        stop_reason += f". Steps must be short because {cause}"
+    if stop and tolerance and not isinstance(stop, UnresolvedLayer):
+        cause = limiting_layer(sampler, tolerance)
+        stop_reason = (
+            f"{stop_reason}. Steps must be short because {cause}" if cause else stop_reason
+        )
     level_range = errors.level_range
 
     def value(components: Floats) -> Value:
@@ -46,7 +49,7 @@ def result_of(source: SampleSource, stop_reason: str | None = None) -> Result:
             level.steps, level.coupled, statistics.samples, mean, variance, error, statistics.work
         )
 
-    pairs = samples.levels(True, level_range.width)
+    pairs = samples.pair_levels(level_range.width)
     means = [samples.statistics[level].moments.mean[VALUE] for level in level_range.levels]
     return Result(
         estimate=value(np.sum(means, axis=0)),
@@ -69,11 +72,11 @@ def result_of(source: SampleSource, stop_reason: str | None = None) -> Result:
     )
 
 
-def _sketch(source: SampleSource) -> Samples:
+def _fallback_samples(source: SampleSource) -> Samples:
     """A few paths of the one scheme that is stable at any step. No checkpoint keeps them."""
     stepper = replace(source.sampler.stepper, integrator=BAOAB_W, adaptive_height=None)
-    brief = SampleSource(replace(source.sampler, stepper=stepper, quasi=False), source.method)
-    return brief.draw(Round({Level(SKETCH_STEPS, False): SampleTarget(1, FEWEST_SAMPLES)}))
+    fallback = SampleSource(replace(source.sampler, stepper=stepper, quasi=False), source.method)
+    return fallback.draw(Round({Level(FALLBACK_STEPS, False): SampleTarget(1, FEWEST_SAMPLES)}))
 
 
 def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -> Iterator[str]:
@@ -82,10 +85,10 @@ def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -
         yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
     if source.state.inherited:
         yield "samples for another tolerance were reused, so this seed alone gives other digits"
-    if source.method.tolerance is None:
-        yield from (unresolved := layer_warnings(samples.sampler, level_range.finest))
-        if unresolved:
-            return
+    is_fixed_plan = source.method.tolerance is None
+    if is_fixed_plan and (unresolved := layer_warnings(samples.sampler, level_range.finest)):
+        yield from unresolved
+        return
 
     cause, beta = samples.scales.roughness, _variance_decay(samples, level_range.width)
     # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
@@ -99,7 +102,7 @@ def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -
 
 def _variance_decay(samples: Samples, width: float | None) -> Rate | None:
     """Of the component with the largest variance."""
-    if len(pairs := samples.levels(True, width)) < 2:
+    if len(pairs := samples.pair_levels(width)) < 2:
         return None
     moments = [samples.statistics[pair].moments for pair in pairs]
     component = moments[0].variance[VALUE].argmax()

@@ -45,7 +45,7 @@ class Result:
     warnings: tuple[str, ...]
     smoothing_width: float | None
     levels: tuple[LevelSummary, ...]
-    """The terms whose means add up to the estimate."""
+    """The levels whose means add up to the estimate."""
     bias_levels: tuple[LevelSummary, ...]
     """Further pairs, which served only to measure the bias."""
     particle_steps: int

@@ -14,7 +14,7 @@ from mlmc_ref.io.files import (
     ZIP_MARK,
     PathLike,
     begins_with_format,
-    check_apart,
+    check_distinct,
     check_size,
     check_writable,
     make_folder,
@@ -33,7 +33,7 @@ from mlmc_ref.io.settings import PATH_KEYS, PROCESS_KEYS, Settings
 
 __all__ = [
     "NETCDF_MARKS", "PATH_KEYS", "PROCESS_KEYS", "PROFILES", "ZIP_MARK", "Checkpoint", "PathLike",
-    "Settings", "begins_with_format", "check_apart", "check_plot_path", "check_result_path",
+    "Settings", "begins_with_format", "check_distinct", "check_plot_path", "check_result_path",
     "check_size", "check_writable", "csv_text", "describe_profile", "describe_quantity",
     "describe_scenario", "load_result", "locked", "make_folder", "name_of", "new_figure", "opened",
     "plot", "read_json", "read_of", "read_profile", "read_text", "result_data", "same_file",

@@ -113,7 +113,7 @@ def check_writable(path: PathLike, suffixes: Collection[str] | None = None) -> N
     with _named_errors(path):
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
             raise InputError(f"cannot write {path}: it is a folder, a device or read-only")
-        probe = _sibling(target.resolve())
+        probe = _temporary_name(target.resolve())
         probe.touch()
         probe.unlink()
 
@@ -137,7 +137,7 @@ def begins_with_format(path: PathLike, name: str) -> bool:
         return False
 
 
-def check_apart(
+def check_distinct(
     inputs: Sequence[tuple[str, PathLike]], outputs: Mapping[str, PathLike | None]
 ) -> None:
     """Refuse an output that would land on an input, a checkpoint or another output."""
@@ -166,7 +166,7 @@ def make_folder(path: PathLike) -> Path:
 def atomic(path: PathLike) -> Iterator[Path]:
     """A temporary name to write to, which replaces `path` only if the block succeeds."""
     target = Path(path).resolve()
-    temporary = _sibling(target)
+    temporary = _temporary_name(target)
     with _named_errors(path):
         try:
             yield temporary
@@ -186,7 +186,7 @@ def to_json(content: object) -> str:
     return json.dumps(content, indent=1, allow_nan=False) + "\n"
 
 
-def _sibling(target: Path) -> Path:
+def _temporary_name(target: Path) -> Path:
     return target.with_name(f".{target.stem[:64]}.{secrets.token_hex(4)}{target.suffix}")
 
 

@@ -75,12 +75,12 @@ def _result_figure(result: Result) -> "Figure":
         axes.axhline(estimate[0], label=f"estimate, {estimate[0]:.6g}")
         axes.axhspan(estimate[0] - error[0], estimate[0] + error[0], alpha=0.3, label=band)
         axes.set_xticks([])
-        axes.set_ylabel(name_of(result.quantity) + " (m)" * (unit == "m"))
+        axes.set_ylabel(name_of(result.quantity) + (" (m)" if unit == "m" else ""))
         axes.margins(y=2)
     status = "" if result.converged else ", NOT CONVERGED"
     method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
-    span = "Over" if unit == "s" else "After"
-    axes.set_title(f"{span} {result.scenario.duration:g} s, by {method}{status}")
+    preposition = "Over" if unit == "s" else "After"
+    axes.set_title(f"{preposition} {result.scenario.duration:g} s, by {method}{status}")
     axes.legend()
     axes.grid(alpha=0.3)
     return figure

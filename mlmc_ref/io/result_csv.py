@@ -16,7 +16,9 @@ _STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 def csv_text(notes: dict[str, Any], rows: list[dict[str, Any]]) -> str:
     text = io.StringIO()
     notes = _with_short_lines(notes)
-    text.writelines(f"# {key}: {_inert(json.dumps(value))}\n" for key, value in notes.items())
+    text.writelines(
+        f"# {key}: {_formula_safe(json.dumps(value))}\n" for key, value in notes.items()
+    )
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)
@@ -36,7 +38,7 @@ def _with_short_lines(notes: dict[str, Any]) -> dict[str, Any]:
     return notes | {"scenario": notes["scenario"] | {"profile": rest}} | pieces
 
 
-def _inert(encoded: str) -> str:
+def _formula_safe(encoded: str) -> str:
     """The same JSON, in which no file or column name can begin a cell and so be a formula."""
     separator = re.compile("[,;](?= *[-=+@])")
     return _STRING.sub(lambda s: separator.sub(lambda m: f"\\u{ord(m[0]):04x}", s[0]), encoded)

@@ -165,7 +165,8 @@ def _units(result: Result, column: str) -> str | None:
 
 def _provenance(result: Result) -> dict[str, Any]:
     data = result_data(result)
-    return {key: data[key] for key in (*_PROVENANCE, *["read"] * bool(data["read"]))}
+    keys = (*_PROVENANCE, "read") if data["read"] else _PROVENANCE
+    return {key: data[key] for key in keys}
 
 
 def _result_csv(result: Result) -> str:
@@ -203,7 +204,7 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
     for name, values in columns.items():
         per_metre = name.startswith("concentration")
         part = name.removeprefix("concentration").strip("_").replace("_", " ") or "estimate"
-        described = {"long_name": f"{part} of the {subject}{' per metre' * per_metre}"}
+        described = {"long_name": f"{part} of the {subject}{' per metre' if per_metre else ''}"}
         if units := _units(result, name):
             described["units"] = units
         if name in ("estimate", "concentration"):

@@ -45,7 +45,7 @@ _KEYS_OF_PROFILE = (*PROFILE_KEYS, *HINT_KEYS)
 _COMMON = ("height", "time", "date")
 """The roles that profiles and particles both have."""
 _WORD_KEYS = ("quantity", "estimator", "integrator", "smoothing", "release_velocity")
-_RIVALS = {
+_OVERRIDES = {
     "tolerance": ("steps", "particles"),
     "particles": ("tolerance",),
     "workers": ("scheduler",),
@@ -75,7 +75,7 @@ class Settings:
             from_file = (
                 _from_result(path) if Path(path).suffix.lower() == ".json" else _from_toml(path)
             )
-        displaced = {rival for key in given for rival in _RIVALS.get(key, ())}
+        displaced = {overridden for key in given for overridden in _OVERRIDES.get(key, ())}
         if _changes_unit(from_file, given):
             displaced.add("tolerance")
         if "profile" in given and _is_file(from_file.get("profile")):

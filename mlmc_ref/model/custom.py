@@ -40,10 +40,10 @@ def check_profile(profile: Profile) -> None:
     """
     survey(profile)
     height = (np.arange(4000) + 0.5) / 4000 * profile.depth
-    nudge = 1e-7 * profile.depth
+    increment = 1e-7 * profile.depth
     sigma, _, gradient = profile.turbulence(height)
-    below = (sigma - profile.turbulence(height - nudge)[0]) / nudge
-    above = (profile.turbulence(height + nudge)[0] - sigma) / nudge
+    below = (sigma - profile.turbulence(height - increment)[0]) / increment
+    above = (profile.turbulence(height + increment)[0] - sigma) / increment
     slope = (below + above) / 2
     allowed = abs(above - below) + 1e-4 * abs(slope) + 1e-7 * sigma / profile.depth
     excess = abs(gradient - slope) / allowed

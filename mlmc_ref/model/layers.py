@@ -26,7 +26,7 @@ STRONG_CONTRAST = 2.5
 TAU_STEP = 4.0
 """The longest step in units of a layer's τ. Beyond it, levels hardly notice the barrier."""
 SHORT_TAU = 0.2
-"""A τ below this share of the plume's usual one is a layer. The scouting paths see the rest."""
+"""A τ below this share of the plume's usual one is a layer. The trial paths see the rest."""
 
 
 class Layer(NamedTuple):
@@ -47,11 +47,11 @@ def thinnest_layer(
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, size, rise = _middles(edges), np.diff(edges), np.diff(log_sigma)
     sigma, tau = np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    share = _plume(scenario, edges, sigma, tau)
+    share = _plume_shares(scenario, edges, sigma, tau)
     below = share.cumsum()
     low, high = scenario.release_range
     smaller_side = np.minimum(below, 1 - below).clip(0)
-    at_stake = np.maximum(smaller_side, abs(below - np.interp(height, [low, high], [0, 1])))
+    affected_mass = np.maximum(smaller_side, abs(below - np.interp(height, [low, high], [0, 1])))
 
     # Missing a change in σ upsets the balance between the two sides by as much.
     gradient = abs(rise) * sigma / size
@@ -66,18 +66,20 @@ def thinnest_layer(
     delay = smaller_side * plume_depth(share, size) * size / (sigma**2 * tau)
     tau_rate = 1 / (TAU_STEP * tau)
     if reference_tau is not None:
-        flight = sigma * reference_tau
-        nearby = [np.interp(height + way * flight, height, tau) for way in (-1, 0, 1)]
+        travel = sigma * reference_tau
+        nearby = [np.interp(height + way * travel, height, tau) for way in (-1, 0, 1)]
         tau_rate *= np.minimum(np.max(nearby, axis=0) / reference_tau, 1)
 
     cells = np.concatenate([steep.nonzero()[0], short.nonzero()[0]])
     rate = np.concatenate([sigma_rate[steep], tau_rate[short]])
-    harm = at_stake[cells] * np.concatenate([abs(rise)[steep], delay[short] / scenario.duration])
+    misplaced_mass = affected_mass[cells] * np.concatenate(
+        [abs(rise)[steep], delay[short] / scenario.duration]
+    )
     order = np.argsort(-rate)
-    if not (matter := order[harm[order].cumsum() > negligible]).size:
+    if not (significant := order[misplaced_mass[order].cumsum() > negligible]).size:
         return None
-    cell = cells[matter[0]]
-    if matter[0] >= steep.sum():
+    cell = cells[significant[0]]
+    if significant[0] >= steep.sum():
         stretch = np.cumsum(~short)
         thickness = size[short & (stretch == stretch[cell])].sum()
         cause = f"τ falls to {tau[cell]:.3g} s"
@@ -87,7 +89,7 @@ def thinnest_layer(
         thickness = size[first : last + 1].sum()
         cause = f"σ goes from {start:.2g} to {end:.2g} m/s within {thickness:.2g} m"
     cause += f" at a height of {height[cell]:.4g} m"
-    return Layer(cause, 1 / float(rate[matter[0]]), float(thickness))
+    return Layer(cause, 1 / float(rate[significant[0]]), float(thickness))
 
 
 def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> Layer | None:
@@ -99,7 +101,7 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
         return None
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    concentration = _plume(scenario, edges, sigma, tau) / np.diff(edges)
+    concentration = _plume_shares(scenario, edges, sigma, tau) / np.diff(edges)
     reached = concentration > negligible * concentration.max()
     settling, layers = scenario.settling_velocity, []
 
@@ -132,7 +134,7 @@ def plume_depth(share: Floats, size: Floats) -> float:
     return float(1 / (share**2 / size).sum())
 
 
-def _plume(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
+def _plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
     """A generous guess at each cell's share of the release: normal, in units of local spread."""
     duration, (low, high) = scenario.duration, scenario.release_range
     spreads = np.diff(edges) / (sigma * np.sqrt(duration * np.minimum(duration, 2 * tau)))

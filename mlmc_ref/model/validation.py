@@ -34,8 +34,8 @@ def whole(name: str, value: object, lowest: int, highest: float = math.inf) -> i
         raise InputError(f"{name} must be a whole number, not {value!r}")
     number = int(value)
     if not lowest <= number <= highest:
-        span = f"at least {lowest}" if math.isinf(highest) else f"{lowest} to {int(highest):,}"
-        raise InputError(f"{name} must be {span}, not {number:,}")
+        allowed = f"at least {lowest}" if math.isinf(highest) else f"{lowest} to {int(highest):,}"
+        raise InputError(f"{name} must be {allowed}, not {number:,}")
     return number
 
 

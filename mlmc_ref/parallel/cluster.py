@@ -11,7 +11,7 @@ from typing import Any
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.extras import require
-from mlmc_ref.parallel.pool import pass_on
+from mlmc_ref.parallel.pool import forward_result
 from mlmc_ref.version import __version__
 
 CONNECT_SECONDS = 10
@@ -87,7 +87,9 @@ class _Cluster(Executor):
         own: Future[Any] = Future()
         self._pending.add(own)
         theirs = self._executor.submit(self._call, cloudpickle.dumps((function, args, kwargs)))
-        theirs.add_done_callback(lambda done: pass_on(done, own, (KilledWorker, OSError), lost))
+        theirs.add_done_callback(
+            lambda done: forward_result(done, own, (KilledWorker, OSError), lost)
+        )
         own.add_done_callback(self._pending.discard)
         own.add_done_callback(lambda _: self._client.status == "running" and theirs.cancel())
         return own

@@ -14,7 +14,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model import whole
 
 MAX_WORKERS = 1024
-WORTH_A_POOL = 4e7
+LEAST_POOL_WORK = 4e7
 """Particle steps still to do, below which starting processes costs more than it saves."""
 WORKER_DIED = "a worker process died, perhaps for lack of memory; use fewer workers"
 ONE_THREAD = dict.fromkeys(
@@ -37,7 +37,9 @@ def worker_pool(
         start = cache(lambda: stack.enter_context(_Pool(workers)))
         try:
             yield (
-                lambda work: start() if start.cache_info().currsize or work > WORTH_A_POOL else None
+                lambda work: (
+                    start() if start.cache_info().currsize or work > LEAST_POOL_WORK else None
+                )
             )
         except BrokenExecutor:
             raise InputError(WORKER_DIED) from None
@@ -57,7 +59,7 @@ class _Pool(Executor):
         # The caller gets a future of its own: loky fails to shut down if one of its is cancelled.
         own: Future[Any] = Future()
         self._pool.submit(function, *args, **kwargs).add_done_callback(
-            lambda done: pass_on(done, own, BrokenExecutor, WORKER_DIED)
+            lambda done: forward_result(done, own, BrokenExecutor, WORKER_DIED)
         )
         return own
 
@@ -65,7 +67,7 @@ class _Pool(Executor):
         self._pool.shutdown(kill_workers=True)
 
 
-def pass_on(done: Future[Any], own: Future[Any], fatal: Any, reason: str) -> None:
+def forward_result(done: Future[Any], own: Future[Any], fatal: Any, reason: str) -> None:
     """Give `own` the outcome of `done`, with a `fatal` kind of error in our own words."""
     with suppress(InvalidStateError):  # the caller has lost interest
         if done.cancelled() or isinstance(done.exception(), fatal):

@@ -1,7 +1,7 @@
 """How particles move: walls, integrators, coupling, uniform and adaptive paths."""
 
 from mlmc_ref.stepping.adaptive import StepRule
-from mlmc_ref.stepping.adaptive_coupling import OpenStep, Some
+from mlmc_ref.stepping.adaptive_coupling import PendingStep, Selection
 from mlmc_ref.stepping.coupling import coarse_noise, coupling_weight
 from mlmc_ref.stepping.integrators import BAOAB_W, INTEGRATORS, baoab, integrator_named
 from mlmc_ref.stepping.particles import Frame, Particles, Step
@@ -17,7 +17,7 @@ from mlmc_ref.stepping.trajectories import (
 
 __all__ = [
     "BAOAB_W", "INTEGRATORS", "MAX_STEPS", "Frame", "GivenNoise", "MassParticles", "Noise",
-    "OpenStep", "Particles", "Some", "Step", "StepRule", "Stepper", "Trajectories", "baoab",
+    "Particles", "PendingStep", "Selection", "Step", "StepRule", "Stepper", "Trajectories", "baoab",
     "coarse_noise", "coupled_trajectories", "coupling_weight", "integrator_named", "trace",
     "trajectories",
 ]  # fmt: skip

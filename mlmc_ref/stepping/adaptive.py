@@ -10,7 +10,7 @@ from mlmc_ref.model import Floats, Indices
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Particles
 
-SLIVER = 1e-3
+TIME_TOLERANCE = 1e-3
 """Two times closer than this fraction of a step count as one."""
 
 Draw: TypeAlias = Callable[[Indices], Floats]
@@ -30,7 +30,7 @@ class StepRule:
         h = tau.clip(None, self.reference_tau)
         h *= self.longest / self.reference_tau
         end: Floats = time + h
-        h *= SLIVER
+        h *= TIME_TOLERANCE
         end[(end + h > self.duration).nonzero()] = self.duration
         return end
 

@@ -8,15 +8,15 @@ from typing import TypeAlias
 import numpy as np
 
 from mlmc_ref.model import Floats, Indices
-from mlmc_ref.stepping.adaptive import SLIVER, Draw, StepRule, split_finished
+from mlmc_ref.stepping.adaptive import TIME_TOLERANCE, Draw, StepRule, split_finished
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Particles
 
-Some: TypeAlias = Indices | slice
+Selection: TypeAlias = Indices | slice
 ALL = slice(None)
 
 
-class OpenStep:
+class PendingStep:
     """The step that each particle of one path is in, and the noise gathered for it so far.
 
     The particles stay at the step's start until it ends.
@@ -31,51 +31,53 @@ class OpenStep:
         self.end = rule.end(self.start, self.tau)
         self.work = 0
 
-    def gather(self, some: Some, length: Floats, noise: Floats, tau: Floats) -> None:
+    def add_noise(self, selected: Selection, length: Floats, noise: Floats, tau: Floats) -> None:
         """Add a sub-interval's normal, weighted as the scheme would weight it."""
         if self.integrator.exact_relaxation:
             loss = np.expm1(-length / tau)
             decay = loss + 1
             added = -loss * (decay + 1)  # 1 - decay², without cancellation
-            self.noise_sum[some] = decay * self.noise_sum[some] + np.sqrt(added) * noise
-            self.noise_variance[some] = decay * decay * self.noise_variance[some] + added
+            self.noise_sum[selected] = decay * self.noise_sum[selected] + np.sqrt(added) * noise
+            self.noise_variance[selected] = decay * decay * self.noise_variance[selected] + added
         else:
-            self.noise_sum[some] += np.sqrt(length) * noise
-            self.noise_variance[some] += length
+            self.noise_sum[selected] += np.sqrt(length) * noise
+            self.noise_variance[selected] += length
 
-    def finish(self, some: Some) -> None:
+    def finish(self, selected: Selection) -> None:
         """Take the step, and open the next."""
-        moving = self.particles if isinstance(some, slice) else self.particles.select(some)
-        time = self.end[some]
-        noise = self.noise_sum[some] / np.sqrt(self.noise_variance[some])
-        self.integrator.step(moving, time - self.start[some], noise)
-        if not isinstance(some, slice):
-            self.particles.assign(some, moving)
+        moving = self.particles if isinstance(selected, slice) else self.particles.select(selected)
+        time = self.end[selected]
+        noise = self.noise_sum[selected] / np.sqrt(self.noise_variance[selected])
+        self.integrator.step(moving, time - self.start[selected], noise)
+        if not isinstance(selected, slice):
+            self.particles.assign(selected, moving)
         self.work += time.size
-        self.start[some], self.tau[some] = time, moving.turbulence.tau
-        self.end[some] = self.rule.end(time, moving.turbulence.tau)
-        self.noise_sum[some] = self.noise_variance[some] = 0.0
+        self.start[selected], self.tau[selected] = time, moving.turbulence.tau
+        self.end[selected] = self.rule.end(time, moving.turbulence.tau)
+        self.noise_sum[selected] = self.noise_variance[selected] = 0.0
 
-    def retire(self, going: Indices, done: Indices) -> None:
+    def remove_finished(self, going: Indices, done: Indices) -> None:
         self.result.assign(self.particles.number[done], self.particles.select(done))
         self.particles = self.particles.select(going)
         self.tau, self.start, self.end = self.tau[going], self.start[going], self.end[going]
         self.noise_sum, self.noise_variance = self.noise_sum[going], self.noise_variance[going]
 
 
-def adaptive_pair(fine: OpenStep, coarse: OpenStep, draw: Draw) -> int:
+def adaptive_pair(fine: PendingStep, coarse: PendingStep, draw: Draw) -> int:
     """Move both paths to the final time, and return the number of particle steps taken."""
 
-    def share(some: Some, length: Floats) -> None:
-        noise = draw(fine.particles.number[some])
-        unfolded = noise * fine.particles.sign[some] if fine.particles.frame == "folded" else noise
+    def share(selected: Selection, length: Floats) -> None:
+        noise = draw(fine.particles.number[selected])
+        unfolded = (
+            noise * fine.particles.sign[selected] if fine.particles.frame == "folded" else noise
+        )
         # Each path weights with its own τ, or the coarse path would change its law.
-        fine.gather(some, length, noise, fine.tau[some])
-        coarse.gather(some, length, unfolded, coarse.tau[some])
+        fine.add_noise(selected, length, noise, fine.tau[selected])
+        coarse.add_noise(selected, length, unfolded, coarse.tau[selected])
 
-    def margin(some: Some) -> Floats:
-        fine_step = fine.end[some] - fine.start[some]
-        return SLIVER * np.minimum(fine_step, coarse.end[some] - coarse.start[some])
+    def margin(selected: Selection) -> Floats:
+        fine_step = fine.end[selected] - fine.start[selected]
+        return TIME_TOLERANCE * np.minimum(fine_step, coarse.end[selected] - coarse.start[selected])
 
     while fine.start.size:
         # Coarse steps that end inside this fine step come first.
@@ -95,6 +97,6 @@ def adaptive_pair(fine: OpenStep, coarse: OpenStep, draw: Draw) -> int:
 
         going, done = split_finished(fine.start, fine.rule.duration)
         if done.size:
-            fine.retire(going, done)
-            coarse.retire(going, done)
+            fine.remove_finished(going, done)
+            coarse.remove_finished(going, done)
     return fine.work + coarse.work

@@ -76,24 +76,28 @@ class MassParticles(Particles):
         decay, deposition = self.scenario.decay_rate, self.scenario.deposition_rate
         if not (decay or deposition or self.edges):
             return
-        who = slice(None) if self.number.size == self.mass.size else self.number
-        kept, lived = _survival(decay, h)
+        index = slice(None) if self.number.size == self.mass.size else self.number
+        kept, airborne_time = _survival(decay, h)
         if deposition:
             low = (self.height < self.scenario.deposition_height).astype(float)
-            kept_low, lived_low = _survival(decay + deposition, h)
-            self.deposited[who] += low * (deposition * lived_low) * self.mass[who]
+            kept_low, airborne_time_low = _survival(decay + deposition, h)
+            self.deposited[index] += low * (deposition * airborne_time_low) * self.mass[index]
             kept = kept + low * (kept_low - kept)
-            lived = lived + low * (lived_low - lived) if self.edges else lived
+            airborne_time = (
+                airborne_time + low * (airborne_time_low - airborne_time)
+                if self.edges
+                else airborne_time
+            )
         if self.edges:
-            self._expose(self.mass[who] * lived, who)
-        self.mass[who] *= kept
+            self._add_exposure(self.mass[index] * airborne_time, index)
+        self.mass[index] *= kept
 
-    def _expose(self, mass_time: Floats, who: slice | Indices) -> None:
+    def _add_exposure(self, mass_time: Floats, index: slice | Indices) -> None:
         bottom, top, bins = self.edges[0], self.edges[-1], len(self.exposure)
         if bins == 1:
             below_top = self.height < top if top < self.profile.depth else True
             mass_time *= (self.height >= bottom) & below_top
-            self.exposure[0, who] += mass_time
+            self.exposure[0, index] += mass_time
         else:  # equal bins over the whole layer, of which the top one owns the lid
             row = np.minimum((self.height * (bins / top)).astype(np.intp), bins - 1)
             np.add.at(self.exposure.reshape(-1), row * self.mass.size + self.number, mass_time)

@@ -11,7 +11,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model import Floats, Indices, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
 from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
-from mlmc_ref.stepping.adaptive_coupling import OpenStep, adaptive_pair
+from mlmc_ref.stepping.adaptive_coupling import PendingStep, adaptive_pair
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Frame, Particles
 from mlmc_ref.stepping.processes import MassParticles
@@ -125,7 +125,7 @@ class Stepper:
                 self.coupled_step(fine, coarse, h, first, second)
             work = (steps + steps // 2) * fine.height.size
         else:
-            work = adaptive_pair(*self.open_steps(fine, coarse, steps), noise.draw)
+            work = adaptive_pair(*self.pending_steps(fine, coarse, steps), noise.draw)
         fine.require_finite()
         coarse.require_finite()
         return work
@@ -135,10 +135,10 @@ class Stepper:
     ) -> None:
         coupling.coupled_step(self.integrator, fine, coarse, h, first, second)
 
-    def open_steps(
+    def pending_steps(
         self, fine: Particles, coarse: Particles, steps: int
-    ) -> tuple[OpenStep, OpenStep]:
+    ) -> tuple[PendingStep, PendingStep]:
         return (
-            OpenStep(self.integrator, fine, self.step_rule(steps)),
-            OpenStep(self.integrator, coarse, self.step_rule(steps // 2)),
+            PendingStep(self.integrator, fine, self.step_rule(steps)),
+            PendingStep(self.integrator, coarse, self.step_rule(steps // 2)),
         )

@@ -40,25 +40,25 @@ def test_a_constant_converges_at_once(estimator):
     assert "same value" in result.warnings[0]
 
 
-def readings(*means, error=0.0):
+def estimates(*means, error=0.0):
     return {40 << i: Estimate(np.array([abs(m)]), np.array([error])) for i, m in enumerate(means)}
 
 
 def test_bias_bound_is_the_tail_of_a_first_order_series():
-    assert time_step_bias(readings(8, 4, 2), 160) == pytest.approx(2)
-    assert time_step_bias(readings(8, 4, 2), 640) == pytest.approx(0.5)
-    assert time_step_bias(readings(8, 4, 2), 40) == pytest.approx(8)
+    assert time_step_bias(estimates(8, 4, 2), 160) == pytest.approx(2)
+    assert time_step_bias(estimates(8, 4, 2), 640) == pytest.approx(0.5)
+    assert time_step_bias(estimates(8, 4, 2), 40) == pytest.approx(8)
 
 
 def test_bias_bound_survives_a_level_mean_of_zero():
     # Y = h - h² vanishes at h = 1, where the remaining bias is 1 - 1/3.
-    assert time_step_bias(readings(2 - 4, 0), 80) == pytest.approx(2 / 3)
+    assert time_step_bias(estimates(2 - 4, 0), 80) == pytest.approx(2 / 3)
 
 
 def test_bias_bound_ignores_a_level_lost_in_noise_and_slows_for_a_slow_series():
-    noisy = readings(8, 4) | {160: Estimate(np.array([90.0]), np.array([50.0]))}
+    noisy = estimates(8, 4) | {160: Estimate(np.array([90.0]), np.array([50.0]))}
     assert time_step_bias(noisy, 160) == pytest.approx(2)
-    assert time_step_bias(readings(2, 2**0.5, 1), 160) == pytest.approx(1 / (2**0.5 - 1))
+    assert time_step_bias(estimates(2, 2**0.5, 1), 160) == pytest.approx(1 / (2**0.5 - 1))
 
 
 def test_samples_are_optimal_and_respect_what_is_in_hand():

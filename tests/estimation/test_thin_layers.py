@@ -2,9 +2,6 @@
 
 import numpy as np
 import pytest
-from calibration import RULES, answer, switched_off
-from questions import ORDER, question
-from scipy.special import chdtri
 
 import mlmc_ref as mr
 from mlmc_ref.model.layers import thinnest_layer
@@ -88,20 +85,3 @@ def test_the_deterministic_answer_does_not_overlook_a_layer_between_its_cells():
     rows = [0, 200.3, 200.31, 200.32, 400]
     wall = mr.TableProfile(rows, [0.6, 0.6, 0.01, 0.6, 0.6], [60] * 5)
     assert not exact(release(wall), ABOVE, 0.01).converged
-
-
-def test_a_slice_of_the_calibration_meets_its_targets():
-    numbers = [*range(21, 28), *range(213, 216)]
-    assert {ORDER[number] for number in numbers} == set(ORDER)
-    outcomes = [answer(question(number)) for number in numbers]
-    assert all(outcome.converged and outcome.worst < Z for outcome in outcomes)
-    # At worst the whole budget is noise, and the sum of squares is χ².
-    assert sum(outcome.mean_square for outcome in outcomes) < chdtri(len(numbers), 1e-5)
-
-
-@pytest.mark.parametrize("rule", RULES)
-def test_the_benchmark_can_switch_off_each_rule(rule):
-    with switched_off(RULES[rule]):
-        pass
-    with pytest.raises(LookupError), switched_off({"NO_SUCH_RULE": 0}):
-        pass

@@ -52,7 +52,7 @@ def test_any_executor_and_any_order_give_the_same_result(estimator):
 
 
 def test_processes_give_the_same_result_even_for_a_lambda(monkeypatch):
-    monkeypatch.setattr(pool, "WORTH_A_POOL", 0)
+    monkeypatch.setattr(pool, "LEAST_POOL_WORK", 0)
     quantity = mr.FinalState(lambda z, u: z * u)
     for plan in ({"tolerance": 0.5}, {"steps": 5, "particles": 2}):
         assert mr.run(None, quantity, seed=1, workers=3, **plan) == mr.run(
@@ -122,7 +122,7 @@ def test_dask_refuses_another_version_and_survives_its_scheduler(dask, monkeypat
 
 
 def test_parcels_of_many_batches_give_the_same_result(monkeypatch):
-    monkeypatch.setattr(execution, "FEWEST_PARCELS", 2)
+    monkeypatch.setattr(execution, "FEWEST_TASKS", 2)
     submitted = []
 
     class Counting(ThreadPoolExecutor):
@@ -156,7 +156,7 @@ def test_a_checkpoint_in_use_is_refused_to_a_second_run(tmp_path):
         {"steps": 1_000_000, "particles": 1000},
         {"steps": 1_000_000, "particles": 1024, "estimator": "mlqmc"},
         {"steps": 500_000, "particles": 1000, "integrator": "gl", "adaptive_height": 10},
-        {"scenario": mr.Scenario(mr.HomogeneousProfile(tau=1), duration=4e5)},  # in the scouting
+        {"scenario": mr.Scenario(mr.HomogeneousProfile(tau=1), duration=4e5)},  # in the trial paths
     ],
 )
 def test_the_time_limit_stops_a_path_midway(options, monkeypatch):

@@ -103,7 +103,7 @@ JOBS = [
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
         for name in SITE_PROFILES
     ),
-    *_each("carried-paths", losses.carried_paths, *EVERY, area="processes"),
+    *_each("carried-paths", losses.paths_with_mass, *EVERY, area="processes"),
     *_each("losses", losses.balances, *ONE_OF_A_KIND, area="processes"),
     *(
         Job("steady-profile", case, partial(laws.steady_profile, case=case), "processes", scheme)
@@ -116,7 +116,7 @@ JOBS = [
     *_each("fallout-variance", laws.variance_decay, BAOAB, area="processes"),
     *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
     Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),
-    *_each("bound-evidence", bounds.evidence, BAOAB, BAOAB_W, area="errors"),
+    *_each("bound-evidence", bounds.bias_precision, BAOAB, BAOAB_W, area="errors"),
     Job("error-unseen", "", parts.unseen_outcomes, "errors"),
     *_each_estimator("audit", bookkeeping.audited_runs),
     Job(
@@ -127,8 +127,8 @@ JOBS = [
         ADAPTIVE[1],
     ),
     Job("audit-studies", "", bookkeeping.audited_studies, "errors"),
-    Job("audit-mishaps", "", bookkeeping.audited_mishaps, "errors"),
-    Job("front-door", "", bookkeeping.front_door, "errors"),
+    Job("audit-mishaps", "", bookkeeping.audited_failures, "errors"),
+    Job("front-door", "", bookkeeping.public_run, "errors"),
     *_each_estimator("error-sampling", parts.scatter),
     *_each_estimator("error-bias", parts.true_bias),
     *_each_estimator("error-smoothing", parts.true_smoothing),

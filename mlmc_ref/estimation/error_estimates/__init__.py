@@ -1,1 +1,1 @@
-"""Bounding errors: sampling, time step and smoothing, from the samples in hand."""
+"""The three parts of the error, from the samples in hand: sampling, time step and smoothing."""

@@ -1,4 +1,4 @@
-"""The time-step error, extrapolated from the means of the pairs."""
+"""The time-step bias, extrapolated from the means of the levels of pairs."""
 
 import numpy as np
 
@@ -11,16 +11,16 @@ SLOWEST_ORDER = 0.5
 """No scheme has been seen to converge more slowly, even before its steps resolve τ."""
 FASTEST_FALL = {SLOWEST_ORDER: 2, 1: 3, 2: 6}
 """From one level to the next, by order. A faster fall is put down to a change of sign."""
-FARTHEST_REACH = {1: 8, 2: 2}
-"""How far the finest level may be beyond the pairs measured, by order."""
-CLEAR_FOR_ORDER, CLEAR_FOR_SIZE = 3, 4
-"""Standard errors by which a mean must stand clear of zero to set the order, or raise the bound."""
-EVIDENCE_SHARE = 0.2
-"""The noise allowed in the bound, as a fraction of the tolerance."""
+MOST_EXTRAPOLATION = {1: 8, 2: 2}
+"""How many times finer than the pairs measured the finest level may be, by order."""
+SIGNIFICANT_FOR_ORDER, SIGNIFICANT_FOR_BOUND = 3, 4
+"""Standard errors by which a mean must differ from zero to set the order, or raise the bound."""
+BIAS_NOISE_SHARE = 0.2
+"""The sampling noise allowed in the bias estimate, as a fraction of the tolerance."""
 
 
-def trusted_order(samples: Samples) -> float:
-    """The highest weak order that the bound may rely on."""
+def assumed_order(samples: Samples) -> float:
+    """The highest weak order that the bias estimate may rely on."""
     stepper, rough = samples.sampler.stepper, samples.scales.roughness
     if samples.method.tolerance is None:  # a fixed plan cannot look at finer levels to make sure
         return SLOWEST_ORDER if rough else 1
@@ -34,37 +34,40 @@ def time_step_bias(pairs: dict[int, Estimate], finest: int, order: float = 1) ->
     measurement overrules this only as far as its error allows, so a mean lost in noise changes
     nothing, and one that passes through zero does not hide the levels after it.
     """
-    shrink = 0.5 ** weak_order(pairs, order)
+    shrink = 0.5 ** observed_order(pairs, order)
     steps = min(pairs)
-    size, error = pairs[steps]
-    bound, certain = size + error, np.maximum(size - error, 0)
-    total = bound * (steps > finest)
+    mean, error = pairs[steps]
+    upper, lower = mean + error, np.maximum(mean - error, 0)
+    total = upper if steps > finest else np.zeros_like(upper)
     while steps < max(finest, *pairs):
-        steps, bound, certain = 2 * steps, bound * shrink, certain / FASTEST_FALL[order]
+        steps, upper, lower = 2 * steps, upper * shrink, lower / FASTEST_FALL[order]
         if steps in pairs:
-            size, error = pairs[steps]
-            telling = (error < 2 * bound) | (size > CLEAR_FOR_SIZE * error)
-            certain = np.maximum(certain, np.where(telling, size - error, 0))
-            bound = np.maximum(np.minimum(bound, size + error), certain)
-        total += bound * (steps > finest)
-    return np.asarray(total + bound * shrink / (1 - shrink))
+            mean, error = pairs[steps]
+            informative = (error < 2 * upper) | (mean > SIGNIFICANT_FOR_BOUND * error)
+            lower = np.maximum(lower, np.where(informative, mean - error, 0))
+            upper = np.maximum(np.minimum(upper, mean + error), lower)
+        if steps > finest:
+            total = total + upper
+    return np.asarray(total + upper * shrink / (1 - shrink))
 
 
-def weak_order(pairs: dict[int, Estimate], highest: float) -> Floats:
-    """`highest`, unless the finest two neighbouring levels that stand clear of noise show less."""
-    order = np.full(next(iter(pairs.values())).size.shape, float(highest))
+def observed_order(pairs: dict[int, Estimate], highest: float) -> Floats:
+    """`highest`, unless the finest two neighbouring levels with significant means show less."""
+    order = np.full(next(iter(pairs.values())).magnitude.shape, float(highest))
     for steps, coarse in pairs.items():
         if fine := pairs.get(2 * steps):
-            clear = np.all([size > CLEAR_FOR_ORDER * error for size, error in (coarse, fine)], 0)
-            ratio = (coarse.size + coarse.error)[clear] / (fine.size - fine.error)[clear]
-            order[clear] = np.log2(ratio).clip(SLOWEST_ORDER, highest)
+            both = np.all([mean > SIGNIFICANT_FOR_ORDER * e for mean, e in (coarse, fine)], axis=0)
+            ratio = (coarse.magnitude + coarse.error)[both] / (fine.magnitude - fine.error)[both]
+            order[both] = np.log2(ratio).clip(SLOWEST_ORDER, highest)
     return order
 
 
-def evidence(samples: Samples, level_range: LevelRange, tolerance: float) -> dict[Level, float]:
-    """The pairs that must vouch for the bias of `level_range`, and the error that each may have."""
-    coarsest, order = samples.scales.coarsest_steps, int(trusted_order(samples))
-    upper = max(level_range.finest // FARTHEST_REACH[order], PILOT_REFINEMENT * coarsest)
-    allowed = EVIDENCE_SHARE * tolerance * (2**order - 1)
-    pairs = LevelRange(coarsest, upper, level_range.width).levels[1:]
-    return {pair: allowed * (level_range.finest / pair.steps) ** order for pair in pairs}
+def required_precision(
+    samples: Samples, finest: int, width: float | None, tolerance: float
+) -> dict[Level, float]:
+    """The pairs that must measure the bias at `finest` steps, and the error that each may have."""
+    coarsest, order = samples.scales.coarsest_steps, int(assumed_order(samples))
+    last = max(finest // MOST_EXTRAPOLATION[order], PILOT_REFINEMENT * coarsest)
+    allowed = BIAS_NOISE_SHARE * tolerance * (2**order - 1)
+    pairs = LevelRange(coarsest, last, width).levels[1:]
+    return {pair: allowed * (finest / pair.steps) ** order for pair in pairs}

@@ -1,4 +1,4 @@
-"""The whole error of a sum of levels, and the sum that the samples in hand make best."""
+"""The total error of a sum of levels, and the sum for which it is least."""
 
 import math
 from collections.abc import Iterator
@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.estimation.error_estimates.smoothing import smoothing_error
-from mlmc_ref.estimation.error_estimates.time_step import evidence, time_step_bias, trusted_order
+from mlmc_ref.estimation.error_estimates.time_step import (
+    assumed_order,
+    required_precision,
+    time_step_bias,
+)
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.model import Floats
@@ -31,27 +35,25 @@ class ErrorEstimate(NamedTuple):
         return math.inf if self.total is None else float(self.total.max())
 
     def within(self, tolerance: float, samples: Samples) -> bool:
-        """A small bound counts only if it rests on pairs that were measured well enough."""
+        """A small bias estimate counts only if it rests on pairs that were measured well enough."""
+        _, finest, width = self.level_range
         return self.largest <= tolerance and all(
             samples.usable(pair) and samples.estimate(pair).error.max() <= allowed
-            for pair, allowed in evidence(samples, self.level_range, tolerance).items()
+            for pair, allowed in required_precision(samples, finest, width, tolerance).items()
         )
 
 
 def estimate_error(samples: Samples, level_range: LevelRange) -> ErrorEstimate:
-    sampling = np.sqrt(
-        np.sum([samples.estimate(level).error ** 2 for level in level_range.levels], axis=0)
-    )
-    pairs = {pair.steps: samples.estimate(pair) for pair in samples.levels(True, level_range.width)}
-    order = trusted_order(samples)
-    time_step = time_step_bias(pairs, level_range.finest, order) if len(pairs) > 1 else None
-    return ErrorEstimate(
-        level_range, sampling, time_step, smoothing_error(samples, level_range.width)
-    )
+    _, finest, width = level_range
+    variances = [samples.estimate(level).error ** 2 for level in level_range.levels]
+    sampling = np.sqrt(np.sum(variances, axis=0))
+    pairs = {pair.steps: samples.estimate(pair) for pair in samples.pair_levels(width)}
+    time_step = time_step_bias(pairs, finest, assumed_order(samples)) if len(pairs) > 1 else None
+    return ErrorEstimate(level_range, sampling, time_step, smoothing_error(samples, width))
 
 
 def best_error_estimate(samples: Samples, tolerance: float | None) -> ErrorEstimate | None:
-    """Of all sums, preferring one within the tolerance. With none, that of the longest sum."""
+    """The least of all sums, preferring one within the tolerance. A fixed plan sums all levels."""
     errors = [estimate_error(samples, level_range) for level_range in level_ranges(samples)]
     if tolerance is None:
         return max(errors, key=lambda error: error.level_range.finest, default=None)
@@ -62,6 +64,8 @@ def level_ranges(samples: Samples) -> Iterator[LevelRange]:
     """Every sum of levels that the samples allow."""
     singles = (level for level in samples.statistics if not level.coupled and samples.usable(level))
     for base, _, width in sorted(singles, key=lambda level: (level.steps, level.width or 0)):
-        yield LevelRange(base, finest := base, width)
-        while not samples.single_level and samples.usable(Level(finest := 2 * finest, True, width)):
+        finest = base
+        yield LevelRange(base, finest, width)
+        while samples.is_multilevel and samples.usable(Level(2 * finest, True, width)):
+            finest *= 2
             yield LevelRange(base, finest, width)

@@ -1,1 +1,1 @@
-"""Choosing the next samples: where to start, the cheapest plan, and its next round."""
+"""Choosing the next samples: the first level, the optimal allocation, and its next round."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.errors import Stop
+from mlmc_ref.errors import UnresolvedLayer
 from mlmc_ref.estimation.levels import LevelRange
 from mlmc_ref.estimation.sampling.coarsest_level import (
     FEWEST_STEPS,
@@ -34,8 +34,8 @@ SAFE_MASS = 1e-4
 """A fraction of the release that is taken not to matter to a function of unknown scale."""
 NOTICEABLE_MASS = 0.02
 """Where there is no tolerance, a layer that could misplace this much of the release is named."""
-MOST_REFINEMENT = 1024
-"""A layer that needs steps this many times shorter than a run would otherwise take is too dear."""
+MOST_LAYER_REFINEMENT = 1024
+"""A layer that needs steps this many times shorter than a run would otherwise take is refused."""
 WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
 """The paper's width is a tenth of the depth. A bin or a plume that it would blur gets less."""
 NARROWEST = 1e-6
@@ -50,14 +50,14 @@ def initialise(source: SampleSource, tolerance: float) -> None:
     usual = max(
         first_trial_steps(stepper), round_up_steps(scenario.duration / scenario.survey.usual_tau)
     )
-    if cause and steps > min(MOST_REFINEMENT * usual, stepper.most_steps / PILOT_REFINEMENT):
+    if cause and steps > min(MOST_LAYER_REFINEMENT * usual, stepper.most_steps / PILOT_REFINEMENT):
         need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
-        raise Stop(
-            f"{cause}; to resolve that, a path needs {need}, which is too dear. "
+        raise UnresolvedLayer(
+            f"{cause}; to resolve that, a path needs {need}, which is too expensive. "
             "Make it less abrupt, or choose the steps yourself"
         )
     if state.scales is None:
-        scales = select_coarsest_level(stepper, source.sampler.seed, steps, source.cutoff_time)
+        scales = select_coarsest_level(stepper, source.sampler.seed, steps, source.stop_time)
         state.width = initial_width(quantity, scenario.depth, scales.spread)
         state.scales = scales
     if steps > state.scales.coarsest_steps:  # in a checkpoint from a looser tolerance
@@ -65,7 +65,7 @@ def initialise(source: SampleSource, tolerance: float) -> None:
 
 
 def limiting_layer(sampler: Sampler, tolerance: float) -> str | None:
-    """Why a run that fell short was dear, if a layer is much of the reason."""
+    """Why a run that fell short was expensive, if a layer is much of the reason."""
     return _steps_needed(sampler, max(NOTICEABLE_MASS, _negligible_mass(sampler, tolerance)))[1]
 
 
@@ -108,7 +108,7 @@ def fixed_round(source: SampleSource, steps: int, counts: tuple[int, ...]) -> Ro
     # One level gains nothing from smoothing, so it is smoothed only if a width was given.
     width = initial_width(sampler.quantity, stepper.scenario.depth, None)
     if len(counts) > 1 and may_choose_width(sampler.quantity) and not state.statistics:
-        scales = select_coarsest_level(stepper, sampler.seed, deadline=source.cutoff_time)
+        scales = select_coarsest_level(stepper, sampler.seed, deadline=source.stop_time)
         state.width = initial_width(sampler.quantity, stepper.scenario.depth, scales.spread)
         state.scales = replace(scales, coarsest_steps=steps)
     levels = LevelRange(steps, steps << (len(counts) - 1), width or state.width).levels

@@ -1,4 +1,4 @@
-"""From a plan, which rests on noisy numbers, to the part of it that is safe to draw now."""
+"""From an allocation, which rests on noisy numbers, to the part of it that is safe to draw now."""
 
 import math
 
@@ -10,53 +10,54 @@ from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.estimation.sampling.source import Round
 from mlmc_ref.estimation.sampling.state import SampleTarget
 
-AIM = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
-"""Plans aim below the tolerance, since the error's own estimate is uncertain.
+SAFETY_FACTOR = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
+"""Runs aim at this share of the tolerance, since the error's own estimate is uncertain.
 
 The error bars of Sobol points are already widened for that.
 """
-LOOK_AHEAD = 30
-"""A plan is for at most this gain in error, so that the estimate is useful all the way."""
-GROWTH = 3
-"""A round multiplies a term's samples by at most this, so that a wrong plan wastes little."""
-STRIDE = 8
-"""A level this many times finer than any pair measured is a guess, and dear, so it has to wait."""
+MOST_ERROR_REDUCTION = 30
+"""An allocation aims no lower than the error over this, so the estimate is useful all the way."""
+MOST_GROWTH = 3
+"""A round multiplies a level's samples by at most this, so a wrong allocation wastes little."""
+MOST_REFINEMENT = 8
+"""A level this many times finer than any pair measured is an expensive guess, and has to wait."""
 MAX_POINTS = 1 << 18
 """Per scrambling. Every worker that shares a longer sequence has to skip through all of it."""
 
 
-def goal(samples: Samples, tolerance: float) -> float:
-    return AIM[samples.method.estimator] * tolerance
+def final_target_error(samples: Samples, tolerance: float) -> float:
+    return SAFETY_FACTOR[samples.method.estimator] * tolerance
 
 
-def next_aim(samples: Samples, error: ErrorEstimate | None, tolerance: float) -> float:
-    reachable = error.largest / LOOK_AHEAD if error and error.largest < math.inf else 0
-    return max(goal(samples, tolerance), reachable)
+def next_target_error(samples: Samples, error: ErrorEstimate | None, tolerance: float) -> float:
+    final = final_target_error(samples, tolerance)
+    if error is None or error.largest == math.inf:
+        return final
+    return max(final, error.largest / MOST_ERROR_REDUCTION)
 
 
-def next_round(samples: Samples, allocation: Allocation, still_to_gain: float = 1.0) -> Round:
-    """`still_to_gain` is the factor between the plan's aim and the goal."""
-    reach = (
-        STRIDE
-        * (samples.levels(True, allocation.level_range.width) or allocation.level_range.levels)[
-            -1
-        ].steps
-    )
-    short = [t for t, n in allocation.counts.items() if n > samples.count(t) and t.steps <= reach]
+def next_round(
+    samples: Samples, allocation: Allocation, target_error: float, tolerance: float
+) -> Round:
+    level_range = allocation.level_range
+    finest_measured = (samples.pair_levels(level_range.width) or level_range.levels)[-1].steps
+    unfinished = [
+        level
+        for level, count in allocation.counts.items()
+        if count > samples.count(level) and level.steps <= MOST_REFINEMENT * finest_measured
+    ]
     # The base goes first, so that there is soon an estimate. Short batches fill the last gaps.
-    short.sort(key=lambda level: (level.coupled, -level.steps))
-    targets = {level: _target(samples, level, allocation.counts[level]) for level in short}
-    return Round(targets, (samples.work + allocation.remaining_work) * still_to_gain**2)
+    unfinished.sort(key=lambda level: (level.coupled, -level.steps))
+    targets = {level: _target(samples, level, allocation.counts[level]) for level in unfinished}
+    reduction_left = target_error / final_target_error(samples, tolerance)
+    return Round(targets, (samples.work + allocation.remaining_work) * reduction_left**2)
 
 
-def _target(samples: Samples, level: Level, planned: int) -> SampleTarget:
-    # A level beyond the pilot's starts small, since the plan may yet turn away from it.
-    first = (
-        PILOT_SAMPLES
-        if level.steps <= PILOT_REFINEMENT * samples.scales.coarsest_steps
-        else FEWEST_SAMPLES
-    )
-    wanted = min(planned, max(GROWTH * samples.count(level), first))
+def _target(samples: Samples, level: Level, allocated: int) -> SampleTarget:
+    # A level beyond the pilot's starts small, since the allocation may yet turn away from it.
+    in_pilot = level.steps <= PILOT_REFINEMENT * samples.scales.coarsest_steps
+    first = PILOT_SAMPLES if in_pilot else FEWEST_SAMPLES
+    wanted = min(allocated, max(MOST_GROWTH * samples.count(level), first))
     if not samples.sampler.quasi:
         return SampleTarget(1, wanted)
     # More points beat more scramblings, but come only in doublings.

@@ -1,1 +1,1 @@
-"""Drawing samples: noise, batches, where they run, and the ledger that adds them up."""
+"""Drawing samples: noise, batches, where they run, and the run's state that adds them up."""

@@ -1,4 +1,4 @@
-"""A first few paths, to learn the plume's scales before any level is chosen.
+"""A few trial paths, which give the plume's scales and so the coarsest level.
 
 A fixed plan takes its smoothing width from these, so their bits are promised too.
 """

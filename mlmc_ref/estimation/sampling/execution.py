@@ -11,13 +11,13 @@ from mlmc_ref.estimation.sampling.noise import check_time
 from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, Sampler
 from mlmc_ref.estimation.sampling.state import RunState
 
-IN_FLIGHT = 4096
-"""The most parcels that are submitted but not yet recorded: a few for each of 1,000 workers."""
-PARCEL_WORK = 1e8
+MOST_PENDING_TASKS = 4096
+"""The most tasks that are submitted but not yet recorded: a few for each of 1,000 workers."""
+MOST_TASK_WORK = 1e8
 """The most particle steps in one task. A cluster spends milliseconds on each, whatever its size."""
-FEWEST_PARCELS = 512
+FEWEST_TASKS = 512
 """A round is cut into this many, if it has as many batches, so that all workers end together."""
-GLANCE_SECONDS = 0.2
+POLL_SECONDS = 0.2
 """How often a driver that is waiting looks at the clock."""
 
 
@@ -31,21 +31,25 @@ def run_batches(
             yield
         return
 
-    parcels = _parcels(state)
+    tasks = _tasks(state)
     waiting: deque[tuple[list[Batch], Future[list[BatchResult]]]] = deque()
     try:
-        upcoming = next(parcels, None)
+        upcoming = next(tasks, None)
         while upcoming or waiting:
-            if upcoming and len(waiting) < IN_FLIGHT and not (waiting and waiting[0][1].done()):
-                waiting.append((upcoming, executor.submit(run_parcel, sampler, upcoming, deadline)))
-                upcoming = next(parcels, None)
+            if (
+                upcoming
+                and len(waiting) < MOST_PENDING_TASKS
+                and not (waiting and waiting[0][1].done())
+            ):
+                waiting.append((upcoming, executor.submit(run_task, sampler, upcoming, deadline)))
+                upcoming = next(tasks, None)
                 continue
-            outcomes = _awaited(waiting[0][1], deadline)
-            parcel, _ = waiting.popleft()
-            for batch, outcome in zip(parcel, outcomes, strict=False):
-                state.record(batch, outcome)
+            results = _wait_for(waiting[0][1], deadline)
+            task, _ = waiting.popleft()
+            for batch, result in zip(task, results, strict=False):
+                state.record(batch, result)
                 yield
-            for batch in parcel[len(outcomes) :]:  # meets here whatever stopped the worker
+            for batch in task[len(results) :]:  # meets here whatever stopped the worker
                 state.record(batch, sampler(batch, deadline))
                 yield
     except (BrokenExecutor, CancelledError) as error:
@@ -55,33 +59,33 @@ def run_batches(
             future.cancel()
 
 
-def run_parcel(sampler: Sampler, parcel: list[Batch], deadline: float) -> list[BatchResult]:
-    """The outcomes up to the first batch that fails. Merging them here would change the bits."""
-    outcomes = []
+def run_task(sampler: Sampler, task: list[Batch], deadline: float) -> list[BatchResult]:
+    """The results up to the first batch that fails. Merging them here would change the bits."""
+    results = []
     with suppress(Stop, NonFiniteError):
-        for batch in parcel:
-            outcomes.append(sampler(batch, deadline))
-    return outcomes
+        for batch in task:
+            results.append(sampler(batch, deadline))
+    return results
 
 
-def _parcels(state: RunState) -> Iterator[list[Batch]]:
-    most = min(PARCEL_WORK, state.outstanding_work() / FEWEST_PARCELS)
-    parcel: list[Batch] = []
+def _tasks(state: RunState) -> Iterator[list[Batch]]:
+    most = min(MOST_TASK_WORK, state.outstanding_work() / FEWEST_TASKS)
+    task: list[Batch] = []
     work = 0
     for batch in state.outstanding():
-        parcel.append(batch)
-        work += batch.level.nominal_cost * sum(run.size for run in batch.point_ranges)
+        task.append(batch)
+        work += batch.level.nominal_cost * sum(points.size for points in batch.point_ranges)
         if work >= most:
-            yield parcel
-            parcel, work = [], 0
-    if parcel:
-        yield parcel
+            yield task
+            task, work = [], 0
+    if task:
+        yield task
 
 
-def _awaited(future: Future[list[BatchResult]], deadline: float) -> list[BatchResult]:
+def _wait_for(future: Future[list[BatchResult]], deadline: float) -> list[BatchResult]:
     while True:
         with suppress(TimeoutError):
-            return future.result(GLANCE_SECONDS)
+            return future.result(POLL_SECONDS)
         if future.done():  # the task's own TimeoutError
             return future.result()
-        check_time(deadline + GLANCE_SECONDS)  # a worker needs a moment to send what it has
+        check_time(deadline + POLL_SECONDS)  # a worker needs a moment to send what it has

@@ -35,7 +35,7 @@ class Batch(NamedTuple):
 
 
 class BatchResult(NamedTuple):
-    """Moments with shape (channels, components) for each run, and the particle steps taken."""
+    """Moments with shape (outputs, components) for each range of points, and the steps taken."""
 
     moments: tuple[Moments, ...]
     work: int
@@ -48,22 +48,22 @@ class Sampler:
     seed: int
     quasi: bool = False
     keep_fine: bool = False
-    """Record the fine path's own value, in place of the probes of the smoothing error."""
+    """Record the fine path's own value, in place of its values at other smoothing widths."""
 
     def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
         keep_heap_warm()
         fine, coarse, work = self.final_states(batch.level, TimedNoise(self.noise(batch), deadline))
         chunk = max(64, VALUES_AT_ONCE // self.components)
-        per_run, start = [], 0
-        for run in batch.point_ranges:
-            stop = start + run.size
+        per_range, start = [], 0
+        for points in batch.point_ranges:
+            stop = start + points.size
             parts = (slice(i, min(i + chunk, stop)) for i in range(start, stop, chunk))
             moments = Moments.of(self.outputs(batch.level, fine, coarse, next(parts)))
             for part in parts:
                 moments = moments.merged(Moments.of(self.outputs(batch.level, fine, coarse, part)))
-            per_run.append(moments)
+            per_range.append(moments)
             start = stop
-        return BatchResult(tuple(per_run), work)
+        return BatchResult(tuple(per_range), work)
 
     @property
     def components(self) -> int:
@@ -80,11 +80,12 @@ class Sampler:
         level, scenario = batch.level, self.stepper.scenario
         generator = self.generator(level, 0, batch.number)
         if not self.quasi:
-            return RandomNoise(generator, sum(run.size for run in batch.point_ranges))
+            return RandomNoise(generator, sum(points.size for points in batch.point_ranges))
         from mlmc_ref.estimation.sampling.sobol import SobolNoise  # scipy.stats is slow to import
 
         point_ranges = [
-            (self.generator(level, 1, run.scrambling), *run[1:]) for run in batch.point_ranges
+            (self.generator(level, 1, points.scrambling), *points[1:])
+            for points in batch.point_ranges
         ]
         return SobolNoise(generator, point_ranges, level.steps, scenario.release_is_random)
 
@@ -107,7 +108,7 @@ class Sampler:
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
-        """The values to average, with shape (channels, components, particles)."""
+        """The values to average, with shape (outputs, components, particles)."""
 
         def values(particles: Particles, width: float | None) -> Floats:
             asked = self.quantity
@@ -119,8 +120,8 @@ class Sampler:
         if self.keep_fine:
             return np.stack([value, own])
         if coarse is None and level.width is not None:
-            probes = (2 * level.width, level.width / 2, None)
-            return np.stack([value, *(values(fine, width) - own for width in probes)])
+            widths = (2 * level.width, level.width / 2, None)
+            return np.stack([value, *(values(fine, width) - own for width in widths)])
         return value[None]
 
 

@@ -1,5 +1,6 @@
-"""The samples in hand, as the error bounds and the planner see them."""
+"""The samples in hand, as the error estimates and the planner see them."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -15,10 +16,15 @@ from mlmc_ref.model import Floats, unseen_outcome_size
 
 
 class Estimate(NamedTuple):
-    """The size of a measured mean, and its standard error, for each component."""
+    """The absolute value of a sample mean, and its standard error, for each component."""
 
-    size: Floats
+    magnitude: Floats
     error: Floats
+
+    @property
+    def noise_allowance(self) -> float:
+        """How many standard errors noise alone may well give. The largest of many bins has more."""
+        return 2 + math.sqrt(math.log(self.magnitude.size))
 
 
 @dataclass(frozen=True)
@@ -31,9 +37,9 @@ class Samples:
     """The smoothing width now in use."""
 
     @property
-    def single_level(self) -> bool:
-        """Standard Monte Carlo: pairs only measure the bias, and are not added to the estimate."""
-        return self.method.estimator == "mc"
+    def is_multilevel(self) -> bool:
+        """In standard Monte Carlo, pairs only measure the bias and are no part of the estimate."""
+        return self.method.estimator != "mc"
 
     @property
     def work(self) -> int:
@@ -51,13 +57,21 @@ class Samples:
         return self.statistics[level].samples if level in self.statistics else 0
 
     def usable(self, level: Level) -> bool:
-        """Whether the term has an error bar, and is no coarser than the scouting allows."""
+        """Whether the level has an error bar, and none of its paths is below the coarsest level."""
         statistics = self.statistics.get(level, LevelStatistics())
         independent = len(statistics.scramblings) if self.sampler.quasi else statistics.samples
-        return independent > 1 and level.steps >> level.coupled >= self.scales.coarsest_steps
+        fewest_steps = level.steps // 2 if level.coupled else level.steps
+        return independent > 1 and fewest_steps >= self.scales.coarsest_steps
 
-    def levels(self, coupled: bool, width: float | None) -> list[Level]:
-        """The usable terms of one kind, from coarse to fine."""
+    def single_levels(self, width: float | None) -> list[Level]:
+        """The usable levels of single paths, from coarse to fine."""
+        return self._levels(False, width)
+
+    def pair_levels(self, width: float | None) -> list[Level]:
+        """The usable levels of coupled pairs, from coarse to fine."""
+        return self._levels(True, width)
+
+    def _levels(self, coupled: bool, width: float | None) -> list[Level]:
         alike = (
             level for level in self.statistics if (level.coupled, level.width) == (coupled, width)
         )

@@ -19,14 +19,14 @@ BITS = 30
 
 
 @lru_cache(maxsize=256)
-def _idle(dimensions: int, seed: int) -> list[qmc.Sobol]:
+def _cached_engines(dimensions: int, seed: int) -> list[qmc.Sobol]:
     """A scrambling's engines, where they were left. Scrambling and skipping ahead are both slow."""
     return []
 
 
 def _points(dimensions: int, seed: int, first: int, count: int) -> Floats:
     try:
-        engine = _idle(dimensions, seed).pop()  # so no other thread has it
+        engine = _cached_engines(dimensions, seed).pop()  # so no other thread has it
     except IndexError:
         engine = qmc.Sobol(dimensions, bits=BITS, rng=stream(seed))
     if engine.num_generated > first:
@@ -34,12 +34,12 @@ def _points(dimensions: int, seed: int, first: int, count: int) -> Floats:
     if engine.num_generated < first:
         engine.fast_forward(first - engine.num_generated)
     points = engine.random(count)
-    _idle(dimensions, seed).append(engine)
+    _cached_engines(dimensions, seed).append(engine)
     return points
 
 
 class SobolNoise(RandomNoise):
-    """Noise for runs of points, each given as (its scrambling's generator, first point, count)."""
+    """Noise for ranges of points, each as (its scrambling's generator, first point, count)."""
 
     def __init__(
         self,

@@ -53,10 +53,10 @@ class SampleSource:
         return Samples(self.sampler, self.method, dict(state.statistics), scales, state.width)
 
     @property
-    def cutoff_time(self) -> float:
+    def stop_time(self) -> float:
         """When a path is abandoned."""
         has_estimate = any(
-            self.samples.levels(False, level.width) for level in self.state.statistics
+            self.samples.single_levels(level.width) for level in self.state.statistics
         )
         return self.deadline + (0 if has_estimate else GRACE_SECONDS)
 
@@ -77,11 +77,11 @@ class SampleSource:
         expected = max(round_.expected_work, state.work + state.outstanding_work())
         executor = self.executor(expected - state.work)
         try:
-            with closing(run_batches(self.sampler, state, executor, self.cutoff_time)) as recorded:
+            with closing(run_batches(self.sampler, state, executor, self.stop_time)) as recorded:
                 for _ in recorded:
                     self.after_batch(state.work, expected)
                     if self.deadline < math.inf and state.outstanding_work():
-                        check_time(self.cutoff_time)
+                        check_time(self.stop_time)
         except NonFiniteError:
             if not self._abandon_unstable_level():
                 raise
@@ -90,17 +90,17 @@ class SampleSource:
     def _check_work(self, expected: float) -> None:
         limit = self.method.max_work
         # With a time limit, the user has asked for the best that the time allows.
-        patience = min(
+        work_before_giving_up = min(
             LIMIT_SHARE * limit, GIVE_UP_AFTER if self.deadline == math.inf else math.inf
         )
-        if expected > limit and self.state.work > patience and self.state.statistics:
+        if expected > limit and self.state.work > work_before_giving_up and self.state.statistics:
             raise Stop(
                 f"the tolerance needs about {expected:.1e} particle steps, over the "
                 f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
             )
 
     def _abandon_unstable_level(self) -> bool:
-        """Go on with finer levels after a rare blow-up that the scouting missed."""
+        """Go on with finer levels after a rare blow-up that the trial paths missed."""
         state, failed = self.state, next(self.state.outstanding()).level
         coarsest = failed.steps if failed.coupled else 2 * failed.steps
         finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REFINEMENT)

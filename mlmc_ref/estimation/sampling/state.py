@@ -16,7 +16,7 @@ from mlmc_ref.model import Floats
 
 
 class SampleTarget(NamedTuple):
-    """How many samples a term is to have. Pseudo-random samples form one scrambling."""
+    """How many samples a level is to have. Pseudo-random samples form one scrambling."""
 
     scramblings: int
     points: int
@@ -33,20 +33,22 @@ class SampleTarget(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LevelStatistics:
-    """The samples of one term, with moments kept apart for each scrambling."""
+    """The samples of one level, with moments kept apart for each scrambling."""
 
     scramblings: tuple[Moments, ...] = ()
     batches: int = 0
     work: int = 0
 
-    def plus(self, batch: Batch, outcome: BatchResult) -> "LevelStatistics":
+    def plus(self, batch: Batch, result: BatchResult) -> "LevelStatistics":
         scramblings = list(self.scramblings)
-        for run, moments in zip(batch.point_ranges, outcome.moments, strict=True):
-            if run.scrambling == len(scramblings):
+        for point_range, moments in zip(batch.point_ranges, result.moments, strict=True):
+            if point_range.scrambling == len(scramblings):
                 scramblings.append(moments)
             else:
-                scramblings[run.scrambling] = scramblings[run.scrambling].merged(moments)
-        return LevelStatistics(tuple(scramblings), self.batches + 1, self.work + outcome.work)
+                scramblings[point_range.scrambling] = scramblings[point_range.scrambling].merged(
+                    moments
+                )
+        return LevelStatistics(tuple(scramblings), self.batches + 1, self.work + result.work)
 
     @cached_property
     def moments(self) -> Moments:
@@ -67,7 +69,7 @@ class LevelStatistics:
         return Moments.of(means).standard_error * widening
 
     def batches_to(self, level: Level, target: SampleTarget) -> Iterator[Batch]:
-        """The batches still to run. A tally part of the way there yields the rest of the same."""
+        """The batches still to run. Part of the way there, it yields the rest of the same ones."""
         point_ranges: list[PointRange] = []
         number, room = self.batches, level.batch_size
         for scrambling in range(target.scramblings):
@@ -104,9 +106,9 @@ class RunState:
     def statistics_of(self, level: Level) -> LevelStatistics:
         return self.statistics.get(level, LevelStatistics())
 
-    def record(self, batch: Batch, outcome: BatchResult) -> None:
+    def record(self, batch: Batch, result: BatchResult) -> None:
         # One assignment, so Ctrl-C cannot leave a batch half counted.
-        self.statistics[batch.level] = self.statistics_of(batch.level).plus(batch, outcome)
+        self.statistics[batch.level] = self.statistics_of(batch.level).plus(batch, result)
 
     def outstanding(self) -> Iterator[Batch]:
         for level, target in self.targets.items():

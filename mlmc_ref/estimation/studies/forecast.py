@@ -8,7 +8,7 @@ from mlmc_ref.estimation.algorithm import sample_until
 from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning.allocation import Allocation, optimal_allocation
-from mlmc_ref.estimation.planning.rounds import goal, next_round
+from mlmc_ref.estimation.planning.rounds import final_target_error, next_round
 from mlmc_ref.estimation.sampling.sampler import Batch, PointRange, Sampler
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.estimation.sampling.source import Round, SampleSource
@@ -26,13 +26,13 @@ class Plan:
     seconds: float
     """On this machine, with the workers asked for."""
     levels: tuple[tuple[int, int], ...]
-    """The steps and the samples foreseen for each term of the sum."""
+    """The steps and the samples foreseen for each level of the sum."""
     pilot_particle_steps: int
     tolerance: float
     seed: int
 
 
-class _Enough(Exception):
+class _PilotDone(Exception):
     pass
 
 
@@ -40,7 +40,7 @@ class _PilotSource(SampleSource):
     def draw(self, round_: Round) -> Samples:
         enough = max(PILOT_WORK[0], min(PILOT_SHARE * round_.expected_work, PILOT_WORK[1]))
         if self.state.work > enough and any(map(self.samples.usable, round_.targets)):
-            raise _Enough
+            raise _PilotDone
         return super().draw(round_)
 
 
@@ -52,8 +52,8 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
         try:
             level_range, remaining = sample_until(tolerance, source), 0.0
             counts = {level: source.samples.count(level) for level in level_range.levels}
-        except _Enough:
-            level_range, counts, remaining = _rest(source, goal(source.samples, tolerance))
+        except _PilotDone:
+            level_range, counts, remaining = _remaining_allocation(source, tolerance)
     except Stop as stop:
         raise InputError(f"this tolerance is out of reach: {stop}") from None
 
@@ -65,13 +65,14 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
     return Plan(work + remaining, seconds, levels, work, tolerance, sampler.seed)
 
 
-def _rest(source: SampleSource, aim: float) -> Allocation:
-    """The plan for all that remains, after any further pilots that it needs."""
-    while not (plan := optimal_allocation(source.samples, aim)).remaining_work:
+def _remaining_allocation(source: SampleSource, tolerance: float) -> Allocation:
+    """The allocation for all that remains, after any further pilots that it needs."""
+    target_error = final_target_error(source.samples, tolerance)
+    while not (allocation := optimal_allocation(source.samples, target_error)).remaining_work:
         if source.state.work > MOST_PILOT_WORK:
             raise Stop("a short pilot cannot show that the time-step error falls fast enough")
-        SampleSource.draw(source, next_round(source.samples, plan))
-    return plan
+        SampleSource.draw(source, next_round(source.samples, allocation, target_error, tolerance))
+    return allocation
 
 
 def _seconds_per_step(sampler: Sampler, level: Level) -> float:

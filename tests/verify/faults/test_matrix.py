@@ -34,7 +34,7 @@ def test_faults_are_caught_by_the_checks_meant_for_them(verify):
         ("straight-glide", "modified-equation/baoab-w", "modified-equation"),
     ],
 )
-def test_a_slip_fails_the_check_of_its_own_part(fault, job, check):
+def test_a_fault_fails_the_check_of_its_own_part(fault, job, check):
     assert check in [f.check for f in suite.run_job(job, 1, fault=fault) if f.verdict == "fail"]
 
 

@@ -16,7 +16,7 @@ from mlmc_verify.truth import closed_forms
 SIGMA, TAU, START = 0.5, 100.0, 0.4
 
 
-def open_air(duration: float) -> Scenario:
+def unbounded(duration: float) -> Scenario:
     """Walls that no particle reaches."""
     return Scenario(HomogeneousProfile(depth=8000.0, sigma=SIGMA, tau=TAU), 4000.0, START, duration)
 
@@ -24,7 +24,7 @@ def open_air(duration: float) -> Scenario:
 def velocity_law(trial: Trial) -> list[Finding]:
     steps, h = 3, 1.2 * TAU
     mean, variance = _velocity_moments(trial, START, SIGMA, TAU, h, steps)
-    (state,) = trial.simulate(open_air(steps * h), Level(steps, False), 200_000)
+    (state,) = trial.simulate(unbounded(steps * h), Level(steps, False), 200_000)
     w = (state.velocity - mean) / math.sqrt(variance)
     # Bounded functions of w, because high powers are too skewed for a normal threshold.
     means = Means.of(
@@ -67,17 +67,17 @@ def coupled_velocity(trial: Trial) -> list[Finding]:
 
 
 def taylor_order(trial: Trial) -> list[Finding]:
-    scenario, ladder = open_air(3 * TAU), [16, 32, 64, 128]
+    scenario, step_counts = unbounded(3 * TAU), [16, 32, 64, 128]
     truth = closed_forms.displacement_mean(START, TAU, scenario.duration) ** 2
     truth += closed_forms.displacement_variance(SIGMA, TAU, scenario.duration)
     errors = []
-    for steps in ladder:
+    for steps in step_counts:
         height = _response(trial, scenario, steps).height
         mean_square = (height[-1, 0] - height[0, 0]) ** 2 + (
             (height[-1, 1:] - height[-1, 0]) ** 2
         ).sum()
         errors.append(abs(mean_square - truth))
-    order = fit_order(ladder, np.array(errors), np.zeros(len(ladder)), FEWEST_SAMPLES)
+    order = fit_order(step_counts, np.array(errors), np.zeros(len(step_counts)), FEWEST_SAMPLES)
     declared = INTEGRATORS[trial.scheme.integrator].homogeneous_weak_order
     claim = f"the mean square displacement tends to Taylor's at order {declared}"
     return [

@@ -12,7 +12,12 @@ from mlmc_verify.checks.scenarios import PAPER, SITE_PROFILES
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import exactly
 from mlmc_verify.trial import Trial
-from mlmc_verify.truth.modified_equation import POWERS, Local, leading_terms, moment_series
+from mlmc_verify.truth.modified_equation import (
+    POWERS,
+    Coefficients,
+    leading_corrections,
+    moment_series,
+)
 
 HEIGHTS = {
     "neutral": (20.0, 100.0, 500.0, 800.0),
@@ -34,9 +39,9 @@ def modified_equation(trial: Trial) -> list[Finding]:
             sigma, tau, gradient = (x[0] for x in scenario.profile.turbulence(np.array([height])))
             time, local = (
                 1 / max(1 / tau, abs(gradient)),
-                Local.at(scenario.profile, height, w * sigma),
+                Coefficients.at(scenario.profile, height, w * sigma),
             )
-            theory = moment_series(local, leading_terms(trial.scheme.integrator, local))
+            theory = moment_series(local, leading_corrections(trial.scheme.integrator, local))
             gap = measured_series(trial, scenario, height, local.u, time / 200) - theory
             units = [[sigma ** (i + j) * time ** (i - n) for n in (1, 2)] for i, j in POWERS]
             residuals[f"{name} at {height:g} m with U = {w:g}σ"] = abs(gap / units).max()

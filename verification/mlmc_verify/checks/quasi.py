@@ -4,7 +4,7 @@ import numpy as np
 
 from mlmc_ref.estimation import Batch, Level, PointRange
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.checks.telescoping import NORMAL, normal_probes
+from mlmc_verify.checks.telescoping import NORMAL, normal_observables
 from mlmc_verify.findings import Finding
 from mlmc_verify.properties.strategies import PathCase, any_profile, for_all, path_cases
 from mlmc_verify.statistics import Means, agreement, student_widening
@@ -19,14 +19,14 @@ def sobol_law(trial: Trial) -> list[Finding]:
         Level(steps, False), 0, tuple(PointRange(k, 0, points) for k in range(scramblings))
     )
     noise = np.array(list(sampler.noise(batch).rows(steps)))
-    probes = normal_probes(noise) | {
+    observables = normal_observables(noise) | {
         f"lag-{k} correlation": noise[k:] * noise[:-k] for k in (1, 2, 5)
     }
     # Only whole scramblings are independent of one another.
     means = Means.of(
-        {n: v.mean(axis=0).reshape(-1, points).mean(axis=1) for n, v in probes.items()}
+        {n: v.mean(axis=0).reshape(-1, points).mean(axis=1) for n, v in observables.items()}
     )
-    widening = student_widening(scramblings, len(probes))
+    widening = student_widening(scramblings, len(observables))
     means = means._replace(error=widening * means.error, samples=points * scramblings)
     claim = "each Sobol path is white noise"
     return [agreement("sobol-law", claim, means, np.append(NORMAL, [0, 0, 0]), 0.02)]

@@ -52,7 +52,7 @@ TABLES: dict[str, dict[str, Any]] = {
 def profile_formulas(trial: Trial) -> list[Finding]:
     residuals = {}
     for case, profile, parameters in profile_cases():
-        height = telling_heights(parameters)
+        height = heights_to_test(parameters)
         got = np.array(trial.engine.turbulence(Scenario(profile, release_height=0), height))
         true = np.array([formulas.turbulence(parameters, z) for z in height.tolist()]).T
         scale = abs(true) + np.outer([0, 0, 1], abs(true[2]).max() / 100 + true[0] / height[-1])
@@ -68,7 +68,7 @@ def density_formulas(trial: Trial) -> list[Finding]:
     residuals = {}
     for case, profile, parameters in profile_cases():
         if "density" in parameters:
-            height = np.setdiff1d(telling_heights(parameters), parameters["height"])
+            height = np.setdiff1d(heights_to_test(parameters), parameters["height"])
             density, gradient = np.array([formulas.density(parameters, z) for z in height]).T
             scenario, still = Scenario(profile, release_height=0), np.zeros_like(height)
             particles = trial.engine.stepper(scenario, trial.scheme).start(height, still)
@@ -106,7 +106,7 @@ def profile_cases() -> Iterator[tuple[str, Profile, formulas.Parameters]]:
     yield "Python functions", custom, {"name": "neutral", **_LAYER, "depth": 300, "cutoff": 7}
 
 
-def telling_heights(parameters: formulas.Parameters) -> Floats:
+def heights_to_test(parameters: formulas.Parameters) -> Floats:
     """All through the layer, and on and to either side of each place where a formula changes."""
     depth, cutoff = parameters["depth"], parameters.get("cutoff", 0)
     changes = [cutoff, depth - cutoff, depth / 10, -parameters.get("obukhov_length", 0)]

@@ -17,10 +17,10 @@ from mlmc_verify.statistics import Means, agreement
 from mlmc_verify.trial import Trial
 
 NORMAL = np.array([0, 1, 0, math.exp(-2)])
-"""The values of `normal_probes` for a standard normal."""
+"""The values of `normal_observables` for a standard normal."""
 
 
-def normal_probes(noise: Floats) -> dict[str, Floats]:
+def normal_observables(noise: Floats) -> dict[str, Floats]:
     return {
         "E[ξ]": noise,
         "E[ξ²]": noise**2,
@@ -29,7 +29,7 @@ def normal_probes(noise: Floats) -> dict[str, Floats]:
     }
 
 
-def plume_probes(state: State) -> dict[str, Floats]:
+def plume_observables(state: State) -> dict[str, Floats]:
     """Functions of about unit spread for a plume some 30 m deep."""
     return {
         "E[z/30 m]": state.height / 30,
@@ -48,7 +48,7 @@ def coarse_noise(trial: Trial) -> list[Finding]:
     sampler = trial.engine.sampler(NEAR_GROUND, trial.scheme, trial.fresh_seed())
     stepper, seen = sampler.stepper, []
 
-    def watched_step(particles: Particles, h: Step, noise: Floats) -> None:
+    def recording_step(particles: Particles, h: Step, noise: Floats) -> None:
         if particles.log is not None:
             seen.append(particles.sign * noise)
         stepper.integrator.step(particles, h, noise)
@@ -58,9 +58,9 @@ def coarse_noise(trial: Trial) -> list[Finding]:
     start = NEAR_GROUND.release(*noise.release())
     fine, coarse = stepper.start(*start), stepper.start(*start)
     coarse.log = []
-    watched = replace(stepper, integrator=replace(stepper.integrator, step=watched_step))
-    watched.pair(fine, coarse, level.steps, noise)
-    means = Means.of(normal_probes(np.concatenate(seen)))
+    recording = replace(stepper, integrator=replace(stepper.integrator, step=recording_step))
+    recording.pair(fine, coarse, level.steps, noise)
+    means = Means.of(normal_observables(np.concatenate(seen)))
     return [agreement("coarse-noise", "the coarse noise is standard normal", means, NORMAL, 0.02)]
 
 
@@ -68,7 +68,7 @@ def coarse_law(trial: Trial) -> list[Finding]:
     steps = coarse_steps(trial)
     _, coarse = trial.simulate(NEAR_GROUND, Level(2 * steps, True), 200_000)
     (fine,) = trial.simulate(NEAR_GROUND, Level(steps, False), 200_000)
-    gap = Means.of(plume_probes(coarse)).minus(Means.of(plume_probes(fine)))
+    gap = Means.of(plume_observables(coarse)).minus(Means.of(plume_observables(fine)))
     claim = "the coarse path has the law of the fine path one level down"
     return [agreement("coarse-law", claim, gap, 0.0, 0.03 * trial.coarseness)]
 

@@ -14,16 +14,17 @@ from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Order, fit_order, order_within
 from mlmc_verify.trial import Trial
 
-LADDER = [80, 160, 320, 640, 1280]
+STEP_COUNTS = [80, 160, 320, 640, 1280]
 
 
 def variance_decay(trial: Trial) -> list[Finding]:
     # SE is near its stability limit at 40 steps; adaptive steps are short where it matters.
     adaptive = trial.scheme.adaptive_height is not None
     factor = 0.5 if adaptive else 2 if trial.scheme.integrator == "se" else 1
-    ladder = [int(factor * steps) for steps in LADDER]
+    step_counts = [int(factor * steps) for steps in STEP_COUNTS]
     pairs = [
-        trial.simulate(PAPER, Level(steps, True), 4096 if adaptive else 16384) for steps in ladder
+        trial.simulate(PAPER, Level(steps, True), 4096 if adaptive else 16384)
+        for steps in step_counts
     ]
     claims: list[tuple[str, str, Quantity, int, tuple[float, ...]]] = [
         ("variance-mean", "h² for the mean height", MeanHeight(), 2, (1,)),
@@ -41,7 +42,7 @@ def variance_decay(trial: Trial) -> list[Finding]:
         order_within(
             check,
             f"Var[Y] ∝ {law}",
-            fit_order(ladder, *_variances(pairs, quantity)),
+            fit_order(step_counts, *_variances(pairs, quantity)),
             (rate, rate),
             rivals,
         )
@@ -51,12 +52,12 @@ def variance_decay(trial: Trial) -> list[Finding]:
 
 def signs_matter(trial: Trial) -> list[Finding]:
     naive = replace(trial.engine, stepper_type=ignoring_signs(trial.engine.stepper_type))
-    ladder, naive_trial = [240, 960], replace(trial, engine=naive)
-    pairs = [naive_trial.simulate(NEAR_GROUND, Level(m, True), 8192) for m in ladder]
+    step_counts, naive_trial = [240, 960], replace(trial, engine=naive)
+    pairs = [naive_trial.simulate(NEAR_GROUND, Level(m, True), 8192) for m in step_counts]
     claim = "with the reflection signs ignored, Var[Y] falls more slowly than h"
     variance, relative_error, count = _variances(pairs, MeanHeight())
     # An inequality needs no extrapolation to h = 0, so the plain slope serves.
-    rate = decay_rate(np.array(ladder, dtype=float), variance, relative_error)
+    rate = decay_rate(np.array(step_counts, dtype=float), variance, relative_error)
     order = Order(*(rate or (math.nan, math.inf)), samples=count)
     return [order_within("variance-naive", claim, order, (-math.inf, 1), (1,))]
 

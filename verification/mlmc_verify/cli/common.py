@@ -15,7 +15,7 @@ from mlmc_ref.estimation import fresh_seed
 from mlmc_ref.io import (
     PathLike,
     begins_with_format,
-    check_apart,
+    check_distinct,
     check_writable,
     same_file,
     to_json,
@@ -87,7 +87,9 @@ class Delivery:
     def __post_init__(self) -> None:
         given = {key: value for key, value in self.options.items() if value}
         named = [(f"--{key.replace('_', '-')}", given[key]) for key in _INPUTS if key in given]
-        check_apart([*self.inputs, *named], {key: given.get(key) for key in (*_SUFFIXES, "plot")})
+        check_distinct(
+            [*self.inputs, *named], {key: given.get(key) for key in (*_SUFFIXES, "plot")}
+        )
         for key in _SUFFIXES.keys() & given:
             check_writable(given[key], (_SUFFIXES[key],))
         if "junit" in given:  # which is what stays if this process is killed

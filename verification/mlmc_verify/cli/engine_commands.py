@@ -12,7 +12,7 @@ import typer
 from mlmc_ref import __version__
 from mlmc_ref.cli import (
     JSON,
-    QUESTION,
+    QUANTITY,
     READING,
     SCENARIO,
     ScenarioFile,
@@ -114,7 +114,7 @@ TARGET = group(
 )
 
 
-@command(app, SCENARIO, READING, QUESTION, TARGET, JSON)
+@command(app, SCENARIO, READING, QUANTITY, TARGET, JSON)
 def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """The deterministic answer, from the Kolmogorov equation."""
     settings = Settings.load(scenario_file, options)

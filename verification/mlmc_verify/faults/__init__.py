@@ -1,1 +1,1 @@
-"""Realistic mistakes and sound variants, each built by replacing one part of the engine."""
+"""Realistic mistakes and sound variants, each made by replacing one part of the engine."""

@@ -1,60 +1,70 @@
 """Mistakes in the coupling of paths and in adaptive steps."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import (
     Noise,
-    OpenStep,
     Particles,
-    Some,
+    PendingStep,
+    Selection,
     Step,
     Stepper,
     StepRule,
     coarse_noise,
     coupling_weight,
 )
+from mlmc_verify.engine import Engine, ignoring_signs
+from mlmc_verify.faults.fault import FaultList, step_of
 
-Weights = dict[str, Floats | float]
-Combine = Callable[[Weights, Floats, Floats], Floats]
+faults = FaultList()
 
 
-def combining(combine: Combine) -> type[Stepper]:
-    """A stepper that forms the coarse noise from the weights on offer and the two fine normals."""
+class Weights(NamedTuple):
+    """The coupling weight, with τ from each place that a code might take it from."""
 
-    class Combining(Stepper):
+    before: Floats | float
+    between: Floats | float
+    coarse: Floats | float
+
+
+def coupled_by(combine: Callable[[Weights, Floats, Floats], Floats]) -> Engine:
+    """An engine that forms the coarse noise from the weights and the two fine normals this way."""
+
+    class OtherCoupling(Stepper):
         def coupled_step(
             self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats
         ) -> None:
-            weights = {
-                "before": coupling_weight(self.integrator, fine, h),
-                "coarse": coupling_weight(self.integrator, coarse, h),
-            }
+            before, at_coarse = (coupling_weight(self.integrator, p, h) for p in (fine, coarse))
             self.integrator.step(fine, h, first)
-            weights["between"], first = (
-                coupling_weight(self.integrator, fine, h),
-                fine.unfolded_noise,
-            )
+            weights = Weights(before, coupling_weight(self.integrator, fine, h), at_coarse)
+            first = fine.unfolded_noise
             self.integrator.step(fine, h, second)
             self.integrator.step(coarse, 2 * h, combine(weights, first, fine.unfolded_noise))
 
-    return Combining
+    return Engine(stepper_type=OtherCoupling)
 
 
-def weight_from(moment: str) -> type[Stepper]:
-    return combining(lambda weights, first, second: coarse_noise(weights[moment], first, second))
+faults.add("signs-ignored", "the coupling ignores the reflection signs", "gl")(
+    ignoring_signs(Stepper)
+)
 
 
+@faults.add(
+    "coarse-sign-ignored", "the coarse noise is not multiplied by the coarse path's own sign", "gl"
+)
 class CoarseSignIgnored(Stepper):
     def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
         coarse.frame = "folded"
         return super().pair(fine, coarse, steps, noise)
 
 
+@faults.add("sign-from-start", "BAOAB's noise takes the sign from the start of the step", "baoab")
+@step_of("baoab")
 def sign_from_start(particles: Particles, h: Step, noise: Floats) -> None:
-    """BAOAB whose noise takes the sign from before the first half drift."""
     start = particles.sign.copy()
     particles.kick(h / 2)
     particles.drift(h / 2)
@@ -65,46 +75,74 @@ def sign_from_start(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
 
 
+@faults.add("late-weight", "the coupling weight takes τ after the first fine step", "baoab")
+@coupled_by
+def late_weight(weights: Weights, first: Floats, second: Floats) -> Floats:
+    return coarse_noise(weights.between, first, second)
+
+
+@faults.add("unweighted", "GL and BAOAB are coupled without the weight exp(-h/τ)", "gl")
+@coupled_by
+def unweighted(weights: Weights, first: Floats, second: Floats) -> Floats:
+    return coarse_noise(1.0, first, second)
+
+
+@faults.add("unnormalised", "the coarse noise is not divided by its standard deviation", "gl")
+@coupled_by
+def unnormalised(weights: Weights, first: Floats, second: Floats) -> Floats:
+    return weights.before * first + second
+
+
+@faults.add(
+    "adaptive-shared-tau",
+    "the coarse adaptive path weights its noise with the fine path's τ",
+    "gl-adaptive",
+)
 class SharedTau(Stepper):
-    """The coarse path weights its noise with the fine path's τ, as the paper can be read."""
+    """The paper can be read this way."""
 
-    def open_steps(
+    def pending_steps(
         self, fine: Particles, coarse: Particles, steps: int
-    ) -> tuple[OpenStep, OpenStep]:
-        leader = OpenStep(self.integrator, fine, self.step_rule(steps))
+    ) -> tuple[PendingStep, PendingStep]:
+        leader = PendingStep(self.integrator, fine, self.step_rule(steps))
 
-        class Follower(OpenStep):
-            def gather(self, some: Some, length: Floats, noise: Floats, tau: Floats) -> None:
+        class Follower(PendingStep):
+            def add_noise(
+                self, selected: Selection, length: Floats, noise: Floats, tau: Floats
+            ) -> None:
                 if not self.integrator.exact_relaxation:
-                    return super().gather(some, length, noise, tau)
+                    return super().add_noise(selected, length, noise, tau)
                 # The sum has the wrong τ, but is scaled as if it had the right one.
-                total, theirs = self.noise_sum[some].copy(), leader.tau[some]
-                super().gather(some, length, noise, tau)
+                total, theirs = self.noise_sum[selected].copy(), leader.tau[selected]
+                super().add_noise(selected, length, noise, tau)
                 decay = np.exp(-length / theirs)
-                self.noise_sum[some] = (
+                self.noise_sum[selected] = (
                     decay * total + np.sqrt((1 - decay**2) * theirs / tau) * noise
                 )
 
         return leader, Follower(self.integrator, coarse, self.step_rule(steps // 2))
 
 
-class _Overshooting(StepRule):
+def with_step_rule(kind: type[StepRule]) -> type[Stepper]:
+    class OtherRule(Stepper):
+        def step_rule(self, steps: int) -> StepRule:
+            return kind(**vars(super().step_rule(steps)))
+
+    return OtherRule
+
+
+@faults.add("adaptive-overshoot", "the last adaptive step runs past the final time", "gl-adaptive")
+@with_step_rule
+class Overshooting(StepRule):
     def end(self, time: Floats, tau: Floats) -> Floats:
         return time + self.longest * np.minimum(1, tau / self.reference_tau)
 
 
-class _Uncapped(StepRule):
+@faults.add(
+    "adaptive-uncapped", "adaptive steps grow beyond h above the reference height", "gl-adaptive"
+)
+@with_step_rule
+class Uncapped(StepRule):
     def end(self, time: Floats, tau: Floats) -> Floats:
         end = time + self.longest * tau / self.reference_tau
         return np.where(end > self.duration * (1 - 1e-9), self.duration, end)
-
-
-def _ruled_by(kind: type[StepRule]) -> type[Stepper]:
-    class Ruled(Stepper):
-        def step_rule(self, steps: int) -> StepRule:
-            return kind(**vars(super().step_rule(steps)))
-
-    return Ruled
-
-
-Overshooting, Uncapped = _ruled_by(_Overshooting), _ruled_by(_Uncapped)

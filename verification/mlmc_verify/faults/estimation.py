@@ -1,25 +1,19 @@
 """Mistakes in the noise, the smoothing and the estimators."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from fractions import Fraction
 
 import numpy as np
 
 from mlmc_ref import Smoothing
-from mlmc_ref.estimation import (
-    VALUE,
-    Batch,
-    Estimate,
-    Level,
-    RandomNoise,
-    Sampler,
-    Samples,
-    SampleSource,
-    stream,
-)
+from mlmc_ref.estimation import VALUE, Batch, Estimate, Level, RandomNoise, Sampler, Samples, stream
 from mlmc_ref.model import Binned, Floats, Indices, smooth_step, step_polynomial
 from mlmc_ref.stepping import Particles
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.fault import FaultList
+
+faults = FaultList()
+FinalStates = tuple[Particles, Particles | None, int]
 
 
 class _UniformNoise(RandomNoise):
@@ -30,23 +24,40 @@ class _UniformNoise(RandomNoise):
         return self.generator.uniform(-1, 1, particles.size)
 
 
+@faults.add("uniform-noise", "the noise is uniform on [-1, 1], with variance 1/3", "gl")
 class UniformSampler(Sampler):
     def noise(self, batch: Batch) -> RandomNoise:
         usual = super().noise(batch)
         return _UniformNoise(usual.generator, usual.count)
 
 
+@faults.add("shared-stream", "all levels draw from the same stream", "noise")
 class SharedStream(Sampler):
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         return stream(self.seed, purpose, number)
 
 
-class OneScrambling(Sampler):
-    def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
-        return super().generator(level, purpose, 0 if self.quasi else number)
+@faults.add("uncoupled", "the coarse path draws its own noise", "gl", "estimator")
+class Uncoupled(Sampler):
+    def final_states(self, level: Level, noise: RandomNoise) -> FinalStates:
+        fine, _, work = super().final_states(Level(level.steps, False), noise)
+        if not level.coupled:
+            return fine, None, work
+        fresh = RandomNoise(noise.generator, noise.count)
+        coarse, _, more = super().final_states(Level(level.steps // 2, False), fresh)
+        return fine, coarse, work + more
 
 
-class _HeldNoise(RandomNoise):
+@faults.add("sobol-folded", "Sobol points drive the folded path", "noise")
+class FoldedSampler(Sampler):
+    def final_states(self, level: Level, noise: RandomNoise) -> FinalStates:
+        if level.coupled:
+            return super().final_states(level, noise)
+        fine = self.stepper.start(*self.stepper.scenario.release(*noise.release()), "folded")
+        return fine, None, self.stepper.path(fine, level.steps, noise)
+
+
+class _InterpolatedNoise(RandomNoise):
     def __init__(self, source: RandomNoise) -> None:
         super().__init__(source.generator, source.count)
         self.source = source
@@ -56,58 +67,27 @@ class _HeldNoise(RandomNoise):
         yield from blocks[np.arange(steps) * len(blocks) // steps] * (len(blocks) / steps) ** 0.5
 
 
+@faults.add("sobol-no-bridge", "detail beyond the Sobol dimensions is left out", "noise")
 class NoBridge(Sampler):
-    """Beyond the Sobol dimensions, the path is interpolated and its fine detail left out."""
-
     def noise(self, batch: Batch) -> RandomNoise:
-        return _HeldNoise(super().noise(batch)) if self.quasi else super().noise(batch)
+        return _InterpolatedNoise(super().noise(batch)) if self.quasi else super().noise(batch)
 
 
-class FoldedSampler(Sampler):
-    def final_states(
-        self, level: Level, noise: RandomNoise
-    ) -> tuple[Particles, Particles | None, int]:
-        if level.coupled:
-            return super().final_states(level, noise)
-        fine = self.stepper.start(*self.stepper.scenario.release(*noise.release()), "folded")
-        return fine, None, self.stepper.path(fine, level.steps, noise)
+@faults.add("one-scrambling", "every replicate has the same scrambling", "estimator")
+class OneScrambling(Sampler):
+    def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
+        return super().generator(level, purpose, 0 if self.quasi else number)
 
 
-class Uncoupled(Sampler):
-    def final_states(
-        self, level: Level, noise: RandomNoise
-    ) -> tuple[Particles, Particles | None, int]:
-        fine, _, work = super().final_states(Level(level.steps, False), noise)
-        if not level.coupled:
-            return fine, None, work
-        fresh = RandomNoise(noise.generator, noise.count)
-        coarse, _, more = super().final_states(Level(level.steps // 2, False), fresh)
-        return fine, coarse, work + more
+@faults.add("bias-ignored", "the estimator ignores the time-step bias", "estimator")
+class BiasIgnored(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        true = super().estimate(level, output)
+        return Estimate(0 * true.magnitude, 0 * true.error) if level.coupled else true
 
 
-def misreading(change: Callable[[Level, int, Estimate], Estimate]) -> type[SampleSource]:
-    """A source whose samples are right, but are read with this change."""
-
-    class Misread(Samples):
-        def estimate(self, level: Level, output: int = VALUE) -> Estimate:
-            return change(level, output, super().estimate(level, output))
-
-    class Misreading(SampleSource):
-        @property
-        def samples(self) -> Samples:
-            return Misread(**vars(super().samples))
-
-    return Misreading
-
-
-BiasIgnored = misreading(
-    lambda level, row, r: Estimate(0 * r.size, 0 * r.error) if level.coupled else r
-)
-
-
+@faults.add("fixed-width", "δ is fixed, and its error is left out of the budget", "estimator")
 class FixedWidth(Sampler):
-    """Smooths over a tenth of the depth, whatever the plume, and never measures what that does."""
-
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
@@ -119,18 +99,24 @@ class FixedWidth(Sampler):
         return values
 
 
+@faults.add("unmirrored", "smoothing loses mass at the walls", "smoothing")
 class Unmirrored(Smoothing):
     def bins(self, height: Floats, edges: Floats, depth: float) -> Floats:
         return Smoothing.bins(replace(self, form="paper"), height, edges, depth)
 
 
-def lower_order_polynomial(order: int) -> list[Fraction]:
-    return step_polynomial(max(order - 1, 0))
+faults.add("moment-short", "g_r matches one moment too few", "smoothing")(
+    Engine(
+        smooth_step=lambda order, s: smooth_step(max(order - 1, 0), s),
+        step_polynomial=lambda order: step_polynomial(max(order - 1, 0)),
+    )
+)
 
 
-def lower_order_step(order: int, s: Floats) -> Floats:
-    return smooth_step(max(order - 1, 0), s)
-
-
-def unclipped_step(order: int, s: Floats) -> Floats:
+def _unclipped_step(order: int, s: Floats) -> Floats:
     return np.asarray(np.polyval([float(c) for c in reversed(step_polynomial(order))], s))
+
+
+faults.add("unclipped", "g_r follows its polynomial outside [-1, 1]", "smoothing")(
+    Engine(smooth_step=_unclipped_step)
+)

@@ -3,114 +3,135 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Frame, MassParticles, Noise, Particles, Step, Stepper
+from mlmc_ref.stepping import MassParticles, Noise, Particles, Step, Stepper
 from mlmc_verify.engine import ignoring_signs
-from mlmc_verify.faults.fault import in_stepper
-from mlmc_verify.faults.motion import moving
+from mlmc_verify.faults.fault import FaultList
+from mlmc_verify.processes import PROCESSES, with_only
+
+faults = FaultList()
+vector_faults = FaultList()
+"""Further mistakes, which test vectors are chosen to expose."""
 
 
-def carrying(
-    kind: type[MassParticles] = MassParticles, misread: Callable[[Scenario], Scenario] = lambda s: s
-) -> type[Stepper]:
-    """A stepper whose particles are of this kind, and see the scenario with this change."""
+def misreading(change: Callable[[Scenario], Scenario]) -> type[MassParticles]:
+    class Misread(MassParticles):
+        def __init__(self, scenario: Scenario, *rest: Any) -> None:
+            super().__init__(change(scenario), *rest)
 
-    class Carrying(Stepper):
-        def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
-            return kind(misread(self.scenario), height, velocity, frame, self.exposure_edges)
-
-    return Carrying
+    return Misread
 
 
-def _times(name: str, factor: float) -> type[Stepper]:
-    def misread(scenario: Scenario) -> Scenario:
-        value = getattr(scenario, name)
-        return replace(scenario, **{name: value and value * factor})
-
-    return carrying(misread=misread)
-
-
-class _DensityUpsideDown(MassParticles):
+@faults.add("density-sign", "the density term has the wrong sign", "processes")
+class DensityUpsideDown(MassParticles):
     def _with_density(self, acceleration: Floats) -> Floats:
         return 2 * acceleration - super()._with_density(acceleration.copy())
 
 
-class _ScaleHeightOnly(MassParticles):
+@faults.add("table-density-ignored", "a table's density has no effect", "processes")
+class ScaleHeightOnly(MassParticles):
     def _with_density(self, acceleration: Floats) -> Floats:
         asked = self.scenario.density_scale_height
         return super()._with_density(acceleration) if asked else acceleration
 
 
-class _AirReversed(MassParticles):
+@faults.add("settling-upward", "settling has the wrong sign", "processes")
+@misreading
+def settling_upward(scenario: Scenario) -> Scenario:
+    return replace(scenario, settling_velocity=-scenario.settling_velocity)
+
+
+@faults.add("wall-reverses-air", "a wall maps U to -U, not to 2w_s - U", "processes")
+@vector_faults.add("wall-ignores-settling", "a wall turns U into -U")
+class AirReversed(MassParticles):
     def reflect(self) -> None:
         before = self.sign.copy()
         super().reflect()
-        self.velocity -= 2 * self.settling * (self.sign != before)
+        self.velocity[self.sign != before] -= 2 * self.settling
 
 
-class _DepositKept(MassParticles):
-    def apply_losses(self, h: Step) -> None:
-        before = self.deposited.copy()
-        super().apply_losses(h)
-        self.mass += self.deposited - before
-
-
-class _ExposureUnweighted(MassParticles):
-    def apply_losses(self, h: Step) -> None:
-        self.length = h
-        super().apply_losses(h)
-
-    def _expose(self, mass_time: Floats, who: object) -> None:
-        super()._expose(0 * mass_time + self.length, self.number)
-
-
-class _CoarseFloats(Stepper):
+@faults.add("coarse-not-settling", "the coarse path of a pair does not settle", "processes")
+class CoarseNotSettling(Stepper):
     def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
         if isinstance(coarse, MassParticles):
             coarse.settling = 0.0
         return super().pair(fine, coarse, steps, noise)
 
 
-class _StraightGlide(Particles):
+@faults.add("half-life-as-lifetime", "the decay rate lacks its ln 2", "processes")
+@misreading
+def half_life_as_lifetime(scenario: Scenario) -> Scenario:
+    return replace(scenario, half_life=scenario.half_life and scenario.half_life * math.log(2))
+
+
+@faults.add("deposit-stays-airborne", "what lands is not taken from the air", "processes")
+class DepositKept(MassParticles):
+    def apply_losses(self, h: Step) -> None:
+        before = self.deposited.copy()
+        super().apply_losses(h)
+        self.mass += self.deposited - before
+
+
+@faults.add("exposure-unweighted", "exposure counts time, but not mass", "processes")
+class ExposureUnweighted(MassParticles):
+    def apply_losses(self, h: Step) -> None:
+        self.length = h
+        super().apply_losses(h)
+
+    def _add_exposure(self, mass_time: Floats, index: object) -> None:
+        super()._add_exposure(0 * mass_time + self.length, self.number)
+
+
+faults.add(
+    "losses-signs-ignored", "with losses, the coupling ignores the reflection signs", "processes"
+)(ignoring_signs(Stepper))
+
+
+@faults.add(
+    "straight-glide", "BAOAB in w moves in a straight line, which makes it first order", "baoab-w"
+)
+class StraightDrift(Particles):
     def scaled_drift(self, h: Step) -> None:
         before = self.turbulence.sigma
         self.drift(h)
         self.velocity *= self.turbulence.sigma / before
 
 
-class _SquareTwice(Particles):
+@faults.add(
+    "u-squared-twice",
+    "BAOAB in w keeps the U² in its kick, although σ's change already gives it",
+    "baoab-w",
+)
+class SquareTwice(Particles):
     def scaled_acceleration(self) -> Floats:
         return self.acceleration()
 
 
-_PROCESSES: dict[str, tuple[str, type[Stepper]]] = {
-    "density-sign": ("the density term has the wrong sign", carrying(_DensityUpsideDown)),
-    "table-density-ignored": ("a table's density has no effect", carrying(_ScaleHeightOnly)),
-    "settling-upward": ("settling has the wrong sign", _times("settling_velocity", -1)),
-    "wall-reverses-air": ("a wall maps U to -U, not to 2w_s - U", carrying(_AirReversed)),
-    "coarse-not-settling": ("the coarse path of a pair does not settle", _CoarseFloats),
-    "half-life-as-lifetime": ("the decay rate lacks its ln 2", _times("half_life", math.log(2))),
-    "deposit-stays-airborne": ("what lands is not taken from the air", carrying(_DepositKept)),
-    "exposure-unweighted": ("exposure counts time, but not mass", carrying(_ExposureUnweighted)),
-    "losses-signs-ignored": (
-        "with losses, the coupling ignores the reflection signs",
-        ignoring_signs(Stepper),
-    ),
-}
-FAULTS = [
-    *(in_stepper(name, words, kind, "processes") for name, (words, kind) in _PROCESSES.items()),
-    in_stepper(
-        "straight-glide",
-        "BAOAB in w moves in a straight line, which makes it first order",
-        moving(_StraightGlide),
-        "baoab-w",
-    ),
-    in_stepper(
-        "u-squared-twice",
-        "BAOAB in w keeps the U² in its kick, although σ's change already gives it",
-        moving(_SquareTwice),
-        "baoab-w",
-    ),
-]
+@vector_faults.add("unscaled-glide", "the scaled drift keeps U, where it should keep U/σ")
+class UnscaledDrift(MassParticles):
+    def scaled_drift(self, h: Step) -> None:
+        self.drift(h)
+
+
+@vector_faults.add("sign-before-glide", "the noise takes the sign from the start of the step")
+class SignBeforeDrift(MassParticles):
+    def scaled_kick(self, h: Step) -> None:
+        self.early_sign = self.sign.copy()
+        super().scaled_kick(h)
+
+    def folded(self, noise: Floats) -> Floats:
+        now, self.sign = self.sign, self.early_sign
+        folded, self.sign = super().folded(noise), now
+        return folded
+
+
+def without(process: str) -> type[MassParticles]:
+    return misreading(lambda scenario: with_only(scenario, PROCESSES.keys() - {process}))
+
+
+vector_faults.add("no-density", "the density term is missing")(without("density"))
+vector_faults.add("no-settling", "particles do not settle")(without("settling"))
+vector_faults.add("no-deposition", "no mass is deposited")(without("deposition"))

@@ -22,136 +22,124 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.stepping import Noise, Particles, Stepper
 from mlmc_verify.engine import Engine
-from mlmc_verify.faults.estimation import misreading
-from mlmc_verify.faults.fault import Fault
+from mlmc_verify.faults.fault import FaultList
+
+faults = FaultList()
 
 
-def _reporting(field: str, value: Callable[[Result], Any]) -> Engine:
-    """An engine that runs soundly, and then gets one figure of a complete result wrong."""
+@faults.add("base-error-only", "the standard error leaves out the pairs", "errors")
+class BaseErrorOnly(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        true = super().estimate(level, output)
+        return true._replace(error=0 * true.error) if level.coupled else true
+
+
+@faults.add("error-halved", "each level's standard error is half of what it should be", "errors")
+class ErrorHalved(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        true = super().estimate(level, output)
+        return true._replace(error=true.error / 2)
+
+
+@faults.add("empty-bin-certain", "a bin that no particle reached has no error", "errors")
+class EmptyBinCertain(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        error = self.statistics[level].standard_error[output]
+        return super().estimate(level, output)._replace(error=error)
+
+
+def misreporting(change: Callable[[Result], dict[str, Any]]) -> Engine:
+    """An engine that runs soundly, and then gets some figures of a complete result wrong."""
 
     def misreport(source: SampleSource) -> Result:
         result = run_estimator(source)
-        return replace(result, **{field: value(result)}) if result.total_error else result
+        return replace(result, **change(result)) if result.total_error else result
 
     return Engine(run_estimator=misreport)
 
 
-def _read(change: Callable[[Level, int, Estimate], Estimate]) -> Engine:
-    return Engine(source_type=misreading(change))
+@faults.add(
+    "total-in-quadrature", "the total error adds the two systematic parts in quadrature", "errors"
+)
+@misreporting
+def total_in_quadrature(result: Result) -> dict[str, Any]:
+    systematic = np.hypot(result.bias_estimate or 0, result.smoothing_error)
+    return {"total_error": np.hypot(result.standard_error, systematic)}
 
 
-def _drawing(change: Callable[[Batch], Batch]) -> Engine:
-    class Redrawing(Sampler):
-        def noise(self, batch: Batch) -> RandomNoise:
-            with warnings.catch_warnings(action="ignore"):  # SciPy sees that points are unbalanced
-                return super().noise(change(batch))
-
-    return Engine(sampler_type=Redrawing)
+@faults.add("bias-halved", "the bias estimate counts only the first level left out", "errors")
+@misreporting
+def bias_halved(result: Result) -> dict[str, Any]:
+    return {"bias_estimate": np.divide(result.bias_estimate or 0, 2)}
 
 
-def _counting(change: Callable[[Stepper, int, int, bool], int]) -> Engine:
-    """`change` gets the true work, the fine paths' nominal steps, and whether they are pairs."""
+def with_scales(**changes: Any) -> type[SampleSource]:
+    class OtherScales(SampleSource):
+        @property
+        def samples(self) -> Samples:
+            samples = super().samples
+            return replace(samples, scales=replace(samples.scales, **changes))
 
-    class Miscounting(Stepper):
-        def path(self, particles: Particles, steps: int, noise: Noise) -> int:
-            work = super().path(particles, steps, noise)
-            return change(self, work, steps * particles.height.size, False)
-
-        def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
-            work = super().pair(fine, coarse, steps, noise)
-            return change(self, work, steps * fine.height.size, True)
-
-    return Engine(stepper_type=Miscounting)
+    return OtherScales
 
 
-class _Forgetful(SampleSource):
+faults.add("roughness-ignored", "the bias estimate takes no account of a jump in τ", "errors")(
+    with_scales(roughness=None)
+)
+
+
+@faults.add("smoothing-scaled-too-far", "the smoothing error is scaled back at order 6", "errors")
+class ScaledTooFar(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        true, factor = super().estimate(level, output), (2**6 - 1) / (2**4 - 1)
+        return Estimate(true.magnitude / factor, true.error / factor) if output == WIDER else true
+
+
+@faults.add("smoothing-unreported", "the smoothing error is reported as zero", "errors")
+class SmoothingUnreported(Samples):
+    def estimate(self, level: Level, output: int = VALUE) -> Estimate:
+        true = super().estimate(level, output)
+        return true if output == VALUE else Estimate(0 * true.magnitude, 0 * true.error)
+
+
+@faults.add("batch-repeated", "every batch of a level draws the same noise", "errors")
+class BatchRepeated(Sampler):
+    def noise(self, batch: Batch) -> RandomNoise:
+        return super().noise(batch._replace(number=0))
+
+
+@faults.add("sobol-restarted", "each round starts again at the first Sobol point", "errors")
+class SobolRestarted(Sampler):
+    def noise(self, batch: Batch) -> RandomNoise:
+        restarted = tuple(points._replace(first=0) for points in batch.point_ranges)
+        with warnings.catch_warnings(action="ignore"):  # SciPy sees that points are unbalanced
+            return super().noise(batch._replace(point_ranges=restarted))
+
+
+@faults.add("resume-repeats", "a resumed run numbers its batches from zero again", "errors")
+class ResumeRepeats(SampleSource):
     def resume(self) -> Samples:
         for level, statistics in self.state.statistics.items():
             self.state.statistics[level] = replace(statistics, batches=0)
         return super().resume()
 
 
-def _scouted(**changes: Any) -> Engine:
-    class Misscouted(SampleSource):
-        @property
-        def samples(self) -> Samples:
-            samples = super().samples
-            return replace(samples, scales=replace(samples.scales, **changes))
-
-    return Engine(source_type=Misscouted)
+faults.add("scouting-free", "the steps of the trial paths are not counted", "errors")(
+    with_scales(work=0)
+)
 
 
-class _NoFloor(SampleSource):
-    @property
-    def samples(self) -> Samples:
-        class Unfloored(Samples):
-            def estimate(self, level: Level, output: int = VALUE) -> Estimate:
-                error = self.statistics[level].standard_error[output]
-                return super().estimate(level, output)._replace(error=error)
-
-        return Unfloored(**vars(super().samples))
+@faults.add("coarse-free", "the coarse path's steps are not counted", "errors")
+class CoarseNotCounted(Stepper):
+    def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
+        work = super().pair(fine, coarse, steps, noise)
+        return work if self.adaptive_height else steps * fine.height.size
 
 
-_ERRORS = {
-    "base-error-only": (
-        "the standard error leaves out the pairs",
-        _read(lambda level, row, r: r._replace(error=r.error * (not level.coupled))),
-    ),
-    "error-halved": (
-        "each level's standard error is half of what it should be",
-        _read(lambda level, row, r: r._replace(error=r.error / 2)),
-    ),
-    "empty-bin-certain": (
-        "a bin that no particle reached has no error",
-        Engine(source_type=_NoFloor),
-    ),
-    "total-in-quadrature": (
-        "the total error adds the two systematic parts in quadrature",
-        _reporting(
-            "total_error",
-            lambda r: np.hypot(r.standard_error, np.hypot(r.bias_estimate or 0, r.smoothing_error)),
-        ),
-    ),
-    "bias-halved": (
-        "the bias estimate counts only the first level left out",
-        _reporting("bias_estimate", lambda r: np.divide(r.bias_estimate or 0, 2)),
-    ),
-    "roughness-ignored": (
-        "the bias estimate takes no account of a jump in τ",
-        _scouted(roughness=None),
-    ),
-    "smoothing-scaled-too-far": (
-        "the smoothing error is scaled back at order 6",
-        _read(lambda level, row, r: Estimate(r.size / 4.2, r.error / 4.2) if row == WIDER else r),
-    ),
-    "smoothing-unreported": (
-        "the smoothing error is reported as zero",
-        _read(lambda level, row, r: r if row == VALUE else Estimate(0 * r.size, 0 * r.error)),
-    ),
-    "batch-repeated": (
-        "every batch of a level draws the same noise",
-        _drawing(lambda batch: batch._replace(number=0)),
-    ),
-    "sobol-restarted": (
-        "each round starts again at the first Sobol point",
-        _drawing(
-            lambda batch: batch._replace(
-                point_ranges=tuple(r._replace(first=0) for r in batch.point_ranges)
-            )
-        ),
-    ),
-    "resume-repeats": (
-        "a resumed run numbers its batches from zero again",
-        Engine(source_type=_Forgetful),
-    ),
-    "scouting-free": ("the scouting's steps are not counted", _scouted(work=0)),
-    "coarse-free": (
-        "the coarse path's steps are not counted",
-        _counting(lambda s, work, nominal, pair: work if s.adaptive_height else nominal),
-    ),
-    "adaptive-nominal": (
-        "an adaptive path is counted as if no step were shortened",
-        _counting(lambda s, work, nominal, pair: work if pair else nominal),
-    ),
-}
-FAULTS = [Fault(name, words, engine, ("errors",)) for name, (words, engine) in _ERRORS.items()]
+@faults.add(
+    "adaptive-nominal", "an adaptive path is counted as if no step were shortened", "errors"
+)
+class NominalCount(Stepper):
+    def path(self, particles: Particles, steps: int, noise: Noise) -> int:
+        super().path(particles, steps, noise)
+        return steps * particles.height.size

@@ -2,10 +2,15 @@
 
 from mlmc_ref import Turbulence
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Frame, Particles, Step, Stepper
+from mlmc_ref.stepping import Frame, Particles, Step, Stepper, coarse_noise
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.coupling import Weights, coupled_by
+from mlmc_verify.faults.fault import FaultList, StepFunction, stepper_of
+
+variants = FaultList()
 
 
-class MayStray(Particles):
+class _Unreflected(Particles):
     """Particles that can be outside the layer for part of a step, and see the wall's profile."""
 
     @property
@@ -13,7 +18,13 @@ class MayStray(Particles):
         return self.profile.turbulence(self.height.clip(0, self.profile.depth))
 
 
-def reflect_after_second_drift(particles: Particles, h: Step, noise: Floats) -> None:
+def _late_reflection(step: StepFunction) -> Engine:
+    return Engine(stepper_of(_Unreflected), {"baoab": step})
+
+
+@variants.add("reflect-after-drifts", "BAOAB reflects once, after the second half drift")
+@_late_reflection
+def reflect_after_drifts(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
     particles.height += particles.velocity * h / 2
     particles.relax(h, noise)
@@ -21,6 +32,8 @@ def reflect_after_second_drift(particles: Particles, h: Step, noise: Floats) -> 
     particles.kick(h / 2)
 
 
+@variants.add("reflect-last", "BAOAB reflects once, at the very end of the step")
+@_late_reflection
 def reflect_last(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
     particles.height += particles.velocity * h / 2
@@ -30,6 +43,13 @@ def reflect_last(particles: Particles, h: Step, noise: Floats) -> None:
     particles.reflect()
 
 
+@variants.add("coarse-weight", "the coupling weight takes τ at the coarse path's position")
+@coupled_by
+def coarse_weight(weights: Weights, first: Floats, second: Floats) -> Floats:
+    return coarse_noise(weights.coarse, first, second)
+
+
+@variants.add("unfolded-noise", "each normal is multiplied by the reflection sign")
 class AlwaysUnfolded(Stepper):
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
         return super().start(height, velocity, "unfolded")

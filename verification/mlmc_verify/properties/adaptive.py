@@ -10,8 +10,8 @@ from mlmc_verify.properties.paths import distance
 from mlmc_verify.properties.strategies import PROFILES, PathCase, for_all, log_uniform, path_cases
 from mlmc_verify.trial import Trial
 
-SLIVER = 1e-3
-"""The specification's, so that a slip in the engine's shows."""
+TIME_TOLERANCE = 1e-3
+"""The specification's, so that a mistake in the engine's shows."""
 _PROFILES = st.one_of(PROFILES["neutral"], PROFILES["table"], PROFILES["hanna-stable"])
 
 
@@ -32,14 +32,14 @@ def step_rule(trial: Trial) -> list[Finding]:
             tau = scenario.profile.turbulence(path.height[:-1].ravel())[1].reshape(-1, 4)
             asked = scenario.duration / steps * np.minimum(1, tau / stepper.reference_tau)
             left, taken = scenario.duration - path.time[:-1], np.diff(path.time, axis=0)
-            # A step may stretch by a sliver, to meet the final time or the other path.
-            off_rule = (abs(taken - np.minimum(asked, left)) / asked).max() - SLIVER
-            slivers = (taken > 0) & (taken < 1e-6 * asked)
+            # A step may stretch a little, to meet the final time or the other path.
+            off_rule = (abs(taken - np.minimum(asked, left)) / asked).max() - TIME_TOLERANCE
+            vanishing = (taken > 0) & (taken < 1e-6 * asked)
             missed_end = abs(path.time[-1] / scenario.duration - 1).max()
-            worst = max(worst, off_rule, float(slivers.any()), missed_end)
+            worst = max(worst, off_rule, float(vanishing.any()), missed_end)
         return worst
 
-    claim = "steps follow the rule and end at the final time, with no sliver"
+    claim = "steps follow the rule and end at the final time, and none is vanishingly short"
     strategy = st.tuples(
         path_cases(_PROFILES, trial.scheme.integrator, True), log_uniform(0.01, 0.1)
     )

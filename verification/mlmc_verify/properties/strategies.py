@@ -150,10 +150,11 @@ def path_cases(
     draw: st.DrawFn, profiles: st.SearchStrategy[Profile], integrator: str, coupled: bool = False
 ) -> PathCase:
     """Steps run from tiny to as long as the scheme bears; releases include both walls."""
-    profile, steps = draw(profiles), draw(st.integers(1, 4)) * (1 + coupled)
+    refinement = 2 if coupled else 1
+    profile, steps = draw(profiles), draw(st.integers(1, 4)) * refinement
     sigma, tau, gradient = profile.turbulence(np.linspace(0, profile.depth, 2001))
     height = profile.depth * draw(st.sampled_from([0, 1, 0.01, 0.99]) | log_uniform(0.001, 1))
-    longest = (1.5 if integrator == "se" else 30) * tau.min() / (1 + coupled)
+    longest = (1.5 if integrator == "se" else 30) * tau.min() / refinement
     speed = draw(st.integers(-30, 30)) / 10
     if gradient.any():  # keeps the U² of the kick from running away
         longest = min(longest, 0.05 / abs(gradient).max())

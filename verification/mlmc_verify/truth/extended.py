@@ -21,7 +21,7 @@ def fold(x: float, depth: float) -> tuple[float, int]:
 
 
 @dataclass
-class Walker:
+class ExtendedParticle:
     """A particle at x with its own velocity v = U - w_s. In a mirror image it falls upward."""
 
     profile: Profile
@@ -67,13 +67,13 @@ class Walker:
     def _force(self, in_w: bool = False) -> float:
         """Holding v/σ fixed while moving gives the part v²σ′/σ, so the kick in w leaves it out."""
         sigma, _, gradient, fall = self._here()
-        squares = sigma**2 + (self.v + fall) ** 2 - in_w * self.v**2
+        squares = sigma**2 + (self.v + fall) ** 2 - (self.v**2 if in_w else 0)
         thinning = fold(self.x, self.profile.depth)[1] * self.density_gradient
         return squares * gradient / sigma + thinning * sigma**2
 
     def _move(self, h: float, in_w: bool) -> None:
         sigma, _, gradient, _ = self._here()
-        self.x += self.v * h + in_w * (self.v * h) ** 2 * gradient / (2 * sigma)
+        self.x += self.v * h + ((self.v * h) ** 2 * gradient / (2 * sigma) if in_w else 0)
         self.v *= self._here()[0] / sigma if in_w else 1
 
     def _relax(self, h: float, xi: float) -> None:
@@ -87,8 +87,8 @@ def extended_path(
     profile: Profile, integrator: str, x: float, u: float, h: float, noise: Iterable[float]
 ) -> list[tuple[float, float]]:
     """The folded (height, velocity) after each step, driven by unfolded noise."""
-    walker, states = Walker(profile, x, u), []
+    particle, states = ExtendedParticle(profile, x, u), []
     for xi in noise:
-        walker.step(integrator, h, xi)
-        states.append(walker.state)
+        particle.step(integrator, h, xi)
+        states.append(particle.state)
     return states

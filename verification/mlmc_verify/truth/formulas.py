@@ -1,6 +1,6 @@
 """The profiles of the specification, one height at a time.
 
-The Kolmogorov solver takes its profiles from the engine, so it cannot see a slip in one. These
+The Kolmogorov solver takes its profiles from the engine, so it cannot see a mistake in one. These
 share nothing with the engine. Derivatives come from a complex step.
 """
 
@@ -12,15 +12,15 @@ from typing import Any
 
 Parameters = Mapping[str, Any]
 """A profile as the test vectors describe it: `name`, `depth` and its own parameters."""
-NUDGE = 1e-30
+COMPLEX_STEP = 1e-30
 
 
 def turbulence(profile: Parameters, height: float) -> tuple[float, float, float]:
     """σ, τ and dσ/dz."""
     cutoff = profile.get("cutoff", 0)
     z = sorted([cutoff, height, profile["depth"] - cutoff])[1]
-    sigma = _sigma(profile, complex(z, NUDGE))
-    gradient = sigma.imag / NUDGE * (z == height)
+    sigma = _sigma(profile, complex(z, COMPLEX_STEP))
+    gradient = sigma.imag / COMPLEX_STEP if z == height else 0.0
     if profile["name"] == "hanna-unstable" and not cutoff and z < profile["depth"] / 1000:
         # Here alone σ′ is not that of σ: its factor ζ^(-1/3) stays at 10.
         rise = profile["convective_velocity"] ** 2 * (8 - 1.8 * (z / profile["depth"]) ** (2 / 3))
@@ -31,9 +31,9 @@ def turbulence(profile: Parameters, height: float) -> tuple[float, float, float]
 
 def density(profile: Parameters, height: float) -> tuple[float, float]:
     """A table's ρ and ρ′/ρ, away from its rows."""
-    row, share = _place(profile["height"], complex(height, NUDGE))
+    row, share = _place(profile["height"], complex(height, COMPLEX_STEP))
     value = profile["density"][row] ** (1 - share) * profile["density"][row + 1] ** share
-    return value.real, value.imag / NUDGE / value.real
+    return value.real, value.imag / COMPLEX_STEP / value.real
 
 
 def _sigma(profile: Parameters, z: complex) -> complex:

@@ -13,14 +13,14 @@ import numpy as np
 from mlmc_ref.model import Floats, Profile
 
 
-class Terms(NamedTuple):
+class Corrections(NamedTuple):
     drift_u: float = 0.0
     drift_x: float = 0.0
     noise_u: float = 0.0
     noise_x: float = 0.0
 
 
-class Local(NamedTuple):
+class Coefficients(NamedTuple):
     """The equation's coefficients at one state. Subscripts are partial derivatives, and d = b²."""
 
     u: float
@@ -34,42 +34,44 @@ class Local(NamedTuple):
     d_x: float
 
     @staticmethod
-    def at(profile: Profile, x: float, u: float) -> "Local":
-        nudge = 1e-5 * min(x, profile.depth - x)
-        sigma, tau, gradient = profile.turbulence(x + nudge * np.array([0.0, 1, -1]))
+    def at(profile: Profile, x: float, u: float) -> "Coefficients":
+        increment = 1e-5 * min(x, profile.depth - x)
+        sigma, tau, gradient = profile.turbulence(x + increment * np.array([0.0, 1, -1]))
         a, a_uu = (sigma + u * u / sigma) * gradient, 2 * gradient[0] / sigma[0]
         f, d = a - u / tau, 2 * sigma**2 / tau
-        f_x, d_x = ((values[1] - values[2]) / (2 * nudge) for values in (f, d))
-        return Local(u, 1 / tau[0], a[0], a_uu * u, a_uu, f[0], f_x, d[0], d_x)
+        f_x, d_x = ((values[1] - values[2]) / (2 * increment) for values in (f, d))
+        return Coefficients(u, 1 / tau[0], a[0], a_uu * u, a_uu, f[0], f_x, d[0], d_x)
 
 
 POWERS = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (1, 2), (0, 3), (0, 4))
 """The (i, j) of each moment E[ΔXⁱ ΔUʲ] of one step that is not O(h³)."""
 
 
-def leading_terms(integrator: str, local: Local) -> Terms:
+def leading_corrections(integrator: str, local: Coefficients) -> Corrections:
     u, rate, a, a_u, a_uu, f, f_x, d, d_x = local
     b, f_u = d**0.5, a_u - rate
     if integrator == "se":
         drift = -(u * f_x + f * f_u + d * a_uu / 2) / 2
-        return Terms(drift, f / 2, -(d * f_u + u * d_x / 2) / (2 * b), b / 2)
+        return Corrections(drift, f / 2, -(d * f_u + u * d_x / 2) / (2 * b), b / 2)
     if integrator == "gl":
         drift = -(u * f_x + a * f_u + rate * u * a_u - d * a_uu / 2) / 2
-        return Terms(drift, f / 2, (d * a_u - u * d_x / 2) / (2 * b), b / 2)
-    return {"baoab": Terms(drift_u=-a * a_u / 4), "baoab-w": Terms()}[integrator]  # -⅛ ∂(a²)/∂U
+        return Corrections(drift, f / 2, (d * a_u - u * d_x / 2) / (2 * b), b / 2)
+    return {"baoab": Corrections(drift_u=-a * a_u / 4), "baoab-w": Corrections()}[
+        integrator
+    ]  # -⅛ ∂(a²)/∂U
 
 
-def moment_series(local: Local, terms: Terms) -> Floats:
+def moment_series(local: Coefficients, corrections: Corrections) -> Floats:
     """The coefficients of h and of h² in each of those moments, under the modified equation."""
     u, rate, _, a_u, a_uu, f, f_x, d, d_x = local
     b, f_u = d**0.5, a_u - rate
     return np.array(
         [
-            (u, f / 2 + terms.drift_x),
-            (f, (u * f_x + f * f_u + d * a_uu / 2) / 2 + terms.drift_u),
+            (u, f / 2 + corrections.drift_x),
+            (f, (u * f_x + f * f_u + d * a_uu / 2) / 2 + corrections.drift_u),
             (0, u * u),
-            (0, u * f + d / 2 + b * terms.noise_x),
-            (d, f * f + d * f_u + u * d_x / 2 + 2 * b * terms.noise_u),
+            (0, u * f + d / 2 + b * corrections.noise_x),
+            (d, f * f + d * f_u + u * d_x / 2 + 2 * b * corrections.noise_u),
             (0, u * d),
             (0, 3 * f * d),
             (0, 3 * d * d),

@@ -1,4 +1,4 @@
-"""An engine under watch: every sample is kept and every step counted, apart from its own books."""
+"""An engine whose every sample is kept and every step counted, apart from its own bookkeeping."""
 
 import math
 from collections import Counter, defaultdict
@@ -17,7 +17,7 @@ class Audit:
         self.steps = 0
         """One for each particle that the scheme was applied to, whoever asked."""
         self.steps_of = Counter[Level]()
-        self.values: dict[Level, dict[int, list[Floats]]] = defaultdict(lambda: defaultdict(list))
+        self.values = defaultdict[Level, dict[int, list[Floats]]](lambda: defaultdict(list))
         """The Y of each level and scrambling, with shape (components, particles)."""
         self.releases: list[Floats] = []
         self.ends: list[Floats] = []
@@ -34,7 +34,7 @@ class Audit:
         )
 
     def statistics(self, level: Level) -> dict[str, Floats]:
-        """What the textbook makes of a term's samples, under the names that a `LevelSummary` has."""
+        """The textbook statistics of a level's samples, named as in a `LevelSummary`."""
         scramblings = [np.hstack(parts) for parts in self.values[level].values()]
         pooled, count = np.hstack(scramblings), len(scramblings)
         variance = pooled.var(axis=1, ddof=1)
@@ -65,17 +65,17 @@ def student_spread(scramblings: int) -> float:
 def _reporting_to(audit: Audit) -> type[Sampler]:
     latest: dict[str, Floats] = {}
 
-    class Watched(Sampler):
+    class Audited(Sampler):
         def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
             before = audit.steps
             outcome = super().__call__(batch, deadline)
             audit.steps_of[batch.level] += audit.steps - before
             audit.releases.append(latest["release"])
             parts = np.split(
-                latest["values"], np.cumsum([run.size for run in batch.point_ranges]), axis=1
+                latest["values"], np.cumsum([points.size for points in batch.point_ranges]), axis=1
             )
-            for run, part in zip(batch.point_ranges, parts, strict=False):
-                audit.values[batch.level][run.scrambling].append(part)
+            for points, part in zip(batch.point_ranges, parts, strict=False):
+                audit.values[batch.level][points.scrambling].append(part)
             return outcome
 
         def start(self, height: Floats, velocity: Floats) -> Particles:
@@ -96,4 +96,4 @@ def _reporting_to(audit: Audit) -> type[Sampler]:
             audit.ends.append(np.array([fine.height, fine.velocity]))
             return fine, coarse, work
 
-    return Watched
+    return Audited

@@ -41,7 +41,7 @@ from mlmc_verify.statistics import exactly
 from mlmc_verify.trial import Trial
 
 LOW_PLUME = Scenario(release_height=(5.0, 60.0), release_velocity="equilibrium", duration=400.0)
-"""No two particles start alike, the upper bins stay empty, and the scouting takes two tries."""
+"""No two particles start alike, the upper bins stay empty, and the trial paths take two tries."""
 Residuals = dict[str, float]
 
 
@@ -56,7 +56,7 @@ def audited_runs(trial: Trial, estimator: str) -> list[Finding]:
     repeats["repeated paths in rounds drawn by hand"] = _rounds(trial, estimator).repeats
     parts = "each level, the standard error and the total error are those of the samples drawn"
     fresh = "no batch, round, scrambling, level or resumed run repeats a sample"
-    counted = "the work reported is the steps taken: scouting, fine, coarse and adaptive"
+    counted = "the work reported is the steps taken: trial paths, fine, coarse and adaptive"
     return [
         exactly("audit-errors", parts, errors),
         exactly("audit-samples", fresh, repeats, limit=0),
@@ -96,28 +96,28 @@ def audited_studies(trial: Trial) -> list[Finding]:
     return [exactly("audit-studies", claim, gaps)]
 
 
-def audited_mishaps(trial: Trial) -> list[Finding]:
+def audited_failures(trial: Trial) -> list[Finding]:
     def fragile(particles: Particles, h: Step, noise: Floats) -> None:
         baoab(particles, h, noise)
         particles.velocity[0] *= np.nan if h > LOW_PLUME.duration / 30 else 1
 
-    audit, told = Audit(replace(trial.engine, step_functions={"baoab": fragile}), "baoab"), []
+    audit, reported = Audit(replace(trial.engine, step_functions={"baoab": fragile}), "baoab"), []
     source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
     result = audit.engine.run_estimator(
-        replace(source, after_batch=lambda work, _: told.append(work))
+        replace(source, after_batch=lambda work, _: reported.append(work))
     )
-    gaps: Residuals = {"scouting that blows up": abs(result.particle_steps - audit.steps)}
-    gaps["the progress shown"] = abs(told[-1] - audit.steps)
+    gaps: Residuals = {"trial paths that blow up": abs(result.particle_steps - audit.steps)}
+    gaps["the progress shown"] = abs(reported[-1] - audit.steps)
 
     source = trial.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
     result = trial.engine.run_estimator(replace(source, deadline=0))
-    sketch = sum(summary.steps * summary.samples for summary in result.levels)
-    gaps["a run with no time"] = abs(result.particle_steps - sketch)
+    fallback_work = sum(summary.steps * summary.samples for summary in result.levels)
+    gaps["a run with no time"] = abs(result.particle_steps - fallback_work)
     claim = "steps count even if they blow up, or serve only for a rough estimate"
     return [exactly("audit-mishaps", claim, gaps, limit=0)]
 
 
-def front_door(trial: Trial) -> list[Finding]:
+def public_run(trial: Trial) -> list[Finding]:
     """The other checks assemble the engine from its parts, so `run` itself must be tied to them."""
     gaps, seed = {}, trial.fresh_seed()
     for estimator, adaptive_height in (("mc", None), ("mlmc", 50.0), ("mlqmc", None)):
@@ -131,7 +131,7 @@ def front_door(trial: Trial) -> list[Finding]:
             mlmc_ref.run(LOW_PLUME, MeanHeight(), **options, progress=_stop_after(2))
             resumed = mlmc_ref.run(LOW_PLUME, MeanHeight(), **options, executor=executor)
         gaps[estimator] = float(resumed != unbroken)
-    claim = "`run`, stopped and then resumed on an executor, gives the result of the parts checked"
+    claim = "`run`, stopped and then resumed on an executor, equals an unbroken run of the parts"
     return [exactly("front-door", claim, gaps, limit=0)]
 
 
@@ -165,24 +165,24 @@ def _runs(trial: Trial, estimator: str) -> Iterator[tuple[str, Audit, Result]]:
         )
 
     audit, stop = Audit(trial.engine, method.integrator), _stop_after(2)
-    legs = {"a stopped run": method, "a resumed run": method}
-    legs["a run resumed to a tighter tolerance"] = replace(method, tolerance=0.008)
+    stages = {"a stopped run": method, "a resumed run": method}
+    stages["a run resumed to a tighter tolerance"] = replace(method, tolerance=0.008)
     with TemporaryDirectory() as folder:
-        for case, leg in legs.items():
-            with _checkpointed(audit, folder, leg, seed) as source:
+        for case, stage in stages.items():
+            with _checkpointed(audit, folder, stage, seed) as source:
                 result = audit.engine.run_estimator(replace(source, after_batch=stop))
             yield case, audit, result
 
 
 def _rounds(trial: Trial, estimator: str) -> Audit:
-    """More points, then more scramblings, on terms that differ in one respect each."""
+    """More points, then more scramblings, on levels that differ in one respect each."""
     audit, method = Audit(trial.engine, trial.scheme.integrator), _method(trial, estimator)
     levels = [Level(2, False), Level(4, False), Level(4, True), Level(4, True, 10.0)]
     with TemporaryDirectory() as folder:
-        for sitting in ([(2, 4), (2, 8)], [(2, 32), (18, 32)]):
+        for session in ([(2, 4), (2, 8)], [(2, 32), (18, 32)]):
             with _checkpointed(audit, folder, method, trial.fresh_seed()) as source:
                 source.resume()
-                for scramblings, points in sitting:
+                for scramblings, points in session:
                     shape = (
                         (scramblings, points) if source.sampler.quasi else (1, scramblings * points)
                     )
@@ -220,8 +220,8 @@ def _error_gaps(audit: Audit, result: Result) -> Iterator[tuple[str, float]]:
         yield from ((f"{key} of {level}", _gap(getattr(summary, key), true[key])) for key in true)
 
     summed, base = truths[: len(result.levels)], levels[0]
-    ladder = [Level(base.steps << k, k > 0, base.width) for k in range(len(summed))]
-    yield "the levels' telescoping", float(levels[: len(summed)] != ladder)
+    step_counts = [Level(base.steps << k, k > 0, base.width) for k in range(len(summed))]
+    yield "the levels' telescoping", float(levels[: len(summed)] != step_counts)
     if plan := result.method.particles:
         yield "the plan", float(tuple(summary.samples for summary in result.levels) != plan)
     yield "the bins", float(np.shape(result.smoothing_error) != np.shape(result.estimate))

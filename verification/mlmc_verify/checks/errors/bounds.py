@@ -60,7 +60,7 @@ FIRST_ORDER = {
     "a first mean of zero": KnownLevels(lambda k: 0.5**k - 0.25**k),
     "a last mean of zero": KnownLevels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
     "order 1/2, just clear of the noise": KnownLevels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
-    "a mean that appears late": KnownLevels(lambda k: 0.5**k * (k > 0), (LOW, HIGH)),
+    "a mean that appears late": KnownLevels(lambda k: 0.5**k if k else 0, (LOW, HIGH)),
     "a mean that fails to fall": KnownLevels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
     "a mean of zero by accident where τ jumps": KnownLevels(
         lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), TWO, scenario=TAU_JUMP, fixed_plan=True
@@ -81,7 +81,7 @@ SECOND_ORDER = {
 def time_step_bound(trial: Trial) -> list[Finding]:
     second = INTEGRATORS[trial.scheme.integrator].weak_order == 2
     residuals = {
-        f"{case}, at {steps} steps": miss(ratio, truth.most)
+        f"{case}, at {steps} steps": shortfall_or_excess(ratio, truth.most)
         for case, truth in (SECOND_ORDER if second else FIRST_ORDER).items()
         for steps, ratio in _bound_over_bias(trial, truth).items()
     }
@@ -89,7 +89,7 @@ def time_step_bound(trial: Trial) -> list[Finding]:
     return [exactly("bound-bias", claim, residuals, SLACK)]
 
 
-def miss(ratio: float, most: float) -> float:
+def shortfall_or_excess(ratio: float, most: float) -> float:
     """By how much a bound, as a multiple of the truth, lies outside 1 to `most`."""
     return float(np.max([1 - ratio, ratio - most, 0]))
 
@@ -111,8 +111,10 @@ def _samples_of(trial: Trial, truth: KnownLevels) -> Samples:
     scales = select_coarsest_level(
         trial.engine.stepper(truth.scenario, trial.scheme), trial.fresh_seed()
     )
-    ladder = [scales.coarsest_steps << k for k in range(1 + len(truth.measured) + truth.beyond)]
-    pairs = LevelRange(ladder[0], ladder[len(truth.measured)], None).levels[1:]
+    step_counts = [
+        scales.coarsest_steps << k for k in range(1 + len(truth.measured) + truth.beyond)
+    ]
+    pairs = LevelRange(step_counts[0], step_counts[len(truth.measured)], None).levels[1:]
 
     def law(level: Level, width: float | None) -> tuple[float, float]:
         if not level.coupled:
@@ -120,13 +122,13 @@ def _samples_of(trial: Trial, truth: KnownLevels) -> Samples:
         shown, error = truth.measured[index := pairs.index(level)]
         return shown * truth.mean(index), error * abs(truth.mean(index))
 
-    levels = [*pairs, *(Level(steps, False) for steps in ladder)]
+    levels = [*pairs, *(Level(steps, False) for steps in step_counts)]
     return synthetic_samples(
         trial, truth.scenario, MeanHeight(), scales, levels, law, truth.fixed_plan
     )
 
 
-def evidence(trial: Trial) -> list[Finding]:
+def bias_precision(trial: Trial) -> list[Finding]:
     """In every case the bound itself is far below the tolerance of one."""
     order = INTEGRATORS[trial.scheme.integrator].weak_order
     reach, clear = {1: 3, 2: 1}[order], (LOW, LOW)
@@ -143,11 +145,11 @@ def evidence(trial: Trial) -> list[Finding]:
         samples = _samples_of(trial, truth)
         finest = max(level_ranges(samples), key=lambda level_range: level_range.finest)
         wrong[case] = float(estimate_error(samples, finest).within(1.0, samples) != enough)
-    claim = "a small bias estimate counts only if precise pairs near the finest level vouch for it"
+    claim = "a small bias estimate counts only if precise pairs near the finest level confirm it"
     return [exactly("bound-evidence", claim, wrong)]
 
 
-class Probes(NamedTuple):
+class SmoothingEffects(NamedTuple):
     """How the answer changes, and the standard error of that, in units of the smoothing error."""
 
     wider: tuple[float, float] = (0, 0)
@@ -165,18 +167,18 @@ def _of_order(order: int) -> tuple[float, float]:
 
 
 SMOOTHING = {
-    "order 4": Probes(_of_order(4)),
-    "order 4 with r = 8": Probes(_of_order(4), smoothing=Smoothing(order=8)),
-    "order 3 with r = 2": Probes(_of_order(3), smoothing=Smoothing(order=2)),
-    "order 2 with r = 0": Probes(_of_order(2), smoothing=Smoothing(order=0)),
-    "order 1 without mirrors": Probes(_of_order(1), smoothing=Smoothing("paper")),
-    "order 2 with settling": Probes(_of_order(2), scenario=SETTLING),
-    "order 2 with air density": Probes(
+    "order 4": SmoothingEffects(_of_order(4)),
+    "order 4 with r = 8": SmoothingEffects(_of_order(4), smoothing=Smoothing(order=8)),
+    "order 3 with r = 2": SmoothingEffects(_of_order(3), smoothing=Smoothing(order=2)),
+    "order 2 with r = 0": SmoothingEffects(_of_order(2), smoothing=Smoothing(order=0)),
+    "order 1 without mirrors": SmoothingEffects(_of_order(1), smoothing=Smoothing("paper")),
+    "order 2 with settling": SmoothingEffects(_of_order(2), scenario=SETTLING),
+    "order 2 with air density": SmoothingEffects(
         _of_order(2), scenario=replace(NARROW, density_scale_height=8000.0)
     ),
-    "an error that only the raw indicator shows": Probes(raw=(-1, 0.19)),
-    "an error that only half the width shows": Probes(narrower=(-1.5, 0.25)),
-    "a window far wider than the plume": Probes(raw=(-0.5, 0.5), width_in_spreads=2.1),
+    "an error that only the raw indicator shows": SmoothingEffects(raw=(-1, 0.19)),
+    "an error that only half the width shows": SmoothingEffects(narrower=(-1.5, 0.25)),
+    "a window far wider than the plume": SmoothingEffects(raw=(-0.5, 0.5), width_in_spreads=2.1),
 }
 UNIT = 1e4
 """The true smoothing error: so large that the least error of a bin, 1/N, plays no part."""
@@ -184,24 +186,25 @@ UNIT = 1e4
 
 def smoothing_bound(trial: Trial) -> list[Finding]:
     residuals = {
-        case: miss(_smoothing_error(trial, p) / UNIT, 1.5) for case, p in SMOOTHING.items()
+        case: shortfall_or_excess(_smoothing_error(trial, p) / UNIT, 1.5)
+        for case, p in SMOOTHING.items()
     }
     claim = "where the effect of smoothing is known, the smoothing error covers it"
     return [exactly("bound-smoothing", claim, residuals, SLACK)]
 
 
-def _smoothing_error(trial: Trial, probes: Probes) -> float:
+def _smoothing_error(trial: Trial, effects: SmoothingEffects) -> float:
     scales = select_coarsest_level(
-        trial.engine.stepper(probes.scenario, trial.scheme), trial.fresh_seed()
+        trial.engine.stepper(effects.scenario, trial.scheme), trial.fresh_seed()
     )
-    used = probes.width_in_spreads * scales.spread
-    changes = {2 * used: probes.wider, used / 2: probes.narrower, None: probes.raw}
+    used = effects.width_in_spreads * scales.spread
+    changes = {2 * used: effects.wider, used / 2: effects.narrower, None: effects.raw}
 
     def law(level: Level, width: float | None) -> tuple[float, float]:
         change, error = changes.get(width, (0, 0))
         return change * UNIT, error * UNIT
 
-    box = Box(smoothing=replace(probes.smoothing, width=used))
+    box = Box(smoothing=replace(effects.smoothing, width=used))
     level_range = LevelRange(scales.coarsest_steps, scales.coarsest_steps, used)
-    samples = synthetic_samples(trial, probes.scenario, box, scales, level_range.levels, law)
+    samples = synthetic_samples(trial, effects.scenario, box, scales, level_range.levels, law)
     return float(estimate_error(samples, level_range).smoothing.item())

@@ -9,8 +9,8 @@ from mlmc_ref import Airborne, Box, Deposited, HomogeneousProfile, MeanHeight, S
 from mlmc_ref.estimation import SCRAMBLINGS, Method
 from mlmc_ref.model import Quantity
 from mlmc_verify.checks.errors.audit import student_spread
-from mlmc_verify.checks.errors.bounds import miss
-from mlmc_verify.checks.homogeneous import SIGMA, START, TAU, open_air
+from mlmc_verify.checks.errors.bounds import shortfall_or_excess
+from mlmc_verify.checks.homogeneous import SIGMA, START, TAU, unbounded
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Means, Order, agreement, exactly, order_within
 from mlmc_verify.trial import Trial
@@ -23,7 +23,7 @@ SCATTER_PLANS = {"mc": (60, (64,)), "mlmc": (60, (1024, 64, 32)), "mlqmc": (50, 
 def scatter(trial: Trial, estimator: str) -> list[Finding]:
     usual, counts = SCATTER_PLANS[estimator]
     method = Method(estimator=estimator, integrator="gl", steps=2, particles=counts)
-    scenario, seeds = open_air(4 * TAU), trial.count(usual)
+    scenario, seeds = unbounded(4 * TAU), trial.count(usual)
     runs = [
         trial.engine.run(scenario, MeanHeight(), method, trial.fresh_seed(k)) for k in range(seeds)
     ]
@@ -63,14 +63,16 @@ def true_bias(trial: Trial, estimator: str) -> list[Finding]:
         steps = result.levels[-1].steps
         bias = limit - closed_forms.stepped_displacement_mean(speed, TAU, duration / steps, steps)
         ratio = np.asarray(result.bias_estimate, dtype=float).item() / bias
-        residuals[f"a tolerance of {tolerance:g} m"] = max(miss(ratio, 2), bias / tolerance - 1)
+        residuals[f"a tolerance of {tolerance:g} m"] = max(
+            shortfall_or_excess(ratio, 2), bias / tolerance - 1
+        )
     claim = "the bias estimate is one to two times the true bias, which is within the tolerance"
     return [exactly("error-bias", claim, residuals, limit=1e-3)]
 
 
 def true_smoothing(trial: Trial, estimator: str) -> list[Finding]:
     """A normal plume in a box whose edges are smoothed over far too wide a window."""
-    scenario = open_air(3 * TAU)
+    scenario = unbounded(3 * TAU)
     centre = 4000 + closed_forms.displacement_mean(START, TAU, scenario.duration)
     spread = math.sqrt(closed_forms.displacement_variance(SIGMA, TAU, scenario.duration))
     box = Box(centre - spread, centre + spread, smoothing=Smoothing(width=7 * spread))
@@ -95,7 +97,7 @@ def true_smoothing(trial: Trial, estimator: str) -> list[Finding]:
 def unseen_outcomes(trial: Trial) -> list[Finding]:
     """No particle comes near the ground, so the samples show no scatter at all."""
     half_life, rate, duration, count = 500.0, 0.002, 3 * TAU, 50
-    scenario = replace(open_air(duration), half_life=half_life, deposition_velocity=30 * rate)
+    scenario = replace(unbounded(duration), half_life=half_life, deposition_velocity=30 * rate)
     aloft, landed = (closed_forms.mass_left(half_life, loss, duration) for loss in (0, rate))
     most: dict[Quantity, float] = {
         Box(0, 30): aloft,

@@ -22,7 +22,7 @@ from mlmc_ref.stepping import Particles
 from mlmc_verify.trial import Trial
 
 Law = Callable[[Level, float | None], tuple[float, float]]
-"""The mean and standard error that a term is to show when binned with a smoothing width."""
+"""The mean and standard error that a level is to show when binned with a smoothing width."""
 COUNT = 64
 
 
@@ -35,7 +35,7 @@ def synthetic_samples(
     law: Law,
     fixed_plan: bool = False,
 ) -> Samples:
-    """Everything after the paths is the engine's own: the probes, the moments and the ledger."""
+    """All after the paths is the engine's own: the other widths, the moments and the state."""
     signs = np.resize([1.0, -1.0], COUNT) * math.sqrt(COUNT - 1)
 
     class Synthetic(Sampler):

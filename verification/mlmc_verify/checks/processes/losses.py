@@ -15,7 +15,7 @@ from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import exactly
 from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
-from mlmc_verify.truth.extended import Walker
+from mlmc_verify.truth.extended import ExtendedParticle
 
 HALF_LIFE, DEPTH, DURATION = FALLOUT.half_life or 0.0, FALLOUT.depth, FALLOUT.duration
 STEPS, PATHS = 12, 12
@@ -61,7 +61,7 @@ def balances(trial: Trial) -> list[Finding]:
     ]
 
 
-def carried_paths(trial: Trial) -> list[Finding]:
+def paths_with_mass(trial: Trial) -> list[Finding]:
     alone = ("density_scale_height", "settling_velocity", "deposition_velocity", "half_life")
     cases = {name: {name: getattr(FALLOUT, name)} for name in alone}
     scenarios = {f"only {name}": replace(SHALLOW, **case) for name, case in cases.items()}
@@ -83,15 +83,15 @@ def _path_gaps(trial: Trial, scenario: Scenario) -> Iterator[tuple[str, float]]:
     start = np.linspace(0, DEPTH, PATHS), np.linspace(-0.4, 0.15, PATHS)
     lengths = np.diff(trace(stepper, noise, "unfolded", start, STEPS, False)[0].time, axis=0)
     thinning = -1 / (scenario.density_scale_height or math.inf)
-    walkers = []
+    references = []
     for x, u, steps, normals in zip(*start, lengths.T, noise.T, strict=True):
         settling = scenario.settling_velocity
-        walkers.append(Walker(scenario.profile, x, u - settling, settling, thinning))
+        references.append(ExtendedParticle(scenario.profile, x, u - settling, settling, thinning))
         for h, xi in zip(steps[steps > 0], normals, strict=False):
-            walkers[-1].step(trial.scheme.integrator, h, xi)
+            references[-1].step(trial.scheme.integrator, h, xi)
 
-    height, velocity = np.array([walker.state for walker in walkers]).T
-    visits = np.array([np.resize(walker.visits, len(lengths)) for walker in walkers]).T
+    height, velocity = np.array([particle.state for particle in references]).T
+    visits = np.array([np.resize(particle.visits, len(lengths)) for particle in references]).T
     landing = (visits < scenario.deposition_height) * scenario.deposition_velocity
     landing /= scenario.deposition_height
     rate = np.maximum(landing + math.log(2) / (scenario.half_life or math.inf), 1e-100)
