@@ -1,6 +1,8 @@
-"""What release 0.1.0 promised. Everything in released/files was written by it, with program.py."""
+"""What the releases promised.
 
-import importlib.util
+0.1.0 wrote everything in files/, with program.py, and 0.2.0 wrote files_0_2/, with program_0_2.py.
+"""
+
 import io
 import json
 import os
@@ -12,21 +14,19 @@ from pathlib import Path
 
 import jsonschema
 import numpy as np
+import program
+import program_0_2
 import pytest
 import xarray
 
 import mlmc_ref as mr
+from mlmc_verify import exact
 
-COMMIT = "8956634"
 HERE = Path(__file__).parent
-FILES = HERE / "released/files"
-SEEN = json.loads((FILES / "seen.json").read_text())
+FILES, FILES_0_2 = HERE / "files", HERE / "files_0_2"
+SEEN, SEEN_0_2 = (json.loads((files / "seen.json").read_text()) for files in (FILES, FILES_0_2))
 TRUE_GROUND_BIN = 0.25764
 Z = 4.5  # a false alarm in 150,000
-
-spec = importlib.util.spec_from_file_location("program", HERE / "released/program.py")
-program = importlib.util.module_from_spec(spec)
-spec.loader.exec_module(program)
 
 
 def assert_keeps(old, new, rel, where=""):
@@ -44,8 +44,8 @@ def assert_keeps(old, new, rel, where=""):
         assert new == close, where
 
 
-def stored(name):
-    return json.loads((FILES / name).read_text())
+def stored(name, files=FILES):
+    return json.loads((files / name).read_text())
 
 
 # NumPy promises neither the same stream in every release, nor the same last bit everywhere.
@@ -100,32 +100,36 @@ def test_fixed_plans_give_the_stored_numbers(ref):
     assert_keeps(stored("levels.json"), study, 1e-7)
 
 
-def test_fixed_plans_give_the_bits_of_the_released_code(tmp_path):
-    parts = [COMMIT, "mlmc_ref", "verification/mlmc_verify"]
+@pytest.mark.parametrize(("commit", "user"), [("8956634", program), ("cd8fd37", program_0_2)])
+def test_fixed_plans_give_the_bits_of_the_released_code(commit, user, tmp_path):
+    parts = [commit, "mlmc_ref", "verification/mlmc_verify"]
     if not shutil.which("git"):
         pytest.skip("needs git")
-    archive = subprocess.run(["git", "archive", *parts], cwd=HERE.parent, capture_output=True)
+    archive = subprocess.run(["git", "archive", *parts], cwd=HERE.parents[1], capture_output=True)
     if archive.returncode:
         pytest.skip("needs the project's history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         for member in filter(tarfile.TarInfo.isfile, files):
             (target := tmp_path / member.name).parent.mkdir(parents=True, exist_ok=True)
             target.write_bytes(files.extractfile(member).read())
-    path = os.pathsep.join(map(str, (tmp_path / "verification", HERE / "released")))
-    code = "import json, program as p; print(json.dumps([p.mr.__file__, p.fixed_plans()]))"
+    path = os.pathsep.join(map(str, (tmp_path / "verification", HERE)))
+    code = f"import json, {user.__name__} as p; print(json.dumps([p.mr.__file__, p.fixed_plans()]))"
     printed = subprocess.check_output(
         [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": path}
     )
     origin, released = json.loads(printed)
     assert Path(origin).is_relative_to(tmp_path)
-    assert_keeps(released, json.loads(json.dumps(program.fixed_plans())), 0)
+    assert_keeps(released, json.loads(json.dumps(user.fixed_plans())), 0)
 
 
-@pytest.mark.parametrize("name", ["result.json", "result-tolerance.json"])
-def test_a_stored_result_opens_whole_and_runs_again(name, tmp_path):
-    result = mr.load_result(FILES / name)
+@pytest.mark.parametrize(
+    ("files", "name"),
+    [(FILES, "result.json"), (FILES, "result-tolerance.json"), (FILES_0_2, "result.json")],
+)
+def test_a_stored_result_opens_whole_and_runs_again(files, name, tmp_path):
+    result = mr.load_result(files / name)
     mr.save_result(result, tmp_path / name)
-    assert_keeps(stored(name), json.loads((tmp_path / name).read_text()), 0)
+    assert_keeps(stored(name, files), json.loads((tmp_path / name).read_text()), 0)
     assert mr.rerun(result).converged
 
 
@@ -158,3 +162,40 @@ def test_a_stored_fixed_plan_ends_as_an_unbroken_one(tmp_path):
     )
     unbroken = program.fixed_plan_checkpoint(None)
     assert_keeps(program.plain(unbroken), program.plain(resumed), 1e-7)
+
+
+def test_the_program_for_0_2_still_runs_and_sees_every_name_flag_and_key(tmp_path):
+    seen = json.loads(json.dumps(program_0_2.observe(tmp_path)))
+    for part in ("interface", "python", "json"):
+        assert_keeps(SEEN_0_2[part], seen[part], 0, part)
+
+    def comment_keys_and_heading(folder):
+        lines = (folder / "result.csv").read_text().splitlines()
+        return {line.partition(":")[0] for line in lines if not line[0].isdigit()}
+
+    assert comment_keys_and_heading(FILES_0_2) <= comment_keys_and_heading(tmp_path)
+
+    old, new = (stored("vectors/vectors-2.json", folder) for folder in (FILES_0_2, tmp_path))
+    jsonschema.validate(old, stored("vectors/vectors.schema.json", tmp_path))
+    kept = [case | {"note": ""} for case in new["cases"]]
+    assert [case["id"] for case in old["cases"] if case | {"note": ""} not in kept] == []
+
+
+@same_stream
+def test_the_fixed_plans_of_0_2_give_the_stored_numbers(ref):
+    assert_keeps(SEEN_0_2["fixed"], json.loads(json.dumps(program_0_2.fixed_plans())), 1e-7)
+    result = {
+        key: value for key, value in stored("result.json", FILES_0_2).items() if key != "read"
+    }
+    for source in ("scenario.toml", "result.json"):
+        assert_keeps(result, ref("run --json", FILES_0_2 / source).json, 1e-7)
+
+
+def test_a_checkpoint_of_0_2_resumes_and_loses_no_samples(tmp_path):
+    old, question = FILES_0_2 / "checkpoint-half.json", (program_0_2.FALLOUT, mr.Deposited())
+    new = Path(shutil.copy(old, tmp_path))
+    result = mr.run(*question, **program_0_2.CHECKPOINTED, checkpoint=new)
+    assert result.converged
+    error = abs(result.estimate - exact(*question, 1e-4).estimate)
+    assert error <= result.bias_estimate + Z * result.standard_error
+    assert all(samples_in(new)[level] >= count for level, count in samples_in(old).items())
