@@ -15,7 +15,7 @@ from rich.table import Table
 
 from mlmc_ref.estimation import Plan, Result, Study, Value
 from mlmc_ref.io import name_of
-from mlmc_ref.io.tables import in_words
+from mlmc_ref.io.tables import summary_line
 from mlmc_ref.model import Box, Field, unit_of
 
 BAR_WIDTH = 40
@@ -52,7 +52,7 @@ def warn_of(read: Mapping[str, Any] | None) -> None:
 
 def show_read(read: Mapping[str, Any] | None) -> None:
     if read:
-        print(_printable(in_words(read)))
+        print(_printable(summary_line(read)))
 
 
 def _printable(text: str) -> str:

@@ -22,7 +22,7 @@ from mlmc_ref.io.description import (
 from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
 from mlmc_ref.io.result_csv import HOW_TO_OPEN
 from mlmc_ref.io.result_csv import csv_text as csv_text
-from mlmc_ref.io.tables import checked_account
+from mlmc_ref.io.tables import checked_summary
 from mlmc_ref.model import Floats, Profile, Quantity, unit_of
 from mlmc_ref.version import __version__
 
@@ -69,7 +69,7 @@ def load_result(
                 arguments_for(LevelSummary, level, f"an entry of {key}") for level in values[key]
             ]
             values[key] = tuple(LevelSummary(**_check_kinds(level)) for level in levels)
-        read = checked_account(data.get("read"))
+        read = checked_summary(data.get("read"))
         values["scenario"] = build_scenario(values["scenario"], profile, read)
         values["quantity"] = build_quantity(values["quantity"], quantity)
         values["method"] = Method(**arguments_for(Method, values["method"], "the method"))

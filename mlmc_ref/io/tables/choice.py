@@ -16,6 +16,8 @@ from mlmc_ref.model import Floats
 
 _NORTHWARD = "lat|latitude|(pos|position)?y(pos|position)?"
 _PRESSURE = "p|pres|press|pressure|plev|airpressure"
+MOST_LISTED = 60
+"""A message names at most this many columns, so that it fits on a screen."""
 _BYSTANDERS = (
     "|(particle|part|p|traj|trajectory)?(id|no|nr|num|number|index|idx)?|[ijkn]|unnamed0|record|row"
     "|run|seed|trajectory|obs|time.*|date.*|mass|weight|density|rho|diameter|radius"
@@ -95,7 +97,9 @@ def option_for(role: str, position: int, heading: Heading) -> str:
 
 def listing(headings: Sequence[Heading]) -> str:
     labels = [label_of(i, h) for i, h in enumerate(headings) if h.text or h.numeric]
-    return f"The columns are {', '.join(labels[:60])}{', ...' * (len(labels) > 60)}"
+    if len(labels) > MOST_LISTED:
+        labels[MOST_LISTED:] = ["..."]
+    return f"The columns are {', '.join(labels)}"
 
 
 def label_of(position: int, heading: Heading) -> str:
@@ -162,8 +166,8 @@ class _Chooser:
         ]
         # A role's own name can be a weak one: "Tau" is a stress unless its unit is a time.
         for i, pick in enumerate(picks):
-            doubtful = units.size(pick.unit, column.units) is None
-            if doubtful and any(named(pick.heading, pattern) for pattern in column.weak):
+            ambiguous = units.size(pick.unit, column.units) is None
+            if ambiguous and any(named(pick.heading, pattern) for pattern in column.weak):
                 picks[i] = pick._replace(fit=Fit.WEAK)
         return picks
 
@@ -208,17 +212,20 @@ class _Chooser:
                 f"{option_for(column.name, first.position, first.heading)}"
             )
         else:
-            raise self._rivalry(column, [*unknown, *candidates, *northward * (not unknown)])
+            raise self._rivalry(
+                column, [*unknown, *candidates] if unknown else [*candidates, *northward]
+            )
 
     def _could_be(self, pick: Pick) -> bool:
         """Whether nothing is known of this column that rules the role out."""
         column, position, heading = pick[:3]
         unit = column.unit_of(heading)
+        unrelated = _BYSTANDERS if column is HEIGHT else _BYSTANDERS + "|lev|level"
         return (
             self._is_free(position)
             and heading.numeric
             and (units.is_blank(unit) or units.size(unit, column.units) is not None)
-            and not named(heading, _BYSTANDERS + "|lev|level" * (column is not HEIGHT))
+            and not named(heading, unrelated)
             and not any(other.fit(heading) for other in self.columns)
         )
 
@@ -245,10 +252,11 @@ class _Chooser:
             )
         for name, pick in self.picks.items():
             if pick.column not in (TIME, DATE) and not pick.column.accepts(pick.unit):
+                or_none = f", or {NO_COLUMN}" if pick.column.optional else ""
                 raise InputError(
                     f"{self.where}, column {pick.label}: cannot convert the unit {pick.unit!r} of "
                     f"{name}; give it in {next(iter(pick.column.units))}, or choose another column "
-                    f"with --column {name}=NAME{f', or {NO_COLUMN}' * pick.column.optional}"
+                    f"with --column {name}=NAME{or_none}"
                 )
 
     def _take(self, pick: Pick) -> None:
@@ -276,7 +284,8 @@ class _Chooser:
         options = [option_for(column.name, pick.position, pick.heading) for pick in rivals[:4]]
         if len(set(options)) < len(options):
             options = [f"--column {column.name}={pick.position + 1}" for pick in rivals[:4]]
-        options += [f"--column {column.name}={NO_COLUMN}"] * column.optional
+        if column.optional:
+            options.append(f"--column {column.name}={NO_COLUMN}")
         return self._error(
             f": columns {' and '.join(pick.label for pick in rivals[:8])} could each be "
             f"{column.name}; choose with {' or '.join(options)}"

@@ -78,7 +78,8 @@ def find_layout(path: str, lines: list[str], columns: Sequence[Column], hints: H
         unit = heading.unit or _unit_in_prose(subject, prose, columns)
         headings[i] = heading._replace(unit=unit, numeric=numeric)
     preamble = frozenset(lines[: below[0]] if named else ())
-    return Layout(header.line * named, below[0] + 1, header.separator, headings, rows, preamble)
+    header_row = header.line if named else 0
+    return Layout(header_row, below[0] + 1, header.separator, headings, rows, preamble)
 
 
 def _without_aligning_tabs(header: Header, data: list[str]) -> Header:

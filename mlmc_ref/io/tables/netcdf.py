@@ -14,11 +14,12 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.extras import require
 from mlmc_ref.io import check_size
-from mlmc_ref.io.tables import doubts, units
+from mlmc_ref.io.tables import units
 from mlmc_ref.io.tables.choice import Raw, choose
 from mlmc_ref.io.tables.columns import DATE, TIME, Column, Fit, Heading, named
 from mlmc_ref.io.tables.hints import NO_COLUMN, Hints
 from mlmc_ref.io.tables.times import distinct, in_seconds, pick_time, same_time
+from mlmc_ref.io.tables.warnings import row_groups, unit_warnings
 from mlmc_ref.model import Floats
 
 CHUNK_VALUES = 1 << 22
@@ -147,9 +148,9 @@ def _read(path: str, variables: list[Variable], raw: Raw, hints: Hints) -> Raw:
                 f"{path}: at one time, {_shown(widest)} still has several dimensions; save one "
                 "column or one set of particles, or name the time with --column time=NAME"
             )
-        check_size(
-            f"{path}, at one time,", total := total + 8 * math.prod(shape) * isinstance(keep, slice)
-        )
+        if isinstance(keep, slice):
+            total += 8 * math.prod(shape)
+        check_size(f"{path}, at one time,", total)
         masked = np.zeros(1, bool)
         for role, variable in chosen.items():
             block = _window(variable, window, dimensions, shape)[keep]
@@ -160,11 +161,11 @@ def _read(path: str, variables: list[Variable], raw: Raw, hints: Hints) -> Raw:
     raw.gone = np.concatenate(gone)
     raw.rows = np.arange(1, raw.gone.size + 1, dtype=np.int32)
     raw.dropped["at other times"] = widest.size - raw.gone.size
-    raw.warnings += doubts.of_units(path, raw, [p.heading.long_name for p in raw.picks.values()])
+    raw.warnings += unit_warnings(path, raw, [p.heading.long_name for p in raw.picks.values()])
     if time is None and widest.ndim == 1 and widest.size > 3:
         alike = [i for i, v in enumerate(variables) if v.dimensions == widest.dimensions]
         ends = {i: [*variables[i][:2].tolist(), *variables[i][-2:].tolist()] for i in alike}
-        raw.groups = doubts.grouping(raw, ends)
+        raw.groups = row_groups(raw, ends)
     return raw
 
 

@@ -73,7 +73,7 @@ def _is_grouped(cell: str, mark: str) -> bool:
 
 def decimal_mark(columns: Sequence[list[str]], where: Callable[[int, int], str]) -> str | None:
     """None if no cell has a point or a comma."""
-    doubtful, dotted = None, False
+    ambiguous, dotted = None, False
     for c, column in enumerate(columns):
         for r, text in enumerate(column):
             if "." not in text and "," not in text:
@@ -86,9 +86,9 @@ def decimal_mark(columns: Sequence[list[str]], where: Callable[[int, int], str])
             if marks and not _is_grouped(cell, marks[0]):
                 return marks[0]
             if marks == [","]:
-                doubtful = doubtful or (c, r, cell)
-    if doubtful:
-        c, r, cell = doubtful
+                ambiguous = ambiguous or (c, r, cell)
+    if ambiguous:
+        c, r, cell = ambiguous
         raise InputError(
             f"{where(c, r)}: {cell!r} is ambiguous, as its comma may mark decimals or thousands; "
             "save the file with decimal points and no thousands separators"

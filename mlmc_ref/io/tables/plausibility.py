@@ -45,8 +45,8 @@ def first_implausible(values: Floats, column: Column, factor: float) -> tuple[in
         index = int(((values < low) | (values > high)).argmax())
         if values[index] < low == 0:
             return index, f"{column.name} must be positive"
-        limit = f"{column.limits[1]:g} {next(iter(column.units))}"
-        return index, f"no atmosphere or ocean has a {column.name} beyond {limit}; check its unit"
+        largest = f"{column.limits[1]:g} {next(iter(column.units))}"
+        return index, f"no atmosphere or ocean has a {column.name} beyond {largest}; check its unit"
 
     if not _coded(ends).any():
         return None

@@ -1,4 +1,4 @@
-"""From a file of any kind to checked columns in SI units, with an account of what was read."""
+"""From a file of any kind to checked columns in SI units, with a summary of what was read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from mlmc_ref.errors import InputError
 from mlmc_ref.io import NETCDF_MARKS, ZIP_MARK, PathLike, opened
 from mlmc_ref.io.tables import units
-from mlmc_ref.io.tables.account import account_of
 from mlmc_ref.io.tables.choice import Pick, Raw
 from mlmc_ref.io.tables.columns import DOWNWARD, Column, Heading, named
 from mlmc_ref.io.tables.hints import Hints
@@ -19,6 +18,7 @@ from mlmc_ref.io.tables.netcdf import read_netcdf
 from mlmc_ref.io.tables.npy import read_npy
 from mlmc_ref.io.tables.plausibility import equals, first_implausible
 from mlmc_ref.io.tables.sheet import read_sheet
+from mlmc_ref.io.tables.summary import summarise
 from mlmc_ref.io.tables.text import read_rows
 from mlmc_ref.io.tables.times import rows_at_one_time
 from mlmc_ref.io.tables.unpacking import text_blocks
@@ -42,8 +42,11 @@ class Table:
 
     @property
     def labels(self) -> dict[str, str]:
-        picks = {name: self.picks[name] for name in self.values}
-        return {name: p.label + f" ({name})" * (not p.heading.text) for name, p in picks.items()}
+        labels = {}
+        for name in self.values:
+            pick = self.picks[name]
+            labels[name] = pick.label if pick.heading.text else f"{pick.label} ({name})"
+        return labels
 
     def where(self, name: str, index: int) -> str:
         return f"{self.path}, row {self.rows[index]}, column {self.picks[name].label}"
@@ -81,8 +84,8 @@ def read_table(
         raise InputError(f"{name}: every row is marked as missing{when}")
 
     rounding = raw.rounding * _factor(raw.picks[columns[0].name])
-    account = account_of(name, raw, hints)
-    table = Table(name, raw.values, raw.rows, raw.picks, account, rounding, raw.headings)
+    summary = summarise(name, raw, hints)
+    table = Table(name, raw.values, raw.rows, raw.picks, summary, rounding, raw.headings)
     for role, values in table.values.items():
         pick = raw.picks[role]
         if implausible := first_implausible(values, pick.column, _factor(pick)):

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.tables import doubts
 from mlmc_ref.io.tables.bulk import parse_block
 from mlmc_ref.io.tables.choice import Raw, choose
 from mlmc_ref.io.tables.columns import Column
@@ -19,6 +18,7 @@ from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.layout import Layout, find_layout
 from mlmc_ref.io.tables.numbers import decimal_mark, looks_numeric, parse_columns
 from mlmc_ref.io.tables.times import seconds_in
+from mlmc_ref.io.tables.warnings import row_groups, unit_warnings
 from mlmc_ref.model import Floats
 
 MAX_LINES_ABOVE_DATA = 5000
@@ -56,10 +56,10 @@ def read_rows(path: str, blocks: Iterator[str], columns: Sequence[Column], hints
         raise InputError(f"{path} is not a table: {error}") from None
     raw = rows.finished()
     remarks = [line for n, line in enumerate(head[: layout.first_row], 1) if n != layout.header_row]
-    raw.warnings += doubts.of_units(path, raw, remarks)
+    raw.warnings += unit_warnings(path, raw, remarks)
     if raw.rows.size > 3:
         ends = zip(*layout.sample[:2], *rows.last_two, strict=False)
-        raw.groups = doubts.grouping(raw, dict(zip(range(len(raw.headings)), ends, strict=False)))
+        raw.groups = row_groups(raw, dict(zip(range(len(raw.headings)), ends, strict=False)))
     return raw
 
 
@@ -237,11 +237,13 @@ class _Rows:
         else:
             harmless = len(row) == width or self.layout.separator is not None or len(row) <= last
         if not harmless:
-            hint = "; a decimal comma needs quotes or another separator"
+            hint = ""
+            if self.layout.separator == ",":
+                hint = "; a decimal comma needs quotes or another separator"
             raise InputError(
                 f"{self.path}, row {number}: {len(row)} values stand under the {width} columns of "
                 f"row {self.layout.header_row or self.layout.first_row}, so it is unclear which is "
-                f"which{hint * (self.layout.separator == ',')}"
+                f"which{hint}"
             )
         return True
 

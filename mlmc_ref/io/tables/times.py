@@ -68,7 +68,8 @@ def pick_time(path: str, raw: Raw, seconds: Floats, wanted: float | None) -> flo
         return float(times[-1])
     if not (matches := times[same_time(times, wanted)]).size:
         shown = [f"{time:.12g}" for time in (times if times.size < 9 else times[[0, 1, 2, -2, -1]])]
-        shown[3:3] = ["..."] * (times.size >= 9)
+        if len(shown) < times.size:
+            shown.insert(3, "...")
         raise InputError(
             f"{path} has no rows at --time {wanted:.12g}; its times are {', '.join(shown)} s"
         )
@@ -126,7 +127,8 @@ def _time_axis(raw: Raw) -> Floats:
     # A time that runs past a day needs no date.
     if date is not None and np.isfinite(date).any() and not any((p > DAY).any() for p in parts):
         in_days = raw.picks["date"].heading.numeric
-        parts.append((date - np.nanmin(date) * (counted or in_days)) * (DAY if in_days else 1))
+        origin = np.nanmin(date) if counted or in_days else 0.0
+        parts.append((date - origin) * (DAY if in_days else 1))
     total: Floats = sum(parts, np.zeros(raw.rows.size) if parts else np.full(raw.rows.size, np.nan))
     if counted or not np.isfinite(total).any():
         return total

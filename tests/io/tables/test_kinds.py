@@ -255,7 +255,7 @@ def test_particles_that_are_refused(saved, content, message):
         particles(saved(content))
 
 
-def test_what_was_read_is_accounted_for():
+def test_what_was_read_is_summarised():
     read = particles(DATA / "particles-several-times.csv", time=500, missing=49).read
     assert (read["time"], read["rows_used"], read["rows_dropped"]) == (500, 5, 13)
     assert read["dropped"] == {"at other times": 12, "missing": 1}

@@ -49,7 +49,7 @@ def particles(path, **options):
         ({"long_name": "height (km)"}, "mentions km"),
     ],
 )
-def test_doubtful_attributes_get_a_warning(saved, attributes, warning):
+def test_ambiguous_attributes_get_a_warning(saved, attributes, warning):
     (given,) = particles(saved(z=("p", Z[2], attributes))).read["warnings"]
     assert warning in given
 

@@ -93,7 +93,7 @@ def test_every_usual_form_gives_the_clean_profile(tmp_path, form):
         (b"PK\x03\x04", "spreadsheet"),
     ],
 )
-def test_a_doubtful_table_is_refused_with_its_place(tmp_path, content, message):
+def test_an_ambiguous_table_is_refused_with_its_place(tmp_path, content, message):
     with pytest.raises(mr.InputError, match=message):
         mr.read_profile(saved(tmp_path, content))
 

@@ -33,7 +33,7 @@ def read(tmp_path):
         ("z,mass\n1,1\n2,0.5\n", "--column mass=mass"),
     ],
 )
-def test_a_doubt_is_voiced(read, content, warning):
+def test_a_possible_misreading_gets_a_warning(read, content, warning):
     (given,) = read(content).read["warnings"]
     assert warning in given
 

@@ -7,11 +7,11 @@ import math
 import numpy as np
 import pytest
 
-from mlmc_verify.paper import confirmation
-from mlmc_verify.paper.costing import Costing, Reading, Terms, fitted_bias
-from mlmc_verify.paper.exhibits import about
-from mlmc_verify.paper.lab import Lab, Setup, _AllQuantities
-from mlmc_verify.paper.measured import COVERAGE, Measured, Skewed, from_draws
+from mlmc_verify.paper import cost_sections
+from mlmc_verify.paper.content import about
+from mlmc_verify.paper.cost_model import BiasMeasurement, CostModel, VarianceAndCost, fitted_bias
+from mlmc_verify.paper.experiments import ExperimentCache, Setup, _AllQuantities
+from mlmc_verify.paper.measured import COVERAGE, Asymmetric, Measured, from_draws
 from mlmc_verify.paper.reproduce import SECTIONS, reproduce
 
 STEPS = 40.0 * 2 ** np.arange(6)
@@ -24,7 +24,7 @@ STEPS = 40.0 * 2 ** np.arange(6)
         (Measured(13, 3), "inconclusive"),
         (Measured(30, 2), "not reproduced"),
         (Measured(22, 2), "inconclusive"),
-        (Skewed(13, 1, (13, 26)), "inconclusive"),
+        (Asymmetric(13, 1, (13, 26)), "inconclusive"),
         (Measured(100, 1).over(Measured(0.1, 1)), "not reproduced"),
     ],
 )
@@ -39,7 +39,7 @@ def test_a_ratio_s_interval_holds_the_ratios_that_the_data_allow():
         assert gap == pytest.approx(COVERAGE)
 
 
-def test_a_level_in_doubt_widens_the_interval_to_the_next():
+def test_an_uncertain_level_widens_the_interval_to_the_next():
     assert from_draws(np.array([8.0] * 970 + [16.0] * 30)).interval == (8, 16)
 
 
@@ -47,27 +47,32 @@ def test_the_bias_is_fitted_on_fine_levels_and_summed_down_to_coarse_ones():
     def bias(steps):
         return 400 / steps + 9000 / steps**2 + 3.0 * (steps == 40)  # a law that fails at 40
 
-    readings = [
-        Reading(m, pair, np.array([bias(m) - pair * bias(m / 2)]), np.array([0.01]))
+    measurements = [
+        BiasMeasurement(m, pair, np.array([bias(m) - pair * bias(m / 2)]), np.array([0.01]))
         for m, pair in [(40, False), (80, False), (80, True), (160, True), (320, True)]
     ]
-    fitted = fitted_bias(readings, 80, STEPS, np.zeros((1, 1, 7)))
+    fitted = fitted_bias(measurements, 80, STEPS, np.zeros((1, 1, 7)))
     assert fitted[0, 0] == pytest.approx(bias(STEPS))
 
 
-def test_a_fitted_bias_has_the_error_of_its_readings():
+def test_a_fitted_bias_has_the_error_of_its_measurements():
     noise = np.concatenate([np.zeros((1, 5)), np.eye(5)])[:, None]
     errors = {40: 0.03, 80: 0.04, 160: 1e6}  # the last says nothing, so the first two are met
-    readings = [Reading(m, False, np.array([40 / m]), np.array([e])) for m, e in errors.items()]
-    draws = fitted_bias(readings, 40, STEPS, noise)[:, 0, :2]
+    measurements = [
+        BiasMeasurement(m, False, np.array([40 / m]), np.array([e])) for m, e in errors.items()
+    ]
+    draws = fitted_bias(measurements, 40, STEPS, noise)[:, 0, :2]
     assert np.linalg.norm(draws - draws[0], axis=0) == pytest.approx([0.03, 0.04])
 
 
 def test_a_plan_splits_the_squared_tolerance_evenly():
-    singles, pairs = Terms(np.full((1, 6), 1e4), STEPS), Terms(1e6 / STEPS[None] ** 2, 1.5 * STEPS)
+    singles, pairs = (
+        VarianceAndCost(np.full((1, 6), 1e4), STEPS),
+        VarianceAndCost(1e6 / STEPS[None] ** 2, 1.5 * STEPS),
+    )
     biases = np.array([[[0.0, -0.8, -0.4, -0.2, -0.1, -0.05]]])  # zero at 40 steps by accident
-    costing = Costing(Setup("gl"), "mean", STEPS, biases, singles, pairs)
-    single, multi = costing.plan("mc", 0.5), costing.plan("mlmc", 0.5)
+    model = CostModel(Setup("gl"), "mean", STEPS, biases, singles, pairs)
+    single, multi = model.plan("mc", 0.5), model.plan("mlmc", 0.5)
     assert STEPS[single.finest] == STEPS[multi.finest] == 320
     assert single.work == pytest.approx(2 * 1e4 / 0.5**2 * 320)
     variances, samples = np.array([1e4, *pairs.variance[0, 1:4]]), multi.samples[0, :4]
@@ -78,7 +83,9 @@ def test_a_plan_splits_the_squared_tolerance_evenly():
 def test_an_interrupted_experiment_carries_on_to_the_same_bits(tmp_path, monkeypatch):
     def sample(folder):
         folder.mkdir(exist_ok=True)
-        return Lab(True, 1, None, folder).sample(Setup("gl"), 4, 1 << 16, coupled=False)
+        return ExperimentCache(True, 1, None, folder).experiment(
+            Setup("gl"), 4, 1 << 16, coupled=False
+        )
 
     whole, run, batches = sample(tmp_path / "whole"), _AllQuantities.__call__, []
 
@@ -99,14 +106,14 @@ def test_an_interrupted_experiment_carries_on_to_the_same_bits(tmp_path, monkeyp
 @pytest.fixture
 def small(monkeypatch):
     """Few samples, and the finest levels cut short."""
-    draw = Lab._draw
+    draw = ExperimentCache._draw
 
     def short(self, name, setup, level, count):
         return draw(self, name, setup, level._replace(steps=min(level.steps, 640)), count)
 
-    monkeypatch.setattr(Lab, "_draw", short)
-    monkeypatch.setattr(Lab, "size", lambda self, count: max(count >> 17, 64))
-    monkeypatch.setattr(confirmation, "AFFORDABLE", 1 << 34)
+    monkeypatch.setattr(ExperimentCache, "_draw", short)
+    monkeypatch.setattr(ExperimentCache, "sample_size", lambda self, count: max(count >> 17, 64))
+    monkeypatch.setattr(cost_sections, "MOST_RUN_STEPS", 1 << 34)
 
 
 def rows(path):
@@ -142,7 +149,7 @@ def test_sections_add_up_to_one_report(tmp_path, small):
 
 
 def test_an_interrupted_run_keeps_its_seed(verify, tmp_path, monkeypatch):
-    def interrupt(lab):
+    def interrupt(cache):
         raise KeyboardInterrupt
 
     monkeypatch.setitem(SECTIONS, "model", interrupt)

@@ -1,15 +1,14 @@
 """Work against tolerance, and samples per level."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlmc_ref.model import Floats
-from mlmc_verify.paper.confirmation import confirmations
-from mlmc_verify.paper.costing import Costing, costing, optimal_samples
-from mlmc_verify.paper.exhibits import (
+from mlmc_verify.paper.content import (
     ESTIMATORS,
     NAMES,
     Claim,
@@ -19,14 +18,23 @@ from mlmc_verify.paper.exhibits import (
     Series,
     Table,
     about,
-    power,
+    exponent_of,
     scheme_style,
 )
-from mlmc_verify.paper.lab import BOX, Lab, Setup
-from mlmc_verify.paper.ladders import LADDER, single_paths, variance_pairs
-from mlmc_verify.paper.measured import Measured, from_draws
+from mlmc_verify.paper.cost_model import CostModel, fit_cost_model, optimal_samples
+from mlmc_verify.paper.experiments import BOX, ExperimentCache, Setup, truth
+from mlmc_verify.paper.measured import INTERVAL_QUANTILES, Measured, from_draws
+from mlmc_verify.paper.sample_sizes import LEVEL_STEPS, single_paths, variance_pairs
 
 WORK = "particle steps"
+MOST_RUN_STEPS = 1 << 28
+"""Particle steps for one run: some ten seconds, and enough for the mean with BAOAB to 0.088 m."""
+ADAPTIVE_SLOWDOWN = 4
+"""About how many uniform steps take as long as one adaptive step."""
+FINEST_LEVEL_PAIRS = 2048
+"""For levels beyond `LEVEL_STEPS`, where paths are long and add little to the work of a plan."""
+SAME_WORK = (0.8, 1.25)
+"""A ratio to the work in the paper's last table counts as 1 within this range."""
 
 
 class Curve(NamedTuple):
@@ -63,7 +71,7 @@ PLANS = {
 }
 
 
-def paper_gain(scheme: str) -> float:
+def paper_speedup(scheme: str) -> float:
     """The paper's own StMC particle steps for the mean, SE ÷ `scheme`, from its step sizes."""
     se, other = CURVES["mean", "se"], CURVES["mean", scheme]
     return se.tightest * se.finest / (other.tightest * other.finest)
@@ -77,7 +85,7 @@ def _exponent(tolerances: Sequence[float], work: Floats) -> Floats:
     return np.asarray(-np.polyfit(np.log(tolerances), np.log(work).T, 1)[0])
 
 
-def _gain(se: Costing, other: Costing) -> Floats:
+def _speedup(se: CostModel, other: CostModel) -> Floats:
     """The mean gap between two StMC lines of the figure, at SE's tolerances where both run."""
     ours, theirs = (CURVES["mean", each.setup.integrator].tolerances for each in (se, other))
     shared = [tolerance for tolerance in ours if theirs[0] <= tolerance <= theirs[-1]]
@@ -86,25 +94,25 @@ def _gain(se: Costing, other: Costing) -> Floats:
     return np.asarray(np.exp(gap.mean(axis=1)))
 
 
-def costs(lab: Lab) -> Section:
-    costings = {
-        (name, scheme): costing(lab, Setup(scheme), name, curve.base)
+def costs(cache: ExperimentCache) -> Section:
+    models = {
+        (name, scheme): fit_cost_model(cache, Setup(scheme), name, curve.base)
         for (name, scheme), curve in CURVES.items()
     }
     lines: dict[str, list[Series]] = {"mean": [], BOX: []}
     claims = []
     for (estimator, label), (name, scheme) in product(ESTIMATORS.items(), CURVES):
         tolerances = CURVES[name, scheme].tolerances
-        work = costings[name, scheme].work(estimator, tolerances)
+        work = models[name, scheme].work(estimator, tolerances)
         style = scheme_style(scheme, dashed=estimator == "mc")
         lines[name].append(work_series(f"{label} {scheme.upper()}", tolerances, work, **style))
         statement = f"Cost exponent of {label} for the {NAMES[name]}, {scheme.upper()}"
         exponent = from_draws(_exponent(tolerances, work))
-        claims.append(power(statement, 3 if estimator == "mc" else 2, exponent))
+        claims.append(exponent_of(statement, 3 if estimator == "mc" else 2, exponent))
     for scheme, seconds in (("gl", "about 5"), ("baoab", "above 20")):
-        gain = from_draws(_gain(costings["mean", "se"], costings["mean", scheme]))
+        speedup = from_draws(_speedup(models["mean", "se"], models["mean", scheme]))
         statement = f"StMC work for the mean, SE ÷ {scheme.upper()}"
-        claims.append(about(statement, paper_gain(scheme), gain, seconds))
+        claims.append(about(statement, paper_speedup(scheme), speedup, seconds))
 
     panels = [
         Panel(f"The {NAMES[name]}", f"tolerance ε{unit}", WORK, lines[name], slopes=(-2, -3))
@@ -116,7 +124,7 @@ def costs(lab: Lab) -> Section:
             "scheme": scheme.upper(),
             "tolerance": tolerance,
             "paper": curve.finest >> doublings,
-            "here": finest_steps(costings[name, scheme], tolerance),
+            "here": finest_steps(models[name, scheme], tolerance),
         }
         for (name, scheme), curve in CURVES.items()
         for doublings, tolerance in enumerate(curve.tolerances)
@@ -129,29 +137,32 @@ def costs(lab: Lab) -> Section:
         (BOX, "gl", "mc"),
         (BOX, "se", "mlmc"),
     ]
-    plans = [(costings[q, s], estimator, PLANS[q, s][0]) for q, s, estimator in confirmed]
-    exhibits: list[Figure | Table] = [
+    plans = [(models[q, s], estimator, PLANS[q, s][0]) for q, s, estimator in confirmed]
+    items: list[Figure | Table] = [
         Figure("cost", "Work to a tolerance, computed from measured bias and variance.", panels),
-        Table("finest-levels", "Steps on the finest level, with any that are in doubt.", levels),
-        confirmations(lab, "cost-runs", plans),
+        Table("finest-levels", "Steps on the finest level, with its range if uncertain.", levels),
+        confirming_runs(cache, "cost-runs", plans),
     ]
-    return Section("Cost", exhibits, claims)
+    return Section("Cost", items, claims)
 
 
-def finest_steps(costed: Costing, tolerance: float) -> str:
-    steps = costed.steps[costed.plan("mc", tolerance).finest]
-    low, high = np.quantile(steps, [0.005, 0.995], method="nearest")
+def finest_steps(model: CostModel, tolerance: float) -> str:
+    steps = model.steps[model.plan("mc", tolerance).finest]
+    low, high = np.quantile(steps, INTERVAL_QUANTILES, method="nearest")
     return f"{steps[0]:.0f}" + (f" ({low:.0f} to {high:.0f})" if low < high else "")
 
 
-def samples_per_level(lab: Lab) -> Section:
+def samples_per_level(cache: ExperimentCache) -> Section:
     rows, claims = [], []
     for (name, scheme), (tolerance, theirs) in PLANS.items():
         setup, base = Setup(scheme), CURVES[name, scheme].base
         steps = [base << level for level in range(len(theirs))]
-        known = {sample.steps: sample for sample in variance_pairs(lab, setup)}
-        finer = lab.pairs(setup, [m for m in steps if m > LADDER[-1]], 2048)
-        known |= {sample.steps: sample for sample in (*finer, single_paths(lab, setup, base))}
+        known = {experiment.steps: experiment for experiment in variance_pairs(cache, setup)}
+        finer = cache.pairs(setup, [m for m in steps if m > LEVEL_STEPS[-1]], FINEST_LEVEL_PAIRS)
+        known |= {
+            experiment.steps: experiment
+            for experiment in (*finer, single_paths(cache, setup, base))
+        }
         variance, error = np.array([known[m].variance(name) for m in steps]).T
         ours = optimal_samples(variance, np.array(steps, dtype=float), tolerance)
         rows += [
@@ -171,9 +182,46 @@ def samples_per_level(lab: Lab) -> Section:
         statement = (
             f"MLMC work for the {NAMES[name]}, {scheme.upper()}, here ÷ the paper's last table"
         )
-        claims.append(Claim(statement, "1", (0.8, 1.25), Measured(ratio, ratio * relative)))
+        claims.append(Claim(statement, "1", SAME_WORK, Measured(ratio, ratio * relative)))
     caption = (
         "Samples that the paper's levels and tolerances call for, given our measured variances: "
         "N = 2 ε⁻² √(V/M) Σ √(V M), with M the steps."
     )
     return Section("Samples per level", [Table("samples-per-level", caption, rows)], claims)
+
+
+def confirming_runs(
+    cache: ExperimentCache, name: str, plans: Iterable[tuple[CostModel, str, float]]
+) -> Table:
+    """Real runs of computed plans, which show whether they cost and deliver what was computed."""
+    caption = (
+        "Computed plans, run with fresh samples. Each tolerance is the paper's, doubled until the "
+        "run is affordable. The standard error should be 0.71 ε, and the error about ε."
+    )
+    return Table(name, caption, [_confirming_run(cache, *plan) for plan in plans])
+
+
+def _confirming_run(
+    cache: ExperimentCache, model: CostModel, estimator: str, tolerance: float
+) -> dict[str, Any]:
+    setup, quantity = model.setup, model.quantity
+    budget = cache.sample_size(MOST_RUN_STEPS) / (ADAPTIVE_SLOWDOWN if setup.adaptive_height else 1)
+    while (plan := model.plan(estimator, tolerance)).work[0] > budget:
+        tolerance *= 2
+    levels = plan.samples[0].nonzero()[0]
+    result = cache.run(setup, quantity, int(model.steps[levels[0]]), plan.samples[0, levels])
+    error = np.array(result.estimate) - truth(quantity, setup.release_height).values
+    # The paper's plan for a field is made for the largest variance on each level.
+    variance = sum(np.max(level.variance) / level.samples for level in result.levels)
+    scheme = setup.integrator.upper() + (", adaptive" if setup.adaptive_height else "")
+    return {
+        "quantity": NAMES[quantity],
+        "method": f"{ESTIMATORS[estimator]} {scheme}",
+        "tolerance": tolerance,
+        "finest steps": result.levels[-1].steps,
+        "work computed": round(plan.work[0]),
+        "work taken": sum(level.particle_steps for level in result.levels),
+        "standard error ÷ ε": round(math.sqrt(variance) / tolerance, 3),
+        "bias computed ÷ ε": round(model.bias[0, plan.finest[0]].item() / tolerance, 2),
+        "error ÷ ε": round(abs(error).max().item() / tolerance, 2),
+    }

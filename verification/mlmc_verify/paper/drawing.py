@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mlmc_ref.io import new_figure
-from mlmc_verify.paper.exhibits import Figure, Panel
+from mlmc_verify.paper.content import Figure, Panel
 
 if TYPE_CHECKING:
     import matplotlib.figure

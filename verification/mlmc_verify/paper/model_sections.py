@@ -1,21 +1,25 @@
 """The model and the smoothing: profiles, trajectories, polynomials and the smoothing table."""
 
+from typing import Any
+
 import numpy as np
 
 from mlmc_ref import Box, Field, Smoothing, trajectories
 from mlmc_ref.estimation import stream
 from mlmc_ref.model import Quantity
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.paper.exhibits import Claim, Figure, Panel, Section, Series, Table
-from mlmc_verify.paper.lab import BOXES, Lab, Setup, truth
-from mlmc_verify.paper.ladders import evidence
+from mlmc_verify.paper.content import Claim, Figure, Panel, Section, Series, Table
+from mlmc_verify.paper.experiments import BOXES, ExperimentCache, Setup, truth
 from mlmc_verify.paper.measured import Measured
+from mlmc_verify.paper.sample_sizes import experiments_for
 from mlmc_verify.truth.exact import refine
 
 HEIGHT = "height (m)"
+IN_BOX = {"color": "#D55E00", "linewidth": 0.8, "zorder": 3}
+OUTSIDE_BOX = {"color": "0.65", "linewidth": 0.8, "zorder": 2}
 
 
-def model(lab: Lab) -> Section:
+def model(cache: ExperimentCache) -> Section:
     height = np.linspace(0, PAPER.depth, 1001)
     sigma, tau, _ = PAPER.profile.turbulence(height)
     profiles = [
@@ -25,114 +29,93 @@ def model(lab: Lab) -> Section:
         ),
     ]
 
-    paths = trajectories(PAPER, stream(lab.seed_for("paths")).standard_normal((320, 24)))
+    paths = trajectories(PAPER, stream(cache.seed_for("paths")).standard_normal((320, 24)))
     box = Box()
     solved = (truth(name, PAPER.release_height) for name in ("mean", "raw"))
     mean, fraction = (Measured(each.values.item(), each.error) for each in solved)
     lines = []
     for number, path in enumerate(paths.height.T):
-        hit = box.low <= path[-1] < box.high
-        style = {"color": "#D55E00" if hit else "0.65", "linewidth": 0.8, "zorder": 2 + hit}
+        style = IN_BOX if box.low <= path[-1] < box.high else OUTSIDE_BOX
         lines.append(Series(f"_path {number}", paths.time[:, 0], path, style=style))
-    lines.append(
-        Series("box", [1020, 1020], [box.low, box.high], style={"color": "#D55E00", "linewidth": 5})
-    )
-    lines.append(
-        Series(
-            "mean height",
-            [1020],
-            [mean.value],
-            style={"color": "black", "marker": "o", "linestyle": ""},
-        )
-    )
+    beside = 1020  # seconds: just to the right of where the paths end
+    bar = {"color": IN_BOX["color"], "linewidth": 5}
+    dot = {"color": "black", "marker": "o", "linestyle": ""}
+    lines += [
+        Series("box", [beside, beside], [box.low, box.high], style=bar),
+        Series("mean height", [beside], [mean.value], style=dot),
+    ]
 
-    return Section(
-        "The model",
-        [
-            Figure(
-                "profiles", "The neutral profile, held constant within 10 m of each wall.", profiles
-            ),
-            Figure(
-                "trajectories",
-                "BAOAB paths of 320 steps. Those that end in the box are coloured.",
-                [Panel("", "time (s)", HEIGHT, lines, "linear")],
-            ),
-        ],
-        [
-            Claim("Mean height (m)", "130.1 ± 0.4", (129.7, 130.5), mean),
-            Claim("Fraction in the box", "0.16677 to 0.16713", (0.16677, 0.16713), fraction),
-            Claim("Largest τ (s)", "at most 20", (0, 20), Measured(tau.max(), 0)),
-        ],
-    )
+    caption = "BAOAB paths of 320 steps. Those that end in the box are coloured."
+    figures = [
+        Figure(
+            "profiles", "The neutral profile, held constant within 10 m of each wall.", profiles
+        ),
+        Figure("trajectories", caption, [Panel("", "time (s)", HEIGHT, lines, "linear")]),
+    ]
+    claims = [
+        Claim("Mean height (m)", "130.1 ± 0.4", (129.7, 130.5), mean),
+        Claim("Fraction in the box", "0.16677 to 0.16713", (0.16677, 0.16713), fraction),
+        Claim("Largest τ (s)", "at most 20", (0, 20), Measured(tau.max(), 0)),
+    ]
+    return Section("The model", figures, claims)
 
 
-def smoothing(lab: Lab) -> Section:
-    height, panels = np.linspace(0, 280, 561), []
-    for width in (100.0, 20.0):
-        forms = {f"r = {r}": Smoothing("paper", r, width) for r in (4, 6, 8)} | {
-            "indicator": Smoothing("raw")
-        }
-        curves = [
-            Series(
-                label,
-                height,
-                form.bins(height, np.array([100.0, 150.0]), PAPER.depth)[0],
-                style=style,
-            )
-            for (label, form), style in zip(
-                forms.items(), [{}, {}, {}, {"color": "black", "linewidth": 0.8}], strict=True
-            )
-        ]
-        panels.append(Panel(f"δ = {width:g} m", HEIGHT, "P", curves, "linear"))
+def _indicator_panel(width: float) -> Panel:
+    height, edges = np.linspace(0, 280, 561), np.array([100.0, 150.0])
 
+    def curve(label: str, form: Smoothing, **style: Any) -> Series:
+        return Series(label, height, form.bins(height, edges, PAPER.depth)[0], style=style)
+
+    curves = [curve(f"r = {r}", Smoothing("paper", r, width)) for r in (4, 6, 8)]
+    curves.append(curve("indicator", Smoothing("raw"), color="black", linewidth=0.8))
+    return Panel(f"δ = {width:g} m", HEIGHT, "P", curves, "linear")
+
+
+def smoothing(cache: ExperimentCache) -> Section:
     steps = {"se": 1280, "gl": 80, "baoab": 40}  # where the paper's bias is first below 7.1e-4
-    truths = {name: _smoothed(box, BOXES["raw"]) for name, box in BOXES.items() if name != "raw"}
+    smoothing_errors = {
+        name: _smoothing_error(box, BOXES["raw"]) for name, box in BOXES.items() if name != "raw"
+    }
     rows = [
         {"quantity": name}
-        | {f"{s.upper()}, {m} steps": str(_estimate(lab, s, m, name)) for s, m in steps.items()}
-        | {"smoothed minus raw, deterministic": str(truths.get(name, ""))}
+        | {f"{s.upper()}, {m} steps": str(_estimate(cache, s, m, name)) for s, m in steps.items()}
+        | {"smoothed minus raw, deterministic": str(smoothing_errors.get(name, ""))}
         for name in BOXES
     ]
 
     paper_form = Smoothing("paper", 4, 100.0)
-    ground = _smoothed(Box(0, 50, smoothing=paper_form), Box(0, 50))
-    lost = _smoothed(Field(1, smoothing=paper_form), Field(1))
-    largest = max(truths.values(), key=lambda gap: abs(gap.value))
+    ground = _smoothing_error(Box(0, 50, smoothing=paper_form), Box(0, 50))
+    lost = _smoothing_error(Field(1, smoothing=paper_form), Field(1))
+    largest = max(smoothing_errors.values(), key=lambda gap: abs(gap.value))
     small = ("of order 5e-5", (-1.5e-4, 1.5e-4))
-    return Section(
-        "Smoothing",
-        [
-            Figure(
-                "smoothing-polynomials",
-                "The smoothed indicator of the box from 100 to 150 m.",
-                panels,
-            ),
-            Table(
-                "smoothing-table", "The fraction in the box, smoothed over δ = 100 m and raw.", rows
-            ),
-        ],
-        [
-            Claim("Smoothing error in the box, largest of r = 4, 6, 8", *small, largest),
-            Claim("Smoothing error in any box: here, the lowest 50 m", *small, ground),
-            Claim("Smoothing error summed over the field", *small, lost),
-        ],
-        "Some of the table's sampling errors exceed the paper's 3.5e-5. No claim rests on them.",
+    claims = [
+        Claim("Smoothing error in the box, largest of r = 4, 6, 8", *small, largest),
+        Claim("Smoothing error in any box: here, the lowest 50 m", *small, ground),
+        Claim("Smoothing error summed over the field", *small, lost),
+    ]
+    caption = "The smoothed indicator of the box from 100 to 150 m."
+    figure = Figure("smoothing-polynomials", caption, [_indicator_panel(w) for w in (100.0, 20.0)])
+    caption = "The fraction in the box, smoothed over δ = 100 m and raw."
+    table = Table("smoothing-table", caption, rows)
+    caveat = (
+        "Some of the table's sampling errors exceed the paper's 3.5e-5. No claim rests on them."
     )
+    return Section("Smoothing", [figure, table], claims, caveat)
 
 
-def _estimate(lab: Lab, integrator: str, steps: int, name: str) -> Measured:
+def _estimate(cache: ExperimentCache, integrator: str, steps: int, name: str) -> Measured:
     """The mean at `steps`, from single paths of at most 160 and the pairs between."""
     base = min(steps, 160)
-    terms = {
-        sample.steps: sample.mean(name)  # the last of each size is the largest
-        for sample in evidence(lab, Setup(integrator))
-        if (base < sample.steps <= steps if sample.coupled else sample.steps == base)
+    levels = {
+        experiment.steps: experiment.mean(name)  # the last of each size is the largest
+        for experiment in experiments_for(cache, Setup(integrator))
+        if (base < experiment.steps <= steps if experiment.coupled else experiment.steps == base)
     }
-    value, error = np.array(list(terms.values())).T
+    value, error = np.array(list(levels.values())).T
     return Measured(value.sum(), float(np.linalg.norm(error)))
 
 
-def _smoothed(smooth: Quantity, raw: Quantity) -> Measured:
+def _smoothing_error(smooth: Quantity, raw: Quantity) -> Measured:
     """The deterministic smoothing error of a single box or bin."""
     edges = raw.edges(PAPER.depth)  # type: ignore[union-attr]
     gap = refine(

@@ -10,8 +10,8 @@ from typing import Any
 
 from mlmc_ref import __version__
 from mlmc_ref.io import csv_text, save_figure, write_text
+from mlmc_verify.paper.content import ABOUT, Claim, Figure, Section, Table
 from mlmc_verify.paper.drawing import data_rows, draw
-from mlmc_verify.paper.exhibits import ABOUT, Claim, Figure, Section, Table
 
 FORMAT = "mlmc-verify-paper/1"
 STYLE = """
@@ -31,37 +31,37 @@ RULE = (
 )
 
 
+def _describe_range(low: float, high: float) -> str:
+    if low == -math.inf:
+        return f"< {high:g}"
+    if high == math.inf:
+        return f"> {low:g}"
+    if math.isclose(high, low * ABOUT**2):  # the range of "about" deserves few digits
+        return " to ".join(f"{end:.2g}" if end < 10 else f"{end:.0f}" for end in (low, high))
+    return f"{low:.5g} to {high:.5g}"
+
+
 def claim_row(claim: Claim) -> dict[str, Any]:
-    low, high = claim.accepted
-    accepted = (
-        f"< {high:g}"
-        if low == -float("inf")
-        else f"> {low:g}"
-        if high == float("inf")
-        else f"{low:.5g} to {high:.5g}"
-    )
-    if math.isclose(high, low * ABOUT**2):
-        accepted = " to ".join(f"{end:.2g}" if end < 10 else f"{end:.0f}" for end in (low, high))
     return {
         "claim": claim.statement,
         "paper": claim.paper,
-        "accepted": accepted,
+        "accepted": _describe_range(*claim.accepted),
         "here": str(claim.ours),
         "verdict": claim.verdict,
     }
 
 
-def write_exhibits(folder: Path, section: Section, notes: dict[str, Any]) -> None:
-    for exhibit in section.exhibits:
-        rows = exhibit.rows if isinstance(exhibit, Table) else data_rows(exhibit)
-        write_text(folder / f"{exhibit.name}.csv", csv_text(_notes(notes), rows))
-        if isinstance(exhibit, Figure):
-            picture = draw(exhibit)
+def write_items(folder: Path, section: Section, settings: dict[str, Any]) -> None:
+    for item in section.items:
+        rows = item.rows if isinstance(item, Table) else data_rows(item)
+        write_text(folder / f"{item.name}.csv", csv_text(_file_header(settings), rows))
+        if isinstance(item, Figure):
+            picture = draw(item)
             for suffix in ("png", "pdf"):
-                save_figure(picture, folder / f"{exhibit.name}.{suffix}")
+                save_figure(picture, folder / f"{item.name}.{suffix}")
 
 
-def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any]) -> Path:
+def write_report(folder: Path, sections: Sequence[Section], settings: dict[str, Any]) -> Path:
     claims = [claim for section in sections for claim in section.claims]
     rows = list(map(claim_row, claims))
     numbers = [
@@ -70,9 +70,9 @@ def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any
         | dict(zip(("low", "high"), c.ours.interval, strict=True))
         for row, c in zip(rows, claims, strict=True)
     ]
-    write_text(folder / "claims.csv", csv_text(_notes(notes), numbers))
+    write_text(folder / "claims.csv", csv_text(_file_header(settings), numbers))
 
-    tally = ", ".join(
+    totals = ", ".join(
         f"{count} {verdict}" for verdict, count in Counter(c.verdict for c in claims).most_common()
     )
     parts = [
@@ -81,31 +81,31 @@ def write_report(folder: Path, sections: Sequence[Section], notes: dict[str, Any
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>The paper, recomputed</title><style>{STYLE}</style><h1>The paper, recomputed</h1>",
         "<p>Katsiolides et al., <i>Multilevel Monte Carlo and Improved Timestepping Methods in "
-        f"Atmospheric Dispersion Modelling</i>, by mlmc-ref {__version__}, seed {notes['seed']}"
-        f"{'' if notes['full'] else ', with fewer samples than --full takes'}. "
-        f"Of {len(claims)} claims: {tally}.</p>",
+        f"Atmospheric Dispersion Modelling</i>, by mlmc-ref {__version__}, seed {settings['seed']}"
+        f"{'' if settings['full'] else ', with fewer samples than --full takes'}. "
+        f"Of {len(claims)} claims: {totals}.</p>",
         f"<h2>Claims</h2>{_table(rows)}<p>{escape(RULE)}</p>",
     ]
     for section in sections:
         parts.append(f"<h2>{escape(section.title)}</h2>")
-        if section.looser:
-            parts.append(f'<p class="looser">Looser than the paper: {escape(section.looser)}</p>')
-        for exhibit in section.exhibits:
-            caption = escape(exhibit.caption)
-            if isinstance(exhibit, Table):
-                body = _table(exhibit.rows)
+        if section.caveat:
+            parts.append(f'<p class="looser">Looser than the paper: {escape(section.caveat)}</p>')
+        for item in section.items:
+            caption = escape(item.caption)
+            if isinstance(item, Table):
+                body = _table(item.rows)
             else:
-                image = base64.b64encode((folder / f"{exhibit.name}.png").read_bytes()).decode()
+                image = base64.b64encode((folder / f"{item.name}.png").read_bytes()).decode()
                 body = f'<img alt="{caption}" src="data:image/png;base64,{image}">'
             parts.append(
-                f"<figure>{body}<figcaption>{caption} ({exhibit.name}.csv)</figcaption></figure>"
+                f"<figure>{body}<figcaption>{caption} ({item.name}.csv)</figcaption></figure>"
             )
     write_text(folder / "report.html", "\n".join(parts) + "\n</html>\n")
     return folder / "report.html"
 
 
-def _notes(notes: dict[str, Any]) -> dict[str, Any]:
-    return {"format": FORMAT, "package_version": __version__, **notes}
+def _file_header(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"format": FORMAT, "package_version": __version__, **settings}
 
 
 def _table(rows: list[dict[str, Any]]) -> str:

@@ -20,13 +20,13 @@ from mlmc_verify.paper import (
     model_sections,
     rate_sections,
 )
-from mlmc_verify.paper.exhibits import Claim, Section
-from mlmc_verify.paper.lab import Lab
-from mlmc_verify.paper.report import write_exhibits, write_report
+from mlmc_verify.paper.content import Claim, Section
+from mlmc_verify.paper.experiments import ExperimentCache
+from mlmc_verify.paper.report import write_items, write_report
 from mlmc_verify.parallel import core_count
 
 FORMAT, VERSION = "mlmc-verify-paper-progress", 1
-SECTIONS: dict[str, Callable[[Lab], Section]] = {
+SECTIONS: dict[str, Callable[[ExperimentCache], Section]] = {
     "model": model_sections.model,
     "schemes": rate_sections.schemes,
     "coupling": rate_sections.coupling,
@@ -53,34 +53,34 @@ def reproduce(
     folder = make_folder(out)
     progress = folder / "progress.json"
     with locked(progress), worker_pool(cores, None) as executor_for:
-        notes, earlier = _carry_on(progress, full, seed)
-        store = make_folder(folder / "samples" / f"{__version__}_seed-{notes['seed']}")
-        _record(progress, notes, earlier)
-        lab, done = Lab(full, notes["seed"], executor_for(float("inf")), store), {}
+        settings, earlier = _resume(progress, full, seed)
+        store = make_folder(folder / "samples" / f"{__version__}_seed-{settings['seed']}")
+        _save_progress(progress, settings, earlier)
+        cache, done = ExperimentCache(full, settings["seed"], executor_for(float("inf")), store), {}
         for name in [*earlier, *(n for n in SECTIONS if n in chosen and n not in earlier)]:
-            done[name] = _section(name, lab)
-            write_exhibits(folder, done[name], notes)
+            done[name] = _section(name, cache)
+            write_items(folder, done[name], settings)
             if len(done) >= len(earlier):  # so that the report never shrinks
                 sections = [done[n] for n in SECTIONS if n in done]
-                report = write_report(folder, sections, notes)
-                _record(progress, notes, list(done))
+                report = write_report(folder, sections, settings)
+                _save_progress(progress, settings, list(done))
     return report, [claim for section in sections for claim in section.claims]
 
 
-def _section(name: str, lab: Lab) -> Section:
+def _section(name: str, cache: ExperimentCache) -> Section:
     started = time.perf_counter()
     try:
-        section = SECTIONS[name](lab)
+        section = SECTIONS[name](cache)
     except (KeyboardInterrupt, Stop) as stop:
         reason = str(stop) or "the run was interrupted"
         print(f"{name}: {reason}; the same command carries on from here", file=sys.stderr)
         raise SystemExit(1) from None
-    looser = f" Looser than the paper: {section.looser}" if section.looser else ""
-    print(f"{name}: {time.perf_counter() - started:.0f} s.{looser}", file=sys.stderr)
+    caveat = f" Looser than the paper: {section.caveat}" if section.caveat else ""
+    print(f"{name}: {time.perf_counter() - started:.0f} s.{caveat}", file=sys.stderr)
     return section
 
 
-def _carry_on(path: Path, full: bool, seed: int | None) -> tuple[dict[str, Any], list[str]]:
+def _resume(path: Path, full: bool, seed: int | None) -> tuple[dict[str, Any], list[str]]:
     """This run's seed and size, and the sections that the folder's report has for the same."""
     if not path.exists():
         return {"seed": fresh_seed() if seed is None else seed, "full": full}, []
@@ -93,14 +93,14 @@ def _carry_on(path: Path, full: bool, seed: int | None) -> tuple[dict[str, Any],
         raise InputError(
             f"cannot carry on from {path}: {error}. Delete it, or name another folder"
         ) from None
-    notes = {"seed": last_seed if seed is None else seed, "full": full}
-    same = all(last.get(key) == value for key, value in _header(notes).items())
-    return notes, [name for name in SECTIONS if same and name in finished]
+    settings = {"seed": last_seed if seed is None else seed, "full": full}
+    same = all(last.get(key) == value for key, value in _header(settings).items())
+    return settings, [name for name in SECTIONS if same and name in finished]
 
 
-def _header(notes: dict[str, Any]) -> dict[str, Any]:
-    return {"format": f"{FORMAT}/{VERSION}", "package_version": __version__, **notes}
+def _header(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"format": f"{FORMAT}/{VERSION}", "package_version": __version__, **settings}
 
 
-def _record(path: Path, notes: dict[str, Any], sections: list[str]) -> None:
-    write_text(path, to_json(_header(notes) | {"sections": sections}))
+def _save_progress(path: Path, settings: dict[str, Any], sections: list[str]) -> None:
+    write_text(path, to_json(_header(settings) | {"sections": sections}))

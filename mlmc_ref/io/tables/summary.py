@@ -9,7 +9,7 @@ from mlmc_ref.io.tables.choice import Raw
 from mlmc_ref.io.tables.hints import Hints
 
 
-def account_of(path: str, raw: Raw, hints: Hints) -> dict[str, Any]:
+def summarise(path: str, raw: Raw, hints: Hints) -> dict[str, Any]:
     columns = {
         role: {
             "column": pick.heading.text.strip().strip("\"'") or None,
@@ -37,33 +37,37 @@ def account_of(path: str, raw: Raw, hints: Hints) -> dict[str, Any]:
     }
 
 
-def in_words(read: Mapping[str, Any]) -> str:
-    roles = []
-    for role, column in read["columns"].items():
-        notes = [f"{column['unit']}{' assumed' * column['unit_assumed']}"] * bool(column["unit"])
-        notes += ["positive down"] * (column["positive"] == "down")
-        name = column["column"] or f"column {column['number']}"
-        name = name.removesuffix(f"({column['unit']})").removesuffix(f"[{column['unit']}]").strip()
-        roles.append(f"{role} = {name}" + f" [{', '.join(notes)}]" * bool(notes))
-    parts = [", ".join(roles)]
+def summary_line(read: Mapping[str, Any]) -> str:
+    source = f"{read['file']}, sheet {read['sheet']}" if read["sheet"] else read["file"]
+    parts = [", ".join(_describe_column(role, column) for role, column in read["columns"].items())]
     if read["ground"] is not None:
         parts.append(f"ground at {read['ground']:g} m")
     if read["time"] is not None:
-        parts.append(
-            f"at {read['time']:.12g} s" + f", of {read['times']} times" * (read["times"] > 1)
-        )
+        among = f", of {read['times']} times" if read["times"] > 1 else ""
+        parts.append(f"at {read['time']:.12g} s{among}")
+    rows = f"{read['rows_used']:,} rows used, {read['rows_dropped']:,} dropped"
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in read["dropped"].items())
-    dropped = f"{read['rows_dropped']:,} dropped" + f" ({reasons})" * bool(reasons)
-    sheet = f", sheet {read['sheet']}" * bool(read["sheet"])
-    parts.append(f"{read['rows_used']:,} rows used, {dropped}")
-    return f"Read {read['file']}{sheet}: {'; '.join(parts)}"
+    parts.append(f"{rows} ({reasons})" if reasons else rows)
+    return f"Read {source}: {'; '.join(parts)}"
 
 
-def checked_account(stored: Any) -> Mapping[str, Any] | None:
-    """One from a result file, which someone may have edited."""
+def _describe_column(role: str, column: Mapping[str, Any]) -> str:
+    unit, assumed = column["unit"], column["unit_assumed"]
+    name = column["column"] or f"column {column['number']}"
+    name = name.removesuffix(f"({unit})").removesuffix(f"[{unit}]").strip()
+    notes = []
+    if unit:
+        notes.append(f"{unit} assumed" if assumed else str(unit))
+    if column["positive"] == "down":
+        notes.append("positive down")
+    return f"{role} = {name} [{', '.join(notes)}]" if notes else f"{role} = {name}"
+
+
+def checked_summary(stored: Any) -> Mapping[str, Any] | None:
+    """A summary from a result file, which someone may have edited."""
     try:
         if stored is not None:
-            "".join([in_words(stored), *stored["warnings"]])
+            "".join([summary_line(stored), *stored["warnings"]])
     except (AttributeError, KeyError, TypeError, ValueError):
         raise InputError("its key 'read' is damaged; remove that key") from None
     return stored and dict(stored)

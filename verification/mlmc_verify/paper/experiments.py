@@ -1,11 +1,11 @@
 """The experiments behind the figures. Each is kept on disk as it runs, and sections share them."""
 
+import functools
 import math
 import zlib
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,12 +45,17 @@ ROWS = {
     name: slice(row, None if name == "field" else row + 1) for row, name in enumerate(QUANTITIES)
 }
 """Where each quantity lies in `_all_values`."""
+SOLVER_TOLERANCES, BOX_SOLVER_TOLERANCE = {"mean": 2e-4, "field": 1e-5}, 2e-6
+"""Well below the tightest tolerance that the paper uses for each quantity."""
 QUICK_SHARE, QUICK_FLOOR = 16, 1 << 14
 """Without --full, an experiment takes a 16th of its samples, but is not cut below the floor."""
 
 
 class Setup(NamedTuple):
-    """A scheme, and how its scenario differs from the paper's usual one."""
+    """A scheme, and how its scenario differs from the paper's usual one.
+
+    Its string is part of the seeds and the file names of its experiments, so it must not change.
+    """
 
     integrator: str
     release_height: float = 50.0
@@ -86,14 +91,18 @@ class _AllQuantities(Sampler):
 
 
 @dataclass(frozen=True)
-class Sample:
+class Experiment:
+    """The statistics of one level: single paths, or coupled pairs of a fine and a coarse path."""
+
     steps: int
     coupled: bool
-    tally: LevelStatistics
+    statistics: LevelStatistics
 
     def means(self, name: str) -> tuple[Floats, Floats]:
         """One for each component of the quantity, and their standard errors."""
-        return self.tally.moments.mean[0, ROWS[name]], self.tally.standard_error[0, ROWS[name]]
+        return self.statistics.moments.mean[0, ROWS[name]], self.statistics.standard_error[
+            0, ROWS[name]
+        ]
 
     def mean(self, name: str = "mean") -> Measured:
         value, error = self.means(name)
@@ -101,7 +110,7 @@ class Sample:
 
     def variance(self, name: str = "mean") -> Measured:
         """For the field, the paper takes the largest over the bins."""
-        moments = self.tally.moments
+        moments = self.statistics.moments
         row = ROWS[name].start + moments.variance[0, ROWS[name]].argmax()
         variance = moments.variance[0, row]
         return Measured(variance, variance * moments.variance_relative_error[0, row])
@@ -115,45 +124,45 @@ class Truth(NamedTuple):
     density: Density
 
 
-@cache
+@functools.cache
 def truth(name: str, release_height: float) -> Truth:
     def measure(density: Density) -> Floats:
         if name == "raw":
             return np.diff(density.fraction_below(Box().edges(PAPER.depth)))
         return density.mean_of_height(lambda z: QUANTITIES[name].values(z, z, PAPER.depth))
 
-    tolerance = {"mean": 2e-4, "field": 1e-5}.get(name, 2e-6)
+    tolerance = SOLVER_TOLERANCES.get(name, BOX_SOLVER_TOLERANCE)
     solved = refine(replace(PAPER, release_height=release_height), measure, tolerance)
     return Truth(np.array(solved.estimate), solved.error_estimate, solved.density)
 
 
 @dataclass
-class Lab:
+class ExperimentCache:
     """An experiment's name fixes its seed and its file, so the order of work changes nothing."""
 
     full: bool
     seed: int
     executor: Executor | None
     store: Path
-    _samples: dict[str, Sample] = field(default_factory=dict)
+    _finished: dict[str, Experiment] = field(default_factory=dict)
 
     def seed_for(self, name: str) -> int:
         return int(stream(self.seed, zlib.crc32(name.encode())).integers(2**31))
 
-    def size(self, count: int) -> int:
+    def sample_size(self, count: int) -> int:
         return count if self.full else max(count // QUICK_SHARE, min(count, QUICK_FLOOR))
 
-    def pairs(self, setup: Setup, ladder: Sequence[int], count: int) -> list[Sample]:
-        return [self.sample(setup, steps, count, coupled=True) for steps in ladder]
+    def pairs(self, setup: Setup, level_steps: Sequence[int], count: int) -> list[Experiment]:
+        return [self.experiment(setup, steps, count, coupled=True) for steps in level_steps]
 
-    def sample(self, setup: Setup, steps: int, count: int, coupled: bool) -> Sample:
+    def experiment(self, setup: Setup, steps: int, count: int, coupled: bool) -> Experiment:
         """Pseudo-random pairs, or single paths on Sobol points unless their steps are adaptive."""
-        count = self.size(count)
+        count = self.sample_size(count)
         name = f"{setup}_{steps}-steps_{count}-{'pairs' if coupled else 'paths'}"
-        if name not in self._samples:
-            tally = self._draw(name, setup, Level(steps, coupled), count)
-            self._samples[name] = Sample(steps, coupled, tally)
-        return self._samples[name]
+        if name not in self._finished:
+            statistics = self._draw(name, setup, Level(steps, coupled), count)
+            self._finished[name] = Experiment(steps, coupled, statistics)
+        return self._finished[name]
 
     def _draw(self, name: str, setup: Setup, level: Level, count: int) -> LevelStatistics:
         scheme = setup.scheme
@@ -173,7 +182,7 @@ class Lab:
         return saved.state.statistics[level]
 
     def run(self, setup: Setup, quantity: str, steps: int, samples: Sequence[float]) -> Result:
-        """A fixed plan, through the engine's front door."""
+        """A fixed plan, run through the engine's public function."""
         counts = [max(math.ceil(count), 2) for count in samples]
         plan = zlib.crc32(repr((quantity, steps, counts)).encode())
         name = f"{setup}_plan-{plan:08x}"

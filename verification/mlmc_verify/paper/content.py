@@ -7,10 +7,12 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from mlmc_verify.paper.measured import Measured, Skewed
+from mlmc_verify.paper.measured import Asymmetric, Measured
 
 ABOUT = 1.5
 """The paper's "about x" is read as within this factor of x."""
+EXPONENT_MARGIN = 0.3
+"""An exponent is reproduced within this, which tells whole numbers and halves apart."""
 COLOURS = {"se": "#D55E00", "gl": "#0072B2", "baoab": "#009E73"}
 """Told apart under the common kinds of colour blindness."""
 MARKERS = {"se": "s", "gl": "o", "baoab": "^"}
@@ -65,7 +67,7 @@ class Claim:
     paper: str
     accepted: tuple[float, float]
     """The values that the paper's words cover."""
-    ours: Measured | Skewed
+    ours: Measured | Asymmetric
 
     @property
     def verdict(self) -> str:
@@ -76,29 +78,29 @@ class Claim:
         return "not reproduced" if apart else "inconclusive"
 
 
-def about(statement: str, figure: float, ours: Measured | Skewed, seconds: str = "") -> Claim:
+def about(statement: str, figure: float, ours: Measured | Asymmetric, seconds: str = "") -> Claim:
     """`seconds` is the paper's ratio of times, where `figure` is the same in particle steps."""
     paper = f"{seconds} in seconds, {figure:.3g} in steps" if seconds else f"about {figure:g}"
     return Claim(statement, paper, (figure / ABOUT, figure * ABOUT), ours)
 
 
-def power(statement: str, exponent: int, ours: Measured | Skewed) -> Claim:
-    """An exponent counts as reproduced within 0.3."""
-    return Claim(statement, str(exponent), (exponent - 0.3, exponent + 0.3), ours)
+def exponent_of(statement: str, exponent: int, ours: Measured | Asymmetric) -> Claim:
+    accepted = (exponent - EXPONENT_MARGIN, exponent + EXPONENT_MARGIN)
+    return Claim(statement, str(exponent), accepted, ours)
 
 
-def below_one(statement: str, ours: Measured | Skewed) -> Claim:
+def below_one(statement: str, ours: Measured | Asymmetric) -> Claim:
     return Claim(statement, "below 1", (-math.inf, 1), ours)
 
 
-def above(statement: str, figure: float, ours: Measured | Skewed) -> Claim:
+def above(statement: str, figure: float, ours: Measured | Asymmetric) -> Claim:
     return Claim(statement, f"above {figure:g}", (figure, math.inf), ours)
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    exhibits: Sequence[Figure | Table]
+    items: Sequence[Figure | Table]
     claims: Sequence[Claim]
-    looser: str | None = None
+    caveat: str | None = None
     """How this run was less demanding than the paper."""

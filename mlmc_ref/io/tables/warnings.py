@@ -12,9 +12,9 @@ _WORD_AFTER_NO_NUMBER = re.compile(r"(?<![\d.])(?<!\d )\b[^\W\d][\w/]+")
 _DIMENSIONLESS = re.compile(r".*[(\[]\s*-\s*[)\]]\W*|-")
 
 
-def of_units(path: str, raw: Raw, remarks: Sequence[str]) -> list[str]:
+def unit_warnings(path: str, raw: Raw, remarks: Sequence[str]) -> list[str]:
     """For a length or a speed that was taken as SI."""
-    words, doubts = _WORD_AFTER_NO_NUMBER.findall(" \n".join(remarks)[:20_000]), []
+    words, warnings = _WORD_AFTER_NO_NUMBER.findall(" \n".join(remarks)[:20_000]), []
     for pick in raw.picks.values():
         known = pick.column.units
         if known not in (units.LENGTH, units.SPEED) or not units.is_blank(pick.unit):
@@ -23,14 +23,14 @@ def of_units(path: str, raw: Raw, remarks: Sequence[str]) -> list[str]:
         if any(_DIMENSIONLESS.fullmatch(text) for text in pick.heading[:2]):
             signs = ["it is marked as having no dimension"]
         if signs:
-            doubts.append(
+            warnings.append(
                 f"{path}: column {pick.label} was taken in {next(iter(known))}, but {signs[0]}; "
                 "give its unit in its heading, in brackets"
             )
-    return doubts
+    return warnings
 
 
-def grouping(raw: Raw, ends: Mapping[int, Sequence[object]]) -> str:
+def row_groups(raw: Raw, ends: Mapping[int, Sequence[object]]) -> str:
     """How the rows fall into groups, as those of several times do; or nothing.
 
     `ends` has the first two and the last two values of each column. In order of time, it is the
