@@ -3,17 +3,17 @@
 from collections import Counter
 from functools import cache
 
-import dispersion_codes as codes
 import numpy as np
 from tables import Rows, main
 
+import foreign_schemes as schemes
 import mlmc_ref as mr
 from mlmc_verify.particles.expectation import Expectation
-from mlmc_verify.particles.limit import Counts, answer, judge_limit
-from mlmc_verify.particles.sample import Sample
-from mlmc_verify.particles.tally import Tally
+from mlmc_verify.particles.histogram import WeightedHistogram
+from mlmc_verify.particles.limit import FileHistograms, judge_limit, limit_verdict
+from mlmc_verify.particles.sample import ParticleSample
 
-ANSWERS = ("right", "undecided", "wrong")
+VERDICTS = ("right", "undecided", "wrong")
 DESIGNS = {
     "60, 30 s": ((60, 30), (100_000,) * 2),
     "60, 30, 15 s": ((60, 30, 15), (100_000,) * 3),
@@ -36,17 +36,19 @@ def truth_of(scenario: str) -> Expectation:
 
 def drawn(shares, count):
     shares = shares.clip(0)
-    return Tally(*[generator.multinomial(count, shares.ravel() / shares.sum())] * 2)
+    return WeightedHistogram(*[generator.multinomial(count, shares.ravel() / shares.sum())] * 2)
 
 
-def answers(truth, files, repeats):
+def count_verdicts(truth, files, repeats):
     """`files` holds each one's step, its particles, and its true shares of bands and classes."""
     limits = [
-        judge_limit([Counts(h, drawn(b, n), drawn(c, n)) for h, n, b, c in files], truth)
+        judge_limit([FileHistograms(h, drawn(b, n), drawn(c, n)) for h, n, b, c in files], truth)
         for _ in range(repeats)
     ]
-    found = Counter(answer(limit.findings) for limit in limits)
-    return *(found[a] for a in ANSWERS), f"{np.median([x.detectable_fraction for x in limits]):.3f}"
+    found = Counter(limit_verdict(limit.findings) for limit in limits)
+    return *(
+        found[a] for a in VERDICTS
+    ), f"{np.median([x.detectable_fraction for x in limits]):.3f}"
 
 
 def with_bias(design, bias, repeats):
@@ -57,12 +59,12 @@ def with_bias(design, bias, repeats):
     files = [
         (h, n, truth.bands + bias(h) * shape, truth.classes) for h, n in zip(*design, strict=True)
     ]
-    return answers(truth, files, repeats)
+    return count_verdicts(truth, files, repeats)
 
 
 def false_alarms() -> Rows:
     """Sound codes with a known step error: its size at the longest step, and its order."""
-    yield "steps", "step error", *ANSWERS, "smallest fault"
+    yield "steps", "step error", *VERDICTS, "smallest fault"
     errors = {
         "none": lambda x: 0,
         "0.05, first": lambda x: 0.05 * x,
@@ -80,7 +82,7 @@ def false_alarms() -> Rows:
 
 def power() -> Rows:
     """Faulty codes: the fault as a fraction of the release, and the step error beside it."""
-    yield "steps", "step error", "fault", *ANSWERS, "smallest fault"
+    yield "steps", "step error", "fault", *VERDICTS, "smallest fault"
     for name, design in DESIGNS.items():
         longest, shortest = max(design[0]), min(design[0])
         errors = {
@@ -103,24 +105,26 @@ def power() -> Rows:
 
 def real_codes() -> Rows:
     """Samples of 100,000 from a million simulated particles, whose own noise adds a little."""
-    yield "scenario", "code", "steps (s)", "bias", *ANSWERS, "smallest fault"
+    yield "scenario", "code", "steps (s)", "bias", *VERDICTS, "smallest fault"
     for scenario, code, counts, fault in (
-        ("paper", codes.euler, (40, 80, 160), {}),
-        ("paper", codes.in_omega, (16, 32, 64), {}),
-        ("paper", codes.midpoint, (4, 8, 16), {}),
-        ("well mixed", codes.in_omega, (8, 16, 32), {}),
-        ("convective", codes.in_omega, (10, 20, 40), {}),
-        ("convective", codes.in_omega, (5, 10, 20), {}),
-        ("convective", codes.in_omega, (5, 10), {}),
-        ("paper", codes.in_omega, (16, 32, 64), {"tau": 1.2}),
-        ("paper", codes.euler, (40, 80, 160), {"tau": 1.2}),
-        ("well mixed", codes.in_omega, (8, 16, 32), {"slope": 0.0}),
-        ("convective", codes.in_omega, (10, 20, 40), {"slope": 0.8}),
+        ("paper", schemes.euler_maruyama, (40, 80, 160), {}),
+        ("paper", schemes.scaled, (16, 32, 64), {}),
+        ("paper", schemes.scaled_midpoint, (4, 8, 16), {}),
+        ("well mixed", schemes.scaled, (8, 16, 32), {}),
+        ("convective", schemes.scaled, (10, 20, 40), {}),
+        ("convective", schemes.scaled, (5, 10, 20), {}),
+        ("convective", schemes.scaled, (5, 10), {}),
+        ("paper", schemes.scaled, (16, 32, 64), {"tau": 1.2}),
+        ("paper", schemes.euler_maruyama, (40, 80, 160), {"tau": 1.2}),
+        ("well mixed", schemes.scaled, (8, 16, 32), {"drift": 0.0}),
+        ("convective", schemes.scaled, (10, 20, 40), {"drift": 0.8}),
     ):
         truth, files = truth_of(scenario), []
         for steps in counts:
-            z, u = codes.final_states(code, SCENARIOS[scenario], steps, POOL, generator, **fault)
-            sample = Sample(None, z, u)
+            z, u, _ = schemes.final_states(
+                code, SCENARIOS[scenario], steps, POOL, generator, **fault
+            )
+            sample = ParticleSample(None, z, u)
             shares = truth.count_bands(sample).shares, truth.count_classes(sample).shares
             files.append((SCENARIOS[scenario].duration / steps, DRAWN, *shares))
         biases = [max((file[2] - truth.bands).cumsum(), key=abs) for file in files]
@@ -129,7 +133,7 @@ def real_codes() -> Rows:
             code.__name__ + "".join(f", {key} × {value:g}" for key, value in fault.items()),
             ", ".join(f"{file[0]:.3g}" for file in files),
             ", ".join(f"{bias:+.3f}" for bias in biases),
-            *answers(truth, files, 200),
+            *count_verdicts(truth, files, 200),
         )
 
 

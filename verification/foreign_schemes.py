@@ -1,14 +1,19 @@
-"""Sound schemes that are not ours, as Python ports, and mistakes that can be planted in them.
+"""Sound schemes that are not ours, and mistakes that can be planted in them.
 
+`Code` makes a scheme a Python port, and `final_states` runs it to give a file's worth of particles.
 A mistake is a factor on one named quantity: a number, or a function of height.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
+from mlmc_ref.io import PROCESS_KEYS
 from mlmc_ref.io.description import PROFILES
 from mlmc_verify.processes import KEYWORDS
+
+BATCH = 10_000
+"""Particles that are stepped together, few enough to stay in the processor's cache."""
 
 
 @lru_cache
@@ -30,7 +35,7 @@ class Code:
         self.scheme, self.real, self.profiles, self.faults = scheme, real, profiles, faults
         self.precision = "single" if real is np.float32 else "double"
         self.draw = draw or (lambda random, count: random.standard_normal(count))
-        feature = FEATURE[scheme]
+        feature = FEATURE.get(scheme, "own")
         setattr(self, feature, getattr(self, f"_{feature}"))
 
     def _own(self, profile, x, u, h, noise):
@@ -57,7 +62,7 @@ class Code:
     def loss_rate(self, x):
         layer = self.given.get("deposition_height", 1.0)
         low = x < layer * self.factor("layer", x)
-        deposition = self.given.get("deposition_velocity", 0.0) / layer * low
+        deposition = np.where(low, self.given.get("deposition_velocity", 0.0) / layer, 0.0)
         decay = np.log(2) / self.given.get("half_life", np.inf)
         rate = self.factor("deposition", x) * deposition + self.factor("decay", x) * decay
         return rate.astype(self.real)
@@ -173,6 +178,18 @@ def scaled_in_four(code, x, u, h):
     return scaled(code, x, u, h, parts=4)
 
 
+def scaled_midpoint(code, x, u, h):
+    """The relaxation of U/σ between two half moves: second order. It has no settling or density."""
+    sigma, _, slope = code.air(x)
+    w = u / sigma
+    x, w = code.reflect_at_walls(x + u * h / 2 * (1 + slope * w * h / 4), w)
+    sigma, tau, slope = code.air(x)
+    decay = np.exp(-h / tau)
+    w = decay * w + np.sqrt(1 - decay * decay) * code.noise(x) + tau * (1 - decay) * slope
+    x, w = code.reflect_at_walls(x + sigma * w * h / 2 * (1 + slope * w * h / 4), w)
+    return x, w * code.air(x)[0]
+
+
 def obabo(code, x, u, h):
     """Two draws a step."""
     u = code.relax(x, u, h / 2, code.noise(x))
@@ -212,8 +229,27 @@ def walk_in_three(code, x, u, h):
     return x, u
 
 
+def final_states(scheme, scenario, steps, count, generator, **faults):
+    """The heights, velocities and masses of `count` particles at the end of a scenario."""
+    code, h = Code(scheme, **faults), scenario.duration / steps
+    code.profile = scenario.profile
+    code.given = {key: getattr(scenario, key) for key in PROCESS_KEYS if getattr(scenario, key)}
+    batches = []
+    for start in range(0, count, BATCH):
+        size = min(BATCH, count - start)
+        code.normal = partial(generator.standard_normal, size)
+        x, u = scenario.release(generator.random(size), code.normal())
+        mass = np.ones(size)
+        for _ in range(steps):
+            x, u = scheme(code, x, u, h)
+            mass *= np.exp(-code.loss_rate(x) * h)
+        batches.append([x, u, mass])
+    return np.concatenate(batches, axis=1)
+
+
 FEATURE = (
     dict.fromkeys((euler_maruyama, heun, exponential, aboba, scaled), "own")
     | dict.fromkeys((scaled_in_four, obabo, limited_sub_steps), "own_random")
     | dict.fromkeys((random_walk, milstein, visser, walk_in_three), "displacement")
 )
+"""The schemes that are tested as ports, and the feature that each declares."""

@@ -12,7 +12,7 @@ from mlmc_ref.io.tables.reader import Table, read_table
 from mlmc_ref.io.tables.summary import checked_summary, summary_line
 
 __all__ = [
-    "HEIGHT", "HINT_KEYS", "NO_COLUMN", "Column", "Fit", "Hints", "Table", "checked_account",
-    "column_names", "in_words", "listing", "merged", "named", "option_for", "parse_columns",
-    "read_table",
+    "HEIGHT", "HINT_KEYS", "NO_COLUMN", "Column", "Fit", "Hints", "Table", "checked_summary",
+    "column_names", "listing", "merged", "named", "option_for", "parse_columns", "read_table",
+    "summary_line",
 ]  # fmt: skip

@@ -67,8 +67,8 @@ def _by_pandas(
     except ValueError:
         return None
     # pandas pads a short row, and reads words such as "NA" as NaN.
-    ambiguous = {*kinds} if separator else {*kinds, width - 1}
-    if frame.shape[1] != width or any(frame[position].hasnans for position in ambiguous):
+    must_be_filled = {*kinds} if separator else {*kinds, width - 1}
+    if frame.shape[1] != width or any(frame[position].hasnans for position in must_be_filled):
         return None
     return {position: frame[position].to_numpy() for position in kinds}
 

@@ -127,8 +127,8 @@ def _time_axis(raw: Raw) -> Floats:
     # A time that runs past a day needs no date.
     if date is not None and np.isfinite(date).any() and not any((p > DAY).any() for p in parts):
         in_days = raw.picks["date"].heading.numeric
-        origin = np.nanmin(date) if counted or in_days else 0.0
-        parts.append((date - origin) * (DAY if in_days else 1))
+        earliest = np.nanmin(date) if counted or in_days else 0.0
+        parts.append((date - earliest) * (DAY if in_days else 1))
     total: Floats = sum(parts, np.zeros(raw.rows.size) if parts else np.full(raw.rows.size, np.nan))
     if counted or not np.isfinite(total).any():
         return total

@@ -81,13 +81,13 @@ def test_a_plan_splits_the_squared_tolerance_evenly():
 
 
 def test_an_interrupted_experiment_carries_on_to_the_same_bits(tmp_path, monkeypatch):
-    def sample(folder):
+    def experiment(folder):
         folder.mkdir(exist_ok=True)
         return ExperimentCache(True, 1, None, folder).experiment(
             Setup("gl"), 4, 1 << 16, coupled=False
         )
 
-    whole, run, batches = sample(tmp_path / "whole"), _AllQuantities.__call__, []
+    whole, run, batches = experiment(tmp_path / "whole"), _AllQuantities.__call__, []
 
     def interrupted(self, batch, deadline):
         batches.append(batch.number)
@@ -97,9 +97,9 @@ def test_an_interrupted_experiment_carries_on_to_the_same_bits(tmp_path, monkeyp
 
     monkeypatch.setattr(_AllQuantities, "__call__", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        sample(tmp_path / "parts")
+        experiment(tmp_path / "parts")
     for _ in range(2):
-        assert np.array_equal(sample(tmp_path / "parts").means("field"), whole.means("field"))
+        assert np.array_equal(experiment(tmp_path / "parts").means("field"), whole.means("field"))
     assert batches == [0, 1, 2, 2, 3]
 
 

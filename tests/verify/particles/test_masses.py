@@ -8,14 +8,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-import particle_masses as codes
 import pytest
 from scipy.stats import binomtest
 
 import mlmc_ref as mr
-from mlmc_verify.particles import judgement
+from exact_samples import EVEN, exact_sample
+from foreign_schemes import final_states, scaled
+from mlmc_verify.particles import comparison
 from mlmc_verify.particles.expectation import Expectation
-from mlmc_verify.particles.tally import Tally
+from mlmc_verify.particles.histogram import WeightedHistogram
 
 PROCESSES = {
     "density_scale_height": 300,
@@ -35,7 +36,9 @@ COUNT = 30_000
 @cache
 def states(step=2, **fault):
     generator = np.random.default_rng(step)
-    return codes.carried(replace(RIGHT, **fault), step, COUNT, generator)
+    return final_states(
+        scaled, replace(RIGHT, **fault), round(RIGHT.duration / step), COUNT, generator
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -45,7 +48,7 @@ def solved_once(monkeypatch, solutions={}):  # noqa: B006 (shared between the te
             solutions[scenario] = Expectation.of(scenario, 0.01, with_velocity=True)
         return solutions[scenario]
 
-    monkeypatch.setattr(judgement, "expectation_for", solution)
+    monkeypatch.setattr(comparison, "expectation_for", solution)
 
 
 @pytest.fixture
@@ -178,17 +181,19 @@ def test_well_mixed_allows_only_decay(judged):
 def test_bounds_with_equal_masses_are_clopper_and_pearsons():
     counts = np.array([0.0, 3, 40])
     exact = [binomtest(int(k), 43).proportion_ci(0.99) for k in counts]
-    assert np.transpose(Tally(counts, counts).bounds(0.03)) == pytest.approx(np.array(exact))
+    assert np.transpose(WeightedHistogram(counts, counts).bounds(0.03)) == pytest.approx(
+        np.array(exact)
+    )
 
 
 @pytest.mark.parametrize("law", ["strong deposition", "log-normal"])
 def test_standard_errors_follow_the_masses(law):
-    generator, truth = np.random.default_rng(1), Expectation.well_mixed(codes.EVEN)
+    generator, truth = np.random.default_rng(1), Expectation.well_mixed(EVEN)
     members, scores = np.tri(truth.bands.size)[[7, 12, 17]], []
     for _ in range(400):
-        tally = truth.count_bands(codes.exact_sample(law, 20_000, generator)[0])
+        histogram = truth.count_bands(exact_sample(law, 20_000, generator)[0])
         share = members @ truth.bands
-        spread = np.sqrt(share * (1 - share) / tally.particles_for(members))
-        scores.append((members @ tally.shares - share) / spread)
+        spread = np.sqrt(share * (1 - share) / histogram.particles_for(members))
+        scores.append((members @ histogram.shares - share) / spread)
     # Four standard errors of a standard deviation: a false alarm in 5,000.
     assert abs(np.std(scores, axis=0) - 1).max() < 4 / np.sqrt(2 * 400)

@@ -1,13 +1,13 @@
 """`mlmc-verify particles --time-steps`. benchmarks/particle_limits.py measures its error rates."""
 
-import dispersion_codes as codes
 import numpy as np
 import pytest
 
+import foreign_schemes as schemes
 import mlmc_ref as mr
 from mlmc_verify.particles.expectation import Expectation
-from mlmc_verify.particles.limit import Counts, answer, judge_limit
-from mlmc_verify.particles.tally import Tally
+from mlmc_verify.particles.histogram import WeightedHistogram
+from mlmc_verify.particles.limit import FileHistograms, judge_limit, limit_verdict
 
 LAYER = "--profile homogeneous --tau 100 --well-mixed"
 
@@ -23,7 +23,11 @@ def limit_of(truth, bias, steps, counts=None, seed=1):
     generator, rank = np.random.default_rng(seed), np.append(0, truth.bands.cumsum())
     shape = np.diff(4 * rank * (1 - rank))
     files = [
-        Counts(h, Tally(*[generator.multinomial(n, truth.bands + bias(h) * shape)] * 2), None)
+        FileHistograms(
+            h,
+            WeightedHistogram(*[generator.multinomial(n, truth.bands + bias(h) * shape)] * 2),
+            None,
+        )
         for h, n in zip(steps, counts or [1_000_000] * len(steps), strict=True)
     ]
     return judge_limit(files, truth)
@@ -39,39 +43,39 @@ def test_the_limit_is_right_only_without_a_fault(truth, steps, counts, order):
         return 0.15 * (h / max(steps)) ** order
 
     def verdict(fault):
-        return answer(limit_of(truth, lambda h: error(h) + fault, steps, counts).findings)
+        return limit_verdict(limit_of(truth, lambda h: error(h) + fault, steps, counts).findings)
 
     assert (verdict(0), verdict(0.06)) == ("right", "wrong")
     cancelled = [error(h) for h in steps if error(h) > 0.012]
     assert "right" not in [verdict(-size) for size in cancelled]
 
 
-def test_two_files_are_taken_as_first_order_but_never_condemn_a_higher_one(truth):
-    def limit(bias):
+def test_two_files_are_taken_as_first_order_but_never_fail_a_higher_one(truth):
+    def two_files(bias):
         return limit_of(truth, bias, (60, 30))
 
-    assert answer(limit(lambda h: h / 600).findings) == "right"
-    assert answer(limit(lambda h: 0.05 + h / 6000).findings) == "wrong"
+    assert limit_verdict(two_files(lambda h: h / 600).findings) == "right"
+    assert limit_verdict(two_files(lambda h: 0.05 + h / 6000).findings) == "wrong"
     for bias in (
         lambda h: 0.1 * (h / 60) ** 2,
         lambda h: 0.1 * (h / 60) ** 4,
         lambda h: (h - 30) / 600,
     ):
-        assert answer(limit(bias).findings) == "undecided"
-        assert [step for step, _ in limit(bias).next_runs] == [15]
+        assert limit_verdict(two_files(bias).findings) == "undecided"
+        assert [step for step, _ in two_files(bias).next_runs] == [15]
 
 
 def test_steps_longer_than_tau_cannot_show_a_fault(truth):
     limit = limit_of(truth, lambda h: 0.05, (500, 250))
-    assert answer(limit.findings) == "undecided"
+    assert limit_verdict(limit.findings) == "undecided"
     assert [step for step, _ in limit.next_runs] == [62.5, 31.25]
 
 
 def test_the_runs_that_are_asked_for_settle_a_small_sample(truth):
     small = limit_of(truth, lambda h: h / 6000, (60, 30, 15), [500] * 3)
-    assert answer(small.findings) == "undecided"
+    assert limit_verdict(small.findings) == "undecided"
     again = limit_of(truth, lambda h: h / 6000, *zip(*small.next_runs, strict=True))
-    assert answer(again.findings) == "right"
+    assert limit_verdict(again.findings) == "right"
 
 
 def test_the_smallest_fault_is_the_one_that_is_stated(truth):
@@ -81,7 +85,7 @@ def test_the_smallest_fault_is_the_one_that_is_stated(truth):
         (1.8, False),
     ):  # each 3.5 standard errors from the threshold
         limit = limit_of(truth, lambda h, size=factor * stated: size, (60, 30, 15))
-        assert (answer(limit.findings) == "right") == passes
+        assert (limit_verdict(limit.findings) == "right") == passes
 
 
 def test_a_sound_code_whose_files_all_fail_is_right_and_a_faulty_one_is_not(verify, tmp_path):
@@ -95,10 +99,10 @@ def test_a_sound_code_whose_files_all_fail_is_right_and_a_faulty_one_is_not(veri
 
     def judged(*options, **fault):
         for file in files:
-            states = codes.final_states(
-                codes.in_omega, scenario, int(file.stem), 60_000, generator, **fault
+            states = schemes.final_states(
+                schemes.scaled, scenario, int(file.stem), 60_000, generator, **fault
             )
-            np.save(file, states)
+            np.save(file, states[:2])
         return verify("particles --time-steps 40,20,10", *files, toml, *options)
 
     outcome = judged("--json", "--plot", tmp_path / "p.png")
@@ -115,7 +119,7 @@ def test_a_sound_code_whose_files_all_fail_is_right_and_a_faulty_one_is_not(veri
     assert "The limit at a step of zero is wrong" in outcome.stdout
 
 
-def test_strays_condemn_only_the_shortest_step(verify, tmp_path):
+def test_invalid_particles_fail_only_the_shortest_step(verify, tmp_path):
     generator, files = np.random.default_rng(1), [tmp_path / f"{n}.npy" for n in range(3)]
     for file, stray in zip(files, (np.nan, 1, 2), strict=True):
         np.save(file, np.append(generator.uniform(0, 1000, 30_000), stray))

@@ -10,7 +10,6 @@ from mlmc_verify.paper.content import (
     about,
     above,
     below_one,
-    exponent_of,
     scheme_style,
 )
 from mlmc_verify.paper.cost_model import fit_cost_model
@@ -20,8 +19,8 @@ from mlmc_verify.paper.measured import from_draws
 from mlmc_verify.paper.rate_sections import STEP, VARIANCE
 from mlmc_verify.paper.sample_sizes import (
     ADAPTIVE_HEIGHT,
+    rate_claim,
     variance_pairs,
-    variance_rate,
     variance_series,
 )
 
@@ -40,11 +39,7 @@ def adaptive(cache: ExperimentCache) -> Section:
         variances.append(Panel(label, "longest " + STEP, VARIANCE, lines, slopes=(2,)))
         reduction = paired["adaptive"][2].variance().over(paired["uniform"][2].variance())
         claims += [
-            exponent_of(
-                f"Variance rate β with adaptive steps, {label}",
-                2,
-                variance_rate(paired["adaptive"][1:]),
-            ),
+            rate_claim("with adaptive steps", name, 2, paired["adaptive"][1:]),
             below_one(f"Variance at 320 steps, adaptive ÷ uniform, {label}", reduction),
         ]
 

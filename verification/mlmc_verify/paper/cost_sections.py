@@ -157,12 +157,10 @@ def samples_per_level(cache: ExperimentCache) -> Section:
     for (name, scheme), (tolerance, theirs) in PLANS.items():
         setup, base = Setup(scheme), CURVES[name, scheme].base
         steps = [base << level for level in range(len(theirs))]
-        known = {experiment.steps: experiment for experiment in variance_pairs(cache, setup)}
         finer = cache.pairs(setup, [m for m in steps if m > LEVEL_STEPS[-1]], FINEST_LEVEL_PAIRS)
-        known |= {
-            experiment.steps: experiment
-            for experiment in (*finer, single_paths(cache, setup, base))
-        }
+        # The single paths come last, so that they replace any pairs on the coarsest level.
+        experiments = [*variance_pairs(cache, setup), *finer, single_paths(cache, setup, base)]
+        known = {experiment.steps: experiment for experiment in experiments}
         variance, error = np.array([known[m].variance(name) for m in steps]).T
         ours = optimal_samples(variance, np.array(steps, dtype=float), tolerance)
         rows += [

@@ -28,7 +28,7 @@ class Measured(NamedTuple):
     def interval(self) -> tuple[float, float]:
         return self.value - COVERAGE * self.error, self.value + COVERAGE * self.error
 
-    def over(self, other: "Measured") -> "Measured | Skewed":
+    def over(self, other: "Measured") -> "Measured | Asymmetric":
         """The size of the ratio of two independent measurements."""
         ratio = abs(self.value / other.value)
         above, below = abs(self.error / self.value), abs(other.error / other.value)

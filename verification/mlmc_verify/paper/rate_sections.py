@@ -21,6 +21,7 @@ from mlmc_verify.paper.sample_sizes import (
     SINGLE_PATHS,
     against_step,
     measured_bias,
+    rate_claim,
     variance_pairs,
     variance_rate,
     variance_series,
@@ -54,12 +55,7 @@ def schemes(cache: ExperimentCache) -> Section:
     ]
     caption = "The mean height. The bias is measured against the deterministic solution."
 
-    claims = [
-        exponent_of(
-            f"Variance rate β of the mean, {name.upper()}", 2, variance_rate(paired[name][FINEST])
-        )
-        for name in SCHEMES
-    ]
+    claims = [rate_claim("of the mean", name, 2, paired[name][FINEST]) for name in SCHEMES]
     claims += [
         about("Variance of BAOAB ÷ GL, at the finest step", 1, finest["baoab"].over(finest["gl"])),
         below_one("Variance of SE ÷ GL, at the finest step", finest["se"].over(finest["gl"])),
@@ -98,16 +94,8 @@ def indicator(cache: ExperimentCache) -> Section:
         panels.append(Panel(name.upper(), STEP, "Var[Y]", curves, slopes=(1, 2)))
         growth = experiments[2].variance("r = 8").over(experiments[2].variance(BOX))
         claims += [
-            exponent_of(
-                f"Variance rate β of the smoothed box, {name.upper()}",
-                2,
-                variance_rate(experiments[FINEST], BOX),
-            ),
-            exponent_of(
-                f"Variance rate β of the raw box, {name.upper()}",
-                1,
-                variance_rate(experiments[1:], "raw"),
-            ),
+            rate_claim("of the smoothed box", name, 2, experiments[FINEST], BOX),
+            rate_claim("of the raw box", name, 1, experiments[1:], "raw"),
             above(f"Variance for r = 8 ÷ r = 4, {name.upper()}", 1, growth),
         ]
     figure = Figure("variance-of-the-box", "The box, smoothed over δ = 100 m and raw.", panels)
@@ -140,8 +128,7 @@ def cutoffs(cache: ExperimentCache) -> Section:
         levels = experiments[name, cutoff]
         # With a 1 m cutoff the rate has not settled on any level, so all of them are fitted.
         fitted = levels if cutoff == 1 else levels[FINEST]
-        statement = f"Variance rate β with a {cutoff:g} m cutoff, {name.upper()}"
-        claims.append(exponent_of(statement, exponent, variance_rate(fitted)))
+        claims.append(rate_claim(f"with a {cutoff:g} m cutoff", name, exponent, fitted))
     figure = Figure("cutoffs", "The mean height with three cutoffs.", panels)
     caveat = None if cache.full else "The step sizes stop one or two levels short of the paper's."
     return Section("The cutoff", [figure], claims, caveat)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.paper.content import Series
+from mlmc_verify.paper.content import Claim, Series, exponent_of
 from mlmc_verify.paper.experiments import Experiment, ExperimentCache, Setup, truth
 from mlmc_verify.paper.measured import Measured, rate
 
@@ -37,11 +37,9 @@ BIAS_PAIRS = {
 def variance_pairs(cache: ExperimentCache, setup: Setup) -> list[Experiment]:
     """The same number on every level, so that each weighs alike in a rate."""
     usual = setup.adaptive_height is None and setup.release_height == PAPER.release_height
-    return (
-        cache.pairs(setup, LEVEL_STEPS, PAIRS)
-        if usual
-        else cache.pairs(setup, LEVEL_STEPS[:4], PAIRS // 4)
-    )
+    if usual:
+        return cache.pairs(setup, LEVEL_STEPS, PAIRS)
+    return cache.pairs(setup, LEVEL_STEPS[:4], PAIRS // 4)
 
 
 def single_paths(cache: ExperimentCache, setup: Setup, steps: int) -> Experiment:
@@ -56,9 +54,8 @@ def experiments_for(cache: ExperimentCache, setup: Setup) -> list[Experiment]:
         *variance_pairs(cache, setup),
         *(cache.experiment(setup, steps, 1 << size, coupled=True) for steps, size in more.items()),
     ]
-    return list(
-        dict.fromkeys(experiments)
-    )  # a quick run can cut two sizes down to the same experiment
+    # A quick run can cut two sizes down to the same experiment.
+    return list(dict.fromkeys(experiments))
 
 
 def measured_bias(
@@ -71,6 +68,13 @@ def measured_bias(
 
 def variance_rate(experiments: Sequence[Experiment], name: str = "mean") -> Measured:
     return rate([s.steps for s in experiments], [s.variance(name) for s in experiments])
+
+
+def rate_claim(
+    case: str, scheme: str, exponent: int, experiments: Sequence[Experiment], name: str = "mean"
+) -> Claim:
+    statement = f"Variance rate β {case}, {scheme.upper()}"
+    return exponent_of(statement, exponent, variance_rate(experiments, name))
 
 
 def against_step(

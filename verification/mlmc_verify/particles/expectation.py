@@ -14,8 +14,8 @@ from scipy.special import ndtr
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import Floats, Indices
-from mlmc_verify.particles.sample import Sample
-from mlmc_verify.particles.tally import Tally, chunks
+from mlmc_verify.particles.histogram import WeightedHistogram, chunks
+from mlmc_verify.particles.sample import ParticleSample
 from mlmc_verify.truth.exact import refine
 from mlmc_verify.truth.kolmogorov import Density, hermite, solve
 
@@ -23,9 +23,22 @@ _TAIL = [0.001, 0.004, 0.015]
 BAND_QUANTILES = np.array([*_TAIL, *np.arange(1, 20) / 20, *(1 - np.array(_TAIL[::-1]))])
 """Thin bands at both ends show what happens at the walls."""
 QUARTILES = slice(7, 18, 5)
+INNER_EDGES = slice(len(_TAIL), -len(_TAIL))
+"""The edges of the bands that each hold a twentieth."""
 W_EDGES = np.array([-2.0, -1.0, 0.0, 1.0, 2.0])
+W_BOUNDS = [-math.inf, *W_EDGES, math.inf]
 LEAST_UNDEPOSITED = 1e-6
 """The solver's errors are parts of the release, and would swamp a smaller remnant."""
+LEAST_UNDECAYED = 1e-100
+"""The squares of smaller fractions come close to underflow."""
+SOLVER_SHARE_OF_NOISE, LOOSEST_SOLVER_TOLERANCE = 1 / 30, 3e-4
+"""The solver's error is kept so far below the sample's noise that it costs the tests no power."""
+ROUGH_CELLS, ROUGH_MODES = 500, 16
+"""Enough to place the bands, whose shares are then solved accurately."""
+WELL_MIXED_CELLS = 20_000
+"""The thinnest band is then 20 cells deep in uniform air."""
+SCALE_HEIGHTS_WITH_AIR = 40
+"""Higher up, the density is below the rounding error of that at the ground."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +56,8 @@ class Expectation:
     @staticmethod
     def of(scenario: Scenario, noise: float, with_velocity: bool) -> "Expectation":
         """Solved well within the `noise` of the sample that is to be judged."""
-        lasting = replace(scenario, half_life=None)  # decay takes the same share everywhere
-        rough = solve(lasting, 500, 16)
+        without_decay = replace(scenario, half_life=None)  # decay takes the same share everywhere
+        rough = solve(without_decay, ROUGH_CELLS, ROUGH_MODES)
         if scenario.deposition_velocity and abs(_mass(rough)) < LEAST_UNDEPOSITED:
             raise InputError(
                 "deposition leaves less than a millionth of the release, which is too little to "
@@ -59,23 +72,25 @@ class Expectation:
                 return values
             return np.append(values, _velocity_classes(shape, edges[QUARTILES]))
 
-        truth = refine(lasting, measure, tolerance=min(noise / 30, 3e-4))
+        tolerance = min(noise * SOLVER_SHARE_OF_NOISE, LOOSEST_SOLVER_TOLERANCE)
+        truth = refine(without_decay, measure, tolerance)
         airborne = _mass(truth.density) * _undecayed(scenario)
         return Expectation(scenario, _scaled(truth.density), truth.error_estimate, edges, airborne)
 
     @staticmethod
     def well_mixed(scenario: Scenario) -> "Expectation":
         """Heights in proportion to the air's density, and normal velocities."""
-        top = min(scenario.depth, 40 * (scenario.density_scale_height or math.inf))
+        scale_height = scenario.density_scale_height or math.inf
+        top = min(scenario.depth, SCALE_HEIGHTS_WITH_AIR * scale_height)
 
         def on_grid(cells: int) -> Density:
             faces = np.linspace(0, top, cells + 1)
             air = scenario.density((faces[1:] + faces[:-1]) / 2)
             return _scaled(Density(scenario, faces, np.column_stack([air, 0 * air])))
 
-        density = on_grid(20_000)
+        density, coarser = on_grid(WELL_MIXED_CELLS), on_grid(WELL_MIXED_CELLS // 2)
         edges = _quantiles(density)
-        error = abs(density.fraction_below(edges) - on_grid(10_000).fraction_below(edges)).max()
+        error = abs(density.fraction_below(edges) - coarser.fraction_below(edges)).max()
         return Expectation(scenario, density, float(error), edges, _undecayed(scenario))
 
     @property
@@ -87,7 +102,7 @@ class Expectation:
         return bool(self.scenario.half_life or self.scenario.deposition_velocity)
 
     @property
-    def whole(self) -> str:
+    def mass_name(self) -> str:
         """What the shares are of, in words."""
         return "the airborne mass" if self.has_losses else "the release"
 
@@ -107,19 +122,25 @@ class Expectation:
     @cached_property
     def typical_tau(self) -> float:
         """The median over the plume."""
-        return float(np.median(self.scenario.profile.turbulence(self.edges[3:-3])[1]))
+        return float(np.median(self.scenario.profile.turbulence(self.edges[INNER_EDGES])[1]))
+
+    @property
+    def quarter_edges(self) -> list[float]:
+        return [0.0, *self.edges[QUARTILES], self.depth]
 
     def shift_for(self, fraction: float) -> float:
         """The shift of the whole plume, in metres, that moves this fraction past some height."""
-        return fraction / float((self.bands[3:-3] / np.diff(self.edges)[2:-2]).max())
+        concentration = self.bands[1:-1] / np.diff(self.edges)
+        # The thinnest bands at each end are left out, since a wall may crowd them.
+        return fraction / float(concentration[2:-2].max())
 
-    def count_bands(self, sample: Sample) -> Tally:
+    def count_bands(self, sample: ParticleSample) -> WeightedHistogram:
         def cell(part: slice) -> Indices:
             return self.edges.searchsorted(sample.height[part], side="right")
 
-        return _tallied(sample, cell, self.bands.size)
+        return _histogram(sample, cell, self.bands.size)
 
-    def count_classes(self, sample: Sample) -> Tally | None:
+    def count_classes(self, sample: ParticleSample) -> WeightedHistogram | None:
         """In the order of `classes.ravel()`. None if the sample has no velocities."""
         if (velocity := sample.velocity) is None:
             return None
@@ -130,12 +151,18 @@ class Expectation:
             quarter = self.edges[QUARTILES].searchsorted(sample.height[part])
             return quarter * (W_EDGES.size + 1) + W_EDGES.searchsorted(w)
 
-        return _tallied(sample, cell, self.classes.size)
+        return _histogram(sample, cell, self.classes.size)
 
 
-def _tallied(sample: Sample, cell: Callable[[slice], Indices], size: int) -> Tally:
-    mass, parts = sample.mass, chunks(sample.height)
-    return Tally.of(((cell(part), None if mass is None else mass[part]) for part in parts), size)
+def _histogram(
+    sample: ParticleSample, cell_of: Callable[[slice], Indices], size: int
+) -> WeightedHistogram:
+    mass, squares = np.zeros(size), np.zeros(size)
+    for part in chunks(sample.height):
+        cell, weights = cell_of(part), None if sample.mass is None else sample.mass[part]
+        mass += np.bincount(cell, weights, size)
+        squares += np.bincount(cell, None if weights is None else weights**2, size)
+    return WeightedHistogram(mass, squares)
 
 
 def _mass(density: Density) -> float:
@@ -147,7 +174,7 @@ def _scaled(density: Density) -> Density:
 
 
 def _undecayed(scenario: Scenario) -> float:
-    if (left := math.exp(-scenario.decay_rate * scenario.duration)) < 1e-100:
+    if (left := math.exp(-scenario.decay_rate * scenario.duration)) < LEAST_UNDECAYED:
         raise InputError("decay leaves nothing to judge; check --half-life, which is in seconds")
     return left
 

@@ -28,9 +28,11 @@ LOOSE = np.array([0.25, 0.5, 0.25]), np.array([0.0, 2.0, 0.75])
 curvature if the files prove one, whichever is more."""
 LOOSE_FOR_TWO = np.array([0.25, 1.0, 0.0])
 """Two files cannot show curvature, so the loose bound must cover any order above the first."""
-MOST_EXCUSED = 0.4
+CURVATURE_FALSE_ALARM_RATE = 1e-3
+"""For the one test of curvature that is made where the step error is largest."""
+MOST_REMAINDER = 0.4
 """The tight bound is at most this part of the finest file's step error. So a fault that cancels
-the step error in any file is never excused."""
+the step error in any file is never taken for step error."""
 
 
 class Shares(NamedTuple):
@@ -41,17 +43,17 @@ class Shares(NamedTuple):
     """The effective number in each file."""
     observed: Floats
     variance: Floats
-    grain: Floats
+    particle_share: Floats
     """What one particle adds to a share."""
     expected: Floats
 
     def of_files(self, chosen: NDArray[np.bool_]) -> "Shares":
-        steps, particles, observed, variance, grain = (rows[chosen] for rows in self[:-1])
-        return Shares(steps, particles, observed, variance, grain, self.expected)
+        steps, particles, observed, variance, particle_share = (rows[chosen] for rows in self[:-1])
+        return Shares(steps, particles, observed, variance, particle_share, self.expected)
 
 
 @dataclass(frozen=True)
-class Estimate:
+class ExtrapolatedError:
     """For each set of states, the error in its share at a step of zero."""
 
     error: Floats
@@ -66,7 +68,7 @@ class Estimate:
         return abs(self.error) - self.noise - self.remainder
 
 
-def extrapolate(shares: Shares, z: float) -> tuple[Estimate, Estimate]:
+def extrapolate(shares: Shares, z: float) -> tuple[ExtrapolatedError, ExtrapolatedError]:
     """With the tight bound and with the loose one. `z` is the threshold in standard errors."""
     x, errors = shares.steps / shares.steps.max(), shares.observed - shares.expected
     finest, variance = int(x.argmin()), shares.variance
@@ -75,20 +77,23 @@ def extrapolate(shares: Shares, z: float) -> tuple[Estimate, Estimate]:
     step_error = float(abs(slope).max())
     curvature = _proven_curvature(x, shares.particles, errors, variance, slope, z)
 
-    def estimate(of_step_error: Floats, of_curvature: Floats, cap: float) -> Estimate:
+    def estimate(
+        of_step_error: Floats, of_curvature: Floats, cap: float | None
+    ) -> ExtrapolatedError:
         sizes = np.maximum(of_step_error * step_error, of_curvature * curvature)
         terms = sizes * x[:, None] ** POWERS
         weights = _weights(x, np.diag(z**2 / 4 / shares.particles) + terms @ terms.T)
         error, standard_error = weights @ errors, np.sqrt(weights**2 @ variance)
         # Small counts are skewed. This bounds the first term of the Cornish-Fisher series.
-        skew = (z**2 - 1) / 6 * abs(weights[:, None] * shares.grain).max(axis=0)
+        skew = (z**2 - 1) / 6 * abs(weights[:, None] * shares.particle_share).max(axis=0)
         remainder = float(abs(weights @ terms).sum())
-        left_in_finest = float(abs(errors[finest] - error).max())
-        remainder = min(remainder, cap * left_in_finest) if cap else remainder
-        return Estimate(error, standard_error, z * standard_error + skew, remainder)
+        if cap is not None:
+            left_in_finest = float(abs(errors[finest] - error).max())
+            remainder = min(remainder, cap * left_in_finest)
+        return ExtrapolatedError(error, standard_error, z * standard_error + skew, remainder)
 
-    loose = estimate(LOOSE[0] if x.size > 2 else LOOSE_FOR_TWO, LOOSE[1], cap=0.0)
-    return estimate(*TIGHT, cap=MOST_EXCUSED), loose
+    loose = estimate(LOOSE[0] if x.size > 2 else LOOSE_FOR_TWO, LOOSE[1], cap=None)
+    return estimate(*TIGHT, cap=MOST_REMAINDER), loose
 
 
 def _weights(x: Floats, covariance: Floats) -> Floats:
@@ -118,5 +123,5 @@ def _proven_curvature(
     weights = _coefficient(x, particles, 2)
     curvature, standard_error = abs(weights @ errors), np.sqrt(weights**2 @ variance)
     threshold = np.full(curvature.size, z)
-    threshold[abs(slope).argmax()] = critical_z(1, 1e-3)  # one test, where the error is largest
+    threshold[abs(slope).argmax()] = critical_z(1, CURVATURE_FALSE_ALARM_RATE)
     return float(np.max(curvature, where=curvature > threshold * standard_error, initial=0.0))

@@ -7,23 +7,24 @@ bound on the distribution of height, and binomial tails for bands of height and 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
-from mlmc_ref import InputError, Scenario
-from mlmc_ref.model import Floats, finite
+from mlmc_ref import Scenario
+from mlmc_ref.model import Floats
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.particles import losses
-from mlmc_verify.particles.expectation import QUARTILES, W_EDGES, Expectation
-from mlmc_verify.particles.losses import Airborne
-from mlmc_verify.particles.sample import Sample
-from mlmc_verify.particles.tally import Tally, chunks, noise_of
+from mlmc_verify.particles.expectation import W_BOUNDS, Expectation
+from mlmc_verify.particles.histogram import WeightedHistogram, chunks, dkw_bound
+from mlmc_verify.particles.losses import AirborneMass
+from mlmc_verify.particles.sample import ParticleSample
 from mlmc_verify.statistics import FALSE_ALARM_RATE, critical_z
 
 TESTS = 3
 """They share the false-alarm rate, with a fourth if the airborne mass is judged."""
-COARSEST_USEFUL = 0.1
+MOST_NOISE = 0.1
 """A sample that could not show an error of this fraction of the release is inconclusive."""
 
 
@@ -40,7 +41,7 @@ class Band:
 
 
 @dataclass(frozen=True)
-class Judgement:
+class FileJudgement:
     findings: list[Finding]
     particles: int
     bands: list[Band]
@@ -52,21 +53,13 @@ class Judgement:
     """The least allowance with which the statistical tests would pass."""
 
 
-def expectation_for(samples: Sequence[Sample], scenario: Scenario) -> Expectation:
+def expectation_for(samples: Sequence[ParticleSample], scenario: Scenario) -> Expectation:
     with_velocity = any(sample.velocity is not None for sample in samples)
     particles = max(sample.effective_particles for sample in samples)
-    return Expectation.of(scenario, noise_of(particles, FALSE_ALARM_RATE / TESTS), with_velocity)
+    return Expectation.of(scenario, dkw_bound(particles, FALSE_ALARM_RATE / TESTS), with_velocity)
 
 
-def checked_allowance(allow_bias: float) -> float:
-    if not 0 <= finite("allow-bias", allow_bias) < 0.5:
-        raise InputError(
-            f"allow-bias is a fraction of the release, from 0 to 0.5, not {allow_bias:g}"
-        )
-    return allow_bias
-
-
-def largest_gap(sample: Sample, truth: Expectation) -> tuple[float, float]:
+def largest_gap(sample: ParticleSample, truth: Expectation) -> tuple[float, float]:
     """The surplus in the fraction below some height that is largest in size, and that height."""
     if sample.mass is None:
         height, mass = np.sort(sample.height), np.broadcast_to(1.0, sample.height.shape)
@@ -82,65 +75,74 @@ def largest_gap(sample: Sample, truth: Expectation) -> tuple[float, float]:
     return max(worst, key=lambda pair: abs(pair[0]))
 
 
-def judge(
-    sample: Sample,
+def judge_file(
+    sample: ParticleSample,
     truth: Expectation,
     allow_bias: float = 0.0,
-    airborne: Airborne | Finding | None = None,
-) -> Judgement:
+    airborne: AirborneMass | Finding | None = None,
+) -> FileJudgement:
     """`allow_bias` is a fraction of the airborne mass: in any band, below any height, or in all."""
     if not sample.height.size:
-        return Judgement([sample.validity], 0, [], None, None, 0.0)
-    alpha = FALSE_ALARM_RATE / (TESTS + isinstance(airborne, Airborne))
-    tally = truth.count_bands(sample)
-    noise, findings, excesses = tally.noise_below(alpha), [sample.validity], [0.0]
+        return FileJudgement([sample.validity], 0, [], None, None, 0.0)
+    alpha = FALSE_ALARM_RATE / (TESTS + isinstance(airborne, AirborneMass))
+    histogram = truth.count_bands(sample)
+    noise, findings, excesses = histogram.noise_below(alpha), [sample.validity], [0.0]
     # A solution too rough to judge by must not pass a file any more than a sample too small.
-    sharp = noise <= COARSEST_USEFUL and truth.error <= max(noise, allow_bias)
+    conclusive = noise <= MOST_NOISE and truth.error <= max(noise, allow_bias)
 
-    def report(check: str, claim: str, excess: float, detail: str, **numbers: float) -> None:
-        verdict: Verdict = "fail" if excess > allow_bias else "pass" if sharp else "inconclusive"
+    def add_finding(check: str, claim: str, excess: float, detail: str, **numbers: Any) -> None:
+        verdict: Verdict = (
+            "fail" if excess > allow_bias else "pass" if conclusive else "inconclusive"
+        )
         if verdict == "inconclusive":
-            few = "too few particles" + " carry the mass" * (sample.mass is not None)
-            detail += f"; {few if noise > COARSEST_USEFUL else 'the solver did not converge'}"
+            if noise <= MOST_NOISE:
+                detail += "; the solver did not converge"
+            elif sample.mass is None:
+                detail += "; too few particles"
+            else:
+                detail += "; too few particles carry the mass"
         excesses.append(excess)
-        finding = Finding(check=check, claim=claim, verdict=verdict, detail=detail, **numbers)  # type: ignore[arg-type]
-        findings.append(finding)
+        findings.append(
+            Finding(check=check, claim=claim, verdict=verdict, detail=detail, **numbers)
+        )
 
     surplus, place = largest_gap(sample, truth)
     gap = abs(surplus) + 0.5 / sample.sums[0]
-    report(
+    add_finding(
         "distribution",
         "the fraction below every height is right",
         gap - noise - truth.error,
-        f"the largest gap is {surplus:+.2g} of {truth.whole}, below {place:.4g} m",
+        f"the largest gap is {surplus:+.2g} of {truth.mass_name}, below {place:.4g} m",
         measured=gap,
-        uncertainty=0.5 / math.sqrt(tally.particles),
+        uncertainty=0.5 / math.sqrt(histogram.particles),
         expected=0.0,
     )
 
-    low, high = tally.bounds(alpha)
-    excess = _beyond(low, high, truth.bands) - 2 * truth.error
+    low, high = histogram.bounds(alpha)
+    excess = _distance_outside(low, high, truth.bands) - 2 * truth.error
     bounds = np.array(list(pairwise([0.0, *truth.edges.tolist(), truth.depth])))
-    rows = np.column_stack([*bounds.T, tally.shares, truth.bands, low, high]).tolist()
+    rows = np.column_stack([*bounds.T, histogram.shares, truth.bands, low, high]).tolist()
     bands = [Band(bool(e > allow_bias), *row) for e, row in zip(excess, rows, strict=True)]
-    report("bands", "every band of height holds its share", float(excess.max()), _departures(bands))
+    add_finding(
+        "bands", "every band of height holds its share", float(excess.max()), _departures(bands)
+    )
 
     if classes := truth.count_classes(sample):
         worst, detail = _velocity_test(truth, classes, alpha)
         if worst > allow_bias and _fit_with_settling(sample, truth, alpha, allow_bias):
             detail += "; they would fit as U - w_s: if so, add w_s, or give --column velocity=none"
         claim = f"{truth.w_name} has its law in every quarter of the plume"
-        report("velocity", claim, worst, detail)
+        add_finding("velocity", claim, worst, detail)
 
-    if isinstance(airborne, Airborne):
+    if isinstance(airborne, AirborneMass):
         spread = math.sqrt(airborne.variance)
         unexplained = abs(airborne.fraction - truth.airborne) - airborne.noise(critical_z(1, alpha))
-        report(
+        add_finding(
             "airborne",
             losses.CLAIM,
             unexplained / truth.airborne - truth.error - losses.ROUNDING,
             f"{airborne.fraction:.5g} ± {spread:.2g}, expected {truth.airborne:.5g}; "
-            + airborne.basis,
+            + airborne.assumption,
             measured=airborne.fraction,
             uncertainty=spread,
             expected=truth.airborne,
@@ -150,38 +152,41 @@ def judge(
 
     detectable = noise + allow_bias + truth.error
     shift = truth.shift_for(detectable)
-    return Judgement(findings, sample.height.size, bands, detectable, shift, max(excesses))
+    return FileJudgement(findings, sample.height.size, bands, detectable, shift, max(excesses))
 
 
-def _beyond(low: Floats, high: Floats, expected: Floats) -> Floats:
+def _distance_outside(low: Floats, high: Floats, expected: Floats) -> Floats:
     return np.maximum(low - expected, expected - high)
 
 
 def _departures(bands: list[Band]) -> str:
-    runs: list[tuple[float, float, bool]] = []
-    for band in (band for band in bands if band.departs):
-        surplus = band.observed > band.expected
-        joins = bool(runs) and runs[-1][1:] == (band.bottom, surplus)
-        runs.append((runs.pop()[0] if joins else band.bottom, band.top, surplus))
-    words = (
-        f"too {'many' if surplus else 'few'} from {a:.4g} to {b:.4g} m" for a, b, surplus in runs
-    )
-    return "; ".join(words) or f"none of {len(bands)} bands departs"
+    """Neighbouring bands that depart in the same direction are described together."""
+    phrases = []
+    for (departs, surplus), group in groupby(bands, lambda b: (b.departs, b.observed > b.expected)):
+        if departs:
+            run, amount = list(group), "many" if surplus else "few"
+            phrases.append(f"too {amount} from {run[0].bottom:.4g} to {run[-1].top:.4g} m")
+    return "; ".join(phrases) or f"none of {len(bands)} bands departs"
 
 
-def _velocity_test(truth: Expectation, classes: Tally, alpha: float) -> tuple[float, str]:
+def _velocity_test(
+    truth: Expectation, classes: WeightedHistogram, alpha: float
+) -> tuple[float, str]:
     shares, expected = classes.shares, truth.classes.ravel()
-    excess = _beyond(*classes.bounds(alpha), expected) - truth.error
+    excess = _distance_outside(*classes.bounds(alpha), expected) - truth.error
     worst = int((abs(shares - expected) / np.sqrt(abs(expected) + 1 / classes.particles)).argmax())
-    layer, speed = divmod(worst, W_EDGES.size + 1)
-    z, w = [0, *truth.edges[QUARTILES], truth.depth], [-math.inf, *W_EDGES, math.inf]
+    layer, speed = divmod(worst, truth.classes.shape[1])
+    z, w = truth.quarter_edges, W_BOUNDS
     return float(excess.max()), (
-        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, {shares[worst]:.3g} of {truth.whole} "
-        f"has {truth.w_name} from {w[speed]:g} to {w[speed + 1]:g}, expected {expected[worst]:.3g}"
+        f"worst: from {z[layer]:.4g} to {z[layer + 1]:.4g} m, "
+        f"{shares[worst]:.3g} of {truth.mass_name} has {truth.w_name} "
+        f"from {w[speed]:g} to {w[speed + 1]:g}, expected {expected[worst]:.3g}"
     )
 
 
-def _fit_with_settling(sample: Sample, truth: Expectation, alpha: float, allowed: float) -> bool:
+def _fit_with_settling(
+    sample: ParticleSample, truth: Expectation, alpha: float, allowed: float
+) -> bool:
     """Whether the velocities fit as the particles' own, which some codes write, not the air's."""
     if sample.velocity is None or not (settling := truth.scenario.settling_velocity):
         return False

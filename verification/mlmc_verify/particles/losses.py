@@ -1,57 +1,45 @@
 """How much of the release is still airborne in a file, where that can be known."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.io.tables import Table, listing, units
-from mlmc_ref.model import positive
 from mlmc_verify.findings import Finding
 from mlmc_verify.particles.expectation import Expectation
-from mlmc_verify.particles.sample import Sample
+from mlmc_verify.particles.sample import ParticleSample
 
 CLAIM = "the right fraction of the release is still airborne"
 ROUNDING = 1e-3
 """Of the airborne mass. Files often give masses to four digits, and decay rounds all alike."""
 UNKNOWN = math.nan
 """As `--released none` gives it."""
+FASTEST_LOSS, LEAST_KEPT = 3, 0.2
+"""A faulty code may lose mass this many times too fast, or keep this part of what it should.
+Masses that are smaller still are taken to be in a unit of their own."""
 
 
 @dataclass(frozen=True)
-class Airborne:
+class AirborneMass:
     released: float
     """In the unit of the file's masses, or as a number of particles."""
     fraction: float
     variance: float
-    grain: float
+    particle_share: float
     """The heaviest particle, as a fraction of the release."""
-    basis: str
+    assumption: str
     """How the release is known."""
 
     def padded_variance(self, z: float) -> float:
         """As in Wilson's interval, since a loss that few particles meet may be missed by all."""
-        return self.variance + (z * self.grain / 2) ** 2
+        return self.variance + (z * self.particle_share / 2) ** 2
 
     def noise(self, z: float) -> float:
-        return z * math.sqrt(self.padded_variance(z)) + z**2 * self.grain / 2
+        return z * math.sqrt(self.padded_variance(z)) + z**2 * self.particle_share / 2
 
 
-def released_for(files: Sequence[object], given: str | None) -> Sequence[float | None]:
-    """`--released`, for each file."""
-    if given is None or given.strip().lower() == "none":
-        return [None if given is None else UNKNOWN] * len(files)
-    try:
-        amounts = [float(word) for word in given.split(",")]
-    except ValueError:
-        amounts = []
-    if len(amounts) not in (1, len(files)):
-        raise InputError(f"--released takes one number, one for each file, or none; not {given!r}")
-    return [positive("released", amount) for amount in amounts] * (len(files) // len(amounts))
-
-
-def check_weighable(table: Table, scenario: Scenario, released: float | None) -> None:
-    """Deposition thins out the particles of some codes, and only lightens those of others."""
+def check_deposition_measurable(table: Table, scenario: Scenario, released: float | None) -> None:
+    """Deposition removes particles in some codes, and reduces their masses in others."""
     if scenario.deposition_velocity and "mass" not in table.values and released is None:
         raise InputError(
             f"{table.path} has no column named mass, but deposition changes where the mass is. "
@@ -62,24 +50,31 @@ def check_weighable(table: Table, scenario: Scenario, released: float | None) ->
 
 
 def airborne_in(
-    table: Table, sample: Sample, truth: Expectation, released: float | None
-) -> Airborne | Finding | None:
+    table: Table, sample: ParticleSample, truth: Expectation, released: float | None
+) -> AirborneMass | Finding | None:
     """A finding says why it is not judged. None means that nothing was to be lost."""
     (total, squares), count = sample.sums, sample.height.size
     if not count or (released is None and not truth.has_losses):
         return None
     if released is not None and not math.isnan(released):
         # The code may have removed particles, and that adds to the variance.
-        started, basis = max(count, released / sample.heaviest), f"{released:g} was released"
-    elif doubt := "--released is none" if released else _doubt_of_fractions(table, sample, truth):
-        amount = "sum of the masses" if "mass" in table.values else "number of particles"
-        return not_judged(f"{doubt}; to judge it, give the {amount} at the start as --released")
+        started, assumption = max(count, released / sample.heaviest), f"{released:g} was released"
     else:
+        reason = (
+            _why_not_fractions(table, sample, truth) if released is None else "--released is none"
+        )
+        if reason:
+            amount = "sum of the masses" if "mass" in table.values else "number of particles"
+            return not_judged(
+                f"{reason}; to judge it, give the {amount} at the start as --released"
+            )
         started = released = count
-        basis = "each mass was taken to start at 1, with no particle removed; else give --released"
-    grain = sample.heaviest / released
-    variance = max(squares - total**2 / started, 0.0) * grain**2
-    return Airborne(released, total * grain, variance, grain, basis)
+        assumption = (
+            "each mass was taken to start at 1, with no particle removed; else give --released"
+        )
+    particle_share = sample.heaviest / released
+    variance = max(squares - total**2 / started, 0.0) * particle_share**2
+    return AirborneMass(released, total * particle_share, variance, particle_share, assumption)
 
 
 def not_judged(reason: str) -> Finding:
@@ -87,7 +82,7 @@ def not_judged(reason: str) -> Finding:
     return Finding(check="airborne", claim=CLAIM, verdict="skip", detail=detail)
 
 
-def _doubt_of_fractions(table: Table, sample: Sample, truth: Expectation) -> str:
+def _why_not_fractions(table: Table, sample: ParticleSample, truth: Expectation) -> str:
     """Why the masses cannot be taken as fractions that started at 1, if they cannot."""
     if "mass" not in table.values:
         return "the file has no masses"
@@ -95,8 +90,8 @@ def _doubt_of_fractions(table: Table, sample: Sample, truth: Expectation) -> str
         return f"the masses are in {unit.strip()}"
     if table.read["dropped"].get("missing"):
         return "some particles are gone"
-    # A faulty code may lose mass three times too fast, or keep a fifth of what it should.
-    if not min(truth.airborne**3, truth.airborne / 5) <= sample.heaviest <= 1 + ROUNDING:
+    least = min(truth.airborne**FASTEST_LOSS, LEAST_KEPT * truth.airborne)
+    if not least <= sample.heaviest <= 1 + ROUNDING:
         return f"the masses, up to {sample.heaviest:.4g}, seem to be in a unit of their own"
     alike = sample.mass is None or sample.mass.min() > 1 - ROUNDING
     return "" if alike or truth.scenario.deposition_velocity else "the masses began unequal"

@@ -7,10 +7,10 @@ import numpy as np
 from mlmc_ref.io import PathLike, new_figure, save_figure
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import Band
-from mlmc_verify.particles.limit import Counts, Limit
+from mlmc_verify.particles.limit import FileHistograms, LimitJudgement
 
 
-def plot_bands(bands: list[Band], whole: str, title: str, path: PathLike) -> None:
+def plot_bands(bands: list[Band], mass_name: str, title: str, path: PathLike) -> None:
     figure = new_figure(9, 5.5)
     profile, ratio = figure.subplots(1, 2, sharey=True)
     edges = np.array([bands[0].bottom, *(band.top for band in bands)])
@@ -44,7 +44,7 @@ def plot_bands(bands: list[Band], whole: str, title: str, path: PathLike) -> Non
                     label=label,
                 )
     ratio.axvline(1, color="black", lw=1)
-    profile.set(xlabel=f"concentration (fraction of {whole} per m)", ylabel="height (m)")
+    profile.set(xlabel=f"concentration (fraction of {mass_name} per m)", ylabel="height (m)")
     profile.set(ylim=(bottom, top), xlim=(0, None))
     profile.locator_params(axis="x", nbins=5)
     ratio.set_xlabel("file ÷ expected, with simultaneous bounds")
@@ -54,7 +54,11 @@ def plot_bands(bands: list[Band], whole: str, title: str, path: PathLike) -> Non
 
 
 def plot_limit(
-    files: Sequence[Counts], limit: Limit, truth: Expectation, title: str, path: PathLike
+    files: Sequence[FileHistograms],
+    limit: LimitJudgement,
+    truth: Expectation,
+    title: str,
+    path: PathLike,
 ) -> None:
     figure = new_figure(9, 5.5)
     by_height, by_step = figure.subplots(1, 2)

@@ -48,12 +48,14 @@ MASS = Column(
     optional=True,
     any_unit=True,
 )
+TIME_ROUNDING = 1e-4
+"""Relative. Files often give times to five digits."""
 COLUMNS = (HEIGHT, VELOCITY, MASS)
 ROLES = tuple(column.name for column in COLUMNS)
 
 
 def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: bool = False) -> Table:
-    """A few strays or NaN are left for the judge to report, since they are the code's own doing.
+    """NaN and a few heights outside the layer are kept: they are faults of the code, to report.
 
     Without `with_mass`, masses are read only from a column that the hints name.
     """
@@ -99,7 +101,7 @@ def check_time(tables: Sequence[Table], duration: float | None) -> None:
         if duration is None or read["time"] is None:
             continue
         elapsed = np.array([read["time"], read["time"] - read["first_time"]])
-        if not np.isclose(elapsed, duration, rtol=1e-4).any():
+        if not np.isclose(elapsed, duration, rtol=TIME_ROUNDING).any():
             read["warnings"].append(
                 f"{read['file']} was read at {read['time']:.12g} s on its own axis, and is "
                 f"compared with {duration:g} s after the release; check --duration and --time"

@@ -4,14 +4,20 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mlmc_ref.io.tables import Table
 from mlmc_ref.model import Floats
 from mlmc_verify.findings import Finding
 
+ROWS_SHOWN = 5
+"""A message names this many of the rows that share a problem."""
+MOST_STRAYS = 0.1
+"""A larger fraction outside the layer suggests a wrong unit or depth, more than a wrong code."""
+
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ParticleSample:
     validity: Finding
     height: Floats
     velocity: Floats | None = None
@@ -21,38 +27,22 @@ class Sample:
     """In the file's unit."""
 
     @staticmethod
-    def of(table: Table, depth: float) -> "Sample":
-        height, mass, problems = table.values["height"], table.values.get("mass"), []
+    def of(table: Table, depth: float) -> "ParticleSample":
+        height = table.values["height"]
         height[(height > depth) & (height <= depth + table.rounding)] = depth
-        flaws = [
-            (name, ~np.isfinite(values), "not finite") for name, values in table.values.items()
-        ]
-        outside = np.isfinite(height) & ((height < 0) | (height > depth))
-        flaws.append(("height", outside, f"outside the layer, 0 to {depth:g} m"))
-        if mass is not None:
-            flaws.append(("mass", mass < 0, "negative"))
-            flaws.append(("mass", (mass == 0) & ~(mass > 0).any(), "zero"))
-        for name, bad, what in flaws:
-            if bad.any():
-                values, first = table.values[name], bad.nonzero()[0][:5]
-                rows = ", ".join(f"row {table.rows[i]} ({values[i]:.9g})" for i in first)
-                problems.append(
-                    f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}"
-                )
-        if 10 * outside.sum() > height.size:
-            problems.append("check the unit of height, --ground and --depth")
+        invalid, problems = _invalid_particles(table, depth)
         validity = Finding(
             check="valid",
             claim="every particle is finite and inside the layer",
             verdict="fail" if problems else "pass",
             detail="; ".join(problems) or f"{height.size:,} particles",
         )
-        valid = ~np.logical_or.reduce([bad for _, bad, _ in flaws]) if problems else slice(None)
+        valid = ~invalid if problems else slice(None)
         kept = {name: values[valid] for name, values in table.values.items()}
         mass = kept.get("mass", np.ones(1))
         heaviest = float(mass.max(initial=0.0)) or 1.0
         unequal = mass / heaviest if mass.size and np.ptp(mass) else None
-        return Sample(validity, kept["height"], kept.get("velocity"), unequal, heaviest)
+        return ParticleSample(validity, kept["height"], kept.get("velocity"), unequal, heaviest)
 
     @property
     def sums(self) -> tuple[float, float]:
@@ -73,3 +63,25 @@ class Sample:
         mean = float(np.average(self.height, weights=self.mass))
         moments = (self.height - mean) * (1.0 if self.mass is None else self.mass)
         return mean, math.sqrt(moments @ moments) / self.sums[0]
+
+
+def _invalid_particles(table: Table, depth: float) -> tuple[NDArray[np.bool_], list[str]]:
+    """Which particles cannot be judged, and a description of each kind of problem."""
+    height, mass = table.values["height"], table.values.get("mass")
+    outside = np.isfinite(height) & ((height < 0) | (height > depth))
+    flaws = [(name, ~np.isfinite(values), "not finite") for name, values in table.values.items()]
+    flaws.append(("height", outside, f"outside the layer, 0 to {depth:g} m"))
+    if mass is not None:
+        flaws.append(("mass", mass < 0, "negative"))
+        if not (mass > 0).any():
+            flaws.append(("mass", mass == 0, "zero"))
+    invalid, problems = np.zeros(height.size, bool), []
+    for name, bad, what in flaws:
+        if bad.any():
+            invalid |= bad
+            values, first = table.values[name], bad.nonzero()[0][:ROWS_SHOWN]
+            rows = ", ".join(f"row {table.rows[i]} ({values[i]:.9g})" for i in first)
+            problems.append(f"{name} is {what}, in {bad.sum():,} of {bad.size:,} particles: {rows}")
+    if outside.mean() > MOST_STRAYS:
+        problems.append("check the unit of height, --ground and --depth")
+    return invalid, problems

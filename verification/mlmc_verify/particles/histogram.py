@@ -1,4 +1,4 @@
-"""Shares of a sample whose particles may carry unequal masses.
+"""Histograms of a sample whose particles may carry unequal masses.
 
 Masses are in units of the heaviest. They depend on the path, and so on where it ends: each cell
 has its own effective number of particles. With equal masses every formula is the binomial one.
@@ -11,26 +11,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv
 
-from mlmc_ref.model import Floats, Indices
+from mlmc_ref.model import Floats
 
+EMPTY = 1e-9
+"""A smaller mass is what rounding leaves of an empty set of cells."""
 CHUNK = 1 << 18
 """Particles are taken so many at a time, so that judging needs little more memory than reading."""
 
 
-class Tally(NamedTuple):
+class WeightedHistogram(NamedTuple):
     """For each of a set of cells, the sum of the masses in it, and of their squares."""
 
     mass: Floats
     squares: Floats
-
-    @staticmethod
-    def of(cells: Iterator[tuple[Indices, Floats | None]], size: int) -> "Tally":
-        """From chunks of particles: the cell of each, and its mass unless all are equal."""
-        total = Tally(np.zeros(size), np.zeros(size))
-        for cell, mass in cells:
-            total.mass[:] += np.bincount(cell, mass, size)
-            total.squares[:] += np.bincount(cell, None if mass is None else mass**2, size)
-        return total
 
     @property
     def shares(self) -> Floats:
@@ -51,7 +44,7 @@ class Tally(NamedTuple):
 
     def bounds(self, alpha: float) -> tuple[Floats, Floats]:
         """On all the shares at once. With equal masses they are Clopper and Pearson's."""
-        rest = Tally(self.mass.sum() - self.mass, self.squares.sum() - self.squares)
+        rest = WeightedHistogram(self.mass.sum() - self.mass, self.squares.sum() - self.squares)
         tail = alpha / (2 * self.mass.size)
         return 1 - _upper_bound(rest, self, tail), _upper_bound(self, rest, tail)
 
@@ -60,10 +53,10 @@ class Tally(NamedTuple):
         # The error is a Brownian bridge in the sum of squares, plus one independent normal
         # number times the gap between that sum and the sum of the masses.
         gap = abs((self.squares / self.squares.sum() - self.shares).cumsum()).max()
-        return noise_of(self.particles / (1 + 4 * gap**2), alpha)
+        return dkw_bound(self.particles / (1 + 4 * gap**2), alpha)
 
 
-def noise_of(particles: float, alpha: float) -> float:
+def dkw_bound(particles: float, alpha: float) -> float:
     """The Dvoretzky-Kiefer-Wolfowitz bound on the error in the share below any height."""
     return math.sqrt(math.log(2 / alpha) / (2 * max(particles, 1)))
 
@@ -72,8 +65,8 @@ def chunks(values: Floats) -> Iterator[slice]:
     return (slice(start, start + CHUNK) for start in range(0, values.size, CHUNK))
 
 
-def _upper_bound(inside: Tally, outside: Tally, tail: float) -> Floats:
+def _upper_bound(inside: WeightedHistogram, outside: WeightedHistogram, tail: float) -> Floats:
     """From the beta law with the share's mean and variance, were one more heavy particle inside."""
-    mass, rest = inside.mass + 1, np.maximum(outside.mass, 1e-9)
+    mass, rest = inside.mass + 1, np.maximum(outside.mass, EMPTY)
     scale = (mass + rest) / ((inside.squares + 1) / mass * rest + outside.squares / rest * mass)
-    return np.where(outside.mass > 1e-9, betaincinv(scale * mass, scale * rest, 1 - tail), 1.0)
+    return np.where(outside.mass > EMPTY, betaincinv(scale * mass, scale * rest, 1 - tail), 1.0)

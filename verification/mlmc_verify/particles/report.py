@@ -1,0 +1,131 @@
+"""The report on one file or on several: its findings, JSON keys, text and plot."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mlmc_ref.cli import console, show_read, table, with_error
+from mlmc_ref.model import Floats
+from mlmc_verify import reports
+from mlmc_verify.findings import Finding
+from mlmc_verify.particles.expectation import Expectation
+from mlmc_verify.particles.judgement import MOST_NOISE, judge_file
+from mlmc_verify.particles.limit import limit_verdict
+from mlmc_verify.particles.plot import plot_bands, plot_limit
+from mlmc_verify.particles.time_steps import FileBias, ParticleFile, judge_time_steps
+from mlmc_verify.statistics import FALSE_ALARM_RATE
+
+ROUNDING_MARGIN = 1.06
+"""A suggested --allow-bias is raised by this factor, so that two digits of it are still enough."""
+
+
+@dataclass
+class ParticleReport:
+    findings: list[Finding]
+    data: dict[str, Any]
+    """The keys that the JSON report has beside the findings."""
+    remarks: list[str] = field(default_factory=list)
+    """The lines that follow the findings."""
+    reads: Sequence[Mapping[str, Any]] = ()
+    """The summary of what was read from each file."""
+    biases: list[FileBias] | None = None
+    """Only with several time steps."""
+    plot: Callable[[Path], None] | None = None
+    surplus: Floats | None = None
+    """In the fraction below each of the expectation's edges, if any particles were valid."""
+
+    def show(self, show_findings: Callable[[Sequence[Finding]], None]) -> None:
+        for read in self.reads:
+            show_read(read)
+        if self.biases is None:
+            show_findings(self.findings)
+        else:
+            _show_biases(self.biases)
+            show_findings([f for f in self.findings if f.check != "valid" or not f.acceptable])
+        for line in self.remarks:
+            print(line)
+
+
+def report_one_file(file: ParticleFile, truth: Expectation, allow_bias: float) -> ParticleReport:
+    sample, airborne = file.sample, file.known_airborne
+    judgement = judge_file(sample, truth, allow_bias, file.airborne)
+    data = {key: value for key, value in asdict(judgement).items() if key != "findings"}
+    data["effective_particles"] = sample.effective_particles
+    data["released"] = airborne.released if airborne else None
+    report = ParticleReport(judgement.findings, data)
+    if not judgement.detectable_fraction:  # no particle was valid
+        return report
+
+    particles = f"{judgement.particles:,} particles"
+    title = f"{particles}: {reports.verdict(judgement.findings)}"
+    report.plot = partial(plot_bands, judgement.bands, truth.mass_name, title)
+    report.surplus = np.cumsum([band.observed - band.expected for band in judgement.bands[:-1]])
+    if sample.mass is not None:
+        particles += f" (worth {sample.effective_particles:,.0f} of equal mass)"
+    smallest = _describe_error(judgement.detectable_fraction, truth)
+    report.remarks.append(
+        f"\nThe smallest error that {particles} could show is {smallest}. "
+        f"The false-alarm rate is {FALSE_ALARM_RATE:g} per file."
+    )
+    if allow_bias < judgement.bias_needed < MOST_NOISE:
+        enough = ROUNDING_MARGIN * judgement.bias_needed
+        report.remarks += [
+            f"If this is time-step bias, --allow-bias {enough:.2g} covers it.",
+            "To find out, run at two more steps and give all three with --time-steps.",
+        ]
+    return report
+
+
+def report_time_steps(
+    files: Sequence[ParticleFile], steps: Sequence[float], truth: Expectation, allow_bias: float
+) -> ParticleReport:
+    study = judge_time_steps(files, steps, truth, allow_bias)
+    limit, verdict = study.limit, limit_verdict(study.findings)
+    conclusion = f"The limit at a step of zero is {verdict}"
+    runs = " and ".join(f"{count:,} particles at {step:g} s" for step, count in study.next_runs)
+    advice = f"Run {runs}, and judge again with the best file for each step." if runs else None
+    data = {
+        "limit": verdict,
+        "steps": [asdict(bias) for bias in study.biases],
+        "detectable_fraction": limit.detectable_fraction if limit else None,
+        "detectable_shift": truth.shift_for(limit.detectable_fraction) if limit else None,
+        "next_runs": [{"time_step": step, "particles": count} for step, count in study.next_runs],
+        "advice": advice,
+    }
+    report = ParticleReport(study.findings, data, biases=study.biases)
+    if limit:
+        report.plot = partial(plot_limit, study.counts, limit, truth, conclusion)
+        report.surplus = limit.below.error
+        smallest = _describe_error(limit.detectable_fraction, truth)
+        report.remarks.append(f"\nThe smallest fault that these files could show is {smallest}.")
+    if len({bias.time_step for bias in study.biases}) == 2:
+        report.remarks.append("Two steps cannot show the order, which was taken as one.")
+    report.remarks.append(f"{conclusion}. {advice}" if advice else f"{conclusion}.")
+    return report
+
+
+def _describe_error(fraction: float, truth: Expectation) -> str:
+    return (
+        f"{fraction:.2g} of {truth.mass_name} below some height,\n"
+        f"or a shift of about {truth.shift_for(fraction):.2g} m"
+    )
+
+
+def _show_biases(biases: Sequence[FileBias]) -> None:
+    rows = table(
+        "step (s)", "particles", "largest bias", "below (m)", "bias of the mean (m)", "alone"
+    )
+    for file in biases:
+        rows.add_row(
+            f"{file.time_step:g}",
+            f"{file.particles:,}",
+            with_error(file.bias, file.standard_error),
+            f"{file.below:.4g}",
+            with_error(file.mean_height_bias, file.mean_height_standard_error),
+            file.verdict,
+        )
+    console().print("", rows, "")
