@@ -10,12 +10,12 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
 from foreign_schemes import FEATURE, Code, between, milstein
 from mlmc_verify import check_port
 from mlmc_verify.ports.interface.python_port import PythonPort
-from mlmc_verify.ports.suite import Examination
+from mlmc_verify.ports.suite import PortSuite
 from mlmc_verify.processes import PROCESSES
 
 SEEDS = range(10)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
-WORDS = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
+PART_OF_FAULT = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
 
 
 def sound() -> Rows:
@@ -39,15 +39,15 @@ def faulty() -> Rows:
         counts = np.zeros(3, int)
         for seed, scheme in enumerate(FEATURE):
             random = np.random.default_rng(seed)
-            names = list(WORDS)
+            names = list(PART_OF_FAULT)
             if FEATURE[scheme] == "displacement":  # Milstein's drift rests on the noise too
                 names = ["drift"] if scheme is milstein else ["sigma", "drift"]
             for name in names:
                 low = random.uniform(10, 940)
                 factor = 1.02 if kind.startswith("2%") else between(low, low + 50, 1.5)
                 wrong = check_port(Code(scheme, np.float32, **{name: factor}), seed=seed).wrong
-                counts[0 if wrong == [WORDS[name]] else 2 if wrong else 1] += 1
-                if wrong != [WORDS[name]]:
+                counts[0 if wrong == [PART_OF_FAULT[name]] else 2 if wrong else 1] += 1
+                if wrong != [PART_OF_FAULT[name]]:
                     print(f"{scheme.__name__}, {name}, {kind}, {low:.0f}: {wrong}", file=sys.stderr)
         yield kind, counts.sum(), *counts
 
@@ -55,18 +55,18 @@ def faulty() -> Rows:
 def processes() -> Rows:
     """With all four declared, in single precision: a sound code, and one with a process 2% off."""
     yield "scheme", "sound code passes", "process that is off", "named"
-    only = [f"{word}/" for word in (*PROCESSES, "together", "limit-processes")]
+    only = [f"{part}/" for part in (*PROCESSES, "together", "limit-processes")]
     for seed, scheme in enumerate(FEATURE):
-        word = list(PROCESSES)[seed % 4]
+        part = list(PROCESSES)[seed % 4]
         sound, faulty = (
-            Examination(PythonPort(code), seed, None, None).run(only)
-            for fault in ({}, {word: 1.02})
+            PortSuite(PythonPort(code), seed, None, None).run(only)
+            for fault in ({}, {part: 1.02})
             for code in [
                 Code(scheme, np.float32, (PROFILES[seed % 5],), None, list(PROCESSES), **fault)
             ]
         )
         passes = all(finding.acceptable for finding in sound)
-        yield scheme.__name__, "yes" if passes else "no", word, ", ".join(faulty.wrong) or "nothing"
+        yield scheme.__name__, "yes" if passes else "no", part, ", ".join(faulty.wrong) or "nothing"
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ from mlmc_ref.stepping.particles import Particles
 from mlmc_ref.stepping.processes import MassParticles
 from mlmc_verify.faults.catalogue import FAULT_NAMED, Fault
 from mlmc_verify.processes import PROCESSES, with_only
-from mlmc_verify.vectors.cases import carrying
+from mlmc_verify.vectors.cases import engine_with_particles
 
 
 class StraightGlide(MassParticles):
@@ -52,7 +52,7 @@ def without(process):
 
 
 MISTAKES = FAULT_NAMED | {
-    name: Fault(name, description, carrying(kind), ())
+    name: Fault(name, description, engine_with_particles(kind), ())
     for name, description, kind in [
         ("straight-glide", "the glide lacks its term in σ′", StraightGlide),
         ("unscaled-glide", "the glide keeps U, where it should keep U/σ", UnscaledGlide),

@@ -1,7 +1,6 @@
-"""Every check, with the schemes and cases that it applies to."""
+"""Every check of this engine, with the schemes and cases that it applies to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import partial
 from typing import Literal
 
@@ -21,9 +20,10 @@ from mlmc_verify.checks.processes import laws, losses
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.engine import ADAPTIVE, Scheme
 from mlmc_verify.findings import Finding
+from mlmc_verify.jobs import Job
 from mlmc_verify.properties import adaptive, paths, smoothing
 from mlmc_verify.trial import Trial
-from mlmc_verify.vectors.engine_check import check_engine
+from mlmc_verify.vectors.files import check_engine
 
 Area = Literal[
     "stepping", "profile", "formulas", "processes", "noise", "smoothing", "estimator", "errors"
@@ -36,23 +36,6 @@ EVERY_UNIFORM = (*UNIFORM, BAOAB_W)
 EVERY = (*EVERY_UNIFORM, *ADAPTIVE)
 ONE_OF_A_KIND = (SE, BAOAB, BAOAB_W, ADAPTIVE[1])
 """Between them, these use every sub-step and both kinds of path."""
-
-
-@dataclass(frozen=True)
-class Job:
-    """A check function applied to one case. It may return several findings."""
-
-    group: str
-    case: str
-    function: Check
-    area: Area
-    scheme: Scheme = BAOAB
-    share: float = 1.0
-    """Of the usual samples in the quick suite, where fewer still show what the check must show."""
-
-    @property
-    def name(self) -> str:
-        return f"{self.group}/{self.case}" if self.case else self.group
 
 
 def _each(
@@ -75,7 +58,7 @@ JOBS = [
     *_each("ou-coupling", homogeneous.coupled_velocity, GL, BAOAB, BAOAB_W, share=0.5),
     *_each("taylor-order", homogeneous.taylor_order, *EVERY_UNIFORM),
     *_each("weak-order", convergence.weak_order, *EVERY),
-    *_each("limit", convergence.limit, *EVERY),
+    *_each("limit", convergence.zero_step_limits, *EVERY),
     *_each("variance", variance.variance_decay, *EVERY),
     *_each("variance-naive", variance.signs_matter, *UNIFORM),
     Job("smoothing", "", smoothing.polynomials, "smoothing"),
@@ -109,7 +92,7 @@ JOBS = [
         Job("steady-profile", case, partial(laws.steady_profile, case=case), "processes", scheme)
         for case, scheme in zip(laws.STEADY, (BAOAB, BAOAB_W, BAOAB), strict=True)
     ),
-    *_each("fallout-limit", laws.limit, *ONE_OF_A_KIND, area="processes"),
+    *_each("fallout-limit", laws.fallout_limit, *ONE_OF_A_KIND, area="processes"),
     *_each(
         "fallout-coarse-law", laws.coarse_law, BAOAB_W, ADAPTIVE[1], area="processes", share=0.6
     ),

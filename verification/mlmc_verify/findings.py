@@ -8,7 +8,8 @@ Verdict: TypeAlias = Literal["pass", "fail", "inconclusive", "skip", "known fail
 
 @dataclass(frozen=True, kw_only=True)
 class Finding:
-    check: str
+    check: str = ""
+    """Left empty, it becomes the group of the job that ran the check."""
     case: str = ""
     """The scheme, profile or vector to which the check was applied."""
     claim: str

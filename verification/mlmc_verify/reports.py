@@ -1,6 +1,7 @@
 """Findings as text, JSON and JUnit XML."""
 
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -10,10 +11,11 @@ from xml.etree import ElementTree
 from rich.text import Text
 
 from mlmc_ref import __version__
-from mlmc_ref.cli import console, table
+from mlmc_ref.cli import console
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 
+LINE_WIDTH, NAME_WIDTH = 100, 30
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
 _NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -77,27 +79,45 @@ def junit(kind: str, findings: Sequence[Finding], error: str | None = None) -> s
 
 def in_full(finding: Finding) -> str:
     lines = [finding.claim, finding.detail]
-    lines += [f"looks like: {finding.diagnosis}"] if finding.diagnosis else []
-    lines += [f"repeat: {finding.repeat}"] if finding.repeat else []
+    if finding.diagnosis:
+        lines.append(f"looks like: {finding.diagnosis}")
+    if finding.repeat:
+        lines.append(f"repeat: {finding.repeat}")
     return "\n".join(filter(None, lines))
 
 
 def summary(findings: Sequence[Finding]) -> str:
-    counts = Counter(finding.verdict for finding in findings)
+    counts: Counter[str] = Counter(finding.verdict for finding in findings)
     words = {"inconclusive": "inconclusive", "known failure": "known failures", "skip": "skipped"}
-    others = "".join(f", {counts[key]} {word}" for key, word in words.items() if counts[key])  # type: ignore[index]
+    others = "".join(f", {counts[key]} {word}" for key, word in words.items() if counts[key])
     return f"{verdict(findings).upper()}: {counts['pass']} passed, {counts['fail']} failed{others}"
 
 
-def show_table(findings: Sequence[Finding]) -> None:
-    """Every finding, with each claim stated once above the cases that share it."""
-    out, rows = console(), table("", "check", "claim, then what was measured", left=3)
-    grouped: dict[tuple[str, str], list[Finding]] = {}
+def show_findings(findings: Sequence[Finding]) -> None:
+    """One row for each finding, with each claim stated once above the rows that share it."""
+    by_claim: dict[str, list[Finding]] = {}
     for finding in findings:
-        grouped.setdefault((finding.check, finding.claim), []).append(finding)
-    for (check, claim), group in grouped.items():
-        rows.add_row("", Text(check, "bold"), Text(claim, "bold"))
+        by_claim.setdefault(finding.claim, []).append(finding)
+    name_width = min(max((len(finding.name) for finding in findings), default=0), NAME_WIDTH)
+    for claim, group in by_claim.items():
+        if claim:
+            print(wrapped(f"Claim: {claim}"))
         for finding in group:
-            mark = Text(finding.verdict, _COLOURS.get(finding.verdict, ""))
-            rows.add_row(mark, Text(f"  {finding.case}"), Text(finding.detail))
-    out.print(rows)
+            _show_row(finding, name_width)
+
+
+def _show_row(finding: Finding, name_width: int) -> None:
+    mark = finding.verdict if finding.acceptable else finding.verdict.upper()
+    head = f"  {mark:14}{finding.name:{name_width}}  "
+    indent = " " * len(head)
+    lines = [wrapped(line, indent) for line in finding.detail.splitlines()]
+    row = Text(head + "\n".join(lines).lstrip())
+    row.stylize(_COLOURS.get(finding.verdict, ""), 2, 2 + len(mark))
+    console().print(row, soft_wrap=True)
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    # However long the indent, half a line is left for the text.
+    width = max(LINE_WIDTH - len(indent), LINE_WIDTH // 2)
+    lines = textwrap.fill(text, width, break_on_hyphens=False, break_long_words=False)
+    return textwrap.indent(lines, indent)

@@ -33,6 +33,12 @@ def student_widening(repeats: int, comparisons: int = 1) -> float:
     return float(-stdtrit(repeats - 1, ALPHA / (2 * comparisons)) / critical_z(comparisons))
 
 
+def _verdict(rejected: bool, precise: bool) -> Verdict:
+    if rejected:
+        return "fail"
+    return "pass" if precise else "inconclusive"
+
+
 class Means(NamedTuple):
     """Named sample means."""
 
@@ -68,7 +74,7 @@ def agreement(
     # Šidák's correction, which is valid for correlated normal scores too.
     p_value = -math.expm1(scores.size * math.log1p(-min(2 * ndtr(-scores[worst]), 1 - 1e-16)))
     precise = bool((z * means.error <= resolution).all())
-    verdict: Verdict = "fail" if scores[worst] > z else "pass" if precise else "inconclusive"
+    verdict = _verdict(rejected=scores[worst] > z, precise=precise)
     value, error = float(means.value[worst]), float(means.error[worst])
     return Finding(
         check=check,
@@ -116,7 +122,7 @@ def order_within(
     score = max(0.0, abs(order.value - nearest) - order.allowance) / max(order.error, 1e-12)
     margin = critical_z() * order.error + order.allowance
     decisive = all(abs(order.value - rival) > margin for rival in rivals)
-    verdict: Verdict = "fail" if score > critical_z() else "pass" if decisive else "inconclusive"
+    verdict = _verdict(rejected=score > critical_z(), precise=decisive)
     return Finding(
         check=check,
         claim=claim,
@@ -153,12 +159,12 @@ def within_tolerance(check: str, claim: str, errors_in_tolerances: Floats) -> Fi
     """Whether the root mean square is at most one. To pass, a factor of two must show."""
     count, total = errors_in_tolerances.size, float((errors_in_tolerances**2).sum())
     # At worst the whole budget is noise, and the sum of squares is χ².
-    limit, rms = chdtri(count, ALPHA), math.sqrt(total / count)
+    critical, rms = float(chdtri(count, ALPHA)), math.sqrt(total / count)
     error = rms / math.sqrt(2 * count)
     return Finding(
         check=check,
         claim=claim,
-        verdict="fail" if not total <= limit else "pass" if limit <= 4 * count else "inconclusive",
+        verdict=_verdict(rejected=not total <= critical, precise=critical <= 4 * count),
         detail=f"RMS error {rms:.2f} ± {error:.2f} tolerances over {count} seeds",
         measured=rms,
         uncertainty=error,

@@ -1,53 +1,41 @@
 """Running the checks on the engine, and on the engine with a fault planted."""
 
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from mlmc_ref import InputError
 from mlmc_ref.estimation import keep_heap_warm
-from mlmc_ref.model import positive, suggestion, whole
-from mlmc_verify.catalogue import JOB_NAMED, JOBS, Job
+from mlmc_ref.model import positive, whole
+from mlmc_verify.catalogue import JOB_NAMED, JOBS
 from mlmc_verify.engine import Engine
 from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, Fault
 from mlmc_verify.findings import Finding
+from mlmc_verify.jobs import Job, Progress, select
 from mlmc_verify.parallel import spread
 from mlmc_verify.trial import Trial
 
 FULL_EFFORT = 8.0
 MAX_EFFORT = 64.0
-Progress = Callable[[float, float], None]
 
 
 def run_job(name: str, seed: int, effort: float = 1.0, fault: str | None = None) -> list[Finding]:
     keep_heap_warm()
-    job, started = JOB_NAMED[name], time.perf_counter()
     engine = FAULT_NAMED[fault].engine if fault else Engine()
-    effort *= job.share if effort <= 1 else 1
-    trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort)
-    try:
-        with np.errstate(all="ignore"):
-            findings = job.function(trial)
-    except InputError as error:
-        claim = "the engine runs this check's scenario"
-        findings = [Finding(check=job.group, claim=claim, verdict="fail", detail=str(error))]
-    seconds = (time.perf_counter() - started) / len(findings)
-    return [replace(finding, case=job.case, seconds=seconds) for finding in findings]
+
+    def evaluate(job: Job) -> list[Finding]:
+        share = job.sample_share if effort <= 1 else 1
+        trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort * share)
+        try:
+            return list(job.function(trial))
+        except InputError as error:
+            claim = "the engine runs this check's scenario"
+            return [Finding(claim=claim, verdict="fail", detail=str(error))]
+
+    return JOB_NAMED[name].run(evaluate)
 
 
 def select_jobs(only: Sequence[str]) -> list[Job]:
-    """The jobs whose names contain any of these texts. A finding's name selects its job too."""
-
-    def matches(text: str, job: Job) -> bool:
-        check, _, case = text.partition("/")
-        return text in job.name or (check.startswith(f"{job.group}-") and case in ("", job.case))
-
-    for text in only:
-        if not any(matches(text, job) for job in JOBS):
-            raise InputError(f"no check is named like {text!r}{suggestion(text, JOB_NAMED)}")
-    return [job for job in JOBS if not only or any(matches(text, job) for text in only)]
+    return select(JOBS, only, by_finding=True)
 
 
 def run_suite(
@@ -106,8 +94,9 @@ def run_faults(
             if finding.verdict == "fail":
                 caught_by[jobs[done][3]][finding.check] = None
         progress(done + 1, len(jobs))
-    busy = {check for checks in caught_by.values() for check in checks}
-    untried = {job.group for job in JOBS} - {JOB_NAMED[job[0]].group for job in jobs}
-    idle = [*(check for check in ran if check not in busy), *sorted(untried)]
-    whole_set = len(faults) == len(ALL_FAULTS)
-    return FaultMatrix({name: list(checks) for name, checks in caught_by.items()}, idle * whole_set)
+    idle = []
+    if len(faults) == len(ALL_FAULTS):  # with fewer faults, most checks have nothing to catch
+        caught_some = {check for checks in caught_by.values() for check in checks}
+        untried = {job.group for job in JOBS} - {JOB_NAMED[name].group for name, *_ in jobs}
+        idle = [check for check in ran if check not in caught_some] + sorted(untried)
+    return FaultMatrix({name: list(checks) for name, checks in caught_by.items()}, idle)

@@ -1,4 +1,4 @@
-"""One check applied to one subject with one seed."""
+"""One check applied to one engine or port, with one seed."""
 
 import math
 import zlib
@@ -18,7 +18,7 @@ class Trial:
     """A factor on every sample count."""
     port: Simulator | None = None
     """Stands in for the engine, in the checks that need only final states."""
-    coarseness: float = 1.0
+    resolution_factor: float = 1.0
     """A factor on the size of the errors that a check must be able to see."""
 
     @property

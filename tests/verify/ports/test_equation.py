@@ -10,7 +10,7 @@ from foreign_schemes import Code, between
 from mlmc_verify import check_port
 from mlmc_verify.ports.equation.analysis import PARTS
 from mlmc_verify.ports.interface.python_port import PythonPort
-from mlmc_verify.ports.suite import Examination
+from mlmc_verify.ports.suite import PortSuite
 from mlmc_verify.truth.diffusion import diffuse
 
 DOUBLE, SINGLE = np.float64, np.float32
@@ -22,9 +22,9 @@ def named(value):
 
 def parts_of(code, *words):
     """Without the finite steps, which name nothing."""
-    examination = Examination(PythonPort(code), 1, None, None)
-    names = [name for name in examination.applicable_names() if name.split("/")[0] in words]
-    return examination.run(names)
+    suite = PortSuite(PythonPort(code), 1, None, None)
+    names = [name for name in suite.applicable_names() if name.split("/")[0] in words]
+    return suite.run(names)
 
 
 def detail(findings, check):
@@ -136,9 +136,7 @@ def test_a_port_that_ignores_its_seed_fails_and_is_not_blamed_for_a_term():
 def test_the_order_and_the_bias_at_a_step_are_measured():
     scenario = mr.Scenario(mr.HomogeneousProfile(sigma=0.5), 500, 1.0, 100)
     code = Code(schemes.euler_maruyama, profiles=("homogeneous",))
-    order, bias, _ = Examination(PythonPort(code), 1, scenario, None, 50).run(
-        ["weak-order", "bias"]
-    )
+    order, bias, _ = PortSuite(PythonPort(code), 1, scenario, None, 50).run(["weak-order", "bias"])
     assert order.measured == pytest.approx(1, abs=0.1)
     # Two Euler steps rise 50 m and 25 m, where the truth is 100 (1 - 1/e) m.
     assert abs(bias.measured - (75 - 100 * (1 - np.exp(-1)))) < 4.5 * bias.uncertainty

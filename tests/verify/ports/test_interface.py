@@ -13,7 +13,7 @@ import pytest
 import mlmc_ref as mr
 from mlmc_verify import check_port
 from mlmc_verify.ports.interface.python_port import PythonPort
-from mlmc_verify.ports.suite import Examination
+from mlmc_verify.ports.suite import PortSuite
 
 HELLO = "input(); print('mlmc-port 1 double gl', flush=True)\n"
 SKIP_ALL = """
@@ -150,7 +150,7 @@ def test_a_python_port_of_baoab_w_with_decay_is_checked():
             sigma, _, gradient = Model().turbulence(p, x)
             return x, w * sigma + gradient * h / 4, 0.5 ** (h / p.half_life)
 
-    findings = Examination(PythonPort(Scaled()), 0, None, None).run(["vector/", "w-processes"])
+    findings = PortSuite(PythonPort(Scaled()), 0, None, None).run(["vector/", "w-processes"])
     assert not_passed(findings) == {}
     passed = {finding.name for finding in findings if finding.verdict == "pass"}
     assert passed > {"vector/baoab-w-path", "vector/baoab-w-decay", "generated/baoab-w-processes"}
@@ -172,7 +172,7 @@ def test_an_adaptive_python_port_is_checked():
                 if last:
                     return
 
-    findings = Examination(PythonPort(Borrowed()), 0, None, None).run(["gl-adaptive-path"])
+    findings = PortSuite(PythonPort(Borrowed()), 0, None, None).run(["gl-adaptive-path"])
     assert [finding.verdict for finding in findings] == ["pass"] * 4
 
 
@@ -224,7 +224,10 @@ def test_a_table_of_diffusivity_is_the_scenario_for_the_bias(verify, tmp_path):
         assert abs(found["measured"] - expected) < 4.5 * found["uncertainty"]
 
     table.write_text("z,K\n0,0\n40,0.5\n")
-    assert "K must be positive" in verify("port --diffusivity", table, "--", "true").stderr
+    assert (
+        "K read as tau: tau must be positive"
+        in verify("port --diffusivity", table, "--", "true").stderr
+    )
 
 
 def test_an_own_scheme_that_skips_does_not_pass(verify):

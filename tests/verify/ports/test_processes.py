@@ -10,7 +10,7 @@ import mlmc_ref as mr
 from foreign_schemes import Code, between
 from mlmc_verify.ports.equation.analysis import PARTS
 from mlmc_verify.ports.interface.python_port import PythonPort
-from mlmc_verify.ports.suite import Examination
+from mlmc_verify.ports.suite import PortSuite
 from mlmc_verify.processes import PROCESSES
 from mlmc_verify.truth.diffusion import diffuse
 
@@ -23,8 +23,8 @@ def named(value):
 
 
 def checks(code, *names, scenario=None, time_step=None):
-    examination = Examination(PythonPort(code), 1, scenario, None, time_step)
-    return examination.run([n for n in examination.applicable_names() if n.split("/")[0] in names])
+    suite = PortSuite(PythonPort(code), 1, scenario, None, time_step)
+    return suite.run([n for n in suite.applicable_names() if n.split("/")[0] in names])
 
 
 def single(scheme, processes=EVERY, profile="neutral", **faults):

@@ -1,7 +1,7 @@
 """Weak order, the limit, and the well-mixed condition, against deterministic truth."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
 
@@ -19,15 +19,23 @@ from mlmc_ref.estimation import (
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks import scenarios
-from mlmc_verify.engine import State
+from mlmc_verify.checks.extrapolation import (
+    Samples,
+    extrapolated_means,
+    order_of_bias,
+    true_means,
+    waves_and_moments,
+)
 from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement, fit_order, order_within, student_widening
+from mlmc_verify.statistics import Means, agreement, order_within, student_widening
 from mlmc_verify.trial import Trial
-from mlmc_verify.truth.exact import Exact, exact, refine
-from mlmc_verify.truth.kolmogorov import Density
+from mlmc_verify.truth.exact import Exact, exact
 
-Probes = Callable[[State], dict[str, Floats]]
 PAIRS = 16_384
+RESOLUTION = 0.05
+"""The error that must show in an observable of unit size. PAIRS is enough for it."""
+TRUTH_TOLERANCE = 2e-4
+"""Far below the standard error of PAIRS samples."""
 
 
 class Antithetic(RandomNoise):
@@ -43,11 +51,12 @@ class Antithetic(RandomNoise):
 
 def weak_order(trial: Trial) -> list[Finding]:
     declared, truth = INTEGRATORS[trial.scheme.integrator].weak_order, _true_jet()
-    ladder = [4, 8, 16, 32, 64] if declared == 1 else [4, 6, 8, 12, 16, 24]
-    means = [(_sampled_jet if declared == 1 else _sobol_jet)(trial, steps) for steps in ladder]
-    biases = np.array([abs(mean.value[0] - truth.estimate) for mean in means])
+    step_counts = [4, 8, 16, 32, 64] if declared == 1 else [4, 6, 8, 12, 16, 24]
+    mean_height = _sampled_jet if declared == 1 else _sobol_jet
+    means = [mean_height(trial, steps) for steps in step_counts]
+    biases = np.array([mean.value[0] - truth.estimate for mean in means])
     errors = np.array([math.hypot(mean.error[0], truth.error_estimate) for mean in means])
-    order = fit_order(ladder, biases, errors / biases, means[0].samples)
+    order = order_of_bias(step_counts, biases, errors, means[0].samples)
     claim = f"the bias of the mean height falls at order {declared}"
     return [
         order_within("weak-order", claim, order, (declared, declared), (declared - 1, declared + 1))
@@ -83,77 +92,53 @@ def _sobol_jet(trial: Trial, steps: int) -> Means:
     return Means(("height",), value, error * student_widening(SCRAMBLINGS), count)
 
 
-def limit(trial: Trial) -> list[Finding]:
-    return [_limit(trial, "limit-paper", scenarios.PAPER, 320), *shallow_limit(trial)]
+def zero_step_limits(trial: Trial) -> list[Finding]:
+    return [_follows_truth(trial, "limit-paper", scenarios.PAPER, 320), *shallow_limit(trial)]
 
 
 def shallow_limit(trial: Trial) -> list[Finding]:
-    return [_limit(trial, "limit-shallow", scenarios.SHALLOW, 80)]
+    return [_follows_truth(trial, "limit-shallow", scenarios.SHALLOW, 80)]
 
 
 def well_mixed(trial: Trial) -> list[Finding]:
-    return [_well_mixed(trial, "well-mixed", scenarios.SHALLOW, 80)]
+    return [_stays_well_mixed(trial, "well-mixed", scenarios.SHALLOW, 80)]
 
 
 def site_profile(trial: Trial, name: str) -> list[Finding]:
     profile = scenarios.SITE_PROFILES[name]
     scenario = Scenario(profile, 0.3 * profile.depth, "equilibrium", 600.0)
     return [
-        _limit(trial, "site-limit", scenario, 160),
-        _well_mixed(replace(trial, seed=trial.fresh_seed()), "site-well-mixed", scenario, 160),
+        _follows_truth(trial, "site-limit", scenario, 160),
+        _stays_well_mixed(
+            replace(trial, seed=trial.fresh_seed()), "site-well-mixed", scenario, 160
+        ),
     ]
 
 
-def probes(scenario: Scenario) -> Probes:
-    """Functions of about unit size: waves in height, and moments of w = U/σ at each wall."""
-
-    def evaluate(state: State) -> dict[str, Floats]:
-        phase = np.pi * state.height / scenario.depth
-        w = state.velocity / scenario.profile.turbulence(state.height.clip(0, scenario.depth))[0]
-        waves = {f"E[cos {k}πz/H]": np.cos(k * phase) for k in (1, 2, 3, 5, 8)}
-        energy = (w * w - 1) / 2
-        return waves | {
-            "E[w]": w,
-            "E[(w²-1)/2]": energy,
-            "E[cos(πz/H) (w²-1)/2]": energy * np.cos(phase),
-        }
-
-    return evaluate
-
-
-def extrapolated(trial: Trial, scenario: Scenario, steps: int) -> Means:
-    """2 × fine - coarse, from which the first-order bias cancels."""
-    steps, measure = steps * trial.refinement, probes(scenario)
+def _fine_and_coarse(trial: Trial, scenario: Scenario, steps: int) -> list[Samples]:
+    steps *= trial.refinement
     if trial.simulator.couples:
         states = trial.simulate(scenario, Level(steps, True), PAIRS)
     else:
         states = [trial.simulate(scenario, Level(m, False), PAIRS)[0] for m in (steps, steps // 2)]
-    fine, coarse = map(measure, states)
-    return Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+    return [waves_and_moments(scenario, state) for state in states]
 
 
 def _resolution(trial: Trial) -> float:
-    return 0.05 * trial.coarseness * (1 if trial.simulator.couples else math.sqrt(5))
+    # Without coupling, 2 × fine - coarse has five times the variance.
+    noise_factor = 1 if trial.simulator.couples else math.sqrt(5)
+    return RESOLUTION * trial.resolution_factor * noise_factor
 
 
-@cache
-def _true_probes(scenario: Scenario) -> Exact:
-    measure = probes(scenario)
-
-    def expectations(density: Density) -> Floats:
-        return density.mean_of_state(lambda z, u: np.array(list(measure(State(z, u)).values())))
-
-    return refine(scenario, expectations, tolerance=2e-4)
-
-
-def _limit(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
-    means, truth = extrapolated(trial, scenario, steps), _true_probes(scenario)
-    means = means._replace(error=np.hypot(means.error, truth.error_estimate))
+def _follows_truth(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
+    fine, coarse = _fine_and_coarse(trial, scenario, steps)
+    truth, truth_error = true_means(scenario, waves_and_moments, TRUTH_TOLERANCE)
+    means = extrapolated_means(fine, coarse, truth_error)
     claim = "extrapolated to h = 0, height and velocity follow the Kolmogorov equation"
-    return agreement(check, claim, means, np.array(truth.estimate), _resolution(trial))
+    return agreement(check, claim, means, truth, _resolution(trial))
 
 
-def _well_mixed(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
-    means = extrapolated(trial, scenarios.well_mixed(scenario), steps)
+def _stays_well_mixed(trial: Trial, check: str, scenario: Scenario, steps: int) -> Finding:
+    fine, coarse = _fine_and_coarse(trial, scenarios.well_mixed(scenario), steps)
     claim = "a well-mixed layer stays uniform in height and normal in velocity, as h → 0"
-    return agreement(check, claim, means, 0.0, _resolution(trial))
+    return agreement(check, claim, extrapolated_means(fine, coarse), 0.0, _resolution(trial))

@@ -32,7 +32,7 @@ def velocity_law(trial: Trial) -> list[Finding]:
     )
     expected = np.array([0, 1, 0, math.exp(-2)])
     claim = f"after long steps, velocity has {_law_name(trial)}"
-    return [agreement("ou-law", claim, means, expected, 0.02 * trial.coarseness)]
+    return [agreement("ou-law", claim, means, expected, 0.02 * trial.resolution_factor)]
 
 
 def velocity_moments(trial: Trial) -> list[Finding]:

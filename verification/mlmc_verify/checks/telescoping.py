@@ -70,7 +70,7 @@ def coarse_law(trial: Trial) -> list[Finding]:
     (fine,) = trial.simulate(NEAR_GROUND, Level(steps, False), 200_000)
     gap = Means.of(plume_probes(coarse)).minus(Means.of(plume_probes(fine)))
     claim = "the coarse path has the law of the fine path one level down"
-    return [agreement("coarse-law", claim, gap, 0.0, 0.03 * trial.coarseness)]
+    return [agreement("coarse-law", claim, gap, 0.0, 0.03 * trial.resolution_factor)]
 
 
 def level_sum(trial: Trial, estimator: str = "mlmc") -> list[Finding]:

@@ -35,13 +35,15 @@ def _replace_reports(words: Sequence[str], error: str) -> None:
     """
     if not words or words[0] not in ("run", "port", "particles"):
         return
-    parts = [
-        part for word in words for part in (word.split("=", 1) if word[:2] == "--" else [word])
-    ]
+    parts: list[str] = []
+    for word in words:
+        parts += word.split("=", 1) if word.startswith("--") else [word]
     named = dict(pairwise(parts[: parts.index("--")] if "--" in parts else parts))
     for key, text in _reports(words[0], [], error, {}).items():
         path = named.get(f"--{key}", "")
-        if not path.lower().endswith(_SUFFIXES[key]) or sum(same_file(path, p) for p in parts) > 1:
+        if not path.lower().endswith(_SUFFIXES[key]):
+            continue
+        if sum(same_file(path, part) for part in parts) > 1:  # so it may be an input too
             continue
         # A JSON file that is not an earlier report may be a scenario, a result or a checkpoint.
         if key == "junit" or begins_with_format(path, "mlmc-verify-") or not Path(path).exists():

@@ -1,7 +1,6 @@
 """The commands that examine this engine: `run`, `faults`, `exact` and `paper`."""
 
 import sys
-import textwrap
 import time
 from itertools import pairwise
 from pathlib import Path
@@ -49,7 +48,7 @@ def run(only: Only = None, **options: Any) -> int:
     seconds = time.perf_counter() - started
 
     def show() -> None:
-        reports.show_table(findings)
+        reports.show_findings(findings)
         print(f"\nSeed {seed}, {seconds:.0f} s, false-alarm rate {FALSE_ALARM_RATE:g} per run")
 
     return delivery.send(findings, show, seed=seed, effort=effort, seconds=seconds)
@@ -86,15 +85,7 @@ def faults(
         for name, checks in matrix.caught_by.items():
             caught = f"caught by {', '.join(checks)}" if checks else "NOT CAUGHT"
             print(f"{name}: {FAULT_NAMED[name].description}")
-            print(
-                textwrap.fill(
-                    caught,
-                    100,
-                    initial_indent="    ",
-                    subsequent_indent="    ",
-                    break_on_hyphens=False,
-                )
-            )
+            print(reports.wrapped(caught, indent="    "))
         print(f"\nChecks that caught nothing: {', '.join(matrix.idle_checks) or 'none'}")
         caught_count = len(chosen) - len(matrix.escaped)
         print(
@@ -137,25 +128,18 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
             "quantity": describe_quantity(quantity),
             "read": read,
         }
-        print(
-            to_json(
-                head
-                | values
-                | {"edges": edges, "units": {"estimate": unit_of(quantity)}}
-                | question
-            ),
-            end="",
-        )
+        values |= {"edges": edges, "units": {"estimate": unit_of(quantity)}}
+        print(to_json(head | values | question), end="")
     else:
         show_read(read)
         estimates = answer.estimate if isinstance(answer.estimate, tuple) else (answer.estimate,)
         error, unit = max(answer.error_estimate, 1e-9), unit_of(quantity)
         if edges is None:
             print(f"{name_of(quantity).capitalize()}: {with_error(estimates[0], error, unit)}")
-        for (low, high), value in reversed(
-            list(zip(pairwise(edges or ()), estimates, strict=False))
-        ):
-            print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
+        else:
+            bins = list(zip(pairwise(edges), estimates, strict=True))
+            for (low, high), value in reversed(bins):
+                print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
         print(f"Solved on {answer.cells} cells with {answer.modes} Hermite modes")
     return 0 if answer.converged else 1
 

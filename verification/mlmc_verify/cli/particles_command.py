@@ -1,6 +1,6 @@
 """`mlmc-verify particles`, which judges another code by its output."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -185,12 +185,6 @@ def _files_and_scenario(
     return paths[:1], next(iter(paths[1:]), None)
 
 
-def _show_findings(findings: Sequence[Finding]) -> None:
-    for finding in findings:
-        case = f"{finding.case}: " * (finding.check == "valid" and bool(finding.case))
-        print(f"{finding.verdict:13}{case}{finding.claim}\n{'':13}{finding.detail}")
-
-
 def _one_file(
     sample: Sample, amount: losses.Airborne | Finding | None, truth: Expectation, allow_bias: float
 ) -> _Outcome:
@@ -198,7 +192,7 @@ def _one_file(
     worth = f" (worth {sample.effective_particles:,.0f} of equal mass)" * (sample.mass is not None)
 
     def show() -> None:
-        _show_findings(judgement.findings)
+        reports.show_findings(judgement.findings)
         if judgement.detectable_fraction:
             print(
                 f"\nThe smallest error that {judgement.particles:,} particles{worth} could show is "
@@ -245,7 +239,9 @@ def _several_files(series: Series, truth: Expectation) -> _Outcome:
                 step.verdict,
             )
         console().print("", rows, "")
-        _show_findings([f for f in series.findings if f.check != "valid" or not f.acceptable])
+        reports.show_findings(
+            [f for f in series.findings if f.check != "valid" or not f.acceptable]
+        )
         if fraction:
             print(
                 f"\nThe smallest fault that these files could show is {fraction:.2g} of "

@@ -15,16 +15,17 @@ from mlmc_ref.io import Settings, check_plot_path, read_of, read_text
 from mlmc_ref.io.tables import Hints
 from mlmc_verify.cli.common import REPORTS, SEED, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
-from mlmc_verify.findings import Finding
-from mlmc_verify.ports import report
 from mlmc_verify.ports.atmospheres import read_diffusivity
+from mlmc_verify.ports.coverage import COVERAGE
 from mlmc_verify.ports.equation.plot import plot_terms
 from mlmc_verify.ports.interface.child import ending_as_interrupt
 from mlmc_verify.ports.interface.port import PortError
 from mlmc_verify.ports.interface.protocol import CommandPort
-from mlmc_verify.ports.suite import COVERAGE, KEEPS_STATE, Examination
+from mlmc_verify.ports.report import show_report
+from mlmc_verify.ports.suite import PortFindings, PortSuite
 from mlmc_verify.vectors.files import load_vectors, write_vectors
 
+DEFAULT_TIMEOUT = 15.0
 PORT = group(
     "Port",
     scenario=(Path, "FILE", "Also check the port on this TOML scenario."),
@@ -33,7 +34,7 @@ PORT = group(
     time_step=(float, "S", "Also measure the bias at this step."),
     flexpart=(bool, "", "FLEXPART's conventions: Hanna profiles with floors and no cutoff."),
     diffusivity=(Path, "FILE", "Also check the port on this table of height and K."),
-    timeout=(float, "S", "Time allowed for each reply (15)."),
+    timeout=(float, "S", f"Time allowed for each reply ({DEFAULT_TIMEOUT:g})."),
 )
 PLOT = group("Output", plot=(Path, "FILE", "Draw each term against height: .png, .svg or .pdf."))
 
@@ -57,17 +58,17 @@ def port(
     seed, started = seed_from(options), time.perf_counter()
     if options["plot"]:
         check_plot_path(options["plot"])
-    scenario, flexpart = _scenario(options)
-    warn_of(read := read_of(scenario.profile) if scenario else None)
-    known = _read_names(options["known_failures"]) if options["known_failures"] else []
-    timeout = 15.0 if options["timeout"] is None else options["timeout"]
-    choices = options["variant"], options["time_step"], flexpart
+    scenario, flexpart = _user_scenario(options)
+    warn_of(table_summary := read_of(scenario.profile) if scenario else None)
+    known_failures = _read_names(options["known_failures"]) if options["known_failures"] else []
+    timeout = DEFAULT_TIMEOUT if options["timeout"] is None else options["timeout"]
+    variant, time_step = options["variant"], options["time_step"]
     try:
-        with ending_as_interrupt(), CommandPort(program, timeout) as candidate:
-            examination = Examination(candidate, seed, scenario, *choices)
+        with ending_as_interrupt(), CommandPort(program, timeout) as running_port:
+            suite = PortSuite(running_port, seed, scenario, variant, time_step, flexpart)
             with progress_bar("checking") as bar:
-                findings = examination.run(only or (), known, bar)
-            terms = examination.measured_terms() if options["plot"] else {}
+                findings = suite.run(only or (), known_failures, bar)
+            terms = suite.terms.for_plot() if options["plot"] else {}
     except PortError as error:
         delivery.send_error(str(error))
         raise
@@ -76,37 +77,20 @@ def port(
     elif options["plot"]:
         print("No term could be measured, so there is no plot.", file=sys.stderr)
 
-    kept = {key: options[key] for key in (*SCENARIO, *READING, *PORT) if key != "known_failures"}
-    flags = [
-        f"--{key.replace('_', '-')}" + ("" if value is True else f"={value}")
-        for key, given in (kept | {"seed": seed}).items()
-        for value in (given if isinstance(given, list) else [given])
-        if value is not None
-    ]
-
-    def repeatable(finding: Finding) -> Finding:
-        if finding.acceptable or finding.name == COVERAGE:
-            return finding
-        # Such a failure needs the requests that went before it.
-        chosen = (only or []) if finding.diagnosis == KEEPS_STATE else [finding.name]
-        selection = [word for text in chosen for word in ("--only", text)]
-        words = ["mlmc-verify", "port", *flags, *selection, "--", *program]
-        return replace(finding, repeat=shlex.join(words))
-
-    findings[:] = map(repeatable, findings)
-    features, seconds = sorted(candidate.features), time.perf_counter() - started
+    _add_repeat_commands(findings, options | {"seed": seed}, only or [], program)
+    features, seconds = sorted(running_port.features), time.perf_counter() - started
 
     def show() -> None:
-        show_read(read)
-        print(f"The port declares {candidate.precision} precision and: {', '.join(features)}\n")
-        report.show(findings)
+        show_read(table_summary)
+        print(f"The port declares {running_port.precision} precision and: {', '.join(features)}\n")
+        show_report(findings)
         print(f"Seed {seed}, {seconds:.0f} s")
 
-    more = {
-        "precision": candidate.precision,
+    details = {
+        "precision": running_port.precision,
         "features": features,
-        "variant": options["variant"],
-        "read": read,
+        "variant": variant,
+        "read": table_summary,
         "wrong": findings.wrong,
         "equation": [
             {"part": part.check, "scheme": part.case.partition("/")[0]}
@@ -115,10 +99,30 @@ def port(
             if part.verdict != "skip"
         ],
     }
-    return delivery.send(findings, show, seed=seed, seconds=seconds, command=program, **more)
+    return delivery.send(findings, show, seed=seed, seconds=seconds, command=program, **details)
 
 
-def _scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
+def _add_repeat_commands(
+    findings: PortFindings, options: dict[str, Any], only: list[str], program: list[str]
+) -> None:
+    """Give each failure the command that runs it again."""
+    flags = []
+    for key in dict.fromkeys([*SCENARIO, *READING, *PORT, "seed"]):
+        values = options[key] if isinstance(options[key], list) else [options[key]]
+        for value in values:
+            if value is not None and key != "known_failures":
+                flag = f"--{key.replace('_', '-')}"
+                flags.append(flag if value is True else f"{flag}={value}")
+    for position, finding in enumerate(findings):
+        if finding.acceptable or finding.name == COVERAGE:
+            continue
+        chosen = only if finding.name in findings.state_dependent else [finding.name]
+        selection = [word for text in chosen for word in ("--only", text)]
+        words = ["mlmc-verify", "port", *flags, *selection, "--", *program]
+        findings[position] = replace(finding, repeat=shlex.join(words))
+
+
+def _user_scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
     """The user's own, if any option describes one, and whether FLEXPART's conventions hold."""
     given = {key: options[key] for key in SCENARIO if key not in PORT and options[key] is not None}
     if options["flexpart"] and options["cutoff"]:

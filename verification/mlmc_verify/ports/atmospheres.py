@@ -45,6 +45,7 @@ ATMOSPHERES: dict[str, tuple[Profile, Profile]] = {
 """A deep and a shallow layer of each kind, with the kinds that suit finite steps best first."""
 
 METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES = 1.25, 300, 800
+"""So that a fault in some 5 m of a deep layer covers two probed heights."""
 DIFFUSIVITY = Column(
     "diffusivity",
     ("k", "kz", "kv", "kzz", "eddydiffusivity", "verticaldiffusivity"),
@@ -67,7 +68,9 @@ def as_flexpart(profile: Profile) -> Profile:
     return profile
 
 
-DEEP = [profile for deep, _ in ATMOSPHERES.values() for profile in (deep, as_flexpart(deep))]
+DEEP_PROFILES = [
+    profile for deep, _ in ATMOSPHERES.values() for profile in (deep, as_flexpart(deep))
+]
 
 
 def atmospheres(names: Collection[str], flexpart: bool) -> list[Profile]:
@@ -88,8 +91,7 @@ def read_diffusivity(
             height, np.ones_like(height), values, depth=depth, cutoff=cutoff or 0.0, read=table.read
         )
     except InputError as error:
-        problem = str(error).replace(", sigma and tau", " and K").replace("tau", "K")
-        raise InputError(f"{path}: {problem}") from None
+        raise InputError(f"{path}, with its K read as tau: {error}") from None
 
 
 def exact_in_single(values: Floats) -> Floats:
@@ -100,6 +102,7 @@ def exact_in_single(values: Floats) -> Floats:
 def probe_heights(profile: Profile, shift: float) -> Floats:
     """Heights over the whole layer, four times as close at the walls as in the middle."""
     count = int(np.clip(profile.depth / METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES))
+    # The blend of an even and a cosine spacing gives that ratio of four.
     even = (np.arange(count) + 0.25 + shift / 2) / count
     share = 0.35 * even + 0.65 * np.sin(np.pi * even / 2) ** 2
     if isinstance(profile, HannaUnstableProfile) and not profile.cutoff:
@@ -112,9 +115,11 @@ def wall_distance(profile: Profile, height: Floats) -> Floats:
     return np.minimum(height, profile.depth - height)
 
 
-def time_scale(profile: Profile, height: Floats, displaces: bool, room: Floats | float) -> Floats:
+def time_scale(
+    profile: Profile, height: Floats, is_random_walk: bool, room: Floats | float
+) -> Floats:
     """The time in which a particle's surroundings change, or in which it travels `room` metres."""
-    if displaces:
+    if is_random_walk:
         value, gradient = diffusivity(profile, height)
         length = 1 / np.maximum(abs(gradient) / value, 1 / np.minimum(room, profile.depth / 4))
         return np.asarray(length**2 / (8 * value))

@@ -6,7 +6,7 @@ from typing import Any
 
 from mlmc_ref import Scenario
 from mlmc_verify.ports.interface.python_port import PythonPort
-from mlmc_verify.ports.suite import Examination, Findings
+from mlmc_verify.ports.suite import PortFindings, PortSuite
 
 
 def check_port(
@@ -18,10 +18,10 @@ def check_port(
     known_failures: Collection[str] = (),
     time_step: float | None = None,
     flexpart: bool = False,
-) -> Findings:
+) -> PortFindings:
     """Run every check that applies. The list of findings has the wrong parts as `.wrong`."""
     port = PythonPort(implementation)
-    return Examination(port, seed, scenario, variant, time_step, flexpart).run((), known_failures)
+    return PortSuite(port, seed, scenario, variant, time_step, flexpart).run((), known_failures)
 
 
 def port_tests(
@@ -38,8 +38,8 @@ def port_tests(
     import pytest
 
     port = PythonPort(implementation)
-    examination = Examination(port, seed, scenario, variant, time_step, flexpart)
-    findings = cache(lambda: {found.name: found for found in examination.run((), known_failures)})
+    suite = PortSuite(port, seed, scenario, variant, time_step, flexpart)
+    findings = cache(lambda: {found.name: found for found in suite.run((), known_failures)})
 
     def test(name: str) -> None:
         finding = findings()[name]
@@ -52,4 +52,4 @@ def port_tests(
             message = f"{finding.claim}\n{finding.verdict}: {finding.detail}{cause}"
             pytest.fail(message, pytrace=False)
 
-    return pytest.mark.parametrize("name", examination.applicable_names())(test)
+    return pytest.mark.parametrize("name", suite.applicable_names())(test)

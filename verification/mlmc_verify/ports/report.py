@@ -2,77 +2,95 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.findings import Finding
+from mlmc_verify.ports.coverage import COVERAGE
 from mlmc_verify.ports.interface.port import OWN_SCHEMES
-from mlmc_verify.ports.suite import COVERAGE, Findings
-from mlmc_verify.reports import in_full
+from mlmc_verify.ports.suite import PortFindings
+from mlmc_verify.reports import in_full, show_findings, wrapped
 
 FAILURES_IN_FULL = 3
-WIDTH = 100
-UNDECLARED = "the port does not declare "
+"""After these, a failure is shown in full only if it has a new diagnosis."""
 
 
-def show(findings: Findings) -> None:
-    """The first failures in full, what passed and was skipped, the equation, and the causes."""
-    measured = [f for f in findings if f.case in OWN_SCHEMES or f.check in ("bias", "generator")]
-    failures = [f for f in findings if not f.acceptable and f not in measured]
-    first_of_kind = list({f.diagnosis: f for f in reversed(failures)}.values())
-    shown = [f for i, f in enumerate(failures) if i < FAILURES_IN_FULL or f in first_of_kind]
-    for finding in shown:
-        text = textwrap.indent(in_full(finding), "  ")
-        print(f"{finding.verdict.upper()} {finding.name}\n{text}\n")
-    if others := [finding.name for finding in failures if finding not in shown]:
-        print(_filled(f"Also not passed: {', '.join(others)}") + "\n")
-
-    explained = [f for f in findings.equation if f.case in (*INTEGRATORS, "turbulence")]
-    rows = [_row(f) for f in explained if not f.acceptable]
-    if right := [finding.name for finding in explained if finding.verdict == "pass"]:
-        rows.append(_filled(f"Terms found right: {', '.join(right)}"))
-    if rows := rows + [_row(finding) for finding in measured if finding.verdict != "skip"]:
-        print("\n".join(rows) + "\n")
-    if repeat := next((finding.repeat for finding in measured if finding.repeat), None):
-        print(f"To repeat one: {repeat}")
-    if passed := _passed([f for f in findings if f not in measured and f.check != COVERAGE]):
-        print(_filled(f"Passed: {passed}"))
-    if skipped := _skipped(findings):
-        print(_filled(skipped))
-    if findings[-1].acceptable and "turbulence routine alone" in findings[-1].claim:
+def show_report(findings: PortFindings) -> None:
+    measurements = [finding for finding in findings if _is_measurement(finding)]
+    comparisons = [finding for finding in findings if not _is_measurement(finding)]
+    diagnosed_parts = [f for f in findings.equation if f.case in (*INTEGRATORS, "turbulence")]
+    _show_failures([finding for finding in comparisons if not finding.acceptable])
+    _show_diagnosed_parts(diagnosed_parts)
+    _show_measurements([finding for finding in measurements if finding.verdict != "skip"])
+    _show_passed([finding for finding in comparisons if finding.check != COVERAGE])
+    _show_skipped(findings)
+    if findings.only_turbulence and findings[-1].acceptable:
         print("Only the turbulence routine was checked, since the port declares no scheme.")
-    failed = sum(not finding.acceptable for finding in findings)
-    causes = Counter(f.diagnosis for f in findings if f.diagnosis and not f.acceptable)
-    for diagnosis, count in causes.most_common():
-        print(f"Diagnosis ({count} of {failed} failures): {diagnosis}")
+    _show_causes([finding for finding in findings if not finding.acceptable])
     if findings.wrong:
         print(f"Wrong: {', '.join(findings.wrong)}")
-    elif explained and all(f.verdict == "pass" and f.case != "turbulence" for f in explained):
+    elif _steps_solve_our_equation(diagnosed_parts):
         print("Every term is right. If the scheme differs from ours on purpose, declare `own`.")
 
 
-def _filled(text: str, indent: int = 0) -> str:
-    return textwrap.fill(text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+def _is_measurement(finding: Finding) -> bool:
+    """A measurement is worth reading even if it passed. A comparison with the engine is not."""
+    return finding.case in OWN_SCHEMES or finding.check in ("bias", "generator")
 
 
-def _row(finding: Finding) -> str:
-    mark = finding.verdict if finding.acceptable else finding.verdict.upper()
-    head = f"{mark:14}{finding.name:25} "
-    lines = finding.detail.splitlines()
-    if finding.check in ("limit", "well-mixed", "limit-processes"):
-        lines = [f"{finding.claim}: {finding.detail}"]
-    heads = [head] + [" " * len(head)] * (len(lines) - 1)
-    return "\n".join(_filled(h + line, len(head)) for h, line in zip(heads, lines, strict=True))
+def _steps_solve_our_equation(parts: Sequence[Finding]) -> bool:
+    return bool(parts) and all(p.verdict == "pass" and p.case in INTEGRATORS for p in parts)
 
 
-def _passed(findings: list[Finding]) -> str:
+def _show_failures(failures: Sequence[Finding]) -> None:
+    diagnoses_shown, others = set(), []
+    for position, finding in enumerate(failures):
+        if position < FAILURES_IN_FULL or finding.diagnosis not in diagnoses_shown:
+            text = textwrap.indent(in_full(finding), "  ")
+            print(f"{finding.verdict.upper()} {finding.name}\n{text}\n")
+            diagnoses_shown.add(finding.diagnosis)
+        else:
+            others.append(finding.name)
+    if others:
+        print(wrapped(f"Also not passed: {', '.join(others)}") + "\n")
+
+
+def _show_diagnosed_parts(parts: Sequence[Finding]) -> None:
+    show_findings([part for part in parts if not part.acceptable])
+    if right := [part.name for part in parts if part.verdict == "pass"]:
+        print(wrapped(f"Terms found right: {', '.join(right)}"))
+    if parts:
+        print()
+
+
+def _show_measurements(measurements: Sequence[Finding]) -> None:
+    if measurements:
+        show_findings(measurements)
+        print()
+    if commands := [finding.repeat for finding in measurements if finding.repeat]:
+        print(f"To repeat one: {commands[0]}")
+
+
+def _show_passed(findings: Sequence[Finding]) -> None:
     ran = Counter(finding.check for finding in findings if finding.verdict != "skip")
     passed = Counter(finding.check for finding in findings if finding.verdict == "pass")
-    return ", ".join(f"{check} {count} of {ran[check]}" for check, count in passed.items())
+    if passed:
+        counts = ", ".join(f"{check} {count} of {ran[check]}" for check, count in passed.items())
+        print(wrapped(f"Passed: {counts}"))
 
 
-def _skipped(findings: list[Finding]) -> str:
-    reasons = Counter(finding.detail for finding in findings if finding.verdict == "skip")
-    undeclared = sorted(r.removeprefix(UNDECLARED) for r in reasons if r.startswith(UNDECLARED))
-    parts = [UNDECLARED + ", ".join(undeclared)] * bool(undeclared)
-    parts += [f"{r} ({count})" for r, count in reasons.items() if not r.startswith(UNDECLARED)]
-    return f"Skipped {reasons.total()}: {'; '.join(parts)}" if parts else ""
+def _show_skipped(findings: PortFindings) -> None:
+    skipped = [finding for finding in findings if finding.verdict == "skip"]
+    reasons = []
+    if features := sorted(set(findings.missing_features.values())):
+        reasons.append(f"the port does not declare {', '.join(features)}")
+    others = Counter(f.detail for f in skipped if f.name not in findings.missing_features)
+    reasons += [f"{reason} ({count})" for reason, count in others.items()]
+    if skipped:
+        print(wrapped(f"Skipped {len(skipped)}: {'; '.join(reasons)}"))
+
+
+def _show_causes(failures: Sequence[Finding]) -> None:
+    causes = Counter(finding.diagnosis for finding in failures if finding.diagnosis)
+    for diagnosis, count in causes.most_common():
+        print(f"Diagnosis ({count} of {len(failures)} failures): {diagnosis}")

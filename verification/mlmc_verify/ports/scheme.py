@@ -1,6 +1,6 @@
 """One scheme of a port, as something that moves particles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from mlmc_verify.ports.atmospheres import exact_in_single, time_scale
 from mlmc_verify.ports.interface.port import (
     ROWS_PER_REQUEST,
     STEPS_PER_REQUEST,
-    Paths,
+    PathsRequest,
     Port,
     PortError,
 )
@@ -22,16 +22,20 @@ from mlmc_verify.processes import PROCESSES, Processes
 from mlmc_verify.trial import Trial
 
 ROUNDING = {"double": 2.0**-53, "single": 2.0**-24}
+NINE_DIGITS = 6e-9
+"""The relative error of a single-precision number that was printed with nine digits."""
+DOUBLE_PRECISION_ROUNDING = 1e-11
+"""Replies that are rounded less than this can be probed with the shortest steps."""
 
 
-class Ends(NamedTuple):
+class ParticleStates(NamedTuple):
     height: Floats
     velocity: Floats
     mass: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class SchemeUnderTest:
     port: Port
     feature: str
     """One of our schemes, own, own-random or displacement."""
@@ -39,7 +43,7 @@ class Subject:
     seed: int
 
     @property
-    def displaces(self) -> bool:
+    def is_random_walk(self) -> bool:
         return self.feature == "displacement"
 
     @property
@@ -47,12 +51,16 @@ class Subject:
         return self.feature not in ("own-random", "displacement")
 
     @property
-    def draws_noise(self) -> bool:
+    def has_generator(self) -> bool:
         return not self.takes_noise or "random" in self.port.features
 
     @property
     def processes(self) -> list[str]:
         return [name for name in PROCESSES if name in self.port.features]
+
+    def start(self, height: Floats, velocity: Floats) -> State:
+        """A random walk has no velocity, and is sent zero."""
+        return State(height, np.zeros_like(velocity) if self.is_random_walk else velocity)
 
     def random(self, *purpose: object) -> np.random.Generator:
         return stream(Trial(self.seed).fresh_seed(self.feature, *purpose))
@@ -67,31 +75,19 @@ class Subject:
         purpose: object,
         every_step: bool = False,
         processes: Processes | None = None,
-    ) -> Ends:
+    ) -> ParticleStates:
         """One request. Without `noise` the port draws its own, the same for the same `purpose`."""
         seed = 0 if noise is not None else int(self.random(purpose).integers(1, 2**31 - 1))
         scheme, level = Scheme(self.feature.removesuffix("-random")), Level(steps, False)
         # Every step is asked for only to read the draws, which a velocity shows alone.
-        unread = ("time", "height") if every_step and not self.displaces else ("time",)
-        rows = self.port.paths(
-            Paths(
-                profile,
-                scheme,
-                level,
-                h * steps,
-                start,
-                noise,
-                every_step,
-                seed,
-                processes or {},
-                unread,
-            )
-        )
+        unread = ("time", "height") if every_step and not self.is_random_walk else ("time",)
+        request = PathsRequest(profile, scheme, level, h * steps, start, noise, every_step, seed)
+        rows = self.port.paths(replace(request, processes=processes or {}, unread=unread))
         count = start.height.size
         if len(rows) != (wanted := count * (steps if every_step else 1)):
             raise PortError(f"the port reported {len(rows)} states where {wanted} were asked for")
         columns = rows[:, 2:].T if processes else np.vstack([rows[:, 2:].T, np.ones(wanted)])
-        return Ends(*columns.reshape((3, count, steps) if every_step else (3, count)))
+        return ParticleStates(*columns.reshape((3, count, steps) if every_step else (3, count)))
 
     def step(
         self,
@@ -106,7 +102,7 @@ class Subject:
         given = noise[:, None] if self.takes_noise else None
         return State(*self.paths(profile, start, h, 1, given, purpose, False, processes)[:2])
 
-    def final(
+    def final_states(
         self,
         profile: Profile,
         start: State,
@@ -114,9 +110,11 @@ class Subject:
         steps: int,
         purpose: object,
         processes: Processes | None = None,
-    ) -> Ends:
+    ) -> ParticleStates:
         """Any number of particles. The same `purpose` gives the same noise."""
-        size, parts = max(2, min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // steps) // 2 * 2), []
+        most = min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // steps)
+        size = max(2, most // 2 * 2)  # even, since a generator may make its normals in pairs
+        parts = []
         for first in range(0, start.height.size, size):
             part, noise = State(*(values[first : first + size] for values in start)), None
             if self.takes_noise:
@@ -125,22 +123,30 @@ class Subject:
             parts.append(
                 self.paths(profile, part, h, steps, noise, (purpose, first), False, processes)
             )
-        return Ends(*np.concatenate(parts, axis=1))
+        return ParticleStates(*np.concatenate(parts, axis=1))
+
+    @property
+    def has_double_precision(self) -> bool:
+        return self.rounding < DOUBLE_PRECISION_ROUNDING
 
     def sample_step(self, profile: Profile) -> Floats:
         """The end of an ordinary step of a few particles, which should always be the same."""
         height = profile.depth * np.linspace(0.21, 0.79, 32) ** 1.1
-        h = float(time_scale(profile, height, self.displaces, profile.depth).min()) / 20
+        h = float(time_scale(profile, height, self.is_random_walk, profile.depth).min()) / 20
         start = State(height, profile.turbulence(height)[0])
         return np.array(self.step(profile, start, h, np.linspace(-1, 1, height.size)))
 
     @cached_property
     def rounding(self) -> float:
         """The relative rounding of its replies, which may be coarser than the port declares."""
-        values = self.sample_step(self.profiles[0])[: 1 if self.displaces else 2]
+        values = self.sample_step(self.profiles[0])
+        if self.is_random_walk:
+            values = values[:1]
         found = [ROUNDING[self.port.precision]]
         for field in values:
-            if (abs(exact_in_single(field) - field) <= 6e-9 * abs(field)).all() and field.any():
+            if (
+                abs(exact_in_single(field) - field) <= NINE_DIGITS * abs(field)
+            ).all() and field.any():
                 found.append(ROUNDING["single"])
             found += [
                 10.0**-digits

@@ -19,6 +19,8 @@ Answer: TypeAlias = dict[str, Floats]
 RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}
 PATH_KINDS = ("path", "pair")
 PATH_OUTPUTS = ("time", "height", "velocity", "mass")
+PERTURBATION, PERTURBED_COPIES = 1e-6, 32
+"""Some ten roundings of single precision, in enough copies to fall on both sides of a branch."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,14 @@ class Case:
         return processes_of(self.scenario) if self.kind in PATH_KINDS else {}
 
 
-def carrying(kind: type[MassParticles]) -> Engine:
+def engine_with_particles(kind: type[MassParticles]) -> Engine:
     """The engine with this kind of particles, whatever the processes."""
 
-    class Carrying(Stepper):
+    class CustomStepper(Stepper):
         def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
             return kind(self.scenario, height, velocity, frame)
 
-    return Engine(Carrying)
+    return Engine(CustomStepper)
 
 
 @np.errstate(all="ignore")
@@ -90,14 +92,16 @@ def _traced(case: Case, stepper: Stepper, copies: int) -> list[Floats]:
     masses: dict[tuple[Frame, int], list[float]] = defaultdict(list)
     step = stepper.integrator.step
 
-    def weighed(particles: Particles, h: Step, noise: Floats) -> None:
+    def step_and_record_mass(particles: Particles, h: Step, noise: Floats) -> None:
         step(particles, h, noise)
         for number in particles.number.tolist():
             mass = particles.mass[number] if isinstance(particles, MassParticles) else 1.0
             masses[particles.frame, number].append(mass)
 
     if case.processes:
-        stepper = replace(stepper, integrator=replace(stepper.integrator, step=weighed))
+        stepper = replace(
+            stepper, integrator=replace(stepper.integrator, step=step_and_record_mass)
+        )
     noise = np.array(case.inputs["noise"], float)[:, None].repeat(copies, axis=1)
     paths = trace(stepper, noise, "folded", None, case.inputs["steps"], case.kind == "pair")
     frames: tuple[Frame, Frame] = ("folded", "unfolded")
@@ -152,6 +156,10 @@ class Difference(NamedTuple):
     got: float | None
     expected: float | None
 
+    @property
+    def is_coarse(self) -> bool:
+        return self.output.startswith("coarse_")
+
 
 def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Difference]:
     """The first value out of tolerance in each output, the earliest in time first."""
@@ -166,13 +174,12 @@ def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Differen
             found.append(Difference(name, i, *pair))
 
     def order(difference: Difference) -> tuple[float, bool, bool]:
-        coarse = difference.output.startswith("coarse")
-        times = expected.get("coarse_" * coarse + "time", np.empty(0))
+        times = expected.get("coarse_time" if difference.is_coarse else "time", np.empty(0))
         when = times[difference.position] if difference.position < times.size else np.inf
         # Velocity comes first within a step, since a wrong height usually follows from it.
         return (
             float(f"{when:.12g}") if times.size else difference.position,
-            coarse,
+            difference.is_coarse,
             not difference.output.endswith("velocity"),
         )
 
@@ -192,27 +199,27 @@ def is_robust(case: Case, expected: Answer) -> bool:
         return True
     generator = stream(0)
 
-    def shaken(values: Floats) -> Floats:
-        return values * (1 + 1e-6 * generator.uniform(-1, 1, values.size))
+    def perturbed(values: Floats) -> Floats:
+        return values * (1 + PERTURBATION * generator.uniform(-1, 1, values.size))
 
-    class Shaken(MassParticles):
+    class Perturbed(MassParticles):
         def __init__(self, scenario: Scenario, height: Floats, *rest: Any) -> None:
             if case.processes:  # which have jumps of their own
-                height = shaken(height).clip(0, scenario.depth)
+                height = perturbed(height).clip(0, scenario.depth)
             super().__init__(scenario, height, *rest)
 
         @property
         def turbulence(self) -> Turbulence:
-            near = shaken(self.height).clip(0, self.profile.depth)
-            return Turbulence(*map(shaken, self.profile.turbulence(near)))
+            near = perturbed(self.height).clip(0, self.profile.depth)
+            return Turbulence(*map(perturbed, self.profile.turbulence(near)))
 
         def reflect(self) -> None:
-            self.height, self.velocity = shaken(self.height), shaken(self.velocity)
+            self.height, self.velocity = perturbed(self.height), perturbed(self.velocity)
             super().reflect()
 
-    stepper = carrying(Shaken).stepper(case.scenario, case.scheme)
+    stepper = engine_with_particles(Perturbed).stepper(case.scenario, case.scheme)
     try:
-        copies = path_answer(_traced(case, stepper, 32))
+        copies = path_answer(_traced(case, stepper, PERTURBED_COPIES))
     except InputError:
         return False
     allowed = tolerances(case, expected, "single")

@@ -24,8 +24,8 @@ TOO_FEW_DIGITS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
-    """A port's answer to one case."""
+class CaseResult:
+    """A port's answer to one case, beside ours."""
 
     case: Case
     got: Answer
@@ -49,61 +49,65 @@ class Attempt:
         return not first_difference(self.got, self.expected, allowed)
 
 
-def diagnose(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, str]:
-    """Words for each failed attempt whose cause is recognised."""
-    failed = [attempt for attempt in attempts if attempt.difference]
+def match_known_mistakes(results: Sequence[CaseResult], precision: str) -> dict[CaseResult, str]:
+    """The cause of each failed result that is recognised."""
+    failed = [result for result in results if result.difference]
     if _has_vector(failed) and all(a.right_in_single_precision for a in failed if a.case.name):
         return dict.fromkeys(failed, TOO_FEW_DIGITS)
     # The known mistakes are in the plain model, and one of them with no process would look alike.
-    plain = [attempt for attempt in attempts if not attempt.case.processes]
-    return {a: _in_words(faults) for a, faults in _suspects(plain, precision).items() if faults}
+    plain = [result for result in results if not result.case.processes]
+    return {
+        a: _describe_faults(faults)
+        for a, faults in _best_matches(plain, precision).items()
+        if faults
+    }
 
 
-def _suspects(attempts: Sequence[Attempt], precision: str) -> dict[Attempt, list[Fault]]:
-    """For each failed attempt, the faults or variants that explain it best.
+def _best_matches(results: Sequence[CaseResult], precision: str) -> dict[CaseResult, list[Fault]]:
+    """For each failed result, the faults or variants that explain it best.
 
-    A candidate must reproduce that attempt, and the passing ones of the same kind and scheme.
+    A candidate must reproduce that result, and the passing ones of the same kind and scheme.
     Shrunk cases are so plain that faults coincide on them, so it must also fit a failed vector,
     if there is any. Of those, the ones that explain most failures are kept.
     """
-    failed = [attempt for attempt in attempts if attempt.difference]
-    passed = [attempt for attempt in attempts if not attempt.difference]
+    failed = [result for result in results if result.difference]
+    passed = [result for result in results if not result.difference]
 
-    def family(attempt: Attempt) -> tuple[str, str]:
-        return attempt.case.kind, str(attempt.case.scheme)
+    def family(result: CaseResult) -> tuple[str, str]:
+        return result.case.kind, str(result.case.scheme)
 
-    by_family: dict[tuple[str, str], list[Attempt]] = {}
-    for attempt in sorted(failed, key=lambda attempt: attempt.case.inputs.get("steps", 0)):
-        by_family.setdefault(family(attempt), []).append(attempt)
+    by_family: dict[tuple[str, str], list[CaseResult]] = {}
+    for result in sorted(failed, key=lambda result: result.case.inputs.get("steps", 0)):
+        by_family.setdefault(family(result), []).append(result)
     # Trying every fault on every failure would take longer than all the checks.
     screen = [
-        attempt for group in by_family.values() for attempt in group[: SCREENED // len(by_family)]
+        result for group in by_family.values() for result in group[: SCREENED // len(by_family)]
     ]
     candidates = [f for f in (*FAULTS, *VARIANTS) if any(a.matches(f, precision) for a in screen)]
-    explained: dict[str, list[Attempt]] = {}
+    explained: dict[str, list[CaseResult]] = {}
     for fault in candidates:
-        matching = [attempt for attempt in failed if attempt.matches(fault, precision)]
+        matching = [result for result in failed if result.matches(fault, precision)]
         if _has_vector(failed) and not _has_vector(matching):
             matching = []
-        related = {family(attempt) for attempt in matching}
+        related = {family(result) for result in matching}
         refuted = {
             family(a) for a in passed if family(a) in related and not a.matches(fault, precision)
         }
-        explained[fault.name] = [attempt for attempt in matching if family(attempt) not in refuted]
+        explained[fault.name] = [result for result in matching if family(result) not in refuted]
 
-    def best(attempt: Attempt) -> list[Fault]:
-        fitting = [fault for fault in candidates if attempt in explained[fault.name]]
+    def best(result: CaseResult) -> list[Fault]:
+        fitting = [fault for fault in candidates if result in explained[fault.name]]
         most = max((len(explained[fault.name]) for fault in fitting), default=0)
         return [fault for fault in fitting if len(explained[fault.name]) == most]
 
-    return {attempt: best(attempt) for attempt in failed}
+    return {result: best(result) for result in failed}
 
 
-def _has_vector(attempts: Sequence[Attempt]) -> bool:
-    return any(attempt.case.name for attempt in attempts)
+def _has_vector(results: Sequence[CaseResult]) -> bool:
+    return any(result.case.name for result in results)
 
 
-def _in_words(faults: Sequence[Fault]) -> str:
+def _describe_faults(faults: Sequence[Fault]) -> str:
     def one(fault: Fault) -> str:
         if fault in VARIANTS:
             return f"{fault.description} (a sound variant: accept it with --variant {fault.name})"

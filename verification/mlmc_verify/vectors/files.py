@@ -1,4 +1,4 @@
-"""The committed set of test vectors."""
+"""The committed set of test vectors, and the check of this engine against them."""
 
 import json
 from dataclasses import dataclass
@@ -9,7 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from mlmc_ref.io import PROFILES, PathLike, make_folder, write_text
-from mlmc_verify.vectors.cases import Answer, Case
+from mlmc_verify.findings import Finding
+from mlmc_verify.statistics import exactly
+from mlmc_verify.trial import Trial
+from mlmc_verify.vectors.cases import Answer, Case, answer
 
 FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}
 """A program written for the first file would misread the cases of the second."""
@@ -24,6 +27,11 @@ class Vector:
     catches: str
     """The name of a mistake that this vector exposes."""
     note: str
+    """Two sentences: what the case is, and the mistake that it exposes."""
+
+    @property
+    def description(self) -> str:
+        return self.note.partition(". ")[0] + "."
 
 
 def _packaged(name: str) -> str:
@@ -52,3 +60,15 @@ def write_vectors(folder: PathLike) -> list[Path]:
     for path in paths:
         write_text(path, _packaged(path.name))
     return paths
+
+
+def check_engine(trial: Trial) -> list[Finding]:
+    residuals = {}
+    for vector in load_vectors():
+        got = answer(vector.case, trial.engine)
+        for name, values in vector.expected.items():
+            gap = abs(got[name] - values) if got[name].shape == values.shape else np.inf
+            allowed = np.maximum(vector.tolerance["double"][name], 1e-300)
+            residuals[f"{name} of {vector.case.name}, in tolerances"] = np.max(gap / allowed)
+    claim = "the engine gives the test vectors, which were computed apart from it with 40 digits"
+    return [exactly("vectors", claim, residuals, limit=1.0)]

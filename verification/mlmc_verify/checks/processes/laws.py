@@ -25,7 +25,12 @@ from mlmc_ref.estimation import (
     stream,
 )
 from mlmc_ref.model import Floats, Quantity
-from mlmc_verify.checks.convergence import PAIRS, probes
+from mlmc_verify.checks.convergence import PAIRS, RESOLUTION
+from mlmc_verify.checks.extrapolation import (
+    extrapolated_means,
+    height_distribution,
+    waves_and_moments,
+)
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.telescoping import coarse_steps
 from mlmc_verify.checks.variance import level_variances
@@ -72,9 +77,7 @@ SPREADS = np.array([0.2, 0.2, 50, 0.35, 0.45, 0.25, 0.15])
 
 def steady_profile(trial: Trial, case: str) -> list[Finding]:
     scenario, concentration = STEADY[case]
-    grid = np.linspace(0, scenario.depth, 4001)
-    below = np.append(0, concentration((grid[1:] + grid[:-1]) / 2).cumsum())
-    below /= below[-1]
+    grid, below = height_distribution(scenario.depth, concentration)
     noise = RandomNoise(stream(trial.fresh_seed()), trial.count(PAIRS))
     uniform, normal = noise.release()
     height, settling = np.interp(uniform, below, grid), scenario.settling_velocity
@@ -84,25 +87,24 @@ def steady_profile(trial: Trial, case: str) -> list[Finding]:
     stepper.pair(*paths, STEPS * trial.refinement, noise)
 
     # In terms of the share below it and of w, the steady state is a well-mixed unit layer.
-    measure = probes(Scenario(HomogeneousProfile(depth=1, sigma=1), release_height=0))
-    fine, coarse = (
-        measure(
-            State(np.interp(p.height, grid, below), (p.velocity - settling) / p.turbulence.sigma)
-        )
+    unit_layer = Scenario(HomogeneousProfile(depth=1, sigma=1), release_height=0)
+    states = [
+        State(np.interp(p.height, grid, below), (p.velocity - settling) / p.turbulence.sigma)
         for p in paths
-    )
-    means = Means.of({name: 2 * fine[name] - coarse[name] for name in fine})
+    ]
+    fine, coarse = (waves_and_moments(unit_layer, state) for state in states)
+    means = extrapolated_means(fine, coarse)
     claim = "as h → 0 a tracer stays proportional to ρ, or to exp(-w_s z/σ²τ) under settling"
-    return [agreement("steady-profile", claim, means, 0.0, 0.05)]
+    return [agreement("steady-profile", claim, means, 0.0, RESOLUTION)]
 
 
-def limit(trial: Trial) -> list[Finding]:
+def fallout_limit(trial: Trial) -> list[Finding]:
     # SE's error in the velocity's variance has a large term in (h/τ)², which does not cancel.
     steps = STEPS * trial.refinement * (2 if trial.scheme.integrator == "se" else 1)
-    fine, coarse = measured(trial, FALLOUT, Level(steps, True), PAIRS)
-    means = Means.of(dict(zip(MEASURES, 2 * fine - coarse, strict=True)))
+    pair = measured(trial, FALLOUT, Level(steps, True), PAIRS)
+    fine, coarse = (dict(zip(MEASURES, path, strict=True)) for path in pair)
     truth, error = np.array([(answer.estimate, answer.error_estimate) for answer in _truths()]).T
-    means = means._replace(error=np.hypot(means.error, error))
+    means = extrapolated_means(fine, coarse, error)
     claim = "with every process on, mass, deposit and exposure tend to the deterministic answer"
     return [agreement("fallout-limit", claim, means, truth, 0.06 * SPREADS)]
 
@@ -120,12 +122,12 @@ def coarse_law(trial: Trial) -> list[Finding]:
 
 
 def variance_decay(trial: Trial) -> list[Finding]:
-    scenario, ladder = LOW_FALLOUT, [40, 320]
-    pairs = [measured(trial, scenario, Level(steps, True), 8192) for steps in ladder]
+    scenario, step_counts = LOW_FALLOUT, [40, 320]
+    pairs = [measured(trial, scenario, Level(steps, True), 8192) for steps in step_counts]
     findings = []
     for row, name in enumerate(list(MEASURES)[:3]):
         variance, error, count = level_variances([(f - c)[None, row] for f, c in pairs])
-        rate = decay_rate(np.array(ladder, dtype=float), variance, error)
+        rate = decay_rate(np.array(step_counts, dtype=float), variance, error)
         order = Order(*(rate or (math.nan, math.inf)), samples=count)
         claim = "Var[Y] falls at least like h^1.5, and so faster than the cost grows"
         findings.append(

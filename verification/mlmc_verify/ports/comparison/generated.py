@@ -30,10 +30,14 @@ Profiles = st.SearchStrategy[Profile]
 Family = tuple[frozenset[str], st.SearchStrategy[Case]]
 
 
-def families(features: Collection[str], own: Scenario | None, flexpart: bool) -> dict[str, Family]:
+def families(
+    features: Collection[str], user_scenario: Scenario | None, flexpart: bool
+) -> dict[str, Family]:
     """By name, the features that each family of cases needs, and its strategy."""
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
-    profiles = st.one_of([st.just(without_density(own.profile)), *declared] if own else declared)
+    profiles = st.one_of(
+        [st.just(without_density(user_scenario.profile)), *declared] if user_scenario else declared
+    )
     profiles = profiles.map(as_flexpart) if flexpart else profiles
     found: dict[str, Family] = {
         "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
@@ -42,16 +46,15 @@ def families(features: Collection[str], own: Scenario | None, flexpart: bool) ->
     }
     for name, integrator in INTEGRATORS.items():
         for kind in PATH_KINDS:
-            for adaptive in (False, True)[: 1 + integrator.allows_adaptive]:
-                needs = frozenset({name, kind, "adaptive" if adaptive else kind} - {"path"})
-                found[f"{name}-{'adaptive-' * adaptive}{kind}"] = (
-                    needs,
-                    _paths(profiles, name, kind, adaptive),
-                )
+            needs = frozenset({name, "pair"} if kind == "pair" else {name})
+            found[f"{name}-{kind}"] = needs, _paths(profiles, name, kind, adaptive=False)
+            if integrator.allows_adaptive:
+                cases = _paths(profiles, name, kind, adaptive=True)
+                found[f"{name}-adaptive-{kind}"] = needs | {"adaptive"}, cases
         processes = [process for process in PROCESSES if process in features]
         found[f"{name}-processes"] = (
             frozenset({name, *(processes or PROCESSES)}),
-            _with_processes(profiles, name, features, own),
+            _with_processes(profiles, name, features, user_scenario),
         )
     return found
 
@@ -62,14 +65,17 @@ def _with_processes(
     profiles: Profiles,
     integrator: str,
     features: Collection[str],
-    own: Scenario | None,
+    user_scenario: Scenario | None,
 ) -> Case:
     """Any kind of path that the port declares, with some of its processes or the user's own."""
     kind = "pair" if "pair" in features and draw(st.booleans()) else "path"
     adapts = "adaptive" in features and INTEGRATORS[integrator].allows_adaptive
     adaptive = adapts and draw(st.booleans())
-    if own and processes_of(own) and draw(st.booleans()):
-        case, scenario = draw(_paths(st.just(own.profile), integrator, kind, adaptive)), own
+    if user_scenario and processes_of(user_scenario) and draw(st.booleans()):
+        case, scenario = (
+            draw(_paths(st.just(user_scenario.profile), integrator, kind, adaptive)),
+            user_scenario,
+        )
     else:
         case = draw(_paths(profiles, integrator, kind, adaptive))
         declared = st.sampled_from([name for name in PROCESSES if name in features])
@@ -130,7 +136,9 @@ def _paths(draw: st.DrawFn, profiles: Profiles, integrator: str, kind: str, adap
         adaptive_height = float(f"{scenario.depth * draw(log_uniform(0.01, 0.09)):.3g}")
         level = Level(path_case.steps, kind == "pair")
         normals = most_normals(scenario, Scheme(integrator, adaptive_height), level)
-    noise = np.round(path_case.noise(normals, 1)[:, 0], 2) * draw(st.integers(0, 7).map(bool)) + 0.0
+    noise = np.round(path_case.noise(normals, 1)[:, 0], 2) + 0.0  # the sum turns -0.0 into 0.0
+    if not draw(st.integers(0, 7).map(bool)):  # seldom, but a failure can shrink to no noise
+        noise = np.zeros_like(noise)
     inputs = {
         "integrator": integrator,
         "steps": path_case.steps,

@@ -1,9 +1,8 @@
 """What a port does over many steps of finite length, against a deterministic solution."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kolmogi
@@ -11,203 +10,223 @@ from scipy.special import kolmogi
 from mlmc_ref import InputError, Profile, Scenario
 from mlmc_ref.estimation import RandomNoise
 from mlmc_ref.model import Floats
-from mlmc_verify.checks.scenarios import well_mixed
+from mlmc_verify.checks import scenarios
+from mlmc_verify.checks.extrapolation import (
+    Samples,
+    bounded_waves,
+    extrapolated_means,
+    height_distribution,
+    height_waves,
+    order_of_bias,
+    true_means,
+)
 from mlmc_verify.engine import State
 from mlmc_verify.findings import Finding
 from mlmc_verify.ports.atmospheres import label, time_scale
-from mlmc_verify.ports.equation.effects import strong
-from mlmc_verify.ports.scheme import Ends, Subject
+from mlmc_verify.ports.equation.effects import with_strong_processes
+from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
 from mlmc_verify.processes import processes_of, with_only
-from mlmc_verify.statistics import Means, agreement, critical_z, fit_order
-from mlmc_verify.truth.diffusion import CELLS, diffuse, diffusivity
-from mlmc_verify.truth.exact import refine
+from mlmc_verify.statistics import Means, agreement, critical_z
+from mlmc_verify.truth.diffusion import diffusivity
 
-LIMIT_STEPS, LIMIT_RESOLUTION = 64, 0.12
-LIMIT_PARTICLES = {True: 8000, False: 20_000}
-"""With our normals through the pipe, and without."""
-STEPS_PER_TIME_SCALE = 8
+LIMIT_STEPS, STEPS_PER_TIME_SCALE = 64, 8
+"""Eight time scales, in steps so short that extrapolation removes nearly all the bias."""
+LIMIT_RESOLUTION = 0.12
+"""The error that must show in an observable of unit size. Single steps find the smaller ones."""
+LIMIT_PARTICLES, LIMIT_PARTICLES_GIVEN_NOISE = 20_000, 8000
+"""Enough for that resolution. There are fewer if every normal must go through the pipe."""
+OBSERVABLE_TOLERANCE, MEAN_HEIGHT_TOLERANCE = 2e-3, 1e-5
+"""For the deterministic solution, below the sampling error. The second is a share of the depth."""
 REMAINDER = 0.25
 """Settling piles a plume on the ground, where extrapolation leaves a share of what it removes."""
-ORDER_STEPS, ORDER_PARTICLES = (2, 4, 8, 16, 32), 4000
+ORDER_STEPS = (2, 4, 8, 16, 32)
+ORDER_PARTICLES, ORDER_PARTICLES_RANDOM_WALK = 4000, 16_000
+"""Less of the noise cancels between two random walks."""
 PLATEAU = 0.03
-"""A bias that need not fall on our ladder: a code's own sub-steps may already be shorter."""
+"""A bias that need not fall at our step sizes: a code's own sub-steps may already be shorter."""
+CLEAR_BIAS = 3
+"""In standard errors. The logarithm of a smaller bias is mostly noise."""
 BIAS_PARTICLES, FEWEST_BIAS_PARTICLES = 100_000, 1000
-BIAS_STEPS = {True: 2_000_000, False: 10_000_000}
-"""Particle steps for `--time-step`, with our normals through the pipe and without."""
+BIAS_WORK, BIAS_WORK_GIVEN_NOISE = 10_000_000, 2_000_000
+"""Particle steps for `--time-step`, which take a port some seconds."""
 MOST_STEPS = 10_000
 CONFIDENCE = 0.95
+LID_ROUNDING = 1e-6
+"""In single precision, a particle on the lid may be above it by this share of the depth."""
 
-Function = Callable[[State], Floats]
+# A seed is a hash of its purpose, so a change to these texts changes every seeded result.
+PLUME_PURPOSE = "extrapolated to h = 0, a plume follows the deterministic solution"
+WELL_MIXED_PURPOSE = "a well-mixed layer stays so, as h → 0"
+PROCESSES_PURPOSE = f"with all its processes on, and {PLUME_PURPOSE}"
 
 
-def _truth(
-    scenario: Scenario, displaces: bool, function: Function, tolerance: float
-) -> tuple[Floats, float]:
-    """The mean of the mass times a function of the final state, and the error of that."""
-    if displaces:
-        fine, coarse = (
-            function(State(height, np.zeros_like(height))) @ mass
-            for height, mass in (diffuse(scenario, cells) for cells in (CELLS, CELLS // 2))
+def plume_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
+    """Finds what single steps cannot, such as a profile that is not looked up again."""
+    claim = "extrapolated to h = 0, a plume follows the deterministic solution"
+    return _at_zero_step(scheme, _plume_scenario(scheme, profile), claim, PLUME_PURPOSE)
+
+
+def well_mixed_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
+    claim, scenario = "a well-mixed layer stays so, as h → 0", _plume_scenario(scheme, profile)
+    return _at_zero_step(scheme, scenario, claim, WELL_MIXED_PURPOSE, well_mixed=True)
+
+
+def processes_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
+    plain = _plume_scenario(scheme, profile)
+    scenario = replace(
+        with_strong_processes(scheme, profile, plain.duration),
+        release_height=plain.release_height,
+        release_velocity="equilibrium",
+        duration=plain.duration,
+    )
+    claim = (
+        "with all its processes on, and extrapolated to h = 0, "
+        "a plume follows the deterministic solution"
+    )
+    return _at_zero_step(scheme, scenario, claim, PROCESSES_PURPOSE, remainder=REMAINDER)
+
+
+def _plume_scenario(scheme: SchemeUnderTest, profile: Profile) -> Scenario:
+    height = np.linspace(0, profile.depth, 201)
+    scale = time_scale(profile, height, scheme.is_random_walk, profile.depth)
+    # A random walk's time scale is already an eighth of the time to cross its length.
+    shortest = np.quantile(scale, 0.1) if scheme.is_random_walk else scale.min()
+    duration = float(f"{shortest * LIMIT_STEPS / STEPS_PER_TIME_SCALE:.2g}")
+    return Scenario(profile, 0.2 * profile.depth, "equilibrium", duration)
+
+
+def _at_zero_step(
+    scheme: SchemeUnderTest,
+    scenario: Scenario,
+    claim: str,
+    purpose: str,
+    well_mixed: bool = False,
+    remainder: float = 0.0,
+) -> Finding:
+    count = LIMIT_PARTICLES_GIVEN_NOISE if scheme.takes_noise else LIMIT_PARTICLES
+    fine, coarse = (
+        _simulate(scheme, scenario, steps, count, purpose, well_mixed)
+        for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
+    )
+    if problem := _lost_particles(fine, scenario.depth):
+        return Finding(claim=claim, verdict="fail", detail=problem)
+    observables = height_waves if scheme.is_random_walk else bounded_waves
+
+    def weighted(states: ParticleStates) -> Samples:
+        samples = observables(scenario, State(states.height, states.velocity))
+        mass = np.nan_to_num(states.mass)
+        return {name: mass * np.nan_to_num(values) for name, values in samples.items()}
+
+    truth, truth_error = np.zeros(1), 0.0
+    if not well_mixed:
+        truth, truth_error = true_means(
+            scenario, observables, OBSERVABLE_TOLERANCE, scheme.is_random_walk
         )
-        return fine, float(abs(fine - coarse).max())
-    found = refine(scenario, lambda d: d.mean_of_state(lambda *s: function(State(*s))), tolerance)
-    return np.array(found.estimate), found.error_estimate
+    means = extrapolated_means(weighted(fine), weighted(coarse), truth_error, remainder)
+    finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
+    resolved = critical_z(len(means.names)) * means.error.max()
+    return replace(finding, detail=f"{finding.detail}; resolved to {resolved:.2f}")
 
 
-@lru_cache(maxsize=16)
-def _plume(scenario: Scenario, displaces: bool) -> tuple[float, float, float]:
-    """The mean height of the airborne mass, the error of that, and the mass."""
-
-    def moments(state: State) -> Floats:
-        return np.array([state.height, np.full_like(state.height, scenario.depth)])
-
-    stable = replace(scenario, half_life=None)  # decay takes the same share everywhere
-    (moment, whole), error = _truth(stable, displaces, moments, 1e-5 * scenario.depth)
-    mass = float(whole / scenario.depth)
-    return (
-        float(moment / mass),
-        error / mass,
-        mass * math.exp(-scenario.decay_rate * scenario.duration),
-    )
-
-
-def _air_below(scenario: Scenario) -> tuple[Floats, Floats]:
-    """Heights, and the share of the layer's air that is below each."""
-    height = np.linspace(0, scenario.depth, 4001)
-    below = np.append(0, scenario.density((height[1:] + height[:-1]) / 2).cumsum())
-    return height, below / below[-1]
-
-
-def _probes(scenario: Scenario, displaces: bool, state: State) -> dict[str, Floats]:
-    """Bounded, so that a rare wild particle cannot blur them, and of mean zero if well mixed."""
-    phase = np.pi * state.height / scenario.depth
-    found = {f"E[cos {k}πz/H]": np.cos(k * phase) for k in (1, 2, 3, 5, 8)}
-    if not displaces:
-        w = state.velocity / scenario.profile.turbulence(state.height.clip(0, scenario.depth))[0]
-        calm = 1.5 * (np.cos(w) - math.exp(-0.5))
-        found["E[sin(U/σ)]"], found["the calm, 1.5 (E[cos(U/σ)] - 1/√e),"] = np.sin(w), calm
-        found["the calm times cos πz/H"] = calm * np.cos(phase)
-    return {name: np.nan_to_num(values) for name, values in found.items()}
-
-
-@lru_cache(maxsize=16)
-def _true_probes(scenario: Scenario, displaces: bool) -> tuple[Floats, float]:
-    def function(state: State) -> Floats:
-        return np.array(list(_probes(scenario, displaces, state).values()))
-
-    return _truth(scenario, displaces, function, 2e-3)
-
-
-def _run(
-    subject: Subject, scenario: Scenario, steps: int, count: int, purpose: str, mixed: bool = False
-) -> Ends:
-    """If `mixed`, from a layer that is filled as it is with air."""
-    uniform, normal = RandomNoise(subject.random(purpose, steps), count).release()
-    if mixed:
-        height, below = _air_below(scenario := well_mixed(scenario))
+def _simulate(
+    scheme: SchemeUnderTest,
+    scenario: Scenario,
+    steps: int,
+    count: int,
+    purpose: str,
+    well_mixed: bool = False,
+) -> ParticleStates:
+    """If `well_mixed`, the particles start in proportion to the air's density."""
+    uniform, normal = RandomNoise(scheme.random(purpose, steps), count).release()
+    if well_mixed:
+        scenario = scenarios.well_mixed(scenario)
+        height, below = height_distribution(scenario.depth, scenario.density)
         uniform = np.interp(uniform, below, height / scenario.depth)
-    height, velocity = scenario.release(uniform, normal)
-    start, h = State(height, velocity * (not subject.displaces)), scenario.duration / steps
-    return subject.final(
-        scenario.profile, start, h, steps, (purpose, steps), processes_of(scenario)
-    )
+    start = scheme.start(*scenario.release(uniform, normal))
+    h, processes = scenario.duration / steps, processes_of(scenario)
+    return scheme.final_states(scenario.profile, start, h, steps, (purpose, steps), processes)
 
 
-def _outside(ends: Ends, depth: float) -> str | None:
-    inside = (ends.height >= 0) & (ends.height <= depth * (1 + 1e-6))
-    lost = ~(inside & np.isfinite(ends).all(axis=0))
+def _lost_particles(states: ParticleStates, depth: float) -> str | None:
+    inside = (states.height >= 0) & (states.height <= depth * (1 + LID_ROUNDING))
+    lost = ~(inside & np.isfinite(states).all(axis=0))
     problem = f"{lost.sum():,} of {lost.size:,} particles end outside the layer, or are not finite"
     return problem if lost.any() else None
 
 
-def limit(
-    subject: Subject, profile: Profile, mixed: bool = False, carrying: bool = False
-) -> Finding:
-    """Finds what single steps cannot, such as a profile that is not looked up again."""
-    height = np.linspace(0, profile.depth, 201)
-    scale = time_scale(profile, height, subject.displaces, profile.depth)
-    # A displacement's time scale is already an eighth of the time to cross its length.
-    h = np.quantile(scale, 0.1) if subject.displaces else scale.min()
-    duration = float(f"{h * LIMIT_STEPS / STEPS_PER_TIME_SCALE:.2g}")
-    scenario = Scenario(profile, 0.2 * profile.depth, "equilibrium", duration)
-    claim = "extrapolated to h = 0, a plume follows the deterministic solution"
-    if mixed:
-        claim = "a well-mixed layer stays so, as h → 0"
-    if carrying:
-        scenario = replace(
-            strong(subject, profile, duration),
-            release_height=scenario.release_height,
-            release_velocity="equilibrium",
-            duration=duration,
-        )
-        claim = f"with all its processes on, and {claim}"
-    states = [
-        _run(subject, scenario, steps, LIMIT_PARTICLES[subject.takes_noise], claim, mixed)
-        for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
-    ]
-    if problem := _outside(states[0], profile.depth):
-        return Finding(check="", claim=claim, verdict="fail", detail=problem)
-    fine, coarse = (_probes(scenario, subject.displaces, State(*ends[:2])) for ends in states)
-    fine_mass, coarse_mass = (np.nan_to_num(ends.mass) for ends in states)
-    means = Means.of(
-        {name: 2 * fine_mass * fine[name] - coarse_mass * coarse[name] for name in fine}
-    )
-    truth, error = (0.0, 0.0) if mixed else _true_probes(scenario, subject.displaces)
-    means = means._replace(error=np.hypot(means.error, error))
-    if carrying:
-        removed = np.array([np.mean(fine_mass * fine[n] - coarse_mass * coarse[n]) for n in fine])
-        means = means._replace(error=np.hypot(means.error, REMAINDER * removed))
-    finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
-    shown = critical_z(len(fine)) * means.error.max()
-    return replace(finding, detail=f"{finding.detail}; resolved to {shown:.2f}")
+class _TruePlume(NamedTuple):
+    mean_height: float
+    error: float
+    airborne: float
 
 
-def weak_order(subject: Subject, profile: Profile) -> Finding:
+def _height_and_depth(scenario: Scenario, state: State) -> Samples:
+    """The mean of the depth gives the mass, in the unit of the tolerance."""
+    return {"height": state.height, "depth": np.full_like(state.height, scenario.depth)}
+
+
+def _true_plume(scenario: Scenario, random_walk: bool) -> _TruePlume:
+    stable = replace(scenario, half_life=None)  # decay takes the same share everywhere
+    tolerance = MEAN_HEIGHT_TOLERANCE * scenario.depth
+    (moment, whole), error = true_means(stable, _height_and_depth, tolerance, random_walk)
+    mass = float(whole / scenario.depth)
+    undecayed = math.exp(-scenario.decay_rate * scenario.duration)
+    return _TruePlume(float(moment / mass), error / mass, mass * undecayed)
+
+
+def weak_order(scheme: SchemeUnderTest, profile: Profile) -> Finding:
     """From the gap between the mean heights of two releases with the same draws.
 
     Most of the noise cancels in that gap, and none of the bias.
     """
+    releases = _two_releases(profile, scheme.is_random_walk)
+    upper, lower = (_true_plume(release, scheme.is_random_walk) for release in releases)
+    true_gap = upper.mean_height - lower.mean_height
+    count = ORDER_PARTICLES_RANDOM_WALK if scheme.is_random_walk else ORDER_PARTICLES
+    gaps = {}
+    for steps in ORDER_STEPS:
+        first, second = (_simulate(scheme, s, steps, count, "order").height for s in releases)
+        gaps[str(steps)] = (first - second) / true_gap - 1
+    means = Means.of(gaps)
+    bias, error = means.value, np.hypot(means.error, (upper.error + lower.error) / true_gap)
+
+    claim = "the bias of the mean height falls with the step"
+    if not np.isfinite(bias[-3:]).all():
+        return Finding(claim=claim, verdict="fail", detail="a height is not finite")
+    # At order ½ or more, what is left is at most 1/(√2 - 1) of the last change.
+    still_to_fall = abs(np.diff(bias[-3:])).max() / (math.sqrt(2) - 1)
+    stays = abs(bias[-1]) > PLATEAU + still_to_fall + critical_z() * error[-1]
+    sizes = ", ".join(f"{value:+.2%}" for value in bias)
+    longest, shortest = (releases[0].duration / ORDER_STEPS[end] for end in (0, -1))
+    detail = f"bias {sizes} (± {error[-1]:.2%}) at steps of {longest:.3g} to {shortest:.3g} s"
+    finding = Finding(claim=claim, verdict="fail" if stays else "pass", detail=detail)
+    return _with_observed_order(finding, bias, error, count)
+
+
+def _two_releases(profile: Profile, random_walk: bool) -> list[Scenario]:
+    """Two that end well apart, the upper first, and before much of either meets a wall."""
     middle = np.array([profile.depth / 2])
-    if subject.displaces:
+    if random_walk:
         duration = profile.depth**2 / float(diffusivity(profile, middle)[0][0]) / 16
         starts = [(share * profile.depth, 0.0) for share in (0.35, 0.25)]
     else:
         duration = float(time_scale(profile, middle, False, profile.depth / 4)[0])
         speed = 1.5 * float(profile.turbulence(middle)[0][0])
         starts = [(float(middle[0]), speed), (float(middle[0]), -speed)]
-    two = [Scenario(profile, *start, float(f"{duration:.2g}")) for start in starts]
-    (upper, upper_error, _), (lower, lower_error, _) = (_plume(s, subject.displaces) for s in two)
-    count, gaps = ORDER_PARTICLES * (4 if subject.displaces else 1), {}
-    for steps in ORDER_STEPS:
-        first, second = (_run(subject, s, steps, count, "order").height for s in two)
-        gaps[str(steps)] = (first - second) / (upper - lower) - 1
-    means = Means.of(gaps)
-    bias, error = means.value, np.hypot(means.error, (upper_error + lower_error) / (upper - lower))
+    return [Scenario(profile, *start, float(f"{duration:.2g}")) for start in starts]
 
-    claim = "the bias of the mean height falls with the step"
-    if not np.isfinite(bias[-3:]).all():
-        return Finding(check="", claim=claim, verdict="fail", detail="a height is not finite")
-    # At order ½ or more, what is left is at most 1/(√2 - 1) of the last change.
-    still_to_fall = abs(np.diff(bias[-3:])).max() / (math.sqrt(2) - 1)
-    stays = abs(bias[-1]) > PLATEAU + still_to_fall + critical_z() * error[-1]
-    sizes = ", ".join(f"{value:+.2%}" for value in bias)
-    longest, shortest = (two[0].duration / steps for steps in (ORDER_STEPS[0], ORDER_STEPS[-1]))
-    detail = f"bias {sizes} (± {error[-1]:.2%}) at steps of {longest:.3g} to {shortest:.3g} s"
-    finding = Finding(check="", claim=claim, verdict="fail" if stays else "pass", detail=detail)
 
-    seen = (abs(bias) > 3 * error) & (np.sign(bias) == np.sign(bias[np.argmax(abs(bias) / error)]))
-    if seen.sum() < 2:
-        return replace(finding, detail=f"an order needs a clear bias at two steps: {detail}")
-    steps_seen, relative = np.array(ORDER_STEPS)[seen], (error / abs(bias))[seen]
-    if seen.sum() > 3:
-        order, spread, allowance, _ = fit_order(list(steps_seen), abs(bias[seen]), relative, count)
-    else:
-        fit = np.linalg.pinv(np.vander(-np.log(steps_seen), 2) / relative[:, None])[0]
-        order, spread = fit @ (np.log(abs(bias[seen])) / relative), float(np.linalg.norm(fit))
-        allowance = 0.25  # too few points to fit the next term, which is this large at two steps
-    margin = critical_z(alpha=1 - CONFIDENCE) * spread + allowance
-    words = f"observed order {order:.2f}, interval {order - margin:.2f} to {order + margin:.2f}"
-    return replace(finding, detail=f"{words}: {detail}", measured=float(order), uncertainty=spread)
+def _with_observed_order(finding: Finding, bias: Floats, error: Floats, count: int) -> Finding:
+    clearest = bias[np.argmax(abs(bias) / error)]
+    clear = (abs(bias) > CLEAR_BIAS * error) & (np.sign(bias) == np.sign(clearest))
+    if clear.sum() < 2:
+        detail = f"an order needs a clear bias at two steps: {finding.detail}"
+        return replace(finding, detail=detail)
+    order = order_of_bias(list(np.array(ORDER_STEPS)[clear]), bias[clear], error[clear], count)
+    margin = critical_z(alpha=1 - CONFIDENCE) * order.error + order.allowance
+    low, high = order.value - margin, order.value + margin
+    detail = f"observed order {order.value:.2f}, interval {low:.2f} to {high:.2f}: {finding.detail}"
+    return replace(finding, detail=detail, measured=order.value, uncertainty=order.error)
 
 
 def steps_for(scenario: Scenario, time_step: float) -> int:
@@ -220,51 +239,56 @@ def steps_for(scenario: Scenario, time_step: float) -> int:
     return steps
 
 
-def bias_at(subject: Subject, scenario: Scenario, time_step: float) -> Finding:
+def bias_at(scheme: SchemeUnderTest, scenario: Scenario, time_step: float) -> Finding:
     """How much bias is bearable is for the user to say, so only lost particles fail this."""
     steps = steps_for(scenario, time_step)
     scenario = replace(scenario, duration=steps * time_step)
-    affordable = BIAS_STEPS[subject.takes_noise] // steps // 4 * 2
+    work = BIAS_WORK_GIVEN_NOISE if scheme.takes_noise else BIAS_WORK
+    affordable = work // steps // 4 * 2  # an even count for each of two runs
     count = min(BIAS_PARTICLES, max(FEWEST_BIAS_PARTICLES, affordable))
-    plume = _run(subject, scenario, steps, count, "bias")
+    plume = _simulate(scheme, scenario, steps, count, "bias")
     # What settles or is deposited does not stay well mixed.
-    layer = _run(subject, with_only(scenario, ["density"]), steps, count, "bias", mixed=True)
+    tracer = with_only(scenario, ["density"])
+    layer = _simulate(scheme, tracer, steps, count, "bias", well_mixed=True)
     claim = f"steps of {time_step:g} s keep every particle in the layer"
-    if problem := _outside(plume, scenario.depth) or _outside(layer, scenario.depth):
-        return Finding(check="", claim=claim, verdict="fail", detail=problem)
-    truth, truth_error, airborne = _plume(scenario, subject.displaces)
+    if problem := _lost_particles(plume, scenario.depth) or _lost_particles(layer, scenario.depth):
+        return Finding(claim=claim, verdict="fail", detail=problem)
+    truth = _true_plume(scenario, scheme.is_random_walk)
     if not (mass := float(plume.mass.mean())) > 0:
         detail = "no mass is left to have a mean height; give a shorter --duration"
-        return Finding(check="", claim=claim, verdict="inconclusive", detail=detail)
+        return Finding(claim=claim, verdict="inconclusive", detail=detail)
     weight = plume.mass / mass
-    bias = float(np.mean(weight * plume.height)) - truth
-    scatter = np.std(weight * (plume.height - truth - bias))
-    error, losses = math.hypot(scatter / math.sqrt(count), truth_error), ""
+    bias = float(np.mean(weight * plume.height)) - truth.mean_height
+    scatter = np.std(weight * (plume.height - truth.mean_height - bias))
+    error = math.hypot(scatter / math.sqrt(count), truth.error)
+    detail = (
+        f"at {time_step:g} s the mean height after {scenario.duration:g} s is off by "
+        f"{bias:+.3g} ± {error:.2g} m, of {truth.mean_height:.4g} m ({label(scenario.profile)}). "
+    )
     if scenario.decay_rate or scenario.deposition_rate:
-        doubt = math.hypot(
-            plume.mass.std() / math.sqrt(count), airborne * truth_error / scenario.depth
+        mass_error = math.hypot(
+            plume.mass.std() / math.sqrt(count), truth.airborne * truth.error / scenario.depth
         )
-        losses = (
-            f"The airborne mass is off by {mass - airborne:+.2g} ± {doubt:.1g}, of {airborne:.4g}. "
+        detail += (
+            f"The airborne mass is off by {mass - truth.airborne:+.2g} ± {mass_error:.1g}, "
+            f"of {truth.airborne:.4g}. "
         )
-
-    height = np.sort(layer.height)
-    excess = (np.arange(count) + 0.5) / count - np.interp(height, *_air_below(scenario))
-    worst, noise = int(abs(excess).argmax()), kolmogi(1 - CONFIDENCE) / math.sqrt(count)
-    mixing = f"stays well mixed to within {abs(excess[worst]) + noise:.2%} of its mass"
-    if abs(excess[worst]) > noise:
-        mixing = (
-            f"does not stay well mixed: {abs(excess[worst]):.2%} (± {noise:.2%}) of its mass "
-            f"moves {'below' if excess[worst] > 0 else 'above'} {height[worst]:.3g} m"
-        )
+    detail += _describe_mixing(scenario, np.sort(layer.height))
     return Finding(
-        check="",
-        claim=claim,
-        verdict="pass",
-        detail=f"at {time_step:g} s the mean height after {scenario.duration:g} s is off by "
-        f"{bias:+.3g} ± {error:.2g} m, of {truth:.4g} m ({label(scenario.profile)}). "
-        f"{losses}A full layer {mixing}",
-        measured=bias,
-        uncertainty=error,
-        expected=0.0,
+        claim=claim, verdict="pass", detail=detail, measured=bias, uncertainty=error, expected=0.0
+    )
+
+
+def _describe_mixing(scenario: Scenario, height: Floats) -> str:
+    """The Kolmogorov-Smirnov distance of sorted heights from the distribution of the air."""
+    air_below = np.interp(height, *height_distribution(scenario.depth, scenario.density))
+    excess = (np.arange(height.size) + 0.5) / height.size - air_below
+    worst, noise = int(abs(excess).argmax()), kolmogi(1 - CONFIDENCE) / math.sqrt(height.size)
+    distance = abs(excess[worst])
+    if distance <= noise:
+        return f"A full layer stays well mixed to within {distance + noise:.2%} of its mass"
+    side = "below" if excess[worst] > 0 else "above"
+    return (
+        f"A full layer does not stay well mixed: {distance:.2%} (± {noise:.2%}) of its mass "
+        f"moves {side} {height[worst]:.3g} m"
     )

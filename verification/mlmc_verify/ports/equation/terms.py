@@ -13,7 +13,7 @@ from scipy.ndimage import binary_opening, binary_propagation, median_filter
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats
-from mlmc_verify.ports.equation.limits import Ladder, growth, limit
+from mlmc_verify.ports.equation.richardson import RichardsonTable, extrapolate, growth
 from mlmc_verify.truth.diffusion import diffusivity
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -24,30 +24,34 @@ TOLERANCE = 0.005
 RESOLUTION = 0.02
 """The error that should show at any height."""
 ROUGH_RESOLUTION = 0.1
+"""The error that should show even where a term is small beside the rounding."""
 SAFETY = 2.0
-"""A factor on the error of a limit, which is itself about four times its standard deviation."""
+"""A factor on the error of an extrapolation, which is itself about four standard deviations."""
 FEWEST_HEIGHTS = 2
 """A single height may lie on a jump of the profile, where both sides are felt."""
-WIDE, FAR = 8, 4
-"""A departure counts if it spans WIDE heights, or else is FAR times its error. In sound codes of
-single precision, two neighbours come to about one such error in a few runs of a hundred."""
+LONG_RUN, LARGE_DEPARTURE = 8, 4
+"""A departure counts if it spans that many heights, or else is that many times its error. In
+sound codes of single precision, two neighbours reach one error in a few runs of a hundred."""
 FEWEST_DIVERGING = 20
 """Noise that failed to cancel grows too, but keeps its sign this long once in 500,000 times."""
 POOLED_HEIGHTS = 10
-FLAT = 0.02
+"""Where single heights are too noisy, means over this many are judged."""
+SCATTER_HEIGHTS = 9
+"""The scatter is a median over this many heights, so that one jump does not count."""
+NEGLIGIBLE_GRADIENT = 0.02
 """A gradient that would change its quantity by this share over the depth is as good as none."""
-DIFFERENCING = 1.0
+DIFFERENCE_SPACING = 1.0
 """Metres over which a code may take a gradient by differences."""
 
 
 @dataclass(frozen=True)
 class EquationTerm:
-    word: str
+    part: str
     """The part of the equation that is wrong if this term is."""
     name: str
     unit: str
     expected: Formula
-    least: Formula = lambda profile, z: np.zeros_like(z)
+    least_scale: Formula = lambda profile, z: np.zeros_like(z)
     """For a term that can vanish, the size against which it is then measured."""
     is_gradient: bool = False
 
@@ -66,7 +70,7 @@ LANGEVIN = {
         "the term σσ′ of the drift",
         "m/s²",
         lambda p, z: _sigma(p, z) * p.turbulence(z)[2],
-        lambda p, z: FLAT * _sigma(p, z) ** 2 / p.depth,
+        lambda p, z: NEGLIGIBLE_GRADIENT * _sigma(p, z) ** 2 / p.depth,
         is_gradient=True,
     ),
     "curvature": EquationTerm(
@@ -74,7 +78,7 @@ LANGEVIN = {
         "the U² term of the drift",
         "U²/m",
         lambda p, z: p.turbulence(z)[2] / _sigma(p, z),
-        lambda p, z: np.full_like(z, FLAT / p.depth),
+        lambda p, z: np.full_like(z, NEGLIGIBLE_GRADIENT / p.depth),
         is_gradient=True,
     ),
     "transport": EquationTerm("transport", "dX/dt", "U", lambda p, z: np.ones_like(z)),
@@ -89,14 +93,14 @@ DISPLACEMENT = {
         "the drift dK/dz",
         "m/s",
         lambda p, z: diffusivity(p, z)[1],
-        lambda p, z: FLAT * diffusivity(p, z)[0] / p.depth,
+        lambda p, z: NEGLIGIBLE_GRADIENT * diffusivity(p, z)[0] / p.depth,
         is_gradient=True,
     ),
 }
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class TermComparison:
     """A term at each height. `departure`, and the `margin` allowed it, are shares of `scale`."""
 
     term: EquationTerm
@@ -104,7 +108,7 @@ class Comparison:
     height: Floats
     departure: Floats
     margin: Floats
-    off: Mask
+    wrong: Mask
     diverges: bool = False
 
     @property
@@ -113,7 +117,7 @@ class Comparison:
 
     @property
     def scale(self) -> Floats:
-        return np.maximum(abs(self.expected), self.term.least(self.profile, self.height))
+        return np.maximum(abs(self.expected), self.term.least_scale(self.profile, self.height))
 
     @property
     def measured(self) -> Floats:
@@ -121,7 +125,7 @@ class Comparison:
 
     @property
     def appreciable(self) -> Mask:
-        return abs(self.expected) > self.term.least(self.profile, self.height)
+        return abs(self.expected) > self.term.least_scale(self.profile, self.height)
 
     def resolves(self, size: float) -> Mask:
         """Where an error of this size would show, even if the measurement erred against it."""
@@ -137,51 +141,51 @@ def compare(
     term: EquationTerm,
     profile: Profile,
     height: Floats,
-    ladder: Ladder,
-    doubt: Floats | float = 0.0,
-) -> Comparison:
-    """`doubt` bounds a relative error of the values that the ladder cannot show."""
-    blank = Comparison.unmeasured(term, profile, height)
-    ladder = ladder.relative_to(blank.expected, blank.scale)
-    allowance = np.maximum(TOLERANCE, doubt + np.zeros_like(height))
+    table: RichardsonTable,
+    uncertainty: Floats | float = 0.0,
+) -> TermComparison:
+    """`uncertainty` bounds a relative error of the values that extrapolation cannot show."""
+    blank = TermComparison.unmeasured(term, profile, height)
+    table = table.relative_to(blank.expected, blank.scale)
+    allowance = np.maximum(TOLERANCE, uncertainty + np.zeros_like(height))
     if term.is_gradient:
-        gap = min(DIFFERENCING, profile.depth / 200)
+        gap = min(DIFFERENCE_SPACING, profile.depth / 200)
         sides = (term.expected(profile, (height + d).clip(0, profile.depth)) for d in (-gap, gap))
         allowance += abs(sum(sides) - 2 * blank.expected) / blank.scale
 
-    def judged(width: int) -> Comparison:
-        departure, error = limit(ladder.pooled(width))
+    def judged(width: int) -> TermComparison:
+        departure, error = extrapolate(table.pooled(width))
         # A fault changes smoothly with height, or in a few jumps. What scatters is noise.
         rough = abs(np.diff(np.pad(np.nan_to_num(departure), 1, "edge"), 2))
-        error = SAFETY * np.maximum(error, median_filter(rough, 9, mode="mirror"))
+        error = SAFETY * np.maximum(error, median_filter(rough, SCATTER_HEIGHTS, mode="mirror"))
         margin = error + np.maximum.reduceat(allowance, np.arange(0, height.size, width))
         beyond = np.where(abs(departure) > margin, departure, 0)
-        far = np.where(abs(departure) > margin + (FAR - 1) * error, departure, 0)
-        sure = _in_runs(beyond, WIDE) | _in_runs(far, FEWEST_HEIGHTS)
-        off = binary_propagation(sure, mask=beyond != 0)
+        far = np.where(abs(departure) > margin + (LARGE_DEPARTURE - 1) * error, departure, 0)
+        sure = _in_runs(beyond, LONG_RUN) | _in_runs(far, FEWEST_HEIGHTS)
+        wrong = binary_propagation(sure, mask=beyond != 0)
         block = np.arange(height.size) // width
-        return replace(blank, departure=departure[block], margin=margin[block], off=off[block])
+        return replace(blank, departure=departure[block], margin=margin[block], wrong=wrong[block])
 
     fine, coarse = judged(1), judged(POOLED_HEIGHTS)
-    pool = ~fine.resolves(RESOLUTION) & ~fine.off & (coarse.margin < fine.margin)
-    diverging = _in_runs(growth(ladder), FEWEST_DIVERGING)
+    pool = ~fine.resolves(RESOLUTION) & ~fine.wrong & (coarse.margin < fine.margin)
+    diverging = _in_runs(growth(table), FEWEST_DIVERGING)
     return replace(
         blank,
         departure=np.where(pool, coarse.departure, fine.departure),
         margin=np.where(pool, coarse.margin, fine.margin),
-        off=np.where(pool, coarse.off, fine.off) | diverging,
+        wrong=np.where(pool, coarse.wrong, fine.wrong) | diverging,
         diverges=bool(diverging.any()),
     )
 
 
 def compare_values(
     term: EquationTerm, profile: Profile, height: Floats, values: Floats
-) -> Comparison:
+) -> TermComparison:
     """For a term that the port states outright."""
-    blank = Comparison.unmeasured(term, profile, height)
+    blank = TermComparison.unmeasured(term, profile, height)
     departure = (values - blank.expected) / blank.scale
-    off = _in_runs(np.where(abs(departure) > TOLERANCE, departure, 0), FEWEST_HEIGHTS)
-    return replace(blank, departure=departure, margin=np.full_like(height, TOLERANCE), off=off)
+    wrong = _in_runs(np.where(abs(departure) > TOLERANCE, departure, 0), FEWEST_HEIGHTS)
+    return replace(blank, departure=departure, margin=np.full_like(height, TOLERANCE), wrong=wrong)
 
 
 def _in_runs(signs: Floats, length: int) -> Mask:

@@ -37,9 +37,9 @@ class Child:
         self._error_reader = self._serve(self._read_errors, self._process.stderr)
 
     def exchange(
-        self, request: str, about: str, complete: Callable[[bytearray], bool], limit: int
+        self, request: str, about: str, complete: Callable[[bytearray], bool], most_bytes: int
     ) -> str:
-        """Send `request`, and gather output until it is `complete`, within `limit` bytes."""
+        """Send `request`, and gather output until it is `complete`, within `most_bytes` bytes."""
         self._outgoing.put(request.encode())
         reply, deadline = bytearray(), time.monotonic() + self.timeout
         while not complete(reply):
@@ -53,24 +53,25 @@ class Child:
             if not chunk:
                 self.fail(f"{self._ending()} during {about}{_so_far(reply)}")
             reply += chunk
-            if len(reply) > limit:
+            if len(reply) > most_bytes:
                 self.fail(
-                    f"flooded its output: over {limit:,} bytes in reply to {about}{_so_far(reply)}"
+                    f"flooded its output: over {most_bytes:,} bytes in reply to "
+                    f"{about}{_so_far(reply)}"
                 )
         return reply.decode(errors="replace")
 
     def fail(self, problem: str) -> NoReturn:
         self.close(grace=0)
-        tail = _printable(self._error_tail).strip()
-        raise PortError(
-            f"the port {problem}" + (f"\nEnd of its standard error:\n{tail}" * bool(tail))
-        )
+        message = f"the port {problem}"
+        if tail := _printable(self._error_tail).strip():
+            message += f"\nEnd of its standard error:\n{tail}"
+        raise PortError(message)
 
-    def close(self, farewell: str = "", grace: float = 1.0) -> None:
+    def close(self, last_request: str = "", grace: float = 1.0) -> None:
         if self._closed.is_set():
             return
         self._closed.set()
-        self._outgoing.put(farewell.encode())
+        self._outgoing.put(last_request.encode())
         self._outgoing.put(None)
         try:
             with suppress(subprocess.TimeoutExpired):

@@ -40,6 +40,7 @@ OUTPUTS = {
     "smooth": ("value",),
 }
 ROWS_PER_REQUEST, STEPS_PER_REQUEST = 20_000, 400_000
+"""Few enough that a slow port still replies within the timeout."""
 
 
 class PortError(InputError):
@@ -51,7 +52,7 @@ class Skipped(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class PathsRequest:
     profile: Profile
     scheme: Scheme
     level: Level
@@ -66,7 +67,7 @@ class Paths:
     """Outputs that may be left as NaN, since reading numbers takes most of a run."""
 
     @staticmethod
-    def of(case: Case) -> "Paths":
+    def of(case: Case) -> "PathsRequest":
         inputs = case.inputs
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
         level, noise = (
@@ -74,7 +75,7 @@ class Paths:
             np.array([inputs["noise"]], float),
         )
         profile, duration = case.scenario.profile, inputs["duration"]
-        return Paths(
+        return PathsRequest(
             profile, case.scheme, level, duration, start, noise, True, 0, case.processes, ()
         )
 
@@ -96,7 +97,7 @@ class Port(ABC):
         """For a case that is no path: one row for each input, with the columns of OUTPUTS."""
 
     @abstractmethod
-    def paths(self, request: Paths) -> Floats:
+    def paths(self, request: PathsRequest) -> Floats:
         """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle.
 
         With any process, the mass is a fifth column.
@@ -109,7 +110,7 @@ class Port(ABC):
     def answer(self, case: Case) -> Answer:
         if case.kind not in PATH_KINDS:
             return dict(zip(OUTPUTS[case.kind], self.evaluate(case).T, strict=True))
-        request = Paths.of(case)
+        request = PathsRequest.of(case)
         rows = self.paths(request)
         paths = range(1 + request.level.coupled)
         return path_answer([rows[rows[:, 0] == path, 1:].T for path in paths])
@@ -139,7 +140,9 @@ class PortSimulator:
             noise = None if self.own_noise else generator.standard_normal((size, normals)).round(4)
             own_seed = int(generator.integers(1, 2**31 - 1))
             request = scenario.profile, scheme, level, scenario.duration, start
-            rows = self.port.paths(Paths(*request, noise, False, own_seed, processes_of(scenario)))
+            rows = self.port.paths(
+                PathsRequest(*request, noise, False, own_seed, processes_of(scenario))
+            )
             paths = [rows[rows[:, 0] == path, 2:4].T for path in range(1 + level.coupled)]
             if any(path.shape[1] != size for path in paths):
                 raise PortError(f"the port did not report one final state for each of {size} paths")

@@ -13,12 +13,14 @@ from mlmc_ref.io import describe_profile
 from mlmc_ref.io.tables import parse_columns
 from mlmc_ref.model import Floats, positive
 from mlmc_verify.ports.interface.child import Child
-from mlmc_verify.ports.interface.port import OUTPUTS, Paths, Port, Skipped
+from mlmc_verify.ports.interface.port import OUTPUTS, PathsRequest, Port, Skipped
 from mlmc_verify.vectors.cases import PATH_KINDS, PATH_OUTPUTS, Case
 
 GREETING, VERSION = "mlmc-port", "1"
 SPARE_BYTES = 1 << 20
 """Room in each reply for comment lines."""
+BYTES_PER_NUMBER = 64
+"""Over twice what 17 digits and an exponent take."""
 _COMMENT = re.compile(r"^[ \t]*#.*\n", re.MULTILINE)
 _LAST_LINE = re.compile(rb"^[ \t]*(end|skip)[ \t\r]*\n(\s|#.*\n)*\Z", re.MULTILINE)
 
@@ -77,12 +79,13 @@ class CommandPort(Port):
             self._child.fail(f"gave {len(reply)} rows for the {count} of a {case.kind} request")
         return reply
 
-    def paths(self, request: Paths) -> Floats:
+    def paths(self, request: PathsRequest) -> Floats:
         level, noise = request.level, request.noise
         steps = level.steps if noise is None else noise.shape[1]
         most = 2 * request.start.height.size * (steps if request.every_step else 1)
         unread = [1 + PATH_OUTPUTS.index(name) for name in request.unread]
-        reply = self._ask(_paths_request(request), 4 + bool(request.processes), most, unread)
+        columns = 5 if request.processes else 4
+        reply = self._ask(_paths_request(request), columns, most, unread)
         if not ((reply[:, 0] == 0) | (reply[:, 0] == level.coupled)).all():
             self._child.fail("began a row of a paths reply with other than 0 (fine) or 1 (coarse)")
         return reply
@@ -96,7 +99,7 @@ class CommandPort(Port):
             return _LAST_LINE.search(reply, max(0, len(reply) - 4096)) is not None
 
         reply = self._child.exchange(
-            request, about, complete, SPARE_BYTES + 64 * columns * most_rows
+            request, about, complete, SPARE_BYTES + BYTES_PER_NUMBER * columns * most_rows
         )
         *words, last = (_COMMENT.sub("", reply) if "#" in reply else reply).split()
         if last == "skip":
@@ -116,10 +119,12 @@ class CommandPort(Port):
         return table.T
 
 
-def session(case: Case) -> list[str]:
+def request_lines(case: Case) -> list[str]:
     """The lines that put this one case to a port that has just started."""
     request = (
-        _paths_request(Paths.of(case)) if case.kind in PATH_KINDS else _pointwise_request(case)
+        _paths_request(PathsRequest.of(case))
+        if case.kind in PATH_KINDS
+        else _pointwise_request(case)
     )
     return [f"{GREETING} {VERSION}", *request]
 
@@ -135,7 +140,7 @@ def _pointwise_request(case: Case) -> list[str]:
     return [f"{case.kind} {len(rows)}", *head, *rows]
 
 
-def _paths_request(request: Paths) -> list[str]:
+def _paths_request(request: PathsRequest) -> list[str]:
     level, noise = request.level, request.noise
     settings = (
         f"{request.scheme.integrator} {level.coupled:d} {level.steps} "

@@ -11,7 +11,13 @@ from mlmc_ref import Profile, Scenario
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.ports.interface.port import OWN_SCHEMES, Paths, Port, PortError, most_normals
+from mlmc_verify.ports.interface.port import (
+    OWN_SCHEMES,
+    PathsRequest,
+    Port,
+    PortError,
+    most_normals,
+)
 from mlmc_verify.processes import PROCESSES, Processes
 from mlmc_verify.vectors.cases import Case
 
@@ -60,11 +66,11 @@ class PythonPort(Port):
             columns = [self.code.smooth(inputs["order"], inputs["s"])]
         return np.array(np.broadcast_arrays(*columns, inputs.get("height", 0.0))[:-1], float).T
 
-    def paths(self, request: Paths) -> Floats:
+    def paths(self, request: PathsRequest) -> Floats:
         rows = self._rows(request)
         return rows if request.processes else rows[:, :4]
 
-    def _rows(self, request: Paths) -> Floats:
+    def _rows(self, request: PathsRequest) -> Floats:
         (name, adaptive_height), level = request.scheme, request.level
         profile = self._parameters(request.profile, request.processes)
         h, mass = request.duration / level.steps, 1.0
@@ -96,7 +102,7 @@ class PythonPort(Port):
                 blocks.append(np.vstack([labels, states[index]]).T)
         return np.stack(blocks, axis=1).reshape(-1, 5)
 
-    def _steps(self, request: Paths, profile: SimpleNamespace, h: float) -> list[Step]:
+    def _steps(self, request: PathsRequest, profile: SimpleNamespace, h: float) -> list[Step]:
         name, code = request.scheme.integrator, self.code
         draws = name == "own" and request.noise is None and "own-random" in self.features
         if name != "displacement" and not draws:
@@ -115,7 +121,7 @@ class PythonPort(Port):
 
         return [displaced] * request.level.steps
 
-    def _noise(self, request: Paths) -> Floats:
+    def _noise(self, request: PathsRequest) -> Floats:
         if request.noise is not None:
             return request.noise
         count, normals = request.start.height.size, request.level.steps

@@ -21,13 +21,24 @@ FINEST = math.lcm(*(bins for _, bins in TUPLES))
 FEWEST_IN_CELL = 5
 """With fewer expected, χ² does not have its law."""
 COMPARISONS = 2 * (2 * len(LAGS) + 2 * len(TUPLES)) + 2
-SLIGHT = 1e-3
+READING_CORRELATION = 1e-3
 """A correlation that reading the draws off the steps may itself cause."""
 REPEATED_SHARE = 0.01
 """Sound streams of 32 bits overlap now and then, but by far less than this."""
 SMALLEST_POOL = 2e6
 """Single precision tells more values apart than this, and a stored table seldom holds more."""
 _PLACES = {2: "successive draws of a particle", 1: "the draws of neighbouring particles"}
+CONSTANT_SIZE = 0.1
+"""Sizes that vary by less than this, like those of ±1, differ only by rounding."""
+DRAWS_FOR_EDGES = 200_000
+"""Enough to give bins of nearly equal counts, which is all that χ² needs."""
+ABOVE_ZERO = 0.01
+"""Splits a discrete law in two, clear of the rounding of a value at zero."""
+CELLS_PER_SIGMA = 20
+"""Draws are compared in cells that are far wider than the error of reading them."""
+CHANCE_REPEAT, MOST_CHANCE = 1e-6, 0.6
+"""A run is so long that chance repeats it this seldom. The cap on the chance that two draws
+agree keeps that length finite for a generator that is nearly constant."""
 
 
 def _in_order(sample: Floats) -> Iterator[tuple[int, Floats]]:
@@ -39,14 +50,16 @@ def correlation_problem(sample: Floats) -> str | None:
     found = []
     for axis, ordered in _in_order(sample):
         centred = ordered - ordered.mean()
-        for of_sizes, values in enumerate((centred, abs(centred))):
-            if values.std() < 0.1 * centred.std():  # ±1 has only one size
+        for signed, values in ((True, centred), (False, abs(centred))):
+            if values.std() < CONSTANT_SIZE * centred.std():
                 continue
             values = (values - values.mean()) / values.std()
             for lag in LAGS:
                 value = float(np.mean(values[:, lag:] * values[:, :-lag]))
-                if abs(value) > SLIGHT + critical_z(COMPARISONS) / math.sqrt(values.size):
-                    found.append((not of_sizes, abs(value), value, axis, lag))
+                if abs(value) > READING_CORRELATION + critical_z(COMPARISONS) / math.sqrt(
+                    values.size
+                ):
+                    found.append((signed, abs(value), value, axis, lag))
     if not found:
         return None
     signed, _, value, axis, lag = max(found)
@@ -56,14 +69,14 @@ def correlation_problem(sample: Floats) -> str | None:
         effect = f"That alone changes the diffusivity by about {2 * value:+.1%}"
     else:
         effect = "Each path may be right, but the sampling error is not what it seems"
-    return (
-        f"{'' if signed else 'the sizes of '}{_PLACES[axis]}"
-        f"{f', {lag} apart,' * (lag > 1)} have a correlation of {value:+.3f}. {effect}"
-    )
+    which = _PLACES[axis] if signed else f"the sizes of {_PLACES[axis]}"
+    if lag > 1:
+        which += f", {lag} apart,"
+    return f"{which} have a correlation of {value:+.3f}. {effect}"
 
 
 def _binned(values: Floats, bins: int) -> Indices:
-    edges = np.quantile(values.ravel()[:200_000], np.arange(1, bins) / bins)
+    edges = np.quantile(values.ravel()[:DRAWS_FOR_EDGES], np.arange(1, bins) / bins)
     return edges.searchsorted(values)
 
 
@@ -75,7 +88,9 @@ def pattern_problem(sample: Floats, discrete: bool) -> str | None:
             if ordered.size < FEWEST_IN_CELL * length * bins**length:
                 continue
             # Values of a discrete law differ by rounding, which must not decide their bins.
-            cells = (ordered > 0.01).astype(np.intp) if discrete else finest // (FINEST // bins)
+            cells = (
+                (ordered > ABOVE_ZERO).astype(np.intp) if discrete else finest // (FINEST // bins)
+            )
             for offset in (0, 1):  # a generator may make its normals two at a time
                 usable = (cells.shape[1] - offset) // length * length
                 tuples = cells[:, offset : offset + usable].reshape(-1, length)
@@ -98,9 +113,11 @@ def pattern_problem(sample: Floats, discrete: bool) -> str | None:
 def cycle_problem(sample: Floats) -> str | None:
     """Whether runs of draws come again, too long for chance to bring any back."""
     for _, ordered in _in_order(sample):
-        cells = (ordered * 20).round().astype(np.int64)
+        cells = (ordered * CELLS_PER_SIGMA).round().astype(np.int64)
         chance = float(((np.unique(cells, return_counts=True)[1] / cells.size) ** 2).sum())
-        length = math.ceil(math.log(1e-6 / cells.size) / math.log(min(chance, 0.6)))
+        length = math.ceil(
+            math.log(CHANCE_REPEAT / cells.size) / math.log(min(chance, MOST_CHANCE))
+        )
         # One number for each run, wrapping at 64 bits.
         weights = np.random.default_rng(0).integers(1, 2**62, length)
         runs = sliding_window_view(cells, length, axis=1) @ weights
@@ -118,11 +135,11 @@ def cycle_problem(sample: Floats) -> str | None:
     return None
 
 
-def pool_problem(values: Floats, grain: float) -> str | None:
-    """Whether single values are equal more often than a spacing of `grain` explains."""
+def pool_problem(values: Floats, rounding_spacing: float) -> str | None:
+    """Whether single values are equal more often than a spacing of `rounding_spacing` explains."""
     counts = np.unique(values, return_counts=True)[1][1:-1]  # a cut-off tail piles up at the ends
     equal, pairs = int((counts * (counts - 1) // 2).sum()), values.size * (values.size - 1) / 2
-    by_chance = pairs * (1 / SMALLEST_POOL + grain)
+    by_chance = pairs * (1 / SMALLEST_POOL + rounding_spacing)
     if scipy.stats.poisson.sf(equal - 1, by_chance) >= ALPHA / COMPARISONS:
         return None
     pool = pairs / equal

@@ -12,7 +12,9 @@ from mlmc_verify.statistics import ALPHA, critical_z
 COMPARISONS = 16
 """No more than this many tests here can fail one generator."""
 TAILS = np.array([0.3, 0.1, 1e-2, 2e-3, 5e-4, 1e-4, 1e-5])
+"""Two-sided tail probabilities, down to what a million draws can test."""
 MOST_UNIFORMS = 16
+"""Old generators sum 12 uniform numbers for a normal. Sums of up to this many are recognised."""
 MOST_LEVELS = 64
 """A law with no more values than this is discrete by design, as ±1 and its sums are."""
 SLIGHT_SKEW = 2e-3
@@ -20,7 +22,10 @@ SLIGHT_SKEW = 2e-3
 BODY = (0.3, 0.8)
 BODY_TOLERANCE = 0.05
 """A law whose quantiles of |ξ| at BODY have a normal's ratio, this nearly, is meant to be one."""
-CUT_OFF = "normal but cut off"
+NORMAL, SKEWED, CUT_OFF = "normal", "skewed", "normal but cut off"
+"""The laws on which later tests depend."""
+UNIT_ERROR = 1e-3
+"""The relative error of the unit in which draws are read, which no sample size reduces."""
 
 
 class Shape(NamedTuple):
@@ -46,7 +51,7 @@ def variance_error(values: Floats) -> float:
 
 def variance_problem(values: Floats) -> str | None:
     variance = float(values.var())
-    error = max(variance * variance_error(values), 1e-3 / critical_z())  # the unit's own error
+    error = max(variance * variance_error(values), UNIT_ERROR / critical_z())
     if abs(variance - 1) <= critical_z(COMPARISONS) * error:
         return None
     return (
@@ -72,7 +77,7 @@ def shape_of(values: Floats) -> Shape:
     skew, error = cubes.mean(), cubes.std() / math.sqrt(values.size)
     if abs(skew) > SLIGHT_SKEW + critical_z(COMPARISONS) * error:
         return Shape(
-            "skewed",
+            SKEWED,
             f"their skewness is {skew:+.3g} ± {error:.1g}, not 0, "
             "which adds a time-step bias that falls only like √h",
         )
@@ -80,7 +85,7 @@ def shape_of(values: Floats) -> Shape:
     if is_discrete(values):
         return Shape("discrete")
     if _fits(size, scipy.stats.norm(), 0.0):
-        return Shape("normal")
+        return Shape(NORMAL)
     for count in range(1, MOST_UNIFORMS + 1):
         width = math.sqrt(12 / count)
         if _fits(size, scipy.stats.irwinhall(count, -count / 2 * width, width), -1.2 / count):

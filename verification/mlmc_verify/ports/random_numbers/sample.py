@@ -1,8 +1,6 @@
 """A port's random numbers, read off steps so short that little else happens in them."""
 
-from collections.abc import Callable
 from functools import cached_property
-from typing import Any, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -20,17 +18,17 @@ from mlmc_ref.model import Floats
 from mlmc_verify.engine import State
 from mlmc_verify.ports.atmospheres import exact_in_single, name_of, time_scale
 from mlmc_verify.ports.interface.port import ROWS_PER_REQUEST
-from mlmc_verify.ports.scheme import Ends, Subject
+from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
 
-Value = TypeVar("Value")
 FULL_SAMPLE, BRIEF_SAMPLE = (3, ROWS_PER_REQUEST), (1, 4000)
 """Requests, and the particles in each."""
 STEPS = 16
-CALIBRATING = 4000
-SHORT = {False: 2.0**-14, True: 2.0**-20}
-"""The step in local time scales, for a velocity and for a displacement. Single precision still
-resolves its noise to three digits."""
-STILL_AIR: dict[str, Profile] = {
+"""Draws of each particle: twice the longest lag at which correlation is tested."""
+CALIBRATING_PARTICLES = 4000
+"""Particles with which the damping, the drift and the size of a draw are measured."""
+SHORT_STEP, SHORT_STEP_RANDOM_WALK = 2.0**-14, 2.0**-20
+"""In local time scales. Single precision still resolves their noise to three digits."""
+UNIFORM_PROFILES: dict[str, Profile] = {
     "homogeneous": HomogeneousProfile(sigma=0.1, tau=30.0),
     "table": TableProfile([0.0, 1000], [0.1, 0.1], [30.0, 30]),
     "hanna-neutral": HannaNeutralProfile(cutoff=0, friction_velocity=1e-4),
@@ -44,11 +42,16 @@ STILL_AIR: dict[str, Profile] = {
 LONG_STEP = 16
 """In τ."""
 LONG_PILOT, LONG_SAMPLE = 600, 100_000
+"""Particles to see whether long steps can be read, and then to see the tails beyond ±3."""
 SAME_DRAWS = 0.6
 """A step of τ and a short one correlate better than this only if they take the same draws."""
+NEGLIGIBLE_NOISE = 1e-3
+"""Below this share of the right noise, draws cannot be told from rounding."""
+EQUILIBRIUM_TOLERANCE = 0.1
+"""If a long step misses σ by more, the scheme is not exact there and distorts its draws."""
 
 
-def line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+def fit_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     """Intercept and slope of y against x, along the last axis. The slope is 0 if x is constant."""
     centred = x - x.mean(axis=-1, keepdims=True)
     slope = (centred * y).sum(axis=-1) / np.maximum((centred**2).sum(axis=-1), 1e-300)
@@ -56,36 +59,30 @@ def line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return y.mean(axis=-1) - slope * x.mean(axis=-1), slope
 
 
-class Draws:
-    """With several draws in a step, what is seen here is their sum."""
+class GeneratorSample:
+    """The draws of one scheme. With several in a step, what is seen here is their sum."""
 
-    def __init__(self, subject: Subject, requests: int, particles: int) -> None:
-        self.subject, self.requests, self.particles = subject, requests, particles
-        self.profile = subject.profiles[0]
+    def __init__(self, scheme: SchemeUnderTest, requests: int, particles: int) -> None:
+        self.scheme, self.requests, self.particles = scheme, requests, particles
+        self.profile = scheme.profiles[0]
         self.height = exact_in_single(np.array([0.37 * self.profile.depth]))
-        scale = time_scale(self.profile, self.height, subject.displaces, self.profile.depth)
-        self.h = float(exact_in_single(scale * SHORT[subject.displaces])[0])
-        self._kept: dict[str, Any] = {}
-
-    def once(self, key: str, make: Callable[[], Value]) -> Value:
-        if key not in self._kept:
-            self._kept[key] = make()
-        kept: Value = self._kept[key]
-        return kept
+        scale = time_scale(self.profile, self.height, scheme.is_random_walk, self.profile.depth)
+        short = SHORT_STEP_RANDOM_WALK if scheme.is_random_walk else SHORT_STEP
+        self.h = float(exact_in_single(scale * short)[0])
 
     def _start(self, count: int, velocity: float = 0.0) -> State:
         return State(self.height.repeat(count), np.full(count, velocity))
 
-    def _noisy_part(self, state: State | Ends) -> Floats:
-        return state.height - self.height if self.subject.displaces else state.velocity
+    def _noisy_part(self, state: State | ParticleStates) -> Floats:
+        return state.height - self.height if self.scheme.is_random_walk else state.velocity
 
     def _response(self, normals: Floats, h: float, velocity: float = 0.0) -> Floats:
         start = self._start(normals.size, velocity)
-        return self._noisy_part(self.subject.step(self.profile, start, h, normals))
+        return self._noisy_part(self.scheme.step(self.profile, start, h, normals))
 
     @cached_property
     def _quantiles(self) -> Floats:
-        normals = ndtri((np.arange(CALIBRATING) + 0.5) / CALIBRATING)
+        normals = ndtri((np.arange(CALIBRATING_PARTICLES) + 0.5) / CALIBRATING_PARTICLES)
         return np.asarray(normals / normals.std())
 
     @cached_property
@@ -95,14 +92,14 @@ class Draws:
         The damping and the drift are taken out as measured, so that a fault in them stays theirs.
         """
         normals, decay = self._quantiles, 1.0
-        if not self.subject.displaces:
+        if not self.scheme.is_random_walk:
             speed = float(self.profile.turbulence(self.height)[0][0]) / 16
             up, down = (self._response(normals, self.h, u) for u in (speed, -speed))
             decay = float(np.mean(up - down)) / (2 * speed)
-        intercept, slope = line(*(self._response(normals, h) for h in (self.h / 4, self.h)))
+        intercept, slope = fit_line(*(self._response(normals, h) for h in (self.h / 4, self.h)))
         start = self._start(self.particles)
         paths = [
-            self.subject.paths(self.profile, start, self.h, STEPS, None, ("draws", i), True)
+            self.scheme.paths(self.profile, start, self.h, STEPS, None, ("draws", i), True)
             for i in range(self.requests)
         ]
         after = np.array([self._noisy_part(path) for path in paths])
@@ -112,22 +109,22 @@ class Draws:
     @cached_property
     def unit(self) -> float:
         """What a draw of one standard deviation adds in a step."""
-        if self.subject.takes_noise:
+        if self.scheme.takes_noise:
             return float(self._response(self._quantiles, self.h).std())
         return float(self.sample.std())
 
     @property
-    def grain(self) -> float:
+    def rounding_spacing(self) -> float:
         """The spacing that rounding imposes on the draws of a first step, in `unit`s."""
-        size = float(self.height[0]) / self.unit if self.subject.displaces else 1.0
-        return 2 * self.subject.rounding * size
+        size = float(self.height[0]) / self.unit if self.scheme.is_random_walk else 1.0
+        return 2 * self.scheme.rounding * size
 
     @property
     def is_silent(self) -> bool:
         """Whether the port adds no noise here, or next to none."""
         sigma, tau, _ = self.profile.turbulence(self.height)
-        right = sigma * np.sqrt(2 * self.h * (tau if self.subject.displaces else 1 / tau))
-        return not self.unit > 1e-3 * float(right[0])
+        right = sigma * np.sqrt(2 * self.h * (tau if self.scheme.is_random_walk else 1 / tau))
+        return not self.unit > NEGLIGIBLE_NOISE * float(right[0])
 
     def first(self, normals: Floats) -> Floats:
         """The draws, in `unit`s, of a request for one step of this many particles."""
@@ -140,19 +137,19 @@ class Draws:
 
         None if a longer step has more sub-steps, which forget nothing and would take too long.
         """
-        subject, kinds = self.subject, set(map(name_of, self.subject.profiles))
-        if subject.takes_noise or subject.displaces:
+        scheme, kinds = self.scheme, set(map(name_of, self.scheme.profiles))
+        if scheme.takes_noise or scheme.is_random_walk:
             return None
-        profile = next(profile for name, profile in STILL_AIR.items() if name in kinds)
+        profile = next(profile for name, profile in UNIFORM_PROFILES.items() if name in kinds)
         middle = np.array([profile.depth / 2])
         sigma, tau, _ = (float(values[0]) for values in profile.turbulence(middle))
 
         def velocities(count: int, h: float) -> Floats:
             start = State(middle.repeat(count), np.zeros(count))
-            return subject.final(profile, start, h * tau, 1, "long").velocity
+            return scheme.final_states(profile, start, h * tau, 1, "long").velocity
 
-        long, short = (velocities(LONG_PILOT, h) for h in (1.0, SHORT[False]))
+        long, short = (velocities(LONG_PILOT, h) for h in (1.0, SHORT_STEP))
         if not long @ short / np.sqrt((long @ long) * (short @ short)) > SAME_DRAWS:
             return None
         velocity = velocities(LONG_SAMPLE, LONG_STEP)
-        return velocity if 0.9 < velocity.std() / sigma < 1.1 else None
+        return velocity if abs(velocity.std() / sigma - 1) < EQUILIBRIUM_TOLERANCE else None

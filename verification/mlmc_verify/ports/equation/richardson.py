@@ -1,4 +1,4 @@
-"""From measurements at ever shorter steps to their limit, with an error taken from the data."""
+"""Richardson extrapolation of measurements to a step of zero, with an error taken from the data."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -8,18 +8,25 @@ from scipy.ndimage import maximum_filter1d
 
 from mlmc_ref.model import Floats
 
-RATIO = 2.1
+STEP_RATIO = 2.1
 """Of one step to the next. With exactly 2, rounding errors would repeat and look like a limit."""
 MOST_ELIMINATED = 4
+"""Terms of the series in h. Each one that is eliminated magnifies the rounding."""
 NEIGHBOURS = 5
-"""An error is the largest among this many heights, since one alone can be small by luck."""
+"""An error is the largest among this many heights, since one alone can be small by chance."""
 WORST_ROUNDING = 64
 """In single roundings. Sub-steps each lose a change that is below the last digit."""
+OVERRULING_ERRORS = 3
+"""An entry is overruled by one for shorter steps that differs by this many of its own errors."""
+GROWTH_STEPS, GROWTH_POWER = 5, 0.4
+"""Values diverge if, over that many step sizes, they grow faster than h to minus that power.
+Noise that does not cancel grows like h^-½."""
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """One row for each step, longest first, and one column for each height. NaN is unusable."""
+class RichardsonTable:
+    """Measurements to extrapolate: a row for each step size, longest first, and a column for each
+    height. NaN marks one that is unusable."""
 
     values: Floats
     rounding: Floats
@@ -44,15 +51,15 @@ class Ladder:
         return replace(self, values=values / count, rounding=rounding / count**1.5)
 
 
-def limit(ladder: Ladder) -> tuple[Floats, Floats]:
+def extrapolate(table: RichardsonTable) -> tuple[Floats, Floats]:
     """The best entry of Richardson's table at each height, and its error. Values are relative.
 
     Long steps feel kinks, walls and changes in the number of sub-steps, and short ones drown in
     rounding. Both show as a difference from the entries for the next longer and shorter steps.
     """
-    values, rounding, entries = ladder.values, ladder.rounding, []
+    values, rounding, entries = table.values, table.rounding, []
     for eliminated in range(MOST_ELIMINATED + 1):
-        gain = RATIO ** (ladder.power * (eliminated + 1))
+        gain = STEP_RATIO ** (table.power * (eliminated + 1))
         change = abs(np.diff(values, axis=0))
         spread = np.maximum(change[:-1] / min(1, gain - 1), change[1:])
         nearby = maximum_filter1d(np.nan_to_num(spread, posinf=0), NEIGHBOURS, axis=1)
@@ -65,18 +72,18 @@ def limit(ladder: Ladder) -> tuple[Floats, Floats]:
     entries.sort(key=lambda entry: -entry[0])
     value, error, rounding = np.array([entry[1:] for entry in entries]).transpose(1, 0, 2)
     # Long steps can agree with each other and be wrong, so shorter ones may overrule them.
-    doubt = 3 * error + WORST_ROUNDING * rounding
-    low, high = np.fmax.accumulate(value - doubt), np.fmin.accumulate(value + doubt)
+    uncertainty = OVERRULING_ERRORS * error + WORST_ROUNDING * rounding
+    low, high = np.fmax.accumulate(value - uncertainty), np.fmin.accumulate(value + uncertainty)
     error = np.fmax(error, np.fmax(low - value, value - high))
     error[~(WORST_ROUNDING * rounding < np.maximum(1, abs(value)))] = np.inf
     best = error.argmin(axis=0), np.arange(value.shape[1])
     return value[best], error[best]
 
 
-def growth(ladder: Ladder) -> Floats:
+def growth(table: RichardsonTable) -> Floats:
     """The sign of values that grow without bound as the step shrinks, and elsewhere zero."""
-    shortest = np.isfinite(ladder.rounding).any(axis=1).argsort(kind="stable")[-5:]
-    last, rounding = ladder.values[shortest], ladder.rounding[shortest]
-    growing = (last[1:] / last[:-1] > RATIO**0.4).all(axis=0)
+    shortest = np.isfinite(table.rounding).any(axis=1).argsort(kind="stable")[-GROWTH_STEPS:]
+    last, rounding = table.values[shortest], table.rounding[shortest]
+    growing = (last[1:] / last[:-1] > STEP_RATIO**GROWTH_POWER).all(axis=0)
     large = (abs(last) > 1 + WORST_ROUNDING * rounding).all(axis=0)
     return np.where(growing & large, np.sign(last[-1]), 0.0)

@@ -1,4 +1,4 @@
-"""Putting cases to a port, and keeping its answers for a diagnosis."""
+"""Comparing a port with the engine case by case, and keeping its answers for a diagnosis."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,17 +15,19 @@ from mlmc_verify.engine import Engine, Scheme, State
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import as_flexpart, time_scale
-from mlmc_verify.ports.comparison.account import account
-from mlmc_verify.ports.interface.port import Paths, Port, PortError, Skipped
+from mlmc_verify.ports.comparison.description import describe_result
+from mlmc_verify.ports.interface.port import PathsRequest, Port, PortError, Skipped
 from mlmc_verify.properties.strategies import Violation, smallest_violation
 from mlmc_verify.trial import Trial
 from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
-from mlmc_verify.vectors.diagnosis import Attempt
+from mlmc_verify.vectors.diagnosis import CaseResult
 from mlmc_verify.vectors.files import Vector
 
 NO_VARIANT = "with a variant, processes are judged by their terms"
 SWEPT_HEIGHTS, SWEPT_CANDIDATES = 1024, 3
+"""One request tries a height about every metre, and the worst few become cases."""
 MOST_RESTARTS = 5
+"""Failed cases that are tried in a fresh process. A port may be slow to start."""
 SHRUNK_FAMILIES, SHRINKING_CASES = 2, 250
 """Shrinking is slow, and the later failures of a run mostly have the cause of the first."""
 MOST_CROSSINGS = 1000
@@ -36,17 +38,17 @@ class _SmallEnough(BaseException):
     """Ends a search. Hypothesis would take an ordinary exception for another failure."""
 
 
-class Comparer:
+class ReferenceComparison:
     def __init__(self, port: Port, seed: int, variant: str | None, flexpart: bool) -> None:
         self.port, self.seed, self.variant, self.flexpart = port, seed, variant, flexpart
         self.engine = VARIANT_NAMED[variant].engine if variant else Engine()
-        self.attempts: dict[str, Attempt] = {}
+        self.results: dict[str, CaseResult] = {}
 
     @property
-    def failed(self) -> dict[str, Attempt]:
-        return {name: attempt for name, attempt in self.attempts.items() if attempt.difference}
+    def failed(self) -> dict[str, CaseResult]:
+        return {name: result for name, result in self.results.items() if result.difference}
 
-    def vector(self, vector: Vector) -> Finding:
+    def check_vector(self, vector: Vector) -> Finding:
         case, expected = vector.case, vector.expected
         if self.variant and case.processes:
             raise Skipped(NO_VARIANT)
@@ -56,65 +58,67 @@ class Comparer:
         if self.variant or case != vector.case:
             expected = answer(case, self.engine)
             allowed = tolerances(case, expected, self.port.precision)
-        attempt = Attempt(case, self.port.answer(case), expected, allowed)
-        self.attempts[f"vector/{case.name}"] = attempt
-        verdict: Verdict = "fail" if attempt.difference else "pass"
-        claim = vector.note.partition(" Fails if")[0]  # the rest would read as a diagnosis
-        detail = account(attempt, not self.variant)
-        return Finding(check="", claim=claim, verdict=verdict, detail=detail)
+        result = CaseResult(case, self.port.answer(case), expected, allowed)
+        self.results[f"vector/{case.name}"] = result
+        verdict: Verdict = "fail" if result.difference else "pass"
+        claim = vector.description
+        detail = describe_result(result, not self.variant)
+        return Finding(claim=claim, verdict=verdict, detail=detail)
 
-    def generated(
-        self, family: str, cases: st.SearchStrategy[Case], count: int, swept: Sequence[Profile]
+    def check_generated(
+        self, family: str, cases: st.SearchStrategy[Case], count: int, profiles: Sequence[Profile]
     ) -> Finding:
         if self.variant and family.endswith("-processes"):
             raise Skipped(NO_VARIANT)
         # Remembered, so that a port whose answers vary cannot derail the shrinking.
-        tried: dict[str, Attempt | None] = {}
-        broken: list[PortError] = []
+        tried: dict[str, CaseResult | None] = {}
+        port_errors: list[PortError] = []
         name, seed = f"generated/{family}", Trial(self.seed).fresh_seed(family)
         earlier = sum(other.startswith("generated/") for other in self.failed)
-        spare = SHRINKING_CASES * (earlier < SHRUNK_FAMILIES)
+        shrinks_left = SHRINKING_CASES if earlier < SHRUNK_FAMILIES else 0
 
         def test(case: Case) -> None:
-            nonlocal spare
-            if name in self.attempts and (spare := spare - 1) < 0:
-                raise _SmallEnough
+            nonlocal shrinks_left
+            if name in self.results:  # a failure has been found, and is being shrunk
+                shrinks_left -= 1
+                if shrinks_left < 0:
+                    raise _SmallEnough
             key = repr((case, case.profile and describe_profile(case.profile)))
             if key not in tried:
                 try:
-                    tried[key] = None if broken else self._attempt(case)
+                    tried[key] = None if port_errors else self._try_case(case)
                 except PortError as error:
                     tried[key] = None
-                    broken.append(error)
-            if (attempt := tried[key]) and attempt.difference:
-                self.attempts[name] = attempt
+                    port_errors.append(error)
+            if (result := tried[key]) and result.difference:
+                self.results[name] = result
                 raise Violation
 
         with suppress(Violation, _SmallEnough):
-            if not smallest_violation(cases, test, count, seed) and not broken:
-                for profile in swept:
+            if not smallest_violation(cases, test, count, seed) and not port_errors:
+                for profile in profiles:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
                             test(case)
-        if broken:
-            raise broken[0]
+        if port_errors:
+            raise port_errors[0]
         claim, judged = "generated cases agree with the reference", sum(map(bool, tried.values()))
-        if name in self.attempts:
-            detail = account(self.attempts[name], not self.variant)
-            return Finding(check="", claim=claim, verdict="fail", detail=detail)
+        if name in self.results:
+            detail = describe_result(self.results[name], not self.variant)
+            return Finding(claim=claim, verdict="fail", detail=detail)
         if not judged:
             raise Skipped
-        return Finding(check="", claim=claim, verdict="pass", detail=f"{judged} cases")
+        return Finding(claim=claim, verdict="pass", detail=f"{judged} cases")
 
     def keeps_state(self) -> bool:
         """Whether a case that failed passes in a fresh process."""
-        for attempt in list(self.failed.values())[:MOST_RESTARTS]:
+        for result in list(self.failed.values())[:MOST_RESTARTS]:
             with suppress(PortError, Skipped), self.port.restarted() as fresh:
-                if not replace(attempt, got=fresh.answer(attempt.case)).difference:
+                if not replace(result, got=fresh.answer(result.case)).difference:
                     return True
         return False
 
-    def _attempt(self, case: Case) -> Attempt | None:
+    def _try_case(self, case: Case) -> CaseResult | None:
         """None if the case cannot be judged."""
         try:
             expected = answer(case, self.engine)
@@ -128,8 +132,8 @@ class Comparer:
             got = self.port.answer(case)
         except Skipped:
             return None
-        attempt = Attempt(case, got, expected, tolerances(case, expected, self.port.precision))
-        return attempt if not attempt.difference or is_robust(case, expected) else None
+        result = CaseResult(case, got, expected, tolerances(case, expected, self.port.precision))
+        return result if not result.difference or is_robust(case, expected) else None
 
     def _sweep(self, family: str, profile: Profile) -> Iterator[Case]:
         """The cases that differ most among a thousand heights: a fault may live in a few metres."""
@@ -147,7 +151,7 @@ class Comparer:
             h = float(f"{time_scale(profile, height, False, profile.depth).min():.2g}")
             speed, noise = stream(self.seed).uniform(-2, 2, (2, height.size)).round(2)
             start = State(height, (speed * profile.turbulence(height)[0]).round(4))
-            request = Paths(
+            request = PathsRequest(
                 profile, Scheme(scheme), Level(1, False), h, start, noise[:, None], False
             )
             rows = self.port.paths(request)
