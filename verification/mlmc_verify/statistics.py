@@ -54,10 +54,8 @@ class Means(NamedTuple):
         return Means(tuple(samples), values.mean(axis=1), error, values.shape[1])
 
     def minus(self, independent: "Means") -> "Means":
-        error, samples = (
-            np.hypot(self.error, independent.error),
-            min(self.samples, independent.samples),
-        )
+        error = np.hypot(self.error, independent.error)
+        samples = min(self.samples, independent.samples)
         return Means(self.names, self.value - independent.value, error, samples)
 
 

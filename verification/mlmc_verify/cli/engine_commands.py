@@ -1,4 +1,4 @@
-"""The commands that examine this engine: `run`, `faults`, `exact` and `paper`."""
+"""The commands that check this engine: `run`, `faults`, `exact` and `paper`."""
 
 import sys
 import time

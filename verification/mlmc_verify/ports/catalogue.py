@@ -22,7 +22,7 @@ Checks = dict[str, Callable[[], Finding]]
 def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
     jobs = [*_case_jobs(tested), *statistical_jobs(tested.comparison, tested.user_scenario)]
     for name in INTEGRATORS:
-        jobs += _jobs_for_our_scheme(tested, name)
+        jobs += _jobs_for_engine_scheme(tested, name)
     for name in OWN_SCHEMES:
         if name in tested.schemes:
             jobs += _jobs_for_own_scheme(tested, name)
@@ -45,7 +45,7 @@ def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
         yield Job("generated", name, check, needs=needs)
 
 
-def _jobs_for_our_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
+def _jobs_for_engine_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
     """What the comparison of cases cannot judge."""
     analysis = tested.analyses[name]
     generator = partial(analysis.check_part, "generator")
@@ -56,6 +56,7 @@ def _jobs_for_our_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
 
 
 def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
+    """A scheme that the engine lacks is judged by the equation that it solves."""
     analysis = tested.analyses[name]
     scheme, profile = analysis.scheme, tested.shallow_profile
     checks: Checks = {"finite": analysis.check_finite}

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from mlmc_ref import InputError, Profile, Scenario
 from mlmc_ref.estimation import Level, stream
 from mlmc_ref.io import describe_profile
+from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS, trace
 from mlmc_verify.engine import Engine, Scheme, State
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
@@ -141,25 +142,31 @@ class ReferenceComparison:
         height = (np.arange(SWEPT_HEIGHTS) * 64 * profile.depth // SWEPT_HEIGHTS + 0.5) / 64
         scheme = family.removesuffix("-path")
         if family == "turbulence":
-            case = Case("turbulence", {"height": height.tolist()}, profile)
-            expected = answer(case, self.engine)
-            got, allowed = self.port.answer(case), tolerances(case, expected, "double")
-            gap = np.max([abs(got[key] - expected[key]) / allowed[key] for key in got], axis=0)
-            for z in height[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
-                yield Case("turbulence", {"height": [z]}, profile)
+            yield from self._worst_turbulence(profile, height)
         elif scheme in INTEGRATORS:
-            h = float(f"{time_scale(profile, height, False, profile.depth).min():.2g}")
-            speed, noise = stream(self.seed).uniform(-2, 2, (2, height.size)).round(2)
-            start = State(height, (speed * profile.turbulence(height)[0]).round(4))
-            request = PathsRequest(
-                profile, Scheme(scheme), Level(1, False), h, start, noise[:, None], False
-            )
-            rows = self.port.paths(request)
-            if len(rows) != height.size:
-                raise PortError(f"the port reported {len(rows)} states for {height.size} paths")
-            stepper = self.engine.stepper(Scenario(profile, 0, 0, h), request.scheme)
-            (ours,) = trace(stepper, noise[None], "folded", start, 1, False)
-            gap = abs(rows[:, 2] - ours.height[1]) + h * abs(rows[:, 3] - ours.velocity[1])
-            settings = {"integrator": scheme, "steps": 1, "duration": h, "adaptive_height": None}
-            for z, u, xi in np.array([*start, noise]).T[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
-                yield Case("path", settings | {"height": z, "velocity": u, "noise": [xi]}, profile)
+            yield from self._worst_steps(scheme, profile, height)
+
+    def _worst_turbulence(self, profile: Profile, height: Floats) -> Iterator[Case]:
+        case = Case("turbulence", {"height": height.tolist()}, profile)
+        expected = answer(case, self.engine)
+        got, allowed = self.port.answer(case), tolerances(case, expected, "double")
+        gap = np.max([abs(got[key] - expected[key]) / allowed[key] for key in got], axis=0)
+        for z in height[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
+            yield Case("turbulence", {"height": [z]}, profile)
+
+    def _worst_steps(self, scheme: str, profile: Profile, height: Floats) -> Iterator[Case]:
+        h = float(f"{time_scale(profile, height, False, profile.depth).min():.2g}")
+        speed, noise = stream(self.seed).uniform(-2, 2, (2, height.size)).round(2)
+        start = State(height, (speed * profile.turbulence(height)[0]).round(4))
+        request = PathsRequest(
+            profile, Scheme(scheme), Level(1, False), h, start, noise[:, None], False
+        )
+        rows = self.port.paths(request)
+        if len(rows) != height.size:
+            raise PortError(f"the port reported {len(rows)} states for {height.size} paths")
+        stepper = self.engine.stepper(Scenario(profile, 0, 0, h), request.scheme)
+        (ours,) = trace(stepper, noise[None], "folded", start, 1, False)
+        gap = abs(rows[:, 2] - ours.height[1]) + h * abs(rows[:, 3] - ours.velocity[1])
+        settings = {"integrator": scheme, "steps": 1, "duration": h, "adaptive_height": None}
+        for z, u, xi in np.array([*start, noise]).T[gap.argsort()[-SWEPT_CANDIDATES:]].tolist():
+            yield Case("path", settings | {"height": z, "velocity": u, "noise": [xi]}, profile)

@@ -55,6 +55,8 @@ LOSS_TIME_SCALES, HALF_LIFE = 8, 1.5
 """Losses act over that many time scales, and the half-life is that many times as long."""
 DEPOSITION_LAYER = 0.23
 """A share of the depth that lies on no table row or cutoff, and holds many probed heights."""
+USUAL_LOSS = 0.1
+"""In each time scale, about what the strong losses take. A stray loss is compared with it."""
 
 
 def with_strong_processes(
@@ -197,7 +199,7 @@ class ProcessEffects:
         def usual(profile: Profile, z: Floats) -> Floats:
             """The size against which an effect is measured that should not be there."""
             if key == "loss":
-                return 0.1 / time_scale(profile, z, is_random_walk, profile.depth)
+                return USUAL_LOSS / time_scale(profile, z, is_random_walk, profile.depth)
             if key == "fall":
                 return _turbulent_speed(profile, z, is_random_walk) / 8
             sigma, _, gradient = profile.turbulence(z)

@@ -31,6 +31,10 @@ from mlmc_verify.truth.diffusion import diffusivity
 
 LIMIT_STEPS, STEPS_PER_TIME_SCALE = 64, 8
 """Eight time scales, in steps so short that extrapolation removes nearly all the bias."""
+SHORT_QUANTILE = 0.1
+"""A random walk's steps follow this quantile of its time scales. The least is far too short."""
+RELEASE_HEIGHT = 0.2
+"""As a share of the depth: the plume meets the ground, and ends far from well mixed."""
 LIMIT_RESOLUTION = 0.12
 """The error that must show in an observable of unit size. Single steps find the smaller ones."""
 LIMIT_PARTICLES, LIMIT_PARTICLES_GIVEN_NOISE = 20_000, 8000
@@ -90,9 +94,9 @@ def _plume_scenario(scheme: SchemeUnderTest, profile: Profile) -> Scenario:
     height = np.linspace(0, profile.depth, 201)
     scale = time_scale(profile, height, scheme.is_random_walk, profile.depth)
     # A random walk's time scale is already an eighth of the time to cross its length.
-    shortest = np.quantile(scale, 0.1) if scheme.is_random_walk else scale.min()
+    shortest = np.quantile(scale, SHORT_QUANTILE) if scheme.is_random_walk else scale.min()
     duration = float(f"{shortest * LIMIT_STEPS / STEPS_PER_TIME_SCALE:.2g}")
-    return Scenario(profile, 0.2 * profile.depth, "equilibrium", duration)
+    return Scenario(profile, RELEASE_HEIGHT * profile.depth, "equilibrium", duration)
 
 
 def _at_zero_step(

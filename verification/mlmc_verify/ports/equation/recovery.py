@@ -56,6 +56,10 @@ WALL_CLEARANCE, WALK_CLEARANCE = 1.5, 4
 """A step counts only this far from a wall: in its travel, or in a walk's standard deviations."""
 NOT_FINITE_SHARE = 0.8
 """A height fails if over this share of its step sizes do. The longest alone may be unstable."""
+SPEED_JITTER = (0.85, 1.0)
+"""Speeds get a random factor in this range, so that their rounding differs between heights."""
+CUBIC_FIT_DIVISORS = 4.0 ** np.arange(4, 7)
+"""The time scale over these gives three steps that fit a cubic in √h, clear of the rounding."""
 
 
 @dataclass(frozen=True)
@@ -110,11 +114,11 @@ def recover(
     scheme: SchemeUnderTest, draws: GeneratorSample, noise_uncertainty: float
 ) -> list[RecoveredTerms]:
     """The terms in each profile. `noise_uncertainty` bounds the relative error of `draws.unit`."""
-    model = (
-        RandomWalkMeasurement(scheme, draws)
-        if scheme.is_random_walk
-        else LangevinMeasurement(draws)
-    )
+    model: LangevinMeasurement | RandomWalkMeasurement
+    if scheme.is_random_walk:
+        model = RandomWalkMeasurement(scheme, draws)
+    else:
+        model = LangevinMeasurement(draws)
     return [_recover_in(profile, scheme, model, noise_uncertainty) for profile in scheme.profiles]
 
 
@@ -128,19 +132,16 @@ def _recover_in(
     terms = DISPLACEMENT if scheme.is_random_walk else LANGEVIN
     step_powers = SINGLE_STEP_POWERS
     if scheme.has_double_precision:
-        step_powers = (
-            DOUBLE_STEP_POWERS + RANDOM_WALK_EXTRA_POWERS
-            if scheme.is_random_walk
-            else DOUBLE_STEP_POWERS
-        )
+        step_powers = DOUBLE_STEP_POWERS
+        if scheme.is_random_walk:
+            step_powers = step_powers + RANDOM_WALK_EXTRA_POWERS
 
     values = {key: np.full((step_powers.size, height.size), np.nan) for key in terms}
     rounding = {key: np.full((step_powers.size, height.size), np.nan) for key in terms}
     not_finite, powers = np.zeros(height.size, bool), {}
     for chosen, scale in time_scale_groups(scheme, profile, height):
-        probe = Probe(
-            scheme, profile, height[chosen], exact_in_single(scale / STEP_RATIO**step_powers)
-        )
+        steps = exact_in_single(scale / STEP_RATIO**step_powers)
+        probe = Probe(scheme, profile, height[chosen], steps)
         for key, table in model.measure(probe).items():
             rows, powers[key] = len(table.values), table.power
             values[key][:rows, chosen] = table.values
@@ -154,8 +155,8 @@ def _recover_in(
 
 
 def probe_speeds(scheme: SchemeUnderTest, sigma: Floats, speed: float) -> Floats:
-    """A little under `speed` times σ, by a share that varies so that the rounding does too."""
-    jitter = scheme.random("speeds").uniform(0.85, 1, sigma.size)
+    """About `speed` times σ at each height."""
+    jitter = scheme.random("speeds").uniform(*SPEED_JITTER, sigma.size)
     return exact_in_single(speed * sigma * jitter)
 
 
@@ -186,10 +187,9 @@ class LangevinMeasurement:
         ends = np.array([probe.step_from(u, np.zeros(1)) for u in starts])
         rise, velocity = ends[..., 0].swapaxes(0, 1)
         # Walls are judged apart, also one that stands where none should.
-        clear = (WALL_CLEARANCE * fast * h < wall_distance(probe.profile, z)) & (
-            velocity[0] < velocity[4]
-        )
-        h = np.where(clear, h, np.nan)
+        clear = WALL_CLEARANCE * fast * h < wall_distance(probe.profile, z)
+        not_reflected = velocity[0] < velocity[4]
+        h = np.where(clear & not_reflected, h, np.nan)
 
         rate_fast, rate_slow = (
             (1 - (velocity[4 - i] - velocity[i]) / (2 * speed)) / h
@@ -206,14 +206,12 @@ class LangevinMeasurement:
         else:
             power, drift = 0.5, _drift_under_noise(rest_rise, rest, h)
             drift = np.where(np.isnan(spread), np.nan, drift)
-        rounding_factor = (
-            1 + z * abs(gradient) / sigma
-        )  # a code in U/σ also feels the rounding of z
+        noise = rest.std(axis=2) / spread / np.sqrt(2 * h)
+        # A code in U/σ also feels the rounding of z.
+        rounding_factor = 1 + z * abs(gradient) / sigma
         return {
             "damping": RichardsonTable(damping, rounding_factor / h, power),
-            "noise": RichardsonTable(
-                rest.std(axis=2) / spread / np.sqrt(2 * h), kick * tau / h**1.5 / 4
-            ),
+            "noise": RichardsonTable(noise, kick * tau / h**1.5 / 4),
             "drift": RichardsonTable(drift, kick * rounding_factor / h),
             "curvature": RichardsonTable(curvature, rounding_factor / (fast * h) / 2),
             "transport": RichardsonTable((rise[4] - rise[0]) / (2 * fast * h), z / (fast * h) / 2),
@@ -231,18 +229,16 @@ class LangevinMeasurement:
         # What was not put down to the damping must not be put down to σ either.
         unexplained = damping.margin + np.where(damping.wrong, 0, abs(damping.departure))
         # Nor may the edge of a fault in the damping, which is blurred over a pool of heights.
-        found_off, reach = np.where(damping.wrong, damping.departure, 0), 2 * POOLED_HEIGHTS + 1
-        unexplained += maximum_filter1d(found_off, reach) - minimum_filter1d(found_off, reach)
-        uncertainty = unexplained * damping.scale / rate / 2
+        fault, reach = np.where(damping.wrong, damping.departure, 0), 2 * POOLED_HEIGHTS + 1
+        unexplained += maximum_filter1d(fault, reach) - minimum_filter1d(fault, reach)
+        uncertainty = noise_uncertainty + unexplained * damping.scale / rate / 2
         sigma = RichardsonTable(noise.values / np.sqrt(rate), noise.rounding / np.sqrt(rate))
-        found["noise"] = compare(
-            LANGEVIN["noise"], profile, height, sigma, noise_uncertainty + uncertainty
-        )
+        found["noise"] = compare(LANGEVIN["noise"], profile, height, sigma, uncertainty)
         return found
 
 
 def _drift_under_noise(rise: Floats, velocity: Floats, h: Floats) -> Floats:
-    """The gain from rest is a h plus noise, and a shorter step has that noise but for a factor.
+    """From rest U becomes a h plus noise, and a shorter step has that noise but for a factor.
 
     So a is read from the intercept of one against the other. Several draws in a step are weighted
     a little differently at each h, and the rise, which weights them otherwise, takes that up.
@@ -261,7 +257,6 @@ class RandomWalkMeasurement:
     """Measures the terms of a random walk.
 
     A step is √(2Kh) ξ + (dK/dz + η) h + …, where η has mean zero and depends on the scheme.
-
     Euler's scheme has none. Milstein's has, and so has any with sub-steps, and there it is as
     large as the drift. But the same draws give the same η at every height but for a factor, so
     it is measured at one height, where its mean is known from many particles, and regressed out.
@@ -288,7 +283,7 @@ class RandomWalkMeasurement:
         """dK/dz + η for each particle of a request: the term in h of a cubic in √h."""
         start = State(self.height.repeat(count), np.zeros(count))
         scale = time_scale(self.profile, self.height, True, self.profile.depth)[0]
-        steps = exact_in_single(scale / 4.0 ** np.arange(4, 7))
+        steps = exact_in_single(scale / CUBIC_FIT_DIVISORS)
         ends = [self.scheme.step(self.profile, start, h, start.velocity, purpose) for h in steps]
         powers = steps[:, None] ** np.array([0.5, 1, 1.5])
         return np.asarray(np.linalg.inv(powers)[1] @ [end.height - self.height for end in ends])
@@ -303,9 +298,8 @@ class RandomWalkMeasurement:
         drift = second.mean(axis=2)
         if self.scatter:
             eta = self._second_order(z.size * COPIES, "probe").reshape(z.size, -1) - self.mean
-            drift = np.where(
-                eta.std(axis=1) > self.scatter * LEAST_SPREAD, fit_line(eta, second)[0], np.nan
-            )
+            usable = eta.std(axis=1) > self.scatter * LEAST_SPREAD
+            drift = np.where(usable, fit_line(eta, second)[0], np.nan)
         spread = probe.spread_of(self.draws)
         noise = (rise.std(axis=2) / spread) ** 2 / (2 * h)
         drift = np.where(np.isnan(spread), np.nan, drift)

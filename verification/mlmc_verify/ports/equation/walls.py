@@ -31,6 +31,10 @@ CLEAR_CROSSING = 0.05
 """The share of its travel by which a particle must overshoot, to cross whatever the rounding."""
 FORCE_ALLOWANCE = 3
 """A force moves a particle and its twin apart by twice its effect; the rest is a margin."""
+START, START_RANDOM_WALK = (0.05, 0.95), (0.02, 0.3)
+"""Distances from the wall, as shares of a step's travel: all cross, or many of a random walk."""
+SPEEDS = (0.5, 3.0)
+"""Towards the wall, in σ: the usual range, less those too slow to outrun the noise."""
 
 
 class ReflectionResult(NamedTuple):
@@ -56,13 +60,13 @@ def measure_reflection(
         value = float(diffusivity(profile, place)[0][0])
         h = max(h * SHORT**0.5, least_travel**2 / (2 * value))
         speed, travel = np.zeros(count), np.full(count, math.sqrt(2 * value * h))
-        distance = travel * random.uniform(0.02, 0.3, count)
+        distance = travel * random.uniform(*START_RANDOM_WALK, count)
     else:
         sigma = float(profile.turbulence(place)[0][0])
         h = max(h, least_travel / (2 * sigma))
-        speed = sigma * random.uniform(0.5, 3, count)
+        speed = sigma * random.uniform(*SPEEDS, count)
         travel = speed * h
-        distance = travel * random.uniform(0.05, 0.95, count)
+        distance = travel * random.uniform(*START, count)
 
     def before_and_after(start: State) -> tuple[State, State]:
         """Before and after a step, as distance from the wall and velocity away from it."""
@@ -98,16 +102,16 @@ def measure_reflection(
     for name, gap in gaps.items():
         error = gap.std() / math.sqrt(gap.size)
         if not abs(gap.mean()) <= allowed + critical_z(COMPARISONS) * error:
-            words = _describe_reflection(wall, name, 1 + gap.mean())
+            problem = _describe_reflection(wall, name, 1 + gap.mean())
             if settling_shift and name == "speed":
                 turned = inward * np.mean(end.velocity + twin_end.velocity, where=chosen)
-                words = (
+                problem = (
                     f"the {wall} turns U into {2 + turned / settling_shift:z.2f} w_s - U, "
                     "where 2 w_s - U is right"
                 )
             elif settling:
-                words = f"with settling, {words}"
-            problems.append(f"{words} ({label(profile)})")
+                problem = f"with settling, {problem}"
+            problems.append(f"{problem} ({label(profile)})")
     return ReflectionResult(allowed < ROUGH_RESOLUTION, problems)
 
 

@@ -53,6 +53,8 @@ class Skipped(Exception):
 
 @dataclass(frozen=True, eq=False)
 class PathsRequest:
+    """Particles to be moved by one scheme: the protocol's `paths` or `carry`."""
+
     profile: Profile
     scheme: Scheme
     level: Level
@@ -70,10 +72,8 @@ class PathsRequest:
     def of(case: Case) -> "PathsRequest":
         inputs = case.inputs
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
-        level, noise = (
-            Level(inputs["steps"], case.kind == "pair"),
-            np.array([inputs["noise"]], float),
-        )
+        level = Level(inputs["steps"], case.kind == "pair")
+        noise = np.array([inputs["noise"]], float)
         profile, duration = case.scenario.profile, inputs["duration"]
         return PathsRequest(
             profile, case.scheme, level, duration, start, noise, True, 0, case.processes, ()
@@ -133,7 +133,8 @@ class PortSimulator:
         normals = (
             level.steps if scheme.adaptive_height is None else most_normals(scenario, scheme, level)
         )
-        generator, chunk, parts = stream(seed), max(1, STEPS_PER_REQUEST // max(normals, 20)), []
+        chunk = max(1, min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // normals))
+        generator, parts = stream(seed), []
         for first in range(0, count, chunk):
             size = min(chunk, count - first)
             start = State(*scenario.release(*RandomNoise(generator, size).release()))

@@ -54,7 +54,9 @@ def judge_generator(draws: GeneratorSample) -> GeneratorResult:
     moments = np.array([values.mean(), np.mean(values**2)])
     margin = critical_z() * np.array([values.std(), np.std(values**2)]) / np.sqrt(values.size)
     known = [
-        words for words, usual in _KNOWN_MISTAKES.items() if (abs(moments - usual) < margin).all()
+        mistake
+        for mistake, usual in _KNOWN_MISTAKES.items()
+        if (abs(moments - usual) < margin).all()
     ]
     finding = Finding(
         claim=CLAIM,

@@ -49,6 +49,10 @@ NEGLIGIBLE_NOISE = 1e-3
 """Below this share of the right noise, draws cannot be told from rounding."""
 EQUILIBRIUM_TOLERANCE = 0.1
 """If a long step misses σ by more, the scheme is not exact there and distorts its draws."""
+SAMPLING_HEIGHT = 0.37
+"""A share of the depth that is far from the walls, and on no row of our tables."""
+DAMPING_SPEED = 1 / 16
+"""In σ. The damping is measured at about the speeds that the noise builds up in STEPS steps."""
 
 
 def fit_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -65,7 +69,7 @@ class GeneratorSample:
     def __init__(self, scheme: SchemeUnderTest, requests: int, particles: int) -> None:
         self.scheme, self.requests, self.particles = scheme, requests, particles
         self.profile = scheme.profiles[0]
-        self.height = exact_in_single(np.array([0.37 * self.profile.depth]))
+        self.height = exact_in_single(np.array([SAMPLING_HEIGHT * self.profile.depth]))
         scale = time_scale(self.profile, self.height, scheme.is_random_walk, self.profile.depth)
         short = SHORT_STEP_RANDOM_WALK if scheme.is_random_walk else SHORT_STEP
         self.h = float(exact_in_single(scale * short)[0])
@@ -93,7 +97,7 @@ class GeneratorSample:
         """
         normals, decay = self._quantiles, 1.0
         if not self.scheme.is_random_walk:
-            speed = float(self.profile.turbulence(self.height)[0][0]) / 16
+            speed = float(self.profile.turbulence(self.height)[0][0]) * DAMPING_SPEED
             up, down = (self._response(normals, self.h, u) for u in (speed, -speed))
             decay = float(np.mean(up - down)) / (2 * speed)
         intercept, slope = fit_line(*(self._response(normals, h) for h in (self.h / 4, self.h)))
