@@ -29,6 +29,8 @@ class Check(pytest.Item):
         findings = run_job(self.name, SEED)
         assert findings
         assert [f"{f.name}: {f.verdict}: {f.detail}" for f in findings if f.verdict != "pass"] == []
+        if catalogue.JOB_NAMED[self.name].group in catalogue.DETERMINISTIC:
+            assert {finding.p_value for finding in findings} == {None}
 
     def reportinfo(self):
         return self.path, None, self.name

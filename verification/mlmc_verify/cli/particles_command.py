@@ -11,7 +11,6 @@ from mlmc_ref.cli import READING, SCENARIO, command, group
 from mlmc_ref.io import Settings, check_plot_path
 from mlmc_ref.model import finite, positive
 from mlmc_verify.cli.common import REPORTS, Delivery, app
-from mlmc_verify.findings import Finding
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.comparison import compare_files
 from mlmc_verify.particles.reading import ROLES
@@ -72,7 +71,7 @@ def particles(
         if options["plot"] and report.plot:
             report.plot(options["plot"])
     finally:
-        status = delivery.send(report.findings, lambda: report.show(_show_findings), **report.data)
+        status = delivery.send(report.findings, report.show, **report.data)
     return status
 
 
@@ -129,9 +128,3 @@ def _files_and_scenario(
     if paths[2:] or any(path.suffix.lower() in tabular for path in paths[1:]):
         raise InputError("several files of particles need --time-steps, with the step of each")
     return paths[:1], next(iter(paths[1:]), None)
-
-
-def _show_findings(findings: Sequence[Finding]) -> None:
-    for finding in findings:
-        case = f"{finding.case}: " * (finding.check == "valid" and bool(finding.case))
-        print(f"{finding.verdict:13}{case}{finding.claim}\n{'':13}{finding.detail}")

@@ -38,14 +38,16 @@ class ParticleReport:
     surplus: Floats | None = None
     """In the fraction below each of the expectation's edges, if any particles were valid."""
 
-    def show(self, show_findings: Callable[[Sequence[Finding]], None]) -> None:
+    def show(self) -> None:
         for read in self.reads:
             show_read(read)
         if self.biases is None:
-            show_findings(self.findings)
+            reports.show_findings(self.findings)
         else:
             _show_biases(self.biases)
-            show_findings([f for f in self.findings if f.check != "valid" or not f.acceptable])
+            reports.show_findings(
+                [f for f in self.findings if f.check != "valid" or not f.acceptable]
+            )
         for line in self.remarks:
             print(line)
 

@@ -40,7 +40,7 @@ def polynomials(trial: Trial) -> list[Finding]:
     exactly = "p_r meets its end values and moment conditions in exact arithmetic"
     evaluated = "g_r is p_r inside [-1, 1], and constant outside"
     return [
-        for_all(trial, "smoothing-moments", exactly, orders, conditions, limit=0.0),
+        for_all(trial, "smoothing-moments", exactly, orders, conditions, allowed=0.0),
         for_all(
             trial,
             "smoothing-values",
@@ -67,7 +67,7 @@ def error_order(trial: Trial) -> list[Finding]:
 
     claim = "the smoothing error falls at least like δ^(r+1)"
     strategy = st.tuples(st.integers(0, 8), log_uniform(1.5, 3))
-    return [for_all(trial, "smoothing-order", claim, strategy, shortfall, limit=0.0)]
+    return [for_all(trial, "smoothing-order", claim, strategy, shortfall, allowed=0.0)]
 
 
 def mirrored_bins(trial: Trial) -> list[Finding]:

@@ -66,9 +66,9 @@ def for_all(
     claim: str,
     strategy: st.SearchStrategy[Example],
     residual: Callable[[Example], float],
-    limit: float = ROUNDING,
+    allowed: float = ROUNDING,
 ) -> Finding:
-    """Whether `residual` stays within `limit` on every generated example."""
+    """Whether `residual` stays within `allowed` on every generated example."""
     seen: list[float] = []
 
     def test(example: Example) -> None:
@@ -76,7 +76,7 @@ def for_all(
             seen.append(float(residual(example)))
         except InputError as error:
             raise Violation(f"{error}, for {example}") from None
-        if not seen[-1] <= limit:
+        if not seen[-1] <= allowed:
             raise Violation(f"off by {seen[-1]:.3g} for {example}")
 
     examples = trial.count(EXAMPLES)
