@@ -19,6 +19,7 @@ from mlmc_ref.estimation.rates import decay_rate
 from mlmc_ref.model.quantities import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES
+from mlmc_verify.parallel import parallel_map
 
 PAPER, MEAN, GROUND = Scenario(), MeanHeight(), Box(0, 50)
 SEEDS = 40
@@ -52,7 +53,7 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
     for name, scenario, quantity, estimator, tolerance in cases:
         truth = exact(scenario, quantity, tolerance / 50).estimate
         jobs = [(scenario, quantity, estimator, tolerance, 1000 + seed) for seed in range(seeds)]
-        estimate, work, seconds = np.array(list(spread(one_run, jobs, None))).T
+        estimate, work, seconds = np.array(list(parallel_map(one_run, jobs, None))).T
         rms = np.sqrt(np.mean((estimate - truth) ** 2)) / tolerance
         span = f"{work.mean():.1e} ({work.min():.1e} to {work.max():.1e})"
         yield (
