@@ -12,9 +12,9 @@ import precise
 from mlmc_verify import exact
 from mlmc_verify.checks.processes.laws import STEADY
 from mlmc_verify.checks.scenarios import FALLOUT, SITE_PROFILES, well_mixed
-from mlmc_verify.checks.specification import profile_cases, telling_heights
+from mlmc_verify.checks.specification import heights_to_test, profile_cases
 from mlmc_verify.truth import closed_forms, formulas
-from mlmc_verify.truth.modified_equation import Local, leading_terms
+from mlmc_verify.truth.modified_equation import Coefficients, leading_corrections
 
 PAPER = mr.Scenario()
 
@@ -119,7 +119,7 @@ def test_the_suites_formulas_agree_with_the_40_digit_ones():
     for case, _, parameters in profile_cases():
         # With 40 digits a derivative straddles a row, and H/10 lies below the double 0.1 H.
         kinks = [*parameters.get("height", ()), parameters["depth"] / 10]
-        heights = np.setdiff1d(telling_heights(parameters), kinks)
+        heights = np.setdiff1d(heights_to_test(parameters), kinks)
         lowest = parameters["depth"] / 1000 if parameters.get("cutoff") == 0 else 0
         for height in heights[heights >= lowest][::7]:
             sigma, tau, gradient = formulas.turbulence(parameters, height)
@@ -134,7 +134,9 @@ def test_the_suites_formulas_agree_with_the_40_digit_ones():
 def test_how_the_modified_equations_grow_towards_the_ground(integrator, powers):
     """The appendix has the first two powers of SE and GL the other way round."""
     profile = mr.NeutralProfile(cutoff=1e-4)
-    low, high = (leading_terms(integrator, Local.at(profile, z, 0.1)) for z in (0.01, 0.02))
+    low, high = (
+        leading_corrections(integrator, Coefficients.at(profile, z, 0.1)) for z in (0.01, 0.02)
+    )
     found = [np.log2(b / a) for a, b in zip(low, high, strict=True) if a]
     assert found == pytest.approx(powers, abs=0.01)
 
@@ -143,9 +145,61 @@ def test_the_command_says_when_it_cannot_converge(verify, monkeypatch):
     outcome = verify("exact --json --quantity mean")
     assert (outcome.status, outcome.json["estimate"]) == (0, pytest.approx(129.809, abs=0.002))
     monkeypatch.setattr(sys.modules["mlmc_verify.truth.exact"], "MAX_UNKNOWNS", 16_000)
-    outcome = verify("exact --json --duration 5")
+    outcome = verify("exact --json --duration 5 --tolerance 1e-5")
     assert (outcome.status, outcome.json["converged"]) == (1, False)
     assert "not converged" in outcome.stderr
+    assert "τ is long beside the duration" in outcome.json["stop_reason"]
+    outcome = verify(
+        "exact --profile hanna-stable --depth 200 --settling-velocity=-1 --duration 3600"
+    )
+    assert (outcome.status, "the settling velocity is 43 σ" in outcome.stderr) == (2, True)
     outcome = verify("exact --quantity mean --release-height 990")
-    assert (outcome.status, outcome.stdout) == (2, "")
-    assert "too many times the local σ" in outcome.stderr
+    assert outcome.status != 0
+    assert "the release velocity is 12 σ" in outcome.stderr
+
+
+RISING = mr.Scenario(
+    mr.HannaStableProfile(depth=200), 100, "equilibrium", 3600, settling_velocity=-0.05
+)
+
+
+@pytest.mark.parametrize(
+    ("scenario", "box"),
+    [
+        (RISING, mr.Box(190, 200)),
+        (
+            mr.Scenario(
+                mr.HannaUnstableProfile(depth=500, cutoff=0), 100, 0, 600, settling_velocity=1
+            ),
+            mr.Box(0, 20),
+        ),
+    ],
+)
+def test_settling_at_several_sigma_agrees_with_particles(scenario, box):
+    answer = exact(scenario, box, 0.002)
+    result = mr.run(scenario, box, tolerance=0.005, integrator="baoab-w", seed=1)
+    assert answer.converged and answer.density.basis_width > 1
+    allowed = result.bias_estimate + result.smoothing_error + 4.5 * result.standard_error
+    assert abs(answer.estimate - result.estimate) <= allowed + answer.error_estimate
+
+
+def test_a_settled_layer_a_thousandth_of_the_depth_is_resolved():
+    profile = mr.HomogeneousProfile(sigma=0.1, tau=10)
+    scenario = mr.Scenario(profile, 100, "equilibrium", 5000, settling_velocity=0.1)
+    answer = exact(scenario, mr.Box(0, closed_forms.settled_scale_height(0.1, 10, 0.1)))
+    assert answer.estimate == pytest.approx(1 - np.exp(-1), abs=1e-5)
+
+
+def test_rising_particles_are_judged_rightly_or_not_at_all(verify, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys.modules["mlmc_verify.truth.exact"], "MAX_UNKNOWNS", 32_000)
+    random = np.random.default_rng(1)
+    start = RISING.release(random.random(4000), random.standard_normal(4000))
+    paths = mr.trajectories(
+        RISING, random.standard_normal((500, 4000)), integrator="baoab-w", start=start
+    )
+    np.save(tmp_path / "final.npy", [paths.height[-1], paths.velocity[-1]])
+    words = "--profile hanna-stable --depth 200 --release-height 100 --duration 3600"
+    words = f"particles {words} --release-velocity equilibrium --settling-velocity"
+    assert verify(f"{words}=-0.05", tmp_path / "final.npy").status == 0
+    outcome = verify(f"{words}=-1", tmp_path / "final.npy")
+    assert (outcome.status, "settling velocity" in outcome.stderr) == (2, True)

@@ -115,9 +115,8 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
     if not answer.converged:
         print(
-            f"not converged: the error is still {answer.error_estimate:.1g} on the largest grid. "
-            "Very thin layers, durations short against τ, and releases or settling many times "
-            "faster than σ are hardest",
+            f"not converged: the error is still {answer.error_estimate:.1g} on the largest grid, "
+            f"since {answer.stop_reason}",
             file=sys.stderr,
         )
     if options["json"]:

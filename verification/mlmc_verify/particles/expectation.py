@@ -16,8 +16,8 @@ from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import Floats, Indices
 from mlmc_verify.particles.histogram import WeightedHistogram, chunks
 from mlmc_verify.particles.sample import ParticleSample
-from mlmc_verify.truth.exact import refine
-from mlmc_verify.truth.kolmogorov import Density, hermite, solve
+from mlmc_verify.truth.exact import Exact, refine
+from mlmc_verify.truth.kolmogorov import Density, hermite
 
 _TAIL = [0.001, 0.004, 0.015]
 BAND_QUANTILES = np.array([*_TAIL, *np.arange(1, 20) / 20, *(1 - np.array(_TAIL[::-1]))])
@@ -33,8 +33,8 @@ LEAST_UNDECAYED = 1e-100
 """The squares of smaller fractions come close to underflow."""
 SOLVER_SHARE_OF_NOISE, LOOSEST_SOLVER_TOLERANCE = 1 / 30, 3e-4
 """The solver's error is kept so far below the sample's noise that it costs the tests no power."""
-ROUGH_CELLS, ROUGH_MODES = 500, 16
-"""Enough to place the bands, whose shares are then solved accurately."""
+ROUGH_TOLERANCE = 0.01
+"""Enough to place the bands. Nothing is judged against a solution that is not even this good."""
 WELL_MIXED_CELLS = 20_000
 """The thinnest band is then 20 cells deep in uniform air."""
 SCALE_HEIGHTS_WITH_AIR = 40
@@ -57,7 +57,7 @@ class Expectation:
     def of(scenario: Scenario, noise: float, with_velocity: bool) -> "Expectation":
         """Solved well within the `noise` of the sample that is to be judged."""
         without_decay = replace(scenario, half_life=None)  # decay takes the same share everywhere
-        rough = solve(without_decay, ROUGH_CELLS, ROUGH_MODES)
+        rough = _solution(without_decay, _share_below, ROUGH_TOLERANCE).density
         if scenario.deposition_velocity and abs(_mass(rough)) < LEAST_UNDEPOSITED:
             raise InputError(
                 "deposition leaves less than a millionth of the release, which is too little to "
@@ -73,7 +73,7 @@ class Expectation:
             return np.append(values, _velocity_classes(shape, edges[QUARTILES]))
 
         tolerance = min(noise * SOLVER_SHARE_OF_NOISE, LOOSEST_SOLVER_TOLERANCE)
-        truth = refine(without_decay, measure, tolerance)
+        truth = _solution(without_decay, measure, tolerance)
         airborne = _mass(truth.density) * _undecayed(scenario)
         return Expectation(scenario, _scaled(truth.density), truth.error_estimate, edges, airborne)
 
@@ -165,12 +165,26 @@ def _histogram(
     return WeightedHistogram(mass, squares)
 
 
+def _solution(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: float) -> Exact:
+    solution = refine(scenario, measure, tolerance, accepted=ROUGH_TOLERANCE)
+    if not solution.converged:
+        raise InputError(
+            "there is nothing to judge the particles by: the deterministic solution does not "
+            f"converge, since {solution.stop_reason}"
+        )
+    return solution
+
+
+def _share_below(density: Density) -> Floats:
+    return density.fraction_below(np.linspace(density.faces[0], density.faces[-1], 21))
+
+
 def _mass(density: Density) -> float:
     return float(density.modes[:, 0].sum())
 
 
 def _scaled(density: Density) -> Density:
-    return Density(density.scenario, density.faces, density.modes / _mass(density))
+    return replace(density, modes=density.modes / _mass(density))
 
 
 def _undecayed(scenario: Scenario) -> float:
@@ -186,15 +200,13 @@ def _quantiles(density: Density) -> Floats:
 
 def _velocity_classes(density: Density, heights: Floats) -> Floats:
     """The fraction in each class of w, for each of the layers that `heights` divide."""
-    count = density.modes.shape[1]
+    count, edges = density.modes.shape[1], W_EDGES / density.basis_width
     # The integral of He_k φ up to w is -He_(k-1)(w) φ(w)/√k.
-    normal_density = np.exp(-(W_EDGES**2) / 2) / math.sqrt(2 * math.pi)
-    higher = (
-        -hermite(W_EDGES, count)[:, :-1] * normal_density[:, None] / np.sqrt(np.arange(1, count))
-    )
+    normal_density = np.exp(-(edges**2) / 2) / math.sqrt(2 * math.pi)
+    higher = -hermite(edges, count)[:, :-1] * normal_density[:, None] / np.sqrt(np.arange(1, count))
     total = np.eye(1, count)
     by_class = np.diff(
-        np.vstack([0 * total, np.column_stack([ndtr(W_EDGES), higher]), total]), axis=0
+        np.vstack([0 * total, np.column_stack([ndtr(edges), higher]), total]), axis=0
     )
     below = np.vstack([np.zeros(len(by_class)), (density.modes @ by_class.T).cumsum(axis=0)])
     bounds = [density.faces[0], *heights, density.faces[-1]]

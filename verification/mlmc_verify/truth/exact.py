@@ -30,10 +30,16 @@ MAX_UNKNOWNS = 128_000
 MAX_MODES = 128
 UNSEEN_MASS = 1e-3
 """A layer that could misplace less of the release need not span a cell."""
-DIVERGED = (
-    "the deterministic solution cannot converge, as the release velocity is too many times the "
-    "local σ; give a slower one, or 'equilibrium'"
-)
+ACCEPTED_MULTIPLE = 100
+"""Of the default tolerance. That is the default tolerance of a particle run, or less."""
+BASIS_WIDTHS = (1.0, 1.5, 2.5, 4.0)
+"""In σ. The first suits all but velocities of several σ."""
+PILOT_CELLS, PILOT_CHANGE = 250, 1e-3
+"""The usual basis is kept if 8 and 16 modes on this many cells place the mass this much alike."""
+MOST_ABSOLUTE_MASS = 3.0
+"""A true density has at most 1. With more than this, the solution is mostly error."""
+FAST = 2.0
+"""Velocities of more than this many σ are what slows the expansion, if there are any."""
 
 
 @dataclass(frozen=True)
@@ -46,18 +52,20 @@ class Exact:
     cells: int
     modes: int
     density: Density = field(repr=False, compare=False)
+    stop_reason: str | None = None
+    """Why it did not converge."""
 
 
 def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None) -> Exact:
     """The true, unsmoothed value of a quantity, without any random numbers.
 
     The default tolerance is a millionth of the depth for the mean height, 1e-5 of the largest
-    possible exposure, and otherwise 1e-5.
+    possible exposure, and otherwise 1e-5. Where that is out of reach, a hundred times as much is
+    accepted, and the result's `tolerance` says so.
     """
     check_quantity(quantity, scenario)
-    if tolerance is None:
-        tolerance = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5
-        tolerance *= (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
+    scale = (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
+    default = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5 * scale
     if isinstance(quantity, MeanHeight):
         scenario = replace(scenario, half_life=None)  # decay does not move the mean
 
@@ -75,18 +83,29 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
             return shares if isinstance(quantity, Field) else shares[0]
         return density.mean_of_state(quantity.function)
 
-    return refine(scenario, measure, positive("tolerance", tolerance))
+    if tolerance is not None:
+        return refine(scenario, measure, positive("tolerance", tolerance))
+    return refine(scenario, measure, default, accepted=ACCEPTED_MULTIPLE * default)
 
 
-@np.errstate(all="ignore")  # a hopeless case overflows, and is reported at the end
-def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: float) -> Exact:
-    """Double the cells or the modes, whichever changed `measure` more, until within tolerance."""
-    density = cache(lambda cells, modes: solve(scenario, cells, modes))
+@np.errstate(all="ignore")  # a diverging expansion overflows, and is reported at the end
+def refine(
+    scenario: Scenario,
+    measure: Callable[[Density], Floats],
+    tolerance: float,
+    accepted: float = 0.0,
+) -> Exact:
+    """Double the cells or the modes, whichever changed `measure` more, until within tolerance.
+
+    If the largest grid misses the tolerance, an error up to `accepted` still counts as converged.
+    """
+    width = basis_width(scenario)
+    density = cache(lambda cells, modes: solve(scenario, cells, modes, width))
 
     def change(first: tuple[int, int], second: tuple[int, int]) -> float:
         return float(np.max(abs(measure(density(*first)) - measure(density(*second)))))
 
-    cells, modes, thinnest = 500, 16, _thinnest(scenario)
+    cells, modes, layer = 500, 16, thinnest_layer(scenario, UNSEEN_MASS)
     while True:
         # Coarse grids can agree by accident, so the refinement before counts too.
         from_cells = max(
@@ -95,27 +114,68 @@ def refine(scenario: Scenario, measure: Callable[[Density], Floats], tolerance: 
         )
         from_modes = change((cells // 2, modes), (cells // 2, modes // 2))
         error = from_cells + from_modes
-        if not np.isfinite(error):
-            raise InputError(f"the quantity is not finite, or {DIVERGED}")
-        finer = (2 * cells, modes) if from_cells > from_modes else (cells, 2 * modes)
+        is_density = abs(density(cells, modes).modes[:, 0]).sum() < MOST_ABSOLUTE_MASS
+        if is_density and not np.isfinite(error):
+            raise InputError("the quantity is not finite")
         # Grids that all miss a layer agree with one another, so they say nothing.
-        cells_to_see = 2 * np.ptp(density(cells, modes).faces) / thinnest
+        largest_cell = np.diff(density(cells, modes).faces).max()
+        cells_to_see = 2 * cells * largest_cell / layer.thickness if layer else 0
         seen = cells >= cells_to_see
-        finer = finer if seen else (2 * cells, modes)
+        needs_cells = not seen or (is_density and from_cells > from_modes)
+        finer = (2 * cells, modes) if needs_cells else (cells, 2 * modes)
         too_large = max(finer[0], cells_to_see) * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES
-        if (seen and error <= tolerance) or too_large:
+        if too_large and tolerance < error <= accepted:
+            tolerance = accepted
+        converged = bool(seen and is_density and error <= tolerance)
+        if converged or too_large:
             break
         cells, modes = finer
 
-    if not abs(density(cells, modes).modes[:, 0]).sum() < 100:  # one for a true density
-        raise InputError(DIVERGED)
+    if converged:
+        reason = None
+    elif layer and not seen:
+        reason = f"{layer.cause}, which is too thin for any grid"
+    elif needs_cells:
+        reason = f"the plume has finer structure than {cells:,} cells resolve"
+    else:
+        reason = _why_modes_are_slow(density(cells, modes))
+    if not is_density:
+        raise InputError(f"the deterministic solution cannot converge: {reason}")
     value = measure(density(cells, modes))
     estimate = tuple(value.tolist()) if np.ndim(value) else float(value)
-    converged = bool(seen and error <= tolerance)
-    return Exact(estimate, error, converged, tolerance, cells, modes, density(cells, modes))
+    return Exact(estimate, error, converged, tolerance, cells, modes, density(cells, modes), reason)
 
 
-def _thinnest(scenario: Scenario) -> float:
-    """The depth of the thinnest layer that a grid could miss."""
-    layer = thinnest_layer(scenario, UNSEEN_MASS)
-    return layer.thickness if layer else math.inf
+@np.errstate(all="ignore")
+def basis_width(scenario: Scenario) -> float:
+    """The width of the Hermite basis in which the expansion converges fastest."""
+
+    def change(width: float, modes: int) -> float:
+        fewer, more = (solve(scenario, PILOT_CELLS, count, width) for count in (modes // 2, modes))
+        gap = abs((more.modes[:, 0] - fewer.modes[:, 0]).cumsum()).max()
+        return float(np.nan_to_num(gap, nan=math.inf))
+
+    if change(BASIS_WIDTHS[0], 16) < PILOT_CHANGE:
+        return BASIS_WIDTHS[0]
+    return min(BASIS_WIDTHS, key=lambda width: change(width, 64))
+
+
+def _why_modes_are_slow(density: Density) -> str:
+    scenario, settling = density.scenario, density.scenario.settling_velocity
+    sigma = scenario.profile.turbulence(density.faces)[0]
+    settling_speed = abs(settling) / sigma.min()
+    release_speed = 0.0
+    if scenario.release_velocity != "equilibrium":
+        at_release = scenario.profile.turbulence(np.array(scenario.release_range))[0].min()
+        release_speed = abs(scenario.release_velocity) / at_release
+    if release_speed > max(FAST, settling_speed):
+        return (
+            f"the release velocity is {release_speed:.2g} σ, which is too many times the local σ; "
+            "give a slower one, or 'equilibrium'"
+        )
+    if settling_speed > FAST:
+        return (
+            f"the settling velocity is {settling_speed:.2g} σ at a height of "
+            f"{density.faces[sigma.argmin()]:.4g} m, which is too many times the local σ"
+        )
+    return "the particles keep their velocities for much of the run; τ is long beside the duration"

@@ -1,0 +1,95 @@
+"""The cells on which the Kolmogorov equation is solved: equal, or finer towards a wall."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlmc_ref.model import Floats, Scenario
+
+THIN = 0.02
+"""A layer at a wall gets finer cells if it is thinner than this share of the grid."""
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    faces: Floats
+
+    @staticmethod
+    def of(scenario: Scenario, cells: int) -> "Grid":
+        """Half the cells are even in height, and half in the logarithm of the distance to a wall
+        that has a thin layer. The sizes change smoothly, which keeps the second order."""
+        low, high = _reachable(scenario)
+        layers = [
+            (wall, thickness)
+            for wall, thickness in _wall_layers(scenario)
+            if wall in (low, high) and thickness < THIN * (high - low)
+        ]
+        if not layers:
+            return Grid(np.linspace(low, high, cells + 1))
+
+        def coordinate(height: Floats) -> Floats:
+            total = (height - low) / (high - low)
+            for wall, thickness in layers:
+                distance = np.log1p(abs(height - wall) / thickness)
+                total += np.sign(height - wall) * distance / math.log1p((high - low) / thickness)
+            return total
+
+        from_wall = np.append(0, np.geomspace(1e-12, 1, 200_000)) * (high - low)
+        height = np.unique(np.concatenate([low + from_wall, high - from_wall]).clip(low, high))
+        along = coordinate(height)
+        return Grid(np.interp(np.linspace(along[0], along[-1], cells + 1), along, height))
+
+    @property
+    def cells(self) -> int:
+        return self.faces.size - 1
+
+    @cached_property
+    def centres(self) -> Floats:
+        return (self.faces[1:] + self.faces[:-1]) / 2
+
+    def volumes(self, at_faces: bool) -> tuple[Floats, Floats]:
+        """The bottom and top of each cell, or of the volume around its upper face."""
+        if at_faces:
+            return self.centres, np.append(self.centres[1:], 2 * self.faces[-1] - self.centres[-1])
+        return self.faces[:-1], self.faces[1:]
+
+    def position(self, height: Floats) -> Floats:
+        """In cells from the bottom."""
+        return np.interp(height, self.faces, np.arange(self.faces.size))
+
+    def height(self, position: Floats) -> Floats:
+        return np.interp(position, np.arange(self.faces.size), self.faces)
+
+
+def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:
+    """The wall and the thickness of each layer that the processes make."""
+    layers = []
+    if settling := scenario.settling_velocity:
+        wall = 0.0 if settling > 0 else scenario.depth
+        sigma, tau, _ = scenario.profile.turbulence(np.array([wall]))
+        layers.append((wall, float(sigma[0] ** 2 * tau[0]) / abs(settling)))
+    if scenario.deposition_velocity:
+        layers.append((0.0, scenario.deposition_height))
+    return layers
+
+
+def _reachable(scenario: Scenario) -> tuple[float, float]:
+    """The heights within nine of the widest possible standard deviations of the release."""
+    low, high = scenario.release_range
+    extent, time = (0.0, scenario.depth), scenario.duration
+    for _ in range(6):  # a narrower extent has smaller extremes of σ and τ, which narrow it again
+        sigma, tau, _ = scenario.profile.turbulence(np.linspace(*extent, 2001))
+        reach = 9 * sigma.max() * math.sqrt(time * min(time, 2 * tau.max()))
+        if scenario.release_velocity != "equilibrium":
+            at_release = scenario.profile.turbulence(np.linspace(low, high, 201))[0].min()
+            speed = abs(scenario.release_velocity) * sigma.max() / at_release
+            reach += speed * min(time, tau.max())
+        gradient = np.max(np.abs(scenario.density_gradient(np.linspace(*extent, 2001))))
+        reach += gradient * sigma.max() ** 2 * min(time, tau.max()) * time
+        if settling := scenario.settling_velocity:  # a wall can throw a particle back as fast
+            reach += abs(settling) * min(time, 2 * tau.max()) * sigma.max() / sigma.min()
+        down, up = max(settling * time, 0), max(-settling * time, 0)
+        extent = (max(0.0, low - reach - down), min(scenario.depth, high + reach + up))
+    return extent
