@@ -5,7 +5,7 @@ from mlmc_ref.estimation.error_estimates.total import best_error_estimate, level
 from mlmc_ref.estimation.levels import LevelRange
 from mlmc_ref.estimation.planning.allocation import optimal_allocation
 from mlmc_ref.estimation.planning.initial import fixed_round, initialise
-from mlmc_ref.estimation.planning.rounds import next_round, next_target_error
+from mlmc_ref.estimation.planning.rounds import confirming_round, next_round, next_target_error
 from mlmc_ref.estimation.report import result_of
 from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.source import SampleSource
@@ -21,11 +21,14 @@ def sample_until(tolerance: float, source: SampleSource) -> LevelRange:
     samples = source.resume()  # whatever a checkpoint holds
     while True:
         error = best_error_estimate(samples, tolerance)
-        if error and error.within(tolerance, samples):
+        if error is None or not error.within(tolerance, samples):
+            target_error = next_target_error(samples, error, tolerance)
+            allocation = optimal_allocation(samples, target_error)  # N ∝ √(V/C) on the best levels
+            samples = source.draw(next_round(samples, allocation, target_error, tolerance))
+        elif not error.is_confirmed(tolerance, samples):
+            samples = source.draw(confirming_round(samples, error.level_range, tolerance))
+        else:
             return error.level_range
-        target_error = next_target_error(samples, error, tolerance)
-        allocation = optimal_allocation(samples, target_error)  # N ∝ √(V/C) on the best levels
-        samples = source.draw(next_round(samples, allocation, target_error, tolerance))
 
 
 def run_estimator(source: SampleSource) -> Result:

@@ -8,12 +8,11 @@ import numpy as np
 from mlmc_ref.errors import Stop, UnresolvedLayer
 from mlmc_ref.estimation.error_estimates.total import best_error_estimate
 from mlmc_ref.estimation.levels import Level, LevelRange
-from mlmc_ref.estimation.planning.allocation import FEWEST_SAMPLES
-from mlmc_ref.estimation.planning.initial import layer_warnings, limiting_layer
+from mlmc_ref.estimation.planning.initial import limiting_layer, resolution_warnings
 from mlmc_ref.estimation.rates import Rate, decay_rate
 from mlmc_ref.estimation.result import LevelSummary, Result, Value, as_value
 from mlmc_ref.estimation.sampling.sampler import VALUE
-from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
 from mlmc_ref.estimation.sampling.source import Round, SampleSource
 from mlmc_ref.estimation.sampling.state import SampleTarget
 from mlmc_ref.model import FinalState, Floats, MeanHeight
@@ -51,15 +50,16 @@ def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
 
     pairs = samples.pair_levels(level_range.width)
     means = [samples.statistics[level].moments.mean[VALUE] for level in level_range.levels]
+    estimate = np.sum(means, axis=0)
     return Result(
-        estimate=value(np.sum(means, axis=0)),
+        estimate=value(estimate),
         standard_error=value(errors.sampling),
         bias_estimate=None if errors.time_step is None else value(errors.time_step),
         smoothing_error=value(errors.smoothing),
         total_error=None if errors.total is None else value(errors.total),
         converged=stop_reason is None,
         stop_reason=stop_reason,
-        warnings=tuple(_warnings(source, samples, level_range)),
+        warnings=tuple(_warnings(source, samples, level_range, estimate)),
         smoothing_width=level_range.width,
         levels=tuple(map(summary, level_range.levels)),
         bias_levels=tuple(summary(level) for level in pairs if level not in level_range.levels),
@@ -79,16 +79,19 @@ def _fallback_samples(source: SampleSource) -> Samples:
     return fallback.draw(Round({Level(FALLBACK_STEPS, False): SampleTarget(1, FEWEST_SAMPLES)}))
 
 
-def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -> Iterator[str]:
+def _warnings(
+    source: SampleSource, samples: Samples, level_range: LevelRange, estimate: Floats
+) -> Iterator[str]:
     base, quantity = samples.statistics[level_range.levels[0]], samples.sampler.quantity
     if isinstance(quantity, FinalState) and not base.moments.variance.any():
         yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
     if source.state.inherited:
         yield "samples for another tolerance were reused, so this seed alone gives other digits"
-    is_fixed_plan = source.method.tolerance is None
-    if is_fixed_plan and (unresolved := layer_warnings(samples.sampler, level_range.finest)):
+    if source.method.tolerance is None:
+        unresolved = resolution_warnings(samples.sampler, level_range.finest, estimate.max())
         yield from unresolved
-        return
+        if unresolved:
+            return
 
     cause, beta = samples.scales.roughness, _variance_decay(samples, level_range.width)
     # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
@@ -102,7 +105,7 @@ def _warnings(source: SampleSource, samples: Samples, level_range: LevelRange) -
 
 def _variance_decay(samples: Samples, width: float | None) -> Rate | None:
     """Of the component with the largest variance."""
-    if len(pairs := samples.pair_levels(width)) < 2:
+    if len(pairs := samples.measured_pair_levels(width)) < 2:
         return None
     moments = [samples.statistics[pair].moments for pair in pairs]
     component = moments[0].variance[VALUE].argmax()

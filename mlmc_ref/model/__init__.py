@@ -9,6 +9,7 @@ from mlmc_ref.model.hanna import (
     HannaUnstableProfile,
 )
 from mlmc_ref.model.layers import SHORT_TAU, SIGMA_STEP, fastest_process, thinnest_layer
+from mlmc_ref.model.passage import missed_passage
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
 from mlmc_ref.model.quantities import (
     Airborne,
@@ -19,7 +20,9 @@ from mlmc_ref.model.quantities import (
     FinalState,
     MeanHeight,
     Quantity,
+    accumulation_rate,
     check_quantity,
+    is_accumulated,
     is_exposure,
     largest_value,
     unit_of,
@@ -35,7 +38,8 @@ __all__ = [
     "CustomProfile", "Deposited", "Field", "FinalState", "Floats", "HannaNeutralProfile",
     "HannaStableProfile", "HannaUnstableProfile", "HomogeneousProfile", "Indices", "MeanHeight",
     "NeutralProfile", "Profile", "Quantity", "Scenario", "Smoothing", "TableProfile", "Turbulence",
-    "as_int", "check_profile", "check_quantity", "fastest_process", "finite", "is_exposure",
-    "largest_value", "one_of", "positive", "smooth_step", "step_polynomial", "store", "suggestion",
-    "thinnest_layer", "unit_of", "unseen_outcome_size", "whole",
+    "accumulation_rate", "as_int", "check_profile", "check_quantity", "fastest_process", "finite",
+    "is_accumulated", "is_exposure", "largest_value", "missed_passage", "one_of", "positive",
+    "smooth_step", "step_polynomial", "store", "suggestion", "thinnest_layer", "unit_of",
+    "unseen_outcome_size", "whole",
 ]  # fmt: skip

@@ -168,6 +168,20 @@ def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
     return lifetime(decay) if is_exposure(quantity) else math.exp(-decay * duration)
 
 
+def is_accumulated(quantity: Quantity) -> bool:
+    """Whether a quantity is all built up along the path, whatever the final state."""
+    return is_exposure(quantity) or isinstance(quantity, Airborne | Deposited)
+
+
+def accumulation_rate(quantity: Quantity, scenario: Scenario) -> float:
+    """The most that a quantity builds up along a path in a second. It is 0 for a final state."""
+    if is_exposure(quantity):
+        return 1.0
+    if isinstance(quantity, MeanHeight | FinalState):
+        return 0.0
+    return scenario.deposition_rate  # every other quantity counts mass, which deposition removes
+
+
 def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:
     """How much an outcome that no sample has shown may differ, where one is to be expected."""
     if isinstance(quantity, MeanHeight | FinalState):

@@ -1,5 +1,7 @@
 """The time-step bias, extrapolated from the means of the levels of pairs."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from mlmc_ref.estimation.levels import Level, LevelRange
@@ -15,6 +17,10 @@ MOST_EXTRAPOLATION = {1: 8, 2: 2}
 """How many times finer than the pairs measured the finest level may be, by order."""
 SIGNIFICANT_FOR_ORDER, SIGNIFICANT_FOR_BOUND = 3, 4
 """Standard errors by which a mean must differ from zero to set the order, or raise the bound."""
+LEAST_FALL = 0.8
+"""E[Y²] falls to a quarter from level to level in theory, and to 0.7 in the roughest profiles."""
+SIGNIFICANT_RISE = 2
+"""Standard errors of E[Y²]. Fewer than five outliers among the pairs cannot reach this."""
 BIAS_NOISE_SHARE = 0.2
 """The sampling noise allowed in the bias estimate, as a fraction of the tolerance."""
 
@@ -27,12 +33,35 @@ def assumed_order(samples: Samples) -> float:
     return 1 if rough or stepper.scenario.settling_velocity else stepper.integrator.weak_order
 
 
-def time_step_bias(pairs: dict[int, Estimate], finest: int, order: float = 1) -> Floats:
+def start_of_decay(samples: Samples, width: float | None) -> int:
+    """The steps of the level of pairs from which E[Y²] falls for good.
+
+    Paths converge as the step shrinks, so coarser levels are no guide to the bias. That shows in
+    the squares with far fewer samples than it does in the means.
+    """
+    pairs, tolerance = samples.pair_levels(width), samples.method.tolerance
+    if tolerance is None or not pairs:
+        return 0  # the error bar of a fixed plan is promised as it is
+    start, negligible = pairs[0], (BIAS_NOISE_SHARE * tolerance) ** 2
+    for coarser, level in pairwise(pairs):
+        before, before_error = samples.statistics[coarser].mean_square
+        square, error = samples.statistics[level].mean_square
+        not_yet_falling = coarser == start and square > LEAST_FALL * before
+        rises_again = square - SIGNIFICANT_RISE * error > before + before_error
+        if square > negligible and (not_yet_falling or rises_again):
+            start = level
+    return start.steps
+
+
+def time_step_bias(
+    pairs: dict[int, Estimate], finest: int, order: float = 1, start: int = 0
+) -> Floats:
     """A bound on the sum of all level means beyond `finest` steps.
 
     Each level's mean is expected to be that of the level before, shrunk at the weak order. A
     measurement overrules this only as far as its error allows, so a mean lost in noise changes
-    nothing, and one that passes through zero does not hide the levels after it.
+    nothing, and one that passes through zero does not hide the levels after it. Levels of up to
+    `start` steps are taken as measured, whatever went before.
     """
     shrink = 0.5 ** observed_order(pairs, order)
     steps = min(pairs)
@@ -45,7 +74,8 @@ def time_step_bias(pairs: dict[int, Estimate], finest: int, order: float = 1) ->
             mean, error = pairs[steps]
             informative = (error < 2 * upper) | (mean > SIGNIFICANT_FOR_BOUND * error)
             lower = np.maximum(lower, np.where(informative, mean - error, 0))
-            upper = np.maximum(np.minimum(upper, mean + error), lower)
+            upper = mean + error if steps <= start else np.minimum(upper, mean + error)
+            upper = np.maximum(upper, lower)
         if steps > finest:
             total = total + upper
     return np.asarray(total + upper * shrink / (1 - shrink))
@@ -67,7 +97,9 @@ def required_precision(
 ) -> dict[Level, float]:
     """The pairs that must measure the bias at `finest` steps, and the error that each may have."""
     coarsest, order = samples.scales.coarsest_steps, int(assumed_order(samples))
-    last = max(finest // MOST_EXTRAPOLATION[order], PILOT_REFINEMENT * coarsest)
+    # The fall after the start of the decay must be measured, as the pilot does for the first pairs.
+    first_fall = max(PILOT_REFINEMENT * coarsest, 2 * start_of_decay(samples, width))
+    last = max(finest // MOST_EXTRAPOLATION[order], first_fall)
     allowed = BIAS_NOISE_SHARE * tolerance * (2**order - 1)
-    pairs = LevelRange(coarsest, last, width).levels[1:]
+    pairs = LevelRange(coarsest, min(last, samples.sampler.stepper.most_steps), width).levels[1:]
     return {pair: allowed * (finest / pair.steps) ** order for pair in pairs}

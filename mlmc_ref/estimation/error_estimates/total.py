@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref.estimation.error_estimates.finer_levels import unconfirmed_levels
 from mlmc_ref.estimation.error_estimates.smoothing import smoothing_error
 from mlmc_ref.estimation.error_estimates.time_step import (
     assumed_order,
     required_precision,
+    start_of_decay,
     time_step_bias,
 )
 from mlmc_ref.estimation.levels import Level, LevelRange
@@ -42,22 +44,32 @@ class ErrorEstimate(NamedTuple):
             for pair, allowed in required_precision(samples, finest, width, tolerance).items()
         )
 
+    def is_confirmed(self, tolerance: float, samples: Samples) -> bool:
+        """Whether the bias estimate has also met pairs on finer levels."""
+        return not unconfirmed_levels(samples, self.level_range, tolerance)
+
 
 def estimate_error(samples: Samples, level_range: LevelRange) -> ErrorEstimate:
     _, finest, width = level_range
     variances = [samples.estimate(level).error ** 2 for level in level_range.levels]
     sampling = np.sqrt(np.sum(variances, axis=0))
     pairs = {pair.steps: samples.estimate(pair) for pair in samples.pair_levels(width)}
-    time_step = time_step_bias(pairs, finest, assumed_order(samples)) if len(pairs) > 1 else None
+    time_step = None
+    if len(pairs) > 1:
+        time_step = time_step_bias(
+            pairs, finest, assumed_order(samples), start_of_decay(samples, width)
+        )
     return ErrorEstimate(level_range, sampling, time_step, smoothing_error(samples, width))
 
 
 def best_error_estimate(samples: Samples, tolerance: float | None) -> ErrorEstimate | None:
-    """The least of all sums, preferring one within the tolerance. A fixed plan sums all levels."""
+    """The least of all sums, preferring one that has converged. A fixed plan sums all levels."""
     errors = [estimate_error(samples, level_range) for level_range in level_ranges(samples)]
     if tolerance is None:
         return max(errors, key=lambda error: error.level_range.finest, default=None)
-    return min(errors, key=lambda e: (not e.within(tolerance, samples), e.largest), default=None)
+    within = [error for error in errors if error.within(tolerance, samples)]
+    confirmed = [error for error in within if error.is_confirmed(tolerance, samples)]
+    return min(confirmed or within or errors, key=lambda error: error.largest, default=None)
 
 
 def level_ranges(samples: Samples) -> Iterator[LevelRange]:

@@ -13,18 +13,17 @@ from mlmc_ref.estimation.error_estimates.time_step import (
     BIAS_NOISE_SHARE,
     assumed_order,
     required_precision,
+    start_of_decay,
     time_step_bias,
 )
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.planning.initial import NARROWEST, may_choose_width
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
-from mlmc_ref.estimation.sampling.samples import Estimate, Samples
+from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Estimate, Samples
 from mlmc_ref.model import Floats
 
 PILOT_SAMPLES = 1024
 """Enough for a first look at variances, and as quick as fewer, given NumPy's cost per call."""
-FEWEST_SAMPLES = 256
-"""With fewer, the variance of a heavy-tailed Y is not known at all."""
 SYSTEMATIC_SHARE = 0.9
 """The most of the target error that time step and smoothing together may take."""
 SMOOTHING_SHARE, FIXED_SMOOTHING_SHARE = 0.5, 0.8
@@ -82,7 +81,7 @@ def optimal_allocation(samples: Samples, target_error: float) -> Allocation:
     allocation = min(candidates, key=partial(_cost, samples), default=None)
     if allocation is None:
         # Coarse levels may predict far too slow a fall, so look further before giving up.
-        finer, most = 2 * samples.pair_levels(width)[-1].steps, stepper.most_steps
+        finer, most = 2 * samples.measured_pair_levels(width)[-1].steps, stepper.most_steps
         if finer > most:
             raise Stop(f"the time-step error needs more than the limit of {most:,} steps per path")
         return pilot(samples, width, finer)
@@ -121,7 +120,9 @@ def _expected_bias(samples: Samples, finest: int, allowed: dict[Level, float]) -
     for pair in samples.pair_levels(samples.width):
         estimate, error = samples.estimate(pair), allowed.get(pair, math.inf)
         means[pair.steps] = optimistic_estimate(estimate, error, estimate.noise_allowance)
-    return time_step_bias(means, finest, assumed_order(samples))
+    return time_step_bias(
+        means, finest, assumed_order(samples), start_of_decay(samples, samples.width)
+    )
 
 
 def _allocate(
@@ -165,7 +166,7 @@ def optimal_samples(variance: Floats, cost: Floats, least: Floats) -> Floats:
 def _variance(samples: Samples, level: Level) -> Floats:
     """Samples times squared standard error: the variance, less whatever Sobol points save."""
     if level.coupled:
-        measured = samples.pair_levels(level.width)
+        measured = samples.measured_pair_levels(level.width)
         nearest = min(measured, key=lambda pair: abs(math.log(pair.steps / level.steps)))
         shrink = (nearest.steps / level.steps) ** VARIANCE_ORDER
     else:  # single paths vary alike on every level

@@ -24,6 +24,7 @@ from mlmc_ref.model import (
     fastest_process,
     is_exposure,
     largest_value,
+    missed_passage,
     thinnest_layer,
 )
 from mlmc_ref.stepping import MAX_STEPS
@@ -69,14 +70,31 @@ def limiting_layer(sampler: Sampler, tolerance: float) -> str | None:
     return _steps_needed(sampler, max(NOTICEABLE_MASS, _negligible_mass(sampler, tolerance)))[1]
 
 
-def layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
-    """For levels that the user chose."""
+def resolution_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[str, ...]:
+    """For levels that the user chose. `estimate` is the largest component of their sum."""
+    return _layer_warnings(sampler, finest) + _passage_warnings(sampler, finest, estimate)
+
+
+def _layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
     steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)
     if steps <= FEWEST_STEPS or finest >= PILOT_REFINEMENT * steps:
         return ()
     return (
         f"{cause}, and {finest:,} steps cannot resolve that layer, so levels may agree and all be "
         f"wrong; use at least {PILOT_REFINEMENT * steps:,} steps, or run to a tolerance",
+    )
+
+
+def _passage_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[str, ...]:
+    stepper, scenario = sampler.stepper, sampler.stepper.scenario
+    phase = 0.0 if stepper.integrator.allows_adaptive else 0.5  # where in a step the noise enters
+    missed = missed_passage(scenario, sampler.quantity, finest, phase, estimate)
+    if not missed:
+        return ()
+    return (
+        "the plume enters or leaves the layer in question within a step of "
+        f"{scenario.duration / finest:.3g} s, and {finest:,} steps cannot resolve that. The "
+        f"estimate may be off by {missed:.2g}; use more steps, or run to a tolerance",
     )
 
 

@@ -2,11 +2,16 @@
 
 import math
 
+from mlmc_ref.estimation.error_estimates.finer_levels import (
+    FEWEST_PAIRS,
+    REFINEMENT,
+    unconfirmed_levels,
+)
 from mlmc_ref.estimation.error_estimates.total import ErrorEstimate
-from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
-from mlmc_ref.estimation.planning.allocation import FEWEST_SAMPLES, PILOT_SAMPLES, Allocation
+from mlmc_ref.estimation.levels import SCRAMBLINGS, Level, LevelRange
+from mlmc_ref.estimation.planning.allocation import PILOT_SAMPLES, Allocation
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
-from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
 from mlmc_ref.estimation.sampling.source import Round
 from mlmc_ref.estimation.sampling.state import SampleTarget
 
@@ -21,6 +26,8 @@ MOST_GROWTH = 3
 """A round multiplies a level's samples by at most this, so a wrong allocation wastes little."""
 MOST_REFINEMENT = 8
 """A level this many times finer than any pair measured is an expensive guess, and has to wait."""
+CONFIRMING_SHARE = 0.08
+"""Of the work so far: what the pairs on finer levels may take, unless they are the fewest."""
 MAX_POINTS = 1 << 18
 """Per scrambling. Every worker that shares a longer sequence has to skip through all of it."""
 
@@ -40,7 +47,9 @@ def next_round(
     samples: Samples, allocation: Allocation, target_error: float, tolerance: float
 ) -> Round:
     level_range = allocation.level_range
-    finest_measured = (samples.pair_levels(level_range.width) or level_range.levels)[-1].steps
+    finest_measured = (samples.measured_pair_levels(level_range.width) or level_range.levels)[
+        -1
+    ].steps
     unfinished = [
         level
         for level, count in allocation.counts.items()
@@ -51,6 +60,18 @@ def next_round(
     targets = {level: _target(samples, level, allocation.counts[level]) for level in unfinished}
     reduction_left = target_error / final_target_error(samples, tolerance)
     return Round(targets, (samples.work + allocation.remaining_work) * reduction_left**2)
+
+
+def confirming_round(samples: Samples, level_range: LevelRange, tolerance: float) -> Round:
+    """The pairs on finer levels that a sum needs before it counts as converged."""
+    levels = unconfirmed_levels(samples, level_range, tolerance)
+    cost = sum(level.nominal_cost for level in levels) * samples.work_ratio
+    affordable = max(CONFIRMING_SHARE * samples.work / cost, FEWEST_PAIRS)
+    count = min(2 ** math.floor(math.log2(affordable)), FEWEST_SAMPLES)
+    if levels[-1].steps > REFINEMENT * level_range.finest:
+        count = FEWEST_SAMPLES  # the time then goes on NumPy's cost per call, so these are free
+    target = SampleTarget.exactly(count, samples.sampler.quasi)
+    return Round(dict.fromkeys(levels, target), samples.work + count * cost)
 
 
 def _target(samples: Samples, level: Level, allocated: int) -> SampleTarget:

@@ -12,7 +12,12 @@ from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales
 from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler
 from mlmc_ref.estimation.sampling.state import LevelStatistics
-from mlmc_ref.model import Floats, unseen_outcome_size
+from mlmc_ref.model import Floats, accumulation_rate, is_accumulated, unseen_outcome_size
+
+FEWEST_SAMPLES = 256
+"""With fewer, the variance of a heavy-tailed Y is not known at all."""
+UNSEEN_STEPS = 8
+"""What builds up in a layer differs within a pair by about a step's worth for each visit."""
 
 
 class Estimate(NamedTuple):
@@ -71,6 +76,13 @@ class Samples:
         """The usable levels of coupled pairs, from coarse to fine."""
         return self._levels(True, width)
 
+    def measured_pair_levels(self, width: float | None) -> list[Level]:
+        """Those with enough samples for a variance, or all of them if none has."""
+        pairs = self.pair_levels(width)
+        if self.method.tolerance is None:
+            return pairs
+        return [level for level in pairs if self.count(level) >= FEWEST_SAMPLES] or pairs
+
     def _levels(self, coupled: bool, width: float | None) -> list[Level]:
         alike = (
             level for level in self.statistics if (level.coupled, level.width) == (coupled, width)
@@ -80,9 +92,15 @@ class Samples:
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         statistics = self.statistics[level]
         # A bin that no particle reached is not thereby known to be empty.
-        unseen = (
-            unseen_outcome_size(self.sampler.quantity, self.sampler.stepper.scenario)
-            / statistics.samples
-        )
+        unseen = self._unseen_outcome_size(level) / statistics.samples
         error = np.maximum(statistics.standard_error[output], unseen)
         return Estimate(abs(statistics.moments.mean[output]), error)
+
+    def _unseen_outcome_size(self, level: Level) -> float:
+        quantity, scenario = self.sampler.quantity, self.sampler.stepper.scenario
+        size = unseen_outcome_size(quantity, scenario)
+        # The error bar of a fixed plan is promised as it is.
+        if level.coupled and is_accumulated(quantity) and self.method.tolerance is not None:
+            per_step = accumulation_rate(quantity, scenario) * scenario.duration / level.steps
+            return min(size, UNSEEN_STEPS * per_step)
+        return size

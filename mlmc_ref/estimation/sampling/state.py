@@ -11,7 +11,7 @@ import numpy as np
 from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
 from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales
 from mlmc_ref.estimation.sampling.moments import Moments
-from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, PointRange
+from mlmc_ref.estimation.sampling.sampler import VALUE, Batch, BatchResult, PointRange
 from mlmc_ref.model import Floats
 
 
@@ -67,6 +67,15 @@ class LevelStatistics:
         # The spread of Student's t: a run tends to stop just when few scramblings happen to agree.
         widening = math.sqrt((len(self.scramblings) - 1) / max(len(self.scramblings) - 3, 1))
         return Moments.of(means).standard_error * widening
+
+    @cached_property
+    def mean_square(self) -> tuple[float, float]:
+        """E[Y²] summed over the components, and a bound on its standard error."""
+        moments = self.moments
+        squares = moments.variance + moments.mean**2
+        errors = moments.variance * moments.variance_relative_error
+        errors += 2 * abs(moments.mean) * moments.standard_error
+        return float(squares[VALUE].sum()), float(np.linalg.norm(errors[VALUE]))
 
     def batches_to(self, level: Level, target: SampleTarget) -> Iterator[Batch]:
         """The batches still to run. Part of the way there, it yields the rest of the same ones."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_ref.estimation.levels import LevelRange
-from mlmc_ref.estimation.planning.initial import layer_warnings
+from mlmc_ref.estimation.planning.initial import resolution_warnings
 from mlmc_ref.estimation.rates import Rate, decay_rate
 from mlmc_ref.estimation.sampling.sampler import FINE, VALUE
 from mlmc_ref.estimation.sampling.source import Round, SampleSource
@@ -85,6 +85,7 @@ def study(source: SampleSource, level_range: LevelRange, samples: int) -> Study:
             )
         )
 
+    estimate = float(state.statistics[level_range.levels[-1]].moments.mean[FINE].max())
     alpha, beta, gamma = _rates(rows[1:])
     return Study(
         levels=tuple(rows),
@@ -99,7 +100,7 @@ def study(source: SampleSource, level_range: LevelRange, samples: int) -> Study:
         quantity=sampler.quantity,
         integrator=sampler.stepper.integrator.name,
         adaptive_height=sampler.stepper.adaptive_height,
-        warnings=layer_warnings(sampler, level_range.finest),
+        warnings=resolution_warnings(sampler, level_range.finest, estimate),
     )
 
 

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until
+from mlmc_ref.estimation.error_estimates.finer_levels import unconfirmed_levels
 from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.planning.allocation import Allocation, optimal_allocation
+from mlmc_ref.estimation.planning.allocation import CALL_OVERHEAD, Allocation, optimal_allocation
 from mlmc_ref.estimation.planning.rounds import final_target_error, next_round
 from mlmc_ref.estimation.sampling.sampler import Batch, PointRange, Sampler
-from mlmc_ref.estimation.sampling.samples import Samples
+from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
 from mlmc_ref.estimation.sampling.source import Round, SampleSource
 
 PILOT_SHARE = 0.03
@@ -60,7 +61,12 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
     seconds, work = time.perf_counter() - started, source.state.work
     if remaining:
         heaviest = max(counts, key=lambda level: counts[level] * level.nominal_cost)
-        seconds += remaining * _seconds_per_step(sampler, heaviest) / workers
+        seconds_per_step = _seconds_per_step(sampler, heaviest)
+        seconds += remaining * seconds_per_step / workers
+        finer = unconfirmed_levels(source.samples, level_range, tolerance)
+        for level in finer:  # so few pairs take as long as NumPy's calls do
+            seconds += CALL_OVERHEAD * level.nominal_cost * seconds_per_step
+        remaining += FEWEST_SAMPLES * sum(level.nominal_cost for level in finer)
     levels = tuple((level.steps, counts[level]) for level in level_range.levels)
     return Plan(work + remaining, seconds, levels, work, tolerance, sampler.seed)
 
