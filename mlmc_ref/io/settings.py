@@ -66,8 +66,8 @@ class Settings:
     shared: bool = False
     """Whether the options for reading describe files of particles as well as the profile."""
 
-    @staticmethod
-    def load(path: PathLike | None, options: Mapping[str, Any]) -> "Settings":
+    @classmethod
+    def load(cls, path: PathLike | None, options: Mapping[str, Any]) -> "Settings":
         """From a TOML scenario or a JSON result, and the options, where None means not given."""
         given = {key: value for key, value in options.items() if value not in (None, [])}
         from_file = {}
@@ -80,7 +80,7 @@ class Settings:
             displaced.add("tolerance")
         if "profile" in given and _is_file(from_file.get("profile")):
             displaced |= set(HINT_KEYS)  # they describe the file that is no longer read
-        return Settings({k: v for k, v in from_file.items() if k not in displaced}, given, path)
+        return cls({k: v for k, v in from_file.items() if k not in displaced}, given, path)
 
     def get(self, key: str, default: Any = None) -> Any:
         value = self.options.get(key, self.from_file.get(key, default))
@@ -265,8 +265,13 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
 
 def _from_result(path: PathLike) -> dict[str, Any]:
     result = load_result(path)
-    scenario = result.scenario
-    profile, quantity = describe_profile(scenario.profile), describe_quantity(result.quantity)
+    question = options_for(result.scenario, result.quantity)
+    return question | asdict(result.method) | {"seed": result.seed}
+
+
+def options_for(scenario: Scenario, asked: Quantity) -> dict[str, Any]:
+    """The options that ask for this quantity in this scenario. A table stands for its file."""
+    profile, quantity = describe_profile(scenario.profile), describe_quantity(asked)
     if isinstance(scenario.profile, TableProfile):
         profile = {"name": scenario.profile, "depth": profile["depth"], "cutoff": profile["cutoff"]}
     smoothing = quantity.get("smoothing", {})
@@ -278,10 +283,8 @@ def _from_result(path: PathLike) -> dict[str, Any]:
         "duration": scenario.duration,
         **scenario.processes,
         "quantity": quantity["name"],
-        "box": result.edges if isinstance(result.quantity, Box) else None,
+        "box": (asked.low, asked.high) if isinstance(asked, Box) else None,
         "bins": quantity.get("bins"),
         "exposure": quantity.get("exposure"),
         **{key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()},
-        **asdict(result.method),
-        "seed": result.seed,
     }

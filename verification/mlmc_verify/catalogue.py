@@ -2,32 +2,39 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
 
 from mlmc_ref.estimation import ESTIMATORS
 from mlmc_verify.checks import (
     convergence,
     estimators,
     homogeneous,
-    one_step,
+    processes,
     quasi,
     specification,
     telescoping,
     variance,
 )
 from mlmc_verify.checks.errors import bookkeeping, bounds, parts
-from mlmc_verify.checks.processes import laws, losses
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.engine import ADAPTIVE, Scheme
 from mlmc_verify.findings import Finding
 from mlmc_verify.jobs import Job
-from mlmc_verify.properties import adaptive, paths, smoothing
+from mlmc_verify.properties import (
+    accuracy,
+    adaptive,
+    bias_estimate,
+    mass,
+    paths,
+    persistence,
+    sampling,
+    smoothing,
+    weak_order,
+)
+from mlmc_verify.properties import homogeneous as linear
+from mlmc_verify.properties.runner import Property
 from mlmc_verify.trial import Trial
 from mlmc_verify.vectors.files import check_engine
 
-Area = Literal[
-    "stepping", "profile", "formulas", "processes", "noise", "smoothing", "estimator", "errors"
-]
 Check = Callable[[Trial], list[Finding]]
 SE, GL, BAOAB, BAOAB_W = map(Scheme, ("se", "gl", "baoab", "baoab-w"))
 UNIFORM = (SE, GL, BAOAB)
@@ -39,7 +46,7 @@ ONE_OF_A_KIND = (SE, BAOAB, BAOAB_W, ADAPTIVE[1])
 
 
 def _each(
-    group: str, function: Check, *schemes: Scheme, area: Area = "stepping", share: float = 1.0
+    group: str, function: Check, *schemes: Scheme, area: str = "stepping", share: float = 1.0
 ) -> list[Job]:
     return [Job(group, str(scheme), function, area, scheme, share) for scheme in schemes]
 
@@ -48,23 +55,56 @@ def _each_estimator(group: str, function: Callable[..., list[Finding]]) -> list[
     return [Job(group, name, partial(function, estimator=name), "errors") for name in ESTIMATORS]
 
 
-JOBS = [
+def _all_of(*properties: Property) -> Check:
+    return lambda trial: [finding for check in properties for finding in check(trial)]
+
+
+PROPERTIES = [
+    *_each("modified-equation", weak_order.modified_equation, *EVERY_UNIFORM),
+    *_each("ou-moments", linear.velocity_moments, *EVERY_UNIFORM),
+    *_each("ou-coupling", linear.coupled_velocity, GL, BAOAB, BAOAB_W),
+    *_each("taylor-order", linear.taylor_order, *EVERY_UNIFORM),
+    *_each("strong-order", linear.variance_order, *EVERY_UNIFORM),
+    *_each("telescoping", paths.telescoping, *EVERY_UNIFORM),
+    *_each("reflection", paths.reflection, *EVERY_UNIFORM),
+    Job("walls", "", paths.walls, "profile"),
+    Job("profile-gradient", "", paths.profile_gradient, "profile"),
+    *_each("units", paths.units, *EVERY_UNIFORM),
+    *_each("se-stability", paths.euler_stability, SE),
+    *_each("adaptive-rule", adaptive.step_rule, *ADAPTIVE),
+    *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE),
+    Job("smoothing", "", _all_of(smoothing.moment_conditions, smoothing.values), "smoothing"),
+    Job("smoothing-order", "", smoothing.error_order, "smoothing"),
+    Job("smoothing-mass", "", smoothing.mirrored_bins, "smoothing"),
+    Job("bins", "", smoothing.plain_bins, "smoothing"),
+    Job("release", "", sampling.release, "release"),
+    Job("sobol-frame", "", sampling.sobol_frame, "noise"),
+    *_each("coarsest-level", sampling.coarsest_level, SE, GL),
+    *_each("carried-paths", mass.losses_along_paths, *EVERY, area="processes"),
+    *_each(
+        "losses",
+        _all_of(mass.uniform_losses, mass.whole_exposure, mass.mass_balance),
+        *ONE_OF_A_KIND,
+        area="processes",
+    ),
+    *_each("bound-noisy-series", bias_estimate.covers_noisy_series, BAOAB, BAOAB_W, area="errors"),
+    *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="errors"),
+    Job("round-trip-scenario", "", persistence.scenario_round_trip, "files"),
+    Job("round-trip-result", "", persistence.result_round_trip, "files"),
+    Job("round-trip-checkpoint", "", persistence.checkpoint_round_trip, "files"),
+    Job("interruptions", "", persistence.interrupted_runs, "files"),
+    Job("converged", "", accuracy.converged_runs_are_accurate, "convergence"),
+]
+"""Tested on generated examples."""
+CHECKS = [
     Job("vectors", "", check_engine, "formulas"),
     Job("profile-formulas", "", specification.profile_formulas, "formulas"),
     Job("density-formulas", "", specification.density_formulas, "processes"),
-    *_each("modified-equation", one_step.modified_equation, *EVERY_UNIFORM),
     *_each("ou-law", homogeneous.velocity_law, *UNIFORM),
-    *_each("ou-moments", homogeneous.velocity_moments, *EVERY_UNIFORM, share=0.5),
-    *_each("ou-coupling", homogeneous.coupled_velocity, GL, BAOAB, BAOAB_W, share=0.5),
-    *_each("taylor-order", homogeneous.taylor_order, *EVERY_UNIFORM),
     *_each("weak-order", convergence.weak_order, *EVERY),
     *_each("limit", convergence.zero_step_limits, *EVERY),
     *_each("variance", variance.variance_decay, *EVERY),
     *_each("variance-naive", variance.signs_matter, *UNIFORM),
-    Job("smoothing", "", smoothing.polynomials, "smoothing"),
-    Job("smoothing-order", "", smoothing.error_order, "smoothing"),
-    Job("smoothing-mass", "", smoothing.mirrored_bins, "smoothing"),
-    Job("bins", "", smoothing.plain_bins, "smoothing"),
     *_each("coarse-noise", telescoping.coarse_noise, *EVERY),
     *_each("coarse-law", telescoping.coarse_law, *EVERY_UNIFORM),
     *_each("coarse-law", telescoping.coarse_law, *ADAPTIVE, share=0.5),
@@ -73,30 +113,31 @@ JOBS = [
     Job("level-sum", "mlqmc", partial(telescoping.level_sum, estimator="mlqmc"), "noise"),
     Job("streams", "", telescoping.independent_streams, "noise"),
     Job("sobol-law", "", quasi.sobol_law, "noise"),
-    Job("sobol-frame", "", quasi.sobol_frame, "noise"),
-    *_each("reflection", paths.reflection, *EVERY_UNIFORM),
-    Job("walls", "", paths.walls, "profile"),
-    Job("profile-gradient", "", paths.profile_gradient, "profile"),
-    *_each("units", paths.units, *EVERY_UNIFORM, share=0.5),
-    *_each("se-stability", paths.euler_stability, SE),
-    *_each("adaptive-rule", adaptive.step_rule, *ADAPTIVE),
-    *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE, share=0.5),
     *_each("well-mixed", convergence.well_mixed, *EVERY),
     *(
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
         for name in SITE_PROFILES
     ),
-    *_each("carried-paths", losses.paths_with_mass, *EVERY, area="processes"),
-    *_each("losses", losses.balances, *ONE_OF_A_KIND, area="processes"),
     *(
-        Job("steady-profile", case, partial(laws.steady_profile, case=case), "processes", scheme)
-        for case, scheme in zip(laws.STEADY, (BAOAB, BAOAB_W, BAOAB), strict=True)
+        Job(
+            "steady-profile",
+            case,
+            partial(processes.steady_profile, case=case),
+            "processes",
+            scheme,
+        )
+        for case, scheme in zip(processes.STEADY, (BAOAB, BAOAB_W, BAOAB), strict=True)
     ),
-    *_each("fallout-limit", laws.fallout_limit, *ONE_OF_A_KIND, area="processes"),
+    *_each("fallout-limit", processes.fallout_limit, *ONE_OF_A_KIND, area="processes"),
     *_each(
-        "fallout-coarse-law", laws.coarse_law, BAOAB_W, ADAPTIVE[1], area="processes", share=0.6
+        "fallout-coarse-law",
+        processes.coarse_law,
+        BAOAB_W,
+        ADAPTIVE[1],
+        area="processes",
+        share=0.6,
     ),
-    *_each("fallout-variance", laws.variance_decay, BAOAB, area="processes"),
+    *_each("fallout-variance", processes.variance_decay, BAOAB, area="processes"),
     *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
     Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),
     *_each("bound-evidence", bounds.bias_precision, BAOAB, BAOAB_W, area="errors"),
@@ -124,10 +165,12 @@ JOBS = [
         for name in estimators.COST_CASES
     ),
 ]
+"""Tested on fixed cases. The longest come last."""
+JOBS = [*PROPERTIES[:-2], *CHECKS, *PROPERTIES[-2:]]
 JOB_NAMED = {job.name: job for job in JOBS}
 DETERMINISTIC = {
-    "vectors", "profile-formulas", "density-formulas", "modified-equation", "taylor-order", "bins",
-    "carried-paths", "losses", "bound-bias", "bound-smoothing", "bound-evidence", "error-unseen",
-    "error-bias", "audit", "audit-studies", "audit-mishaps", "front-door",
+    "vectors", "profile-formulas", "density-formulas", "bound-bias", "bound-smoothing",
+    "bound-evidence", "error-unseen", "error-bias", "audit", "audit-studies", "audit-mishaps",
+    "front-door",
 }  # fmt: skip
 """Checks of fixed cases. They ignore the effort, and use none of the false-alarm rate."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from pathlib import Path
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from mlmc_ref.estimation import (
     SampleTarget,
     run_estimator,
 )
+from mlmc_ref.io import Checkpoint, Settings, save_result
 from mlmc_ref.model import Floats, Quantity, smooth_step, step_polynomial
 from mlmc_ref.stepping import INTEGRATORS, Frame, Particles, Step, Stepper
 
@@ -63,6 +65,9 @@ class Engine:
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
     couples: bool = True
     run_estimator: Callable[[SampleSource], Result] = run_estimator
+    settings_type: type[Settings] = Settings
+    checkpoint_type: type[Checkpoint] = Checkpoint
+    save_result: Callable[[Result, Path], None] = save_result
 
     def sampling_with(self, mixin: type[Sampler]) -> "Engine":
         """The same engine, faults and all, with the methods of `mixin` laid over its sampler's."""

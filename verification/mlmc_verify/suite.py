@@ -1,7 +1,7 @@
 """Running the checks on the engine, and on the engine with a fault planted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlmc_ref import InputError
 from mlmc_ref.estimation import keep_heap_warm
@@ -16,15 +16,19 @@ from mlmc_verify.trial import Trial
 
 FULL_EFFORT = 8.0
 MAX_EFFORT = 64.0
+MAX_EXAMPLES = 1_000_000
 
 
-def run_job(name: str, seed: int, effort: float = 1.0, fault: str | None = None) -> list[Finding]:
+def run_job(
+    name: str, seed: int, effort: float = 1.0, fault: str | None = None, examples: int | None = None
+) -> list[Finding]:
     keep_heap_warm()
     engine = FAULT_NAMED[fault].engine if fault else Engine()
 
     def evaluate(job: Job) -> list[Finding]:
         share = job.sample_share if effort <= 1 else 1
         trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort * share)
+        trial = replace(trial, examples=examples, shrinks=fault is None)
         try:
             return list(job.function(trial))
         except InputError as error:
@@ -44,10 +48,13 @@ def run_suite(
     only: Sequence[str] = (),
     workers: int | None = None,
     progress: Progress = lambda done, total: None,
+    examples: int | None = None,
 ) -> list[Finding]:
+    if examples is not None:
+        whole("examples", examples, 1, MAX_EXAMPLES)
     if positive("effort", effort) > MAX_EFFORT:
         raise InputError(f"effort must be at most {MAX_EFFORT:g}, not {effort:g}")
-    jobs = [(job.name, whole("seed", seed, 0), effort) for job in select_jobs(only)]
+    jobs = [(job.name, whole("seed", seed, 0), effort, None, examples) for job in select_jobs(only)]
     findings: list[Finding] = []
     # The longest jobs are listed last, and must start first for the cores to end together.
     for done, found in enumerate(parallel_map(run_job, jobs[::-1], workers), start=1):

@@ -21,6 +21,11 @@ class Trial:
     resolution_factor: float = 1.0
     """A factor on the size of the errors that a check must be able to see."""
 
+    examples: int | None = None
+    """For each property, in place of its usual number."""
+    shrinks: bool = True
+    """Whether an example that fails is made as simple as it can be."""
+
     @property
     def simulator(self) -> Simulator:
         return self.port or self.engine

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 import mlmc_ref as mr
 import precise
 from mlmc_verify import exact
-from mlmc_verify.checks.processes.laws import STEADY
+from mlmc_verify.checks.processes import STEADY
 from mlmc_verify.checks.scenarios import FALLOUT, SITE_PROFILES, well_mixed
 from mlmc_verify.checks.specification import heights_to_test, profile_cases
 from mlmc_verify.truth import closed_forms, formulas

@@ -34,6 +34,7 @@ EFFORT = group(
     "Running",
     full=(bool, "", f"Use {suite.FULL_EFFORT:g} times the samples."),
     effort=(float, "X", "Use this many times the usual samples."),
+    examples=(int, "N", "Generate this many examples for each property (6 to 50)."),
 )
 
 
@@ -44,14 +45,18 @@ def run(only: Only = None, **options: Any) -> int:
     usual = suite.FULL_EFFORT if options["full"] else 1.0
     effort = usual if options["effort"] is None else options["effort"]
     with progress_bar("checking") as bar:
-        findings = suite.run_suite(seed, effort, only or (), options["workers"], bar)
+        findings = suite.run_suite(
+            seed, effort, only or (), options["workers"], bar, options["examples"]
+        )
     seconds = time.perf_counter() - started
 
     def show() -> None:
         reports.show_findings(findings)
         print(f"\nSeed {seed}, {seconds:.0f} s, false-alarm rate {FALSE_ALARM_RATE:g} per run")
 
-    return delivery.send(findings, show, seed=seed, effort=effort, seconds=seconds)
+    return delivery.send(
+        findings, show, seed=seed, effort=effort, examples=options["examples"], seconds=seconds
+    )
 
 
 @command(app, SEED, WORKERS, JSON)

@@ -1,5 +1,6 @@
-"""Properties that hold exactly, path by path: reflection, units, the cutoff, stability."""
+"""What holds exactly, path by path: the steps and walls, telescoping, units, and stability."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -14,129 +15,164 @@ from mlmc_ref import (
     Scenario,
     TableProfile,
     Trajectories,
+    Turbulence,
     check_profile,
 )
-from mlmc_ref.model import Floats
+from mlmc_ref.model import LOWEST_ZETA, Floats
 from mlmc_ref.stepping import trace
-from mlmc_verify.engine import Scheme
-from mlmc_verify.findings import Finding
+from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import (
-    PROFILES,
     PathCase,
     any_profile,
-    for_all,
+    homogeneous,
     log_uniform,
-    path_cases,
+    neutral,
+    paths_in,
+    tables,
 )
 from mlmc_verify.trial import Trial
-from mlmc_verify.truth.extended import extended_path, fold
+from mlmc_verify.truth.extended import ExtendedParticle, fold
+
+powers_of_two = st.integers(-12, 12).map(lambda exponent: 2.0**exponent)
+"""They scale without rounding, so a release on a wall or a cutoff stays on it."""
 
 
-def distance(scenario: Scenario, path: Trajectories, height: Floats, velocity: Floats) -> float:
-    """The largest gap after the release, as a fraction of the depth or of the largest speed."""
-    speed = max(abs(path.velocity).max(), 1e-300)
+@holds_for("reflection", paths_in(any_profile, processes=True))
+def reflection(trial: Trial, case: PathCase) -> float:
+    """Particles stay in the layer, on the folded path of the extended equation."""
+    stepper, noise = trial.engine.stepper(case.scenario, trial.scheme), case.noise(particles=2)
+    (path,) = trace(stepper, noise, "unfolded", None, None, coupled=False)
+    return distance_from_scheme(trial, case.scenario, path, noise)
+
+
+@holds_for(
+    "telescoping", paths_in(any_profile, coupled=True, most_steps=16, processes=True), examples=25
+)
+def telescoping(trial: Trial, case: PathCase) -> float:
+    """Both paths of a pair are single paths, the coarse one with standard normal noise.
+
+    Its weights are known before the fine normals are drawn, and their squares sum to one. So the
+    coarse path has the law of the level below, and the levels telescope.
+    """
+    scenario, noise = case.scenario, case.noise(particles=2)
+    stepper = trial.engine.stepper(scenario, trial.scheme)
+    fine, coarse = trace(stepper, noise, "unfolded", None, None, coupled=True)
+    tau = scenario.profile.turbulence(fine.height[:-1:2].ravel())[1].reshape(-1, 2)
+    weight = 1.0 if trial.scheme.integrator == "se" else np.exp(-case.h / tau)
+    coarse_noise = (weight * noise[::2] + noise[1::2]) / np.hypot(weight, 1)
     return max(
-        float(abs(path.height[1:] - height).max()) / scenario.depth,
-        float(abs(path.velocity[1:] - velocity).max() / speed),
+        distance_from_scheme(trial, scenario, fine, noise),
+        distance_from_scheme(trial, scenario, coarse, coarse_noise),
     )
 
 
-def reflection(trial: Trial) -> list[Finding]:
-    def residual(path_case: PathCase) -> float:
-        scenario, noise = path_case.scenario, path_case.noise(particles=3)
-        stepper = trial.engine.stepper(scenario, trial.scheme)
-        (path,) = trace(stepper, noise, "unfolded", None, None, coupled=False)
-        if path.height.min() < 0 or path.height.max() > scenario.depth:
-            return np.inf
-        start = float(path.height[0, 0]), float(path.velocity[0, 0])
-        h, name = scenario.duration / path_case.steps, trial.scheme.integrator
-        extended = [extended_path(scenario.profile, name, *start, h, column) for column in noise.T]
-        return distance(scenario, path, *np.array(extended).T)
+def reference_steps(
+    trial: Trial, scenario: Scenario, path: Trajectories, noise: Floats
+) -> dict[tuple[int, int], ExtendedParticle]:
+    """By step and particle, the extended equation's step from where the path was.
 
-    claim = "particles stay in the layer, on the folded path of the extended equation"
-    strategy = path_cases(any_profile, trial.scheme.integrator)
-    return [for_all(trial, "reflection", claim, strategy, residual)]
+    Each starts afresh, since a whole path can magnify rounding without bound.
+    """
+    lengths, particles = np.diff(path.time, axis=0), {}
+    for step, column in zip(*lengths.nonzero(), strict=True):
+        velocity = path.velocity[step, column] - scenario.settling_velocity
+        particle = ExtendedParticle(scenario, path.height[step, column], velocity)
+        xi = path.sign[step, column] * noise[step, column]
+        particle.step(trial.scheme.integrator, lengths[step, column], xi)
+        particles[step, column] = particle
+    return particles
 
 
-def walls(trial: Trial) -> list[Finding]:
-    def residual(example: tuple[int, list[int]]) -> float:
-        depth, quarters = example
-        unfolded = depth * np.array(quarters) / 4  # exact, and often on a wall or its image
-        scenario = Scenario(HomogeneousProfile(depth=depth), release_height=0)
-        particles = trial.engine.stepper(scenario, trial.scheme).start(
-            unfolded, np.ones_like(unfolded)
+def distance_from_scheme(
+    trial: Trial, scenario: Scenario, path: Trajectories, noise: Floats
+) -> float:
+    if path.height.min() < 0 or path.height.max() > scenario.depth:
+        return math.inf
+    expected = np.array([path.height, path.velocity, path.sign])
+    for (step, column), particle in reference_steps(trial, scenario, path, noise).items():
+        sign = path.sign[step, column] * fold(particle.x, scenario.depth)[1]
+        expected[:, step + 1, column] = *particle.state, sign
+    return max(distance(scenario, path, *expected[:2]), float(abs(path.sign - expected[2]).max()))
+
+
+def distance(scenario: Scenario, path: Trajectories, height: Floats, velocity: Floats) -> float:
+    """The largest gap, as a fraction of the depth or of the largest speed."""
+    speed = max(abs(path.velocity).max(), 1e-300)
+    height_gap, velocity_gap = abs(path.height - height).max(), abs(path.velocity - velocity).max()
+    return float(max(height_gap / scenario.depth, velocity_gap / speed))
+
+
+@holds_for("walls", st.integers(1, 3000), st.lists(st.integers(-24, 24), min_size=1), allowed=0)
+def walls(trial: Trial, depth: int, quarters: list[int]) -> float:
+    """Velocity and sign flip once per crossing, and landing on a wall is no crossing."""
+    unfolded = depth * np.array(quarters) / 4  # exact, and often on a wall or its image
+    scenario = Scenario(HomogeneousProfile(depth=depth), release_height=0)
+    particles = trial.engine.stepper(scenario, trial.scheme).start(unfolded, np.ones_like(unfolded))
+    particles.reflect()
+    height, sign = np.array([fold(x, depth) for x in unfolded]).T
+    state = np.array([particles.height, particles.velocity, particles.sign])
+    return float(abs(state - [height, sign, sign]).max())
+
+
+@holds_for(
+    "units",
+    paths_in(neutral | homogeneous | tables, coupled=True, most_steps=2),
+    powers_of_two,
+    powers_of_two,
+    examples=25,
+)
+def units(trial: Trial, case: PathCase, length: float, time: float) -> float:
+    """A change of units changes no path."""
+    old, speed = case.scenario, length / time
+    release = old.release_range[0] * length, float(old.release_velocity) * speed
+    new = Scenario(_rescaled(old.profile, length, time), *release, old.duration * time)
+    before, after = (
+        trace(
+            trial.engine.stepper(scenario, trial.scheme), case.noise(), "folded", None, None, True
         )
-        particles.reflect()
-        height, sign = np.array([fold(x, depth) for x in unfolded]).T
-        state = np.array([particles.height, particles.velocity, particles.sign])
-        return float(abs(state - [height, sign, sign]).max())
-
-    claim = "velocity and sign flip once per crossing, and landing on a wall is no crossing"
-    strategy = st.tuples(st.integers(1, 3000), st.lists(st.integers(-24, 24), min_size=1))
-    return [for_all(trial, "walls", claim, strategy, residual, allowed=0.0)]
+        for scenario in (old, new)
+    )
+    return max(
+        distance(old, path, same.height / length, same.velocity / speed)
+        for path, same in zip(before, after, strict=True)
+    )
 
 
-def units(trial: Trial) -> list[Finding]:
-    def residual(example: tuple[PathCase, int, int]) -> float:
-        # Powers of two scale without rounding, so a release on a wall or cutoff stays on it.
-        path_case, length, time = example[0], 2.0 ** example[1], 2.0 ** example[2]
-        old = path_case.scenario
-        new = Scenario(
-            _rescaled(old.profile, length, time),
-            old.release_range[0] * length,
-            float(old.release_velocity) * length / time,
-            old.duration * time,
+@holds_for("profile-gradient", any_profile)
+def profile_gradient(trial: Trial, profile: Profile) -> float:
+    """The gradient is that of σ: zero in the cutoff zones, and the interior's at their edges."""
+    scenario, cutoff = Scenario(profile, release_height=0), getattr(profile, "cutoff", 0.0)
+    # Without a cutoff, the convective gradient is capped in the lowest thousandth of the layer.
+    floor = 0.0 if cutoff else LOWEST_ZETA * profile.depth
+
+    def seen(height: Floats) -> Turbulence:
+        return trial.engine.turbulence(scenario, height + floor)
+
+    check_profile(
+        CustomProfile(
+            depth=profile.depth - floor,
+            sigma=lambda z: seen(z).sigma,
+            tau=lambda z: seen(z).tau,
+            sigma_gradient=lambda z: seen(z).sigma_gradient,
         )
-        before, after = (
-            trace(
-                trial.engine.stepper(s, trial.scheme), path_case.noise(), "folded", None, None, True
-            )
-            for s in (old, new)
-        )
-        return max(
-            distance(old, a, b.height[1:] / length, b.velocity[1:] * time / length)
-            for a, b in zip(before, after, strict=True)
-        )
-
-    profiles = st.one_of(PROFILES["neutral"], PROFILES["homogeneous"], PROFILES["table"])
-    exponents = st.integers(-12, 12)
-    strategy = st.tuples(path_cases(profiles, trial.scheme.integrator, True), exponents, exponents)
-    return [for_all(trial, "units", "a change of units changes no path", strategy, residual)]
+    )
+    if not cutoff:
+        return 0.0
+    edges = np.array([cutoff, profile.depth - cutoff])
+    inside = seen(edges + np.array([1e-12, -1e-12]) * profile.depth).sigma_gradient
+    return float(abs(seen(edges).sigma_gradient - inside).max() / abs(inside).max())
 
 
-def profile_gradient(trial: Trial) -> list[Finding]:
-    def residual(profile: Profile) -> float:
-        scenario = Scenario(profile, release_height=0)
-        sigma, tau, gradient = (
-            lambda z, i=i: trial.engine.turbulence(scenario, z)[i] for i in range(3)
-        )
-        check_profile(
-            CustomProfile(depth=profile.depth, sigma=sigma, tau=tau, sigma_gradient=gradient)
-        )
-        if not (cutoff := getattr(profile, "cutoff", 0.0)):
-            return 0.0
-        edges = np.array([cutoff, profile.depth - cutoff])
-        inside = gradient(edges + np.array([1e-12, -1e-12]) * profile.depth)  # type: ignore[no-untyped-call]
-        return float(abs(gradient(edges) - inside).max() / abs(inside).max())  # type: ignore[no-untyped-call]
-
-    claim = "the gradient is that of σ: zero in the cutoff zones, and the interior's at their edges"
-    return [for_all(trial, "profile-gradient", claim, any_profile, residual)]
-
-
-def euler_stability(trial: Trial) -> list[Finding]:
-    def residual(example: tuple[Profile, int, float]) -> float:
-        profile, steps, ratio = example
-        shortest = Scenario(profile, release_height=0).survey.shortest_tau
-        scenario = Scenario(profile, release_height=0, duration=steps * ratio * shortest)
-        try:
-            trial.engine.stepper(scenario, Scheme("se")).check_steps(steps)
-        except InputError:
-            return float(ratio < 2)
-        return float(ratio > 2)
-
-    claim = "SE accepts a step exactly when it is below twice the shortest τ"
-    strategy = st.tuples(any_profile, st.integers(1, 1000), log_uniform(0.5, 8))
-    return [for_all(trial, "se-stability", claim, strategy, residual, allowed=0.0)]
+@holds_for("se-stability", any_profile, st.integers(1, 1000), log_uniform(0.5, 8), allowed=0)
+def euler_stability(trial: Trial, profile: Profile, steps: int, ratio: float) -> float:
+    """SE accepts a step exactly when it is below twice the shortest τ."""
+    shortest = Scenario(profile, release_height=0).survey.shortest_tau
+    scenario = Scenario(profile, release_height=0, duration=steps * ratio * shortest)
+    try:
+        trial.engine.stepper(scenario, trial.scheme).check_steps(steps)
+    except InputError:
+        return float(ratio < 2)
+    return float(ratio > 2)
 
 
 def _rescaled(profile: Profile, length: float, time: float) -> Profile:
@@ -148,5 +184,6 @@ def _rescaled(profile: Profile, length: float, time: float) -> Profile:
         return replace(profile, depth=depth, cutoff=cutoff, friction_velocity=friction)
     if isinstance(profile, TableProfile):
         columns = np.array([profile.height, profile.sigma, profile.tau])
-        return TableProfile(*columns * np.array([[length], [speed], [time]]))
+        scaled = columns * np.array([[length], [speed], [time]])
+        return TableProfile(*scaled, density=profile.density)
     raise TypeError(f"{profile} holds only in SI units")

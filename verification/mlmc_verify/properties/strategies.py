@@ -1,136 +1,243 @@
-"""Hypothesis strategies, and the runner that turns a property into a finding."""
+"""Hypothesis strategies for everything that a user can ask.
 
+Each length, time and speed is drawn evenly in its logarithm, over three decades or more. Heights
+often lie on or beside a wall, a layer or the release, since that is where mistakes hide.
+"""
+
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref import (
+    Airborne,
+    Box,
+    Deposited,
+    Field,
     HannaNeutralProfile,
     HannaStableProfile,
     HannaUnstableProfile,
     HomogeneousProfile,
-    InputError,
+    MeanHeight,
     NeutralProfile,
     Profile,
     Scenario,
+    Smoothing,
     TableProfile,
 )
-from mlmc_ref.estimation import stream
-from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import ROUNDING
-from mlmc_verify.trial import Trial
+from mlmc_ref.estimation import ESTIMATORS, stream
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.engine import Scheme
 
-Example = TypeVar("Example")
-EXAMPLES = 50
-
-
-class Violation(Exception):
-    """A property does not hold for an example."""
+Value = TypeVar("Value")
+Profiles = st.SearchStrategy[Profile]
+LONGEST_RUN = 200
+"""In the shortest time scale of the profile. It only bounds the cost of an example."""
 
 
-def smallest_violation(
-    strategy: st.SearchStrategy[Example], test: Callable[[Example], None], examples: int, seed: int
-) -> Violation | None:
-    """Run `test` on generated examples, and shrink the first for which it raises `Violation`."""
-
-    @hypothesis.seed(seed)
-    @hypothesis.settings(
-        max_examples=examples,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=[hypothesis.Phase.generate, hypothesis.Phase.shrink],
-        report_multiple_bugs=False,
-        suppress_health_check=list(hypothesis.HealthCheck),
-        verbosity=hypothesis.Verbosity.quiet,
-    )
-    @hypothesis.given(strategy)
-    def search(example: Example) -> None:
-        test(example)
-
-    try:
-        search()
-    except Violation as violation:
-        return violation
-    return None
-
-
-def for_all(
-    trial: Trial,
-    check: str,
-    claim: str,
-    strategy: st.SearchStrategy[Example],
-    residual: Callable[[Example], float],
-    allowed: float = ROUNDING,
-) -> Finding:
-    """Whether `residual` stays within `allowed` on every generated example."""
-    seen: list[float] = []
-
-    def test(example: Example) -> None:
-        try:
-            seen.append(float(residual(example)))
-        except InputError as error:
-            raise Violation(f"{error}, for {example}") from None
-        if not seen[-1] <= allowed:
-            raise Violation(f"off by {seen[-1]:.3g} for {example}")
-
-    examples = trial.count(EXAMPLES)
-    if violation := smallest_violation(strategy, test, examples, trial.fresh_seed(check)):
-        return Finding(check=check, claim=claim, verdict="fail", detail=str(violation))
-    return Finding(
-        check=check,
-        claim=claim,
-        verdict="pass" if examples >= EXAMPLES // 4 else "inconclusive",
-        detail=f"largest residual {max(seen):.1g} in {len(seen)} examples",
-        measured=max(seen),
-        uncertainty=0.0,
-        expected=0.0,
-    )
+def rounded(number: float) -> float:
+    """To three digits, so that an example is easy to read and to type."""
+    return float(f"{number:.3g}")
 
 
 def log_uniform(low: float, high: float) -> st.SearchStrategy[float]:
-    """Numbers of three digits, spread evenly in their logarithm."""
-    return st.integers(0, 1000).map(lambda i: float(f"{low * (high / low) ** (i / 1000):.3g}"))
+    return st.integers(0, 1000).map(lambda i: rounded(low * (high / low) ** (i / 1000)))
 
 
-depths, frictions = log_uniform(50, 3000), log_uniform(0.05, 1)
-homogeneous = st.builds(HomogeneousProfile, depth=depths, sigma=frictions, tau=log_uniform(1, 1000))
+def either_sign(sizes: st.SearchStrategy[float]) -> st.SearchStrategy[float]:
+    return st.builds(lambda size, negative: -size if negative else size, sizes, st.booleans())
+
+
+def optional(values: st.SearchStrategy[Value], one_in: int) -> st.SearchStrategy[Value | None]:
+    return st.integers(1, one_in).flatmap(lambda n: values if n == one_in else st.none())
+
+
+seeds = st.integers(0, 10**6)
+depths, speeds, time_scales = log_uniform(3, 3000), log_uniform(0.003, 3), log_uniform(1, 1000)
+
+# Profiles
+
+homogeneous: Profiles = st.builds(HomogeneousProfile, depth=depths, sigma=speeds, tau=time_scales)
 
 
 @st.composite
-def _with_cutoff(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
+def _layers(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
     depth = draw(depths)
-    cutoff = round(depth * draw(log_uniform(0.005, 0.2)) * 4) / 4  # exact in single precision too
-    return kind(depth=depth, cutoff=cutoff, friction_velocity=draw(frictions))
+    parameters = {"cutoff": rounded(depth * draw(log_uniform(3e-4, 0.3)))}
+    if kind is not NeutralProfile and draw(st.booleans()):
+        parameters["cutoff"] = 0.0
+    if kind is HannaUnstableProfile:
+        parameters["convective_velocity"] = draw(speeds)
+        parameters["obukhov_length"] = -draw(log_uniform(1, 1000))
+    return kind(depth=depth, friction_velocity=draw(speeds), **parameters)
 
 
 @st.composite
 def _tables(draw: st.DrawFn) -> Profile:
-    rows = draw(
-        st.lists(
-            st.tuples(log_uniform(5, 300), log_uniform(0.1, 1), log_uniform(10, 500)),
-            min_size=2,
-            max_size=6,
-        )
+    """Rows may be close together and differ widely, which makes inversions and barriers."""
+    rows = st.tuples(log_uniform(0.01, 1), log_uniform(0.1, 1), log_uniform(0.03, 1))
+    gaps, sigma, tau = np.array(draw(st.lists(rows, min_size=2, max_size=5))).T
+    columns = (
+        draw(depths) * gaps.cumsum() / gaps.sum(),
+        draw(speeds) * sigma,
+        3 * draw(time_scales) * tau,
     )
-    gaps, sigma, tau = np.array(rows).T
-    return TableProfile(gaps.cumsum().round(), sigma, tau)
+    density = np.exp(-gaps.cumsum()) if draw(st.integers(0, 4)) == 4 else None
+    height, sigma, tau = ([float(f"{value:.4g}") for value in column] for column in columns)
+    return TableProfile(height, sigma, tau, density=density)
 
 
-PROFILES: dict[str, st.SearchStrategy[Profile]] = {
-    "neutral": _with_cutoff(NeutralProfile),
-    "homogeneous": homogeneous,
-    "table": _tables(),
-    "hanna-neutral": _with_cutoff(HannaNeutralProfile),
-    "hanna-stable": _with_cutoff(HannaStableProfile),
-    "hanna-unstable": _with_cutoff(HannaUnstableProfile),
-}
-any_profile = st.one_of(*PROFILES.values())
+neutral, tables = _layers(NeutralProfile), _tables()
+any_profile: Profiles = st.one_of(
+    homogeneous,
+    neutral,
+    tables,
+    *map(_layers, (HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile)),
+)
+
+
+def local_scales(profile: Profile, height: float) -> tuple[float, float]:
+    """σ and τ."""
+    sigma, tau, _ = profile.turbulence(np.array([height]))
+    return float(sigma[0]), float(tau[0])
+
+
+@st.composite
+def heights_near(draw: st.DrawFn, places: list[float], scale: float, depth: float) -> float:
+    """On one of the places, or up to `scale` to either side of it."""
+    offset = draw(
+        st.just(0.0) | either_sign(log_uniform(1e-3, 1)) | either_sign(log_uniform(0.1, 1))
+    )
+    height = abs(draw(st.sampled_from(places)) + rounded(offset * scale))
+    return min(float(f"{height:.6g}"), depth)
+
+
+def _features(profile: Profile) -> list[float]:
+    """The heights at which a profile's formula changes."""
+    cutoff, depth = getattr(profile, "cutoff", 0.0), profile.depth
+    return [depth / 2, 0.0, depth, cutoff, depth - cutoff, *getattr(profile, "height", ())]
+
+
+# Scenarios
+
+
+@st.composite
+def scenarios(draw: st.DrawFn, profiles: Profiles = any_profile) -> Scenario:
+    profile = draw(profiles)
+    heights = heights_near(_features(profile), profile.depth / 2, profile.depth)
+    low, other = draw(heights), draw(optional(heights, one_in=5))
+    sigma, tau = local_scales(profile, low)
+    speed = draw(optional(either_sign(log_uniform(0.03, 30)), one_in=2))
+    _, taus, gradient = profile.turbulence(np.linspace(0, profile.depth, 2001))
+    longest = LONGEST_RUN / max(1 / taus.min(), abs(gradient).max())
+    plain = Scenario(
+        profile,
+        low if other is None else (min(low, other), max(low, other)),
+        "equilibrium" if speed is None else rounded(speed * sigma),
+        rounded(min(tau * draw(log_uniform(0.03, 50)), longest)),
+    )
+    return draw(with_processes(plain, one_in=4))
+
+
+@st.composite
+def with_processes(draw: st.DrawFn, plain: Scenario, one_in: int) -> Scenario:
+    """Each further process, from too weak to matter to stronger than the turbulence."""
+    height = plain.release_range[0]
+    sigma, _ = local_scales(plain.profile, height)
+    options: dict[str, Any] = {}
+    if not plain.has_density and (ratio := draw(optional(log_uniform(0.1, 100), one_in))):
+        options["density_scale_height"] = rounded(ratio * plain.depth)
+    if ratio := draw(optional(either_sign(log_uniform(0.003, 5)), one_in)):
+        options["settling_velocity"] = rounded(ratio * sigma)
+    if ratio := draw(optional(log_uniform(0.001, 1), one_in)):
+        scale = draw(st.sampled_from([plain.depth, max(3 * height, plain.depth / 100)]))
+        layer = rounded(scale * draw(log_uniform(0.001, 1)))
+        options["deposition_velocity"] = rounded(ratio * sigma)
+        options["deposition_height"] = min(layer, plain.depth)
+    if ratio := draw(optional(log_uniform(0.01, 10), one_in)):
+        options["half_life"] = rounded(ratio * plain.duration)
+    return replace(plain, **options)
+
+
+def plume_size(scenario: Scenario) -> float:
+    """Roughly how far the turbulence spreads a plume."""
+    sigma, tau = local_scales(scenario.profile, scenario.release_range[0])
+    duration = scenario.duration
+    return min(sigma * math.sqrt(duration * min(duration, 2 * tau)), scenario.depth / 3)
+
+
+# Quantities and methods
+
+
+@st.composite
+def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
+    kinds = ["box", "exposure in a box", "field", "exposure field"]
+    kinds += ["deposited", "airborne"] if scenario.deposition_velocity else ["mean"]
+    kind = draw(st.sampled_from([*kinds, *kinds[:2]]))
+    smoothing = Smoothing(draw(st.sampled_from(["mirrored", "mirrored", "raw"])))
+    match kind:
+        case "box":
+            return Box(*draw(_box_edges(scenario)), smoothing=smoothing)
+        case "exposure in a box":
+            return Box(*draw(_box_edges(scenario)), exposure=True)
+        case "field":
+            return Field(draw(st.integers(2, 12)), smoothing=smoothing)
+        case "exposure field":
+            return Field(draw(st.integers(2, 12)), exposure=True)
+        case "deposited":
+            return Deposited()
+        case "airborne":
+            return Airborne()
+    return MeanHeight()
+
+
+@st.composite
+def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
+    """Around the release, somewhere along the plume's way, or at the wall that it comes nearest."""
+    (low, _), depth, duration = scenario.release_range, scenario.depth, scenario.duration
+    speed = 0.0 if scenario.release_velocity == "equilibrium" else scenario.release_velocity
+    tau = local_scales(scenario.profile, low)[1]
+    travel = -speed * tau * math.expm1(-duration / tau) - scenario.settling_velocity * duration
+    end = min(abs(low + travel), depth)
+    size = plume_size(scenario)
+    wall = 0.0 if end < depth / 2 else depth
+    centre = draw(heights_near([low, end, (low + end) / 2, wall], size, depth))
+    half = rounded(size * draw(log_uniform(0.002, 2) | log_uniform(0.2, 2)))
+    half = max(half, 1e-7 * centre)  # which the rounding below would lose
+    return max(float(f"{centre - half:.9g}"), 0.0), min(float(f"{centre + half:.9g}"), depth)
+
+
+@st.composite
+def methods(draw: st.DrawFn, scenario: Scenario) -> dict[str, Any]:
+    """The arguments of `run` that choose the estimator and the scheme."""
+    estimator = draw(st.sampled_from(["mlmc", *ESTIMATORS]))
+    integrator = draw(st.sampled_from(["baoab", "baoab-w", "gl", "se"]))
+    share = None
+    if estimator != "mlqmc" and INTEGRATORS[integrator].allows_adaptive:
+        share = draw(optional(log_uniform(0.001, 1), one_in=4))
+    adaptive_height = share and min(rounded(share * scenario.depth), scenario.depth)
+    return {"estimator": estimator, "integrator": integrator, "adaptive_height": adaptive_height}
+
+
+@dataclass(frozen=True)
+class Question:
+    scenario: Scenario
+    quantity: Quantity
+    method: dict[str, Any]
+    seed: int
+
+
+@st.composite
+def questions(draw: st.DrawFn, profiles: Profiles = any_profile) -> Question:
+    scenario = draw(scenarios(profiles))
+    return Question(scenario, draw(quantities(scenario)), draw(methods(scenario)), draw(seeds))
+
+
+# Short paths
 
 
 @dataclass(frozen=True)
@@ -141,17 +248,21 @@ class PathCase:
     steps: int
     noise_seed: int
 
+    @property
+    def h(self) -> float:
+        return self.scenario.duration / self.steps
+
     def noise(self, rows: int | None = None, particles: int = 8) -> Floats:
         return stream(self.noise_seed).standard_normal((rows or self.steps, particles))
 
 
 @st.composite
 def path_cases(
-    draw: st.DrawFn, profiles: st.SearchStrategy[Profile], integrator: str, coupled: bool = False
+    draw: st.DrawFn, profiles: Profiles, integrator: str, coupled: bool = False, most_steps: int = 4
 ) -> PathCase:
     """Steps run from tiny to as long as the scheme bears; releases include both walls."""
     refinement = 2 if coupled else 1
-    profile, steps = draw(profiles), draw(st.integers(1, 4)) * refinement
+    profile, steps = draw(profiles), draw(st.integers(1, most_steps)) * refinement
     sigma, tau, gradient = profile.turbulence(np.linspace(0, profile.depth, 2001))
     height = profile.depth * draw(st.sampled_from([0, 1, 0.01, 0.99]) | log_uniform(0.001, 1))
     longest = (1.5 if integrator == "se" else 30) * tau.min() / refinement
@@ -163,4 +274,19 @@ def path_cases(
     velocity = speed * float(profile.turbulence(np.array([height]))[0][0])
     duration = steps * float(f"{longest * draw(log_uniform(0.02, 1)):.3g}")
     scenario = Scenario(profile, height, float(f"{velocity:.3g}"), duration)
-    return PathCase(scenario, steps, draw(st.integers(0, 10**6)))
+    return PathCase(scenario, steps, draw(seeds))
+
+
+def paths_in(
+    profiles: Profiles, coupled: bool = False, most_steps: int = 32, processes: bool = False
+) -> Callable[[Scheme], st.SearchStrategy[PathCase]]:
+    """Path cases for whichever scheme is being checked."""
+
+    @st.composite
+    def cases(draw: st.DrawFn, scheme: Scheme) -> PathCase:
+        case = draw(path_cases(profiles, scheme.integrator, coupled, most_steps))
+        if processes:
+            return replace(case, scenario=draw(with_processes(case.scenario, one_in=2)))
+        return case
+
+    return cases

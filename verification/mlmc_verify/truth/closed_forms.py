@@ -21,6 +21,17 @@ def euler_velocity_variance(sigma: float, tau: float, h: float, steps: int) -> f
     return sigma**2 * (1 - (1 - h / tau) ** (2 * steps)) / (1 - h / (2 * tau))
 
 
+def stepped_velocity_moments(
+    integrator: str, start: float, sigma: float, tau: float, h: float, steps: int
+) -> tuple[float, float]:
+    """The mean and the variance after some steps. They are exact for every scheme but SE."""
+    if integrator == "se":
+        return euler_velocity_mean(start, tau, h, steps), euler_velocity_variance(
+            sigma, tau, h, steps
+        )
+    return velocity_mean(start, tau, h * steps), velocity_variance(sigma, tau, h * steps)
+
+
 def displacement_mean(start: float, tau: float, time: float) -> float:
     return -start * tau * math.expm1(-time / tau)
 

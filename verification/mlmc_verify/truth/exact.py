@@ -66,6 +66,15 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
     check_quantity(quantity, scenario)
     scale = (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
     default = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5 * scale
+    if tolerance is not None:
+        return refine(*measurement(scenario, quantity), positive("tolerance", tolerance))
+    return refine(*measurement(scenario, quantity), default, accepted=ACCEPTED_MULTIPLE * default)
+
+
+def measurement(
+    scenario: Scenario, quantity: Quantity
+) -> tuple[Scenario, Callable[[Density], Floats]]:
+    """The scenario to solve for a quantity, and how to read the quantity off its density."""
     if isinstance(quantity, MeanHeight):
         scenario = replace(scenario, half_life=None)  # decay does not move the mean
 
@@ -83,9 +92,7 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
             return shares if isinstance(quantity, Field) else shares[0]
         return density.mean_of_state(quantity.function)
 
-    if tolerance is not None:
-        return refine(scenario, measure, positive("tolerance", tolerance))
-    return refine(scenario, measure, default, accepted=ACCEPTED_MULTIPLE * default)
+    return scenario, measure
 
 
 @np.errstate(all="ignore")  # a diverging expansion overflows, and is reported at the end
@@ -94,6 +101,7 @@ def refine(
     measure: Callable[[Density], Floats],
     tolerance: float,
     accepted: float = 0.0,
+    most_unknowns: int | None = None,
 ) -> Exact:
     """Double the cells or the modes, whichever changed `measure` more, until within tolerance.
 
@@ -123,7 +131,10 @@ def refine(
         seen = cells >= cells_to_see
         needs_cells = not seen or (is_density and from_cells > from_modes)
         finer = (2 * cells, modes) if needs_cells else (cells, 2 * modes)
-        too_large = max(finer[0], cells_to_see) * finer[1] > MAX_UNKNOWNS or finer[1] > MAX_MODES
+        too_large = (
+            max(finer[0], cells_to_see) * finer[1] > (most_unknowns or MAX_UNKNOWNS)
+            or finer[1] > MAX_MODES
+        )
         if too_large and tolerance < error <= accepted:
             tolerance = accepted
         converged = bool(seen and is_density and error <= tolerance)

@@ -4,17 +4,18 @@ Written for one particle, straight from the equations, and sharing no code with 
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlmc_ref.model import Profile
+from mlmc_ref.model import Scenario
 
 
 def fold(x: float, depth: float) -> tuple[float, int]:
     """The height in the layer that corresponds to x, and the sign S there."""
     sign = 1
+    if abs(x) > 4 * depth:  # a round trip changes nothing
+        x -= math.copysign(2 * depth, x) * (abs(x) // (2 * depth) - 1)
     while not 0 <= x <= depth:
         x, sign = (-x if x < 0 else 2 * depth - x), -sign
     return x, sign
@@ -24,19 +25,17 @@ def fold(x: float, depth: float) -> tuple[float, int]:
 class ExtendedParticle:
     """A particle at x with its own velocity v = U - w_s. In a mirror image it falls upward."""
 
-    profile: Profile
+    scenario: Scenario
     x: float
     v: float
-    settling: float = 0.0
-    density_gradient: float = 0.0
     visits: list[float] = field(default_factory=list)
     """The heights at which the noise entered, which are where losses and exposure count."""
 
     @property
     def state(self) -> tuple[float, float]:
         """The height and the velocity U in the layer."""
-        height, sign = fold(self.x, self.profile.depth)
-        return height, sign * self.v + self.settling
+        height, sign = fold(self.x, self.scenario.depth)
+        return height, sign * self.v + self.scenario.settling_velocity
 
     def step(self, integrator: str, h: float, xi: float) -> None:
         """One step, driven by unfolded noise."""
@@ -60,16 +59,19 @@ class ExtendedParticle:
 
     def _here(self) -> tuple[float, float, float, float]:
         """σ, τ, dσ/dx and the settling velocity, as the mirrors show them."""
-        height, sign = fold(self.x, self.profile.depth)
-        sigma, tau, gradient = (float(v[0]) for v in self.profile.turbulence(np.array([height])))
-        return sigma, tau, sign * gradient, sign * self.settling
+        height, sign = fold(self.x, self.scenario.depth)
+        sigma, tau, gradient = (
+            float(v[0]) for v in self.scenario.profile.turbulence(np.array([height]))
+        )
+        return sigma, tau, sign * gradient, sign * self.scenario.settling_velocity
 
     def _force(self, in_w: bool = False) -> float:
         """Holding v/σ fixed while moving gives the part v²σ′/σ, so the kick in w leaves it out."""
         sigma, _, gradient, fall = self._here()
         squares = sigma**2 + (self.v + fall) ** 2 - (self.v**2 if in_w else 0)
-        thinning = fold(self.x, self.profile.depth)[1] * self.density_gradient
-        return squares * gradient / sigma + thinning * sigma**2
+        height, sign = fold(self.x, self.scenario.depth)
+        thinning = sign * np.ravel(self.scenario.density_gradient(np.array([height])))[0]
+        return float(squares * gradient / sigma + thinning * sigma**2)
 
     def _move(self, h: float, in_w: bool) -> None:
         sigma, _, gradient, _ = self._here()
@@ -81,14 +83,3 @@ class ExtendedParticle:
         self.visits.append(self.state[0])
         self.v = math.exp(-h / tau) * (self.v + fall) - fall
         self.v += sigma * math.sqrt(-math.expm1(-2 * h / tau)) * xi
-
-
-def extended_path(
-    profile: Profile, integrator: str, x: float, u: float, h: float, noise: Iterable[float]
-) -> list[tuple[float, float]]:
-    """The folded (height, velocity) after each step, driven by unfolded noise."""
-    particle, states = ExtendedParticle(profile, x, u), []
-    for xi in noise:
-        particle.step(integrator, h, xi)
-        states.append(particle.state)
-    return states

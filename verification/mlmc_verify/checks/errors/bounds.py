@@ -3,26 +3,28 @@
 Each case is the worst that the bound promises to cover, so a bound that is any smaller fails.
 """
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref import Box, MeanHeight, NeutralProfile, Scenario, Smoothing
+from mlmc_ref import Box, NeutralProfile, Scenario, Smoothing
 from mlmc_ref.estimation import (
     Level,
     LevelRange,
-    Samples,
     estimate_error,
     level_ranges,
     select_coarsest_level,
 )
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.checks.errors.synthetic import synthetic_samples
 from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
 from mlmc_verify.findings import Finding
+from mlmc_verify.properties.synthetic_levels import (
+    KnownLevels,
+    bias_estimate_ratios,
+    samples_of,
+    synthetic_samples,
+)
 from mlmc_verify.statistics import exactly
 from mlmc_verify.trial import Trial
 
@@ -33,30 +35,13 @@ SETTLING = replace(NARROW, settling_velocity=0.01)
 SHORT_TAU = Scenario(NeutralProfile(cutoff=0.5), 100.0, "equilibrium", 1000.0)
 
 
-class KnownLevels(NamedTuple):
-    mean: Callable[[int], float]
-    """The true mean of the pairs on each level, from 0 up without end."""
-    measured: tuple[tuple[float, float], ...] = ((1, 0),) * 4
-    """What the first levels show, and their standard errors, as multiples of the true mean."""
-    most: float = math.inf
-    """How many times the true bias the bound may be."""
-    beyond: int = 3
-    """How many levels finer than the pairs a single level may be."""
-    scenario: Scenario = NARROW
-    fixed_plan: bool = False
-    """Which cannot look at finer levels, and so must allow for a lower order."""
-
-
 LOW, HIGH, LOST, VAGUE = (0.9, 0.1), (1.25, 0.25), (0, 10), (0.5, 0.5)
 TWO = ((1, 0), (1, 0))
 UNSEEN_FIRST = KnownLevels(lambda k: 0.5**k, (VAGUE,) * 3)
 UNSEEN_HALF = KnownLevels(lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, fixed_plan=True)
 FIRST_ORDER = {
     "first order, measured a standard error low": KnownLevels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
-    "first order, from below": KnownLevels(lambda k: -(0.5**k), most=1.5),
     "finer levels lost in noise": KnownLevels(lambda k: 0.5**k, (LOW, LOW, LOST, LOST), 1.5),
-    "order 0.7": KnownLevels(lambda k: 0.5 ** (0.7 * k), most=1.5),
-    "order 1/2": KnownLevels(lambda k: 0.5 ** (k / 2), most=1.5),
     "a first mean of zero": KnownLevels(lambda k: 0.5**k - 0.25**k),
     "a last mean of zero": KnownLevels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
     "order 1/2, just clear of the noise": KnownLevels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
@@ -71,7 +56,6 @@ FIRST_ORDER = {
 SECOND_ORDER = {
     "second order, measured a standard error low": KnownLevels(lambda k: 0.25**k, (LOW,) * 4, 1.5),
     "a last mean of zero": KnownLevels(lambda k: 0.25**k - 2 * 0.125**k, TWO, beyond=0),
-    "first order in plain sight": KnownLevels(lambda k: 0.5**k),
     "an unseen first order where τ jumps": UNSEEN_FIRST._replace(scenario=TAU_JUMP),
     "an unseen first order with settling": UNSEEN_FIRST._replace(scenario=SETTLING),
     "an unseen first order in a fixed plan": UNSEEN_FIRST._replace(fixed_plan=True),
@@ -83,7 +67,7 @@ def time_step_bound(trial: Trial) -> list[Finding]:
     residuals = {
         f"{case}, at {steps} steps": shortfall_or_excess(ratio, truth.most)
         for case, truth in (SECOND_ORDER if second else FIRST_ORDER).items()
-        for steps, ratio in _bound_over_bias(trial, truth).items()
+        for steps, ratio in bias_estimate_ratios(trial, truth).items()
     }
     claim = "on levels with known means, the bias estimate covers all the levels left out"
     return [exactly("bound-bias", claim, residuals, SLACK)]
@@ -92,40 +76,6 @@ def time_step_bound(trial: Trial) -> list[Finding]:
 def shortfall_or_excess(ratio: float, most: float) -> float:
     """By how much a bound, as a multiple of the truth, lies outside 1 to `most`."""
     return float(np.max([1 - ratio, ratio - most, 0]))
-
-
-def _bound_over_bias(trial: Trial, truth: KnownLevels) -> dict[int, float]:
-    samples = _samples_of(trial, truth)
-    ratios: dict[int, float] = {}
-    for level_range in level_ranges(samples):
-        first = (level_range.finest // samples.scales.coarsest_steps).bit_length() - 1
-        bias = abs(sum(map(truth.mean, range(first, 200))))
-        bound = np.asarray(estimate_error(samples, level_range).time_step, dtype=float).item()
-        if bias > SLACK**2:  # the levels left out may cancel
-            ratios[level_range.finest] = min(bound / bias, ratios.get(level_range.finest, math.inf))
-    return ratios
-
-
-def _samples_of(trial: Trial, truth: KnownLevels) -> Samples:
-    """The pairs that were measured, and single paths free of noise on every level."""
-    scales = select_coarsest_level(
-        trial.engine.stepper(truth.scenario, trial.scheme), trial.fresh_seed()
-    )
-    step_counts = [
-        scales.coarsest_steps << k for k in range(1 + len(truth.measured) + truth.beyond)
-    ]
-    pairs = LevelRange(step_counts[0], step_counts[len(truth.measured)], None).levels[1:]
-
-    def law(level: Level, width: float | None) -> tuple[float, float]:
-        if not level.coupled:
-            return 0.0, 0.0
-        shown, error = truth.measured[index := pairs.index(level)]
-        return shown * truth.mean(index), error * abs(truth.mean(index))
-
-    levels = [*pairs, *(Level(steps, False) for steps in step_counts)]
-    return synthetic_samples(
-        trial, truth.scenario, MeanHeight(), scales, levels, law, truth.fixed_plan
-    )
 
 
 def bias_precision(trial: Trial) -> list[Finding]:
@@ -142,7 +92,7 @@ def bias_precision(trial: Trial) -> list[Finding]:
     wrong = {}
     for case, (measured, beyond, enough) in cases.items():
         truth = KnownLevels(lambda k: 0.5 ** (order * k) / 1000, measured, beyond=beyond)
-        samples = _samples_of(trial, truth)
+        samples = samples_of(trial, truth)
         finest = max(level_ranges(samples), key=lambda level_range: level_range.finest)
         wrong[case] = float(estimate_error(samples, finest).within(1.0, samples) != enough)
     claim = "a small bias estimate counts only if precise pairs near the finest level confirm it"

@@ -11,6 +11,7 @@ from mlmc_ref.estimation import Level
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.engine import Scheme
 from mlmc_verify.ports.atmospheres import as_flexpart
+from mlmc_verify.ports.comparison.profiles import PROFILES
 from mlmc_verify.ports.interface.port import most_normals
 from mlmc_verify.processes import (
     PROCESSES,
@@ -20,7 +21,7 @@ from mlmc_verify.processes import (
     with_only,
     without_density,
 )
-from mlmc_verify.properties.strategies import PROFILES, log_uniform, path_cases
+from mlmc_verify.properties.strategies import log_uniform, path_cases
 from mlmc_verify.vectors.cases import PATH_KINDS, Case
 
 CASES_IN_ALL, MOST_CASES = 400, 60

@@ -18,7 +18,7 @@ from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import as_flexpart, time_scale
 from mlmc_verify.ports.comparison.description import describe_result
 from mlmc_verify.ports.interface.port import PathsRequest, Port, PortError, Skipped
-from mlmc_verify.properties.strategies import Violation, smallest_violation
+from mlmc_verify.properties.runner import Violation, smallest_violation
 from mlmc_verify.trial import Trial
 from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
 from mlmc_verify.vectors.diagnosis import CaseResult

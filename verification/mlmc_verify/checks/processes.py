@@ -1,4 +1,4 @@
-"""What holds in law: steady profiles, the limit, the coarse path, and the decay of Var[Y]."""
+"""The further processes in law: steady profiles, the limit, the coarse path, and Var[Y]."""
 
 import math
 from collections.abc import Callable, Iterator

@@ -1,1 +1,0 @@
-"""Air density, settling, deposition, decay and exposure."""

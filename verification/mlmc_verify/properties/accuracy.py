@@ -1,0 +1,139 @@
+"""The main property: a run that says it converged is right."""
+
+import shlex
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import hypothesis
+import numpy as np
+
+from mlmc_ref import InputError, MeanHeight, Result, TableProfile
+from mlmc_ref.estimation import Method
+from mlmc_ref.io import options_for
+from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value
+from mlmc_verify.engine import Engine
+from mlmc_verify.properties.runner import Violation, holds_for
+from mlmc_verify.properties.strategies import Question, log_uniform, plume_size, questions, rounded
+from mlmc_verify.trial import Trial
+from mlmc_verify.truth.exact import measurement, refine
+from mlmc_verify.truth.gaussian_plume import gaussian_answer
+from mlmc_verify.truth.kolmogorov import solve
+
+MOST_TOLERANCES = 4
+TRUTH_SHARE = 0.15
+"""The error allowed in the true answer, in tolerances."""
+MOST_UNKNOWNS, MAX_WORK = 32_000, 1e8
+"""For the solver and for the run, so that an example takes a few seconds at most."""
+LEAST_TOLERANCE, LEAST_TOLERANCE_ACCUMULATED, LEAST_TOLERANCE_EXPOSURE = 4e-3, 2e-3, 2e-4
+"""As shares of the largest value that one particle can give, again to bound the cost."""
+
+relative_tolerances = log_uniform(0.02, 0.2)
+
+
+class Truth(NamedTuple):
+    value: Floats
+    tolerance: float
+    """The tolerance to ask of a run."""
+
+    def error_of(self, result: Result) -> Floats:
+        """In tolerances, for each component."""
+        return np.asarray((np.atleast_1d(result.estimate) - self.value) / self.tolerance)
+
+
+@holds_for("converged", questions(), relative_tolerances, allowed=MOST_TOLERANCES, examples=12)
+def converged_runs_are_accurate(trial: Trial, question: Question, relative: float) -> float:
+    """A run that says it converged is within four tolerances of the truth."""
+    truth = truth_for(question, relative)
+    if truth is None:
+        hypothesis.reject()
+    error = _largest_error(trial.engine, question, truth)
+    hypothesis.target(error)
+    if error > MOST_TOLERANCES:
+        # Chance does that to one run in 15,000, but not to the next seed as well.
+        again = _largest_error(trial.engine, replace(question, seed=question.seed + 1), truth)
+        if again <= MOST_TOLERANCES / 2:
+            return again
+        raise Violation(
+            f"{error:.3g} tolerances from the truth, {truth.value.round(6).tolist()}. To repeat: "
+            + command_for(question, truth.tolerance)
+        )
+    return error
+
+
+def _largest_error(engine: Engine, question: Question, truth: Truth) -> float:
+    result = answer(engine, question, truth.tolerance, MAX_WORK)
+    if result is None or not result.converged:
+        hypothesis.reject()
+    return float(abs(truth.error_of(result)).max())
+
+
+def answer(engine: Engine, question: Question, tolerance: float, max_work: float) -> Result | None:
+    """None if the run was refused with a reason, which is no wrong answer."""
+    method = Method(**question.method, tolerance=tolerance, max_work=max_work)
+    try:
+        return engine.run(question.scenario, question.quantity, method, question.seed)
+    except InputError:
+        return None
+
+
+@np.errstate(all="ignore")
+def truth_for(question: Question, relative: float) -> Truth | None:
+    """With a tolerance of about that share of the answer. None if neither method can give it."""
+    if (value := gaussian_answer(question.scenario, question.quantity)) is not None:
+        return Truth(value, _tolerance(question, relative, value))
+    scenario, measure = measurement(question.scenario, question.quantity)
+    tolerance = _tolerance(question, relative, np.nan_to_num(measure(solve(scenario, 250, 16))))
+    try:
+        solution = refine(scenario, measure, TRUTH_SHARE * tolerance, most_unknowns=MOST_UNKNOWNS)
+    except InputError:
+        return None
+    return Truth(np.atleast_1d(solution.estimate), tolerance) if solution.converged else None
+
+
+def _tolerance(question: Question, relative: float, value: Floats) -> float:
+    scenario, quantity = question.scenario, question.quantity
+    if isinstance(quantity, MeanHeight):
+        low, high = scenario.release_range
+        return rounded(relative * max(plume_size(scenario), (high - low) / 3) / 2)
+    largest = largest_value(quantity, scenario) or 1.0
+    least = LEAST_TOLERANCE_ACCUMULATED if is_accumulated(quantity) else LEAST_TOLERANCE
+    if is_exposure(quantity):
+        least, largest = LEAST_TOLERANCE_EXPOSURE, scenario.duration
+    return rounded(max(least * largest, relative / 2 * min(float(np.max(value)), largest)))
+
+
+def command_for(question: Question, tolerance: float) -> str:
+    """The shell command that makes this run."""
+    options = options_for(question.scenario, question.quantity) | question.method
+    options |= {"tolerance": tolerance, "seed": question.seed}
+    table, before = options["profile"], ""
+    if isinstance(table, TableProfile):
+        options |= table_options(table, "profile.csv")
+        before = f"printf '%s\\n' {shlex.join(table_lines(table))} > profile.csv && "
+    words = ["mlmc-ref", "run"]
+    for key, value in options.items():
+        words += _flag(f"--{key.replace('_', '-')}", value)
+    return before + shlex.join(words)
+
+
+def table_lines(table: TableProfile) -> list[str]:
+    columns = {"height": table.height, "sigma_w": table.sigma, "tau": table.tau}
+    if table.density:
+        columns["density"] = table.density
+    rows = zip(*columns.values(), strict=True)
+    return [",".join(columns), *(",".join(map(repr, row)) for row in rows)]
+
+
+def table_options(table: TableProfile, file: str) -> dict[str, Any]:
+    """Each column is named, so that none is left out for being unlike a real atmosphere's."""
+    return {"profile": file, "column": "density=density" if table.density else None}
+
+
+def _flag(flag: str, value: Any) -> list[str]:
+    if value is None or value is False:
+        return []
+    if value is True:
+        return [flag]
+    if isinstance(value, tuple):
+        return [flag, *map(repr, value)] if flag == "--box" else [f"{flag}={value[0]}:{value[1]}"]
+    return [f"{flag}={value}"]

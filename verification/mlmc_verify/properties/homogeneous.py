@@ -1,0 +1,106 @@
+"""Homogeneous turbulence, where a scheme is linear in its noise and so has exact moments."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mlmc_ref import HomogeneousProfile, Scenario, Trajectories
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import INTEGRATORS, trace
+from mlmc_verify.properties.runner import holds_for
+from mlmc_verify.properties.strategies import (
+    PathCase,
+    either_sign,
+    homogeneous,
+    local_scales,
+    log_uniform,
+    paths_in,
+    speeds,
+    time_scales,
+)
+from mlmc_verify.trial import Trial
+from mlmc_verify.truth import closed_forms
+
+STEPS = 64
+ORDER_SLACK = 0.1
+"""What the next term adds to an order from 64 and 128 steps, when the duration is at most 3τ."""
+
+free_flights = (speeds, time_scales, log_uniform(0.003, 3), either_sign(log_uniform(0.3, 30)))
+"""σ, τ, the duration in τ, and the release velocity in σ."""
+
+
+@holds_for("ou-moments", paths_in(homogeneous, most_steps=STEPS), examples=25)
+def velocity_moments(trial: Trial, case: PathCase) -> float:
+    """At any step, velocity has the exact OU mean and variance, or for SE its known ones."""
+    start = float(case.scenario.release_velocity)
+    sigma, tau = local_scales(case.scenario.profile, 0.0)
+    (path,) = _unit_responses(trial, case.scenario, case.steps, coupled=False)
+    mean, spread = _moments(path.sign[-1] * path.velocity[-1])
+    true_mean, true_variance = closed_forms.stepped_velocity_moments(
+        trial.scheme.integrator, start, sigma, tau, case.h, case.steps
+    )
+    return math.hypot(mean - true_mean, spread - math.sqrt(true_variance)) / (sigma + abs(start))
+
+
+@holds_for("ou-coupling", paths_in(homogeneous, coupled=True), examples=25)
+def coupled_velocity(trial: Trial, case: PathCase) -> float:
+    """With reflections undone, the coarse velocity equals the fine one."""
+    stepper = trial.engine.stepper(case.scenario, trial.scheme)
+    fine, coarse = trace(stepper, case.noise(), "folded", None, None, coupled=True)
+    gap = (fine.sign * fine.velocity)[::2] - coarse.sign * coarse.velocity
+    return float(abs(gap).max() / abs(fine.velocity).max())
+
+
+@holds_for("taylor-order", *free_flights, allowed=ORDER_SLACK, examples=12)
+def taylor_order(trial: Trial, sigma: float, tau: float, duration: float, speed: float) -> float:
+    """The mean and the spread of a plume tend to Taylor's, at the scheme's order."""
+    scenario = _without_walls(sigma, tau, duration, speed)
+    true = (
+        closed_forms.displacement_mean(speed * sigma, tau, scenario.duration),
+        math.sqrt(closed_forms.displacement_variance(sigma, tau, scenario.duration)),
+    )
+
+    def bias(steps: int) -> float:
+        (path,) = _unit_responses(trial, scenario, steps, coupled=False)
+        return math.dist(_moments(path.height[-1] - path.height[0]), true)
+
+    declared = INTEGRATORS[trial.scheme.integrator].homogeneous_weak_order
+    return abs(_order_of(bias) - declared)
+
+
+@holds_for("strong-order", *free_flights, allowed=ORDER_SLACK, examples=12)
+def variance_order(trial: Trial, sigma: float, tau: float, duration: float, speed: float) -> float:
+    """The exact Var[Y] of the height is proportional to h²."""
+    scenario = _without_walls(sigma, tau, duration, speed)
+
+    def variance(steps: int) -> float:
+        fine, coarse = _unit_responses(trial, scenario, steps, coupled=True)
+        return _moments(fine.height[-1] - coarse.height[-1])[1] ** 2
+
+    return abs(_order_of(variance) - 2)
+
+
+def _order_of(error: Callable[[int], float]) -> float:
+    return float(np.log2(np.divide(error(STEPS), error(2 * STEPS))))
+
+
+def _without_walls(sigma: float, tau: float, duration: float, speed: float) -> Scenario:
+    """The walls are out of reach, but near enough that rounding the height loses little."""
+    reach = 2 * (abs(speed) + 2) * sigma * tau * duration
+    profile = HomogeneousProfile(depth=2 * reach, sigma=sigma, tau=tau)
+    return Scenario(profile, reach, speed * sigma, duration * tau)
+
+
+def _unit_responses(
+    trial: Trial, scenario: Scenario, steps: int, coupled: bool
+) -> list[Trajectories]:
+    """A path with no noise, and one for a unit normal at each step."""
+    noise = np.hstack([np.zeros((steps, 1)), np.eye(steps)])
+    stepper = trial.engine.stepper(scenario, trial.scheme)
+    return trace(stepper, noise, "unfolded", None, None, coupled)
+
+
+def _moments(responses: Floats) -> tuple[float, float]:
+    """The mean and the standard deviation of something that is linear in the noise."""
+    return float(responses[0]), float(np.linalg.norm(responses[1:] - responses[0]))

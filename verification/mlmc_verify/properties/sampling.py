@@ -1,0 +1,102 @@
+"""How paths begin: the release, the frame of Sobol noise, and the choice of the coarsest level."""
+
+import math
+from dataclasses import replace
+
+import hypothesis
+import numpy as np
+from hypothesis import strategies as st
+from scipy.special import ndtr
+
+from mlmc_ref import InputError, Scenario
+from mlmc_ref.estimation import Batch, Level, PointRange, Sampler, select_coarsest_level
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Particles, Step, trace
+from mlmc_verify.properties.runner import holds_for
+from mlmc_verify.properties.strategies import PathCase, any_profile, paths_in, scenarios, seeds
+from mlmc_verify.trial import Trial
+
+RELEASED = 2048
+UNIFORMITY = math.sqrt(math.log(2 * 5 / 1e-9) / (2 * RELEASED))
+"""By Dvoretzky, Kiefer and Wolfowitz, five sound samples exceed this gap once in 1e9 times."""
+
+
+@holds_for("release", scenarios(), st.booleans(), seeds, allowed=UNIFORMITY)
+def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
+    """Particles start evenly over the release heights, at the given or an equilibrium velocity."""
+    starts: list[Floats] = []
+
+    class Recording(Sampler):
+        def start(self, height: Floats, velocity: Floats) -> Particles:
+            starts.append(np.array([height, velocity]))
+            return super().start(height, velocity)
+
+    brief = replace(scenario, duration=1e-9 * scenario.duration)
+    sampler = trial.engine.sampling_with(Recording).sampler(brief, trial.scheme, seed, quasi)
+    sampler(Batch(Level(1, False), 0, (PointRange(0, 0, RELEASED),)))
+    (height, velocity), (low, high) = starts[0], scenario.release_range
+
+    uniforms = []
+    if low < high:
+        uniforms.append((height - low) / (high - low))
+    if scenario.release_velocity == "equilibrium":
+        uniforms.append(ndtr(velocity / scenario.profile.turbulence(height)[0]))
+    elif (velocity != scenario.release_velocity).any():
+        return math.inf
+    if len(uniforms) == 2:  # these are uniform too only if the two are independent
+        first, second = uniforms
+        uniforms += [(first + second) % 1, (first - second) % 1, np.maximum(first, second) ** 2]
+    if height.min() < low or height.max() > high:
+        return math.inf
+    even = (np.arange(RELEASED) + 0.5) / RELEASED
+    return max((float(abs(np.sort(values) - even).max()) for values in uniforms), default=0.0)
+
+
+@holds_for("sobol-frame", paths_in(any_profile), examples=25)
+def sobol_frame(trial: Trial, case: PathCase) -> float:
+    """Sobol points drive the unfolded path, in which the answer is smoothest."""
+    sampler = trial.engine.sampler(case.scenario, trial.scheme, case.noise_seed, quasi=True)
+    batch = Batch(Level(case.steps, False), 0, (PointRange(0, 0, 4),))
+    final = sampler.final_states(batch.level, sampler.noise(batch))[0].height
+    noise = np.array(list(sampler.noise(batch).rows(case.steps)))
+    (path,) = trace(sampler.stepper, noise, "unfolded", None, None, coupled=False)
+    return float(abs(final - path.height[-1]).max()) / case.scenario.depth
+
+
+@holds_for("coarsest-level", scenarios(), seeds, allowed=0, examples=25)
+def coarsest_level(trial: Trial, scenario: Scenario, seed: int) -> float:
+    """The coarsest level is the first of 10, 20, 40, … steps that suits the trial paths.
+
+    It is stable, with h ≤ 2τ for nine in ten of them, and h |dσ/dz| ≤ 0.3 for 99 in 100.
+    """
+    stepper, tries = trial.engine.stepper(scenario, trial.scheme), dict[int, Particles]()
+
+    def recording_step(particles: Particles, h: Step, noise: Floats) -> None:
+        tries[round(scenario.duration / float(np.max(h)))] = particles
+        stepper.integrator.step(particles, h, noise)
+
+    recording = replace(stepper, integrator=replace(stepper.integrator, step=recording_step))
+    try:
+        chosen = select_coarsest_level(recording, seed).coarsest_steps
+    except InputError:
+        hypothesis.reject()
+    hypothesis.assume(
+        all(np.isfinite(paths.height + paths.velocity).all() for paths in tries.values())
+    )
+
+    def first_level_for(tau: float, gradient: float) -> int:
+        steps, shortest = 10, scenario.survey.shortest_tau
+        while (
+            (h := scenario.duration / steps) > 2 * tau * (1 + 1e-12)
+            or h * gradient > 0.3
+            or (trial.scheme.integrator == "se" and h >= 2 * shortest)
+        ):
+            steps *= 2
+        return steps
+
+    longest_tau = scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[1].max()
+    needed = [first_level_for(longest_tau, 0.0)]
+    for paths in tries.values():
+        _, tau, gradient = scenario.profile.turbulence(paths.height)
+        needed.append(first_level_for(np.quantile(tau, 0.1), np.quantile(abs(gradient), 0.99)))
+    return abs(math.log2(chosen / max(needed)))
