@@ -2,8 +2,8 @@
 
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -52,17 +52,27 @@ class Outcome(NamedTuple):
 
 
 def answer(asked: Question, without: str | None = None) -> Outcome:
-    started = time.process_time()
-    with switched_off(RULES.get(without, {})):
-        try:
-            result = mlmc_ref.run(
+    def run() -> mlmc_ref.Result | None:
+        with suppress(mlmc_ref.InputError):
+            return mlmc_ref.run(
                 asked.scenario, asked.quantity, seed=asked.number, max_work=MAX_WORK, **asked.method
             )
-        except mlmc_ref.InputError:
-            return Outcome(False, np.nan, np.nan, 0, time.process_time() - started)
-    error = (np.atleast_1d(result.estimate) - asked.truth) / asked.method["tolerance"]
+        return None
+
+    with switched_off(RULES.get(without, {})):
+        return outcome_of(run, asked.truth, asked.method["tolerance"])
+
+
+def outcome_of(run: Callable[[], mlmc_ref.Result | None], truth: Any, tolerance: float) -> Outcome:
+    """`run` gives None for a question that the engine refuses."""
+    started = time.process_time()
+    result = run()
+    seconds = time.process_time() - started
+    if result is None:
+        return Outcome(False, np.nan, np.nan, 0, seconds)
+    error = (np.atleast_1d(result.estimate) - truth) / tolerance
     sizes = float(np.mean(error**2)), float(abs(error).max())
-    return Outcome(result.converged, *sizes, result.particle_steps, time.process_time() - started)
+    return Outcome(result.converged, *sizes, result.particle_steps, seconds)
 
 
 @contextmanager

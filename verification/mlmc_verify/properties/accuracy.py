@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import hypothesis
 import numpy as np
 
-from mlmc_ref import InputError, MeanHeight, Result, TableProfile
+from mlmc_ref import InputError, MeanHeight, Result, Scenario, TableProfile
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
-from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value
+from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value, thinnest_layer
 from mlmc_verify.engine import Engine
 from mlmc_verify.properties.runner import Violation, holds_for
 from mlmc_verify.properties.strategies import Question, log_uniform, plume_size, questions, rounded
@@ -24,6 +24,8 @@ TRUTH_SHARE = 0.15
 """The error allowed in the true answer, in tolerances."""
 MOST_UNKNOWNS, MAX_WORK = 32_000, 1e8
 """For the solver and for the run, so that an example takes a few seconds at most."""
+MOST_COARSE_STEPS = 2560
+"""For a thin layer. Longer paths take minutes, however few they are."""
 LEAST_TOLERANCE, LEAST_TOLERANCE_ACCUMULATED, LEAST_TOLERANCE_EXPOSURE = 4e-3, 2e-3, 2e-4
 """As shares of the largest value that one particle can give, again to bound the cost."""
 
@@ -76,9 +78,16 @@ def answer(engine: Engine, question: Question, tolerance: float, max_work: float
         return None
 
 
+def is_affordable(scenario: Scenario) -> bool:
+    layer = thinnest_layer(scenario, LEAST_TOLERANCE)
+    return layer is None or scenario.duration <= MOST_COARSE_STEPS * layer.longest_step
+
+
 @np.errstate(all="ignore")
 def truth_for(question: Question, relative: float) -> Truth | None:
     """With a tolerance of about that share of the answer. None if neither method can give it."""
+    if not is_affordable(question.scenario):
+        return None
     if (value := gaussian_answer(question.scenario, question.quantity)) is not None:
         return Truth(value, _tolerance(question, relative, value))
     scenario, measure = measurement(question.scenario, question.quantity)
@@ -95,7 +104,7 @@ def _tolerance(question: Question, relative: float, value: Floats) -> float:
     if isinstance(quantity, MeanHeight):
         low, high = scenario.release_range
         return rounded(relative * max(plume_size(scenario), (high - low) / 3) / 2)
-    largest = largest_value(quantity, scenario) or 1.0
+    largest = max(largest_value(quantity, scenario) or 1.0, LEAST_TOLERANCE)
     least = LEAST_TOLERANCE_ACCUMULATED if is_accumulated(quantity) else LEAST_TOLERANCE
     if is_exposure(quantity):
         least, largest = LEAST_TOLERANCE_EXPOSURE, scenario.duration

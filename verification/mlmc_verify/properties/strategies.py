@@ -45,7 +45,8 @@ def rounded(number: float) -> float:
 
 
 def log_uniform(low: float, high: float) -> st.SearchStrategy[float]:
-    return st.integers(0, 1000).map(lambda i: rounded(low * (high / low) ** (i / 1000)))
+    """It shrinks towards the middle of the range, where the usual values are."""
+    return st.integers(-500, 500).map(lambda i: rounded(low * (high / low) ** (0.5 + i / 1000)))
 
 
 def either_sign(sizes: st.SearchStrategy[float]) -> st.SearchStrategy[float]:
@@ -138,7 +139,7 @@ def scenarios(draw: st.DrawFn, profiles: Profiles = any_profile) -> Scenario:
         profile,
         low if other is None else (min(low, other), max(low, other)),
         "equilibrium" if speed is None else rounded(speed * sigma),
-        rounded(min(tau * draw(log_uniform(0.03, 50)), longest)),
+        rounded(min(tau * draw(log_uniform(0.1, 100)), longest)),
     )
     return draw(with_processes(plain, one_in=4))
 
@@ -175,7 +176,9 @@ def plume_size(scenario: Scenario) -> float:
 
 @st.composite
 def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
-    kinds = ["box", "exposure in a box", "field", "exposure field"]
+    kinds = ["box", "exposure in a box"]
+    if plume_size(scenario) > scenario.depth / 50:  # or else one bin holds it all
+        kinds += ["field", "exposure field"]
     kinds += ["deposited", "airborne"] if scenario.deposition_velocity else ["mean"]
     kind = draw(st.sampled_from([*kinds, *kinds[:2]]))
     smoothing = Smoothing(draw(st.sampled_from(["mirrored", "mirrored", "raw"])))
@@ -197,7 +200,7 @@ def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
 
 @st.composite
 def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
-    """Around the release, somewhere along the plume's way, or at the wall that it comes nearest."""
+    """Around the release, somewhere along the plume's way, or at a wall that it reaches."""
     (low, _), depth, duration = scenario.release_range, scenario.depth, scenario.duration
     speed = 0.0 if scenario.release_velocity == "equilibrium" else scenario.release_velocity
     tau = local_scales(scenario.profile, low)[1]
@@ -205,7 +208,10 @@ def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
     end = min(abs(low + travel), depth)
     size = plume_size(scenario)
     wall = 0.0 if end < depth / 2 else depth
-    centre = draw(heights_near([low, end, (low + end) / 2, wall], size, depth))
+    places = [low, end, (low + end) / 2]
+    if abs(wall - end) < 3 * size:
+        places.append(wall)
+    centre = draw(heights_near(places, size, depth))
     half = rounded(size * draw(log_uniform(0.002, 2) | log_uniform(0.2, 2)))
     half = max(half, 1e-7 * centre)  # which the rounding below would lose
     return max(float(f"{centre - half:.9g}"), 0.0), min(float(f"{centre + half:.9g}"), depth)

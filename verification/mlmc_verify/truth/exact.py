@@ -166,7 +166,8 @@ def basis_width(scenario: Scenario) -> float:
         gap = abs((more.modes[:, 0] - fewer.modes[:, 0]).cumsum()).max()
         return float(np.nan_to_num(gap, nan=math.inf))
 
-    if change(BASIS_WIDTHS[0], 16) < PILOT_CHANGE:
+    in_equilibrium = scenario.release_velocity == "equilibrium" and not scenario.settling_velocity
+    if in_equilibrium or change(BASIS_WIDTHS[0], 16) < PILOT_CHANGE:
         return BASIS_WIDTHS[0]
     return min(BASIS_WIDTHS, key=lambda width: change(width, 64))
 
