@@ -86,6 +86,8 @@ def run(
             stack.enter_context(locked(checkpoint))
             saved = Checkpoint(checkpoint, scenario, quantity, method, seed)
             stack.callback(saved.save)
+            if saved.scenario is not scenario:
+                stepper = Stepper(saved.scenario, stepper.integrator, method.adaptive_height)
         seed, state = (saved.seed, saved.state) if saved else (_seed(seed), RunState())
 
         def after_batch(work: float, expected_work: float) -> None:
@@ -97,7 +99,8 @@ def run(
         sampler = Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
         pool = stack.enter_context(worker_pool(workers, executor))
         result = run_estimator(SampleSource(sampler, method, state, pool, after_batch, deadline))
-    return replace(result, seconds=time.perf_counter() - started)
+    warnings = (*(saved.warnings if saved else ()), *result.warnings)
+    return replace(result, seconds=time.perf_counter() - started, warnings=warnings)
 
 
 def rerun(result: Result, *, workers: int = 1, executor: Executor | None = None) -> Result:

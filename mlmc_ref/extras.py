@@ -7,6 +7,7 @@ from mlmc_ref.errors import InputError
 _MODULES = {
     "plot": ("matplotlib",),
     "netcdf": ("xarray", "netCDF4"),
+    "zarr": ("xarray", "zarr"),
     "xlsx": ("openpyxl",),
     "dask": ("distributed",),
 }

@@ -44,7 +44,7 @@ SCENARIO = group(
         str,
         "NAME|FILE",
         "neutral (default), homogeneous, hanna-neutral, hanna-stable, hanna-unstable, "
-        "or a file of height, sigma_w and tau (text, .gz, .xlsx or NetCDF).",
+        "or a file of height, sigma_w and tau (text, .gz, .xlsx, NetCDF or Zarr).",
     ),
     depth=(float, "M", "Height of the lid (1000, or a table's top row)."),
     friction_velocity=(float, "M/S", "u* (0.2)."),

@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,17 +24,22 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, check_writable, read_json, write_text
-from mlmc_ref.model import Quantity, Scenario
+from mlmc_ref.model import Quantity, Scenario, TableProfile
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-checkpoint", 1
 SECONDS_BETWEEN_SAVES = 0.5
+BEFORE_DENSITY = "0.1.0"
+"""The release that passed over a table's column of density."""
 SCALE_KEYS = ("coarsest", "spread", "rough", "work")
 """The fields of `PlumeScales`, as the format spells them."""
 
 
 class Checkpoint:
-    """Opens `path` if it exists, and refuses it untouched unless it belongs to this request."""
+    """Opens `path` if it exists, and refuses it untouched unless it belongs to this request.
+
+    The run must go on with `scenario`, which is the one that the stored samples are of.
+    """
 
     def __init__(
         self,
@@ -44,7 +49,9 @@ class Checkpoint:
         method: Method,
         seed: int | None,
     ) -> None:
-        self.path, self.state = path, RunState()
+        self.path, self.state, self.scenario = path, RunState(), scenario
+        self.warnings: tuple[str, ...] = ()
+        self._before_density = False
         self.seed = fresh_seed() if seed is None else seed
         self._request = _request(scenario, quantity, method)
         self._next_save = 0.0
@@ -69,6 +76,8 @@ class Checkpoint:
             return
         saved = {"request": self._request, "seed": self.seed, "ledger": _as_data(self.state)}
         header = {"format": f"{FORMAT}/{VERSION}", "package_version": __version__}
+        if self._before_density:
+            saved["before_density"] = True
         write_text(
             self.path, json.dumps(header | {"sha256": _digest(saved), "state": saved}) + "\n"
         )
@@ -78,16 +87,45 @@ class Checkpoint:
         saved = content.get("state")
         if not isinstance(saved, dict) or content.get("sha256") != _digest(saved):
             raise InputError(f"{self.path} is damaged: its content does not match its checksum")
+        if content.get("package_version") == BEFORE_DENSITY or saved.get("before_density"):
+            self._leave_out_density()
         theirs = saved["request"] | {"seed": saved["seed"]}
         ours = self._request | {"seed": saved["seed"] if seed is None else seed}
         if difference := _first_difference(theirs, ours):
             raise InputError(f"{self.path} is from another run: {difference}")
         self.seed, self.state = saved["seed"], _as_state(saved["ledger"])
 
+    def _leave_out_density(self) -> None:
+        """The stored samples are of the table without its density, unless the user insists."""
+        self._before_density, profile = True, self.scenario.profile
+        if not (isinstance(profile, TableProfile) and profile.read and profile.density):
+            return
+        columns = dict(profile.read["columns"])
+        if columns.pop("density")["chosen"]:
+            return
+        profile = TableProfile(
+            profile.height,
+            profile.sigma,
+            profile.tau,
+            depth=profile.depth,
+            cutoff=profile.cutoff,
+            read={**profile.read, "columns": columns},
+        )
+        self.scenario = replace(self.scenario, profile=profile)
+        del self._request["scenario"]["profile"]["density"]
+        self.warnings = (
+            f"the checkpoint {self.path} was begun by mlmc-ref {BEFORE_DENSITY}, which read no "
+            "density, so the table's density was left out; to use it, name another checkpoint",
+        )
+
 
 @contextmanager
 def locked(path: PathLike) -> Iterator[None]:
-    """Keep other runs off a checkpoint. The system frees the lock if this process is killed."""
+    """Keep other runs off a checkpoint. The system frees the lock if this process is killed.
+
+    Where the file system has no locks, filelock takes the lock file itself as the lock. Only the
+    machine of a killed run can tell that it is stale.
+    """
     from filelock import FileLock, Timeout
 
     check_writable(path)
@@ -97,7 +135,8 @@ def locked(path: PathLike) -> Iterator[None]:
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"the checkpoint {path} is in use by another run; wait for it, or name another file"
+            f"the checkpoint {path} is in use by another run; wait for it, or name another file. "
+            f"If that run was killed, delete its lock file, {lock.lock_file}"
         ) from None
     except (OSError, NotImplementedError):
         pass  # some cluster file systems have no locks, and a run there must still work

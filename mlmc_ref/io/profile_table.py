@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,18 +10,7 @@ from numpy.typing import NDArray
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import PathLike
-from mlmc_ref.io.tables import (
-    HEIGHT,
-    Column,
-    Fit,
-    Hints,
-    Table,
-    listing,
-    named,
-    option_for,
-    read_table,
-    units,
-)
+from mlmc_ref.io.tables import HEIGHT, Column, Hints, Table, listing, named, read_table, units
 from mlmc_ref.model import MAX_ROWS, Floats, TableProfile, positive
 
 _W = "(w|z|vertical|verticalvelocity|verticalwind|wspeed)"
@@ -28,7 +18,7 @@ _SPREAD = "(sigma|sig|σ|sd|std|stdev|stddev|standarddeviation|rms)"
 _COMPONENT = f"(?!z$)[uv]?{_W}"
 """A sigma_z is the width of a plume, so z counts only as in Uz or Vz."""
 COLUMNS = (
-    HEIGHT,
+    replace(HEIGHT, limits=(-1e6, 1e6)),
     Column(
         "sigma_w",
         (f"sw|{_SPREAD}(of)?{_COMPONENT}|(?!z)[uv]?{_W}{_SPREAD}",),
@@ -55,6 +45,7 @@ COLUMNS = (
         units.DURATION,
         weak=("tau|τ",),
         limits=(0, 1e8),
+        usual=300,
     ),
     Column(
         "dissipation",
@@ -70,9 +61,10 @@ COLUMNS = (
         ("(dry|moist)?(air)?(density|dens|rho|ρ)(air|a|0)?",),
         {"kg/m3": 1.0, "g/m3": 1e-3, "g/cm3": 1e3, "1": 1.0},
         standard_names=("air_density", "sea_water_density"),
-        limits=(0, 2000),
         other_units="[#1n]?/?(c?m-?3|cc|l)",  # a count of particles
         optional=True,
+        lenient=True,
+        resembles="(rho|ρ|dens|air(rho|dens)).*",
     ),
 )
 ROLES = tuple(column.name for column in COLUMNS)
@@ -80,6 +72,13 @@ _NOT_FINITE = "the value is missing or infinite; --missing nan drops such rows"
 WIDE_GAP, ODD_GAP = 0.25, 0.08
 """A first row above such a share of the depth suggests heights that do not start at the ground;
 the smaller share only if the next row follows closely."""
+DENSEST_AIR, WATER = 2.0, (900.0, 1400.0)
+"""In kg/m³. The range of water also holds air in g/m³."""
+DENSITY_SCATTER = 0.05
+"""Errors of measurement, or a sharp inversion, may change the density by this share."""
+LEAST_SCALE_HEIGHT, LEAST_IDEALISED_SCALE_HEIGHT = 2000.0, 400.0
+"""In metres. Real air thins more slowly than the first. A column that is named density in full may
+describe an idealised atmosphere, and gets the second."""
 
 
 def read_profile(
@@ -114,7 +113,7 @@ def profile_from(
     cutoff: float = 0.0,
     c0: float | None = None,
 ) -> TableProfile:
-    table = read_table(path, COLUMNS, hints, one_per_height=True)
+    table = read_table(path, COLUMNS, hints, one_per_height=True, refine=_check_density)
     values = table.values
     if not values.keys() & {"sigma_w", "variance"}:
         raise InputError(
@@ -127,7 +126,6 @@ def profile_from(
     _refuse(table, "height", ~np.isfinite(height), _NOT_FINITE)
     below = "a height must not be negative; give the ground's value with --ground, or --missing"
     _refuse(table, "height", height < 0, below)
-    _refuse(table, "height", height > 1e6, "no atmosphere is so deep; check the unit, or --missing")
     order = height.argsort(kind="stable")
     for earlier, later in pairwise(order):
         if height[earlier] == height[later]:
@@ -182,44 +180,51 @@ def profile_from(
         raise InputError(f"{path}: {error}") from None
     lowest, second = profile.height[:2]
     if lowest > profile.depth * (ODD_GAP if lowest > 2 * (second - lowest) else WIDE_GAP):
-        table.read["warnings"].append(
-            f"{path}: the first row is at {lowest:g} m, and all of the layer below takes its "
+        table.warn(
+            f"the first row is at {lowest:g} m, and all of the layer below takes its "
             "values. If the heights are not measured from the ground, give its value with --ground"
         )
     return profile
 
 
 def _refuse_namesakes(table: Table) -> None:
-    """Names that stand for something else in flux tables, in aviation and at sea."""
+    """Names that stand for something else in flux tables and in aviation."""
     for role, pick in table.picks.items():
-        if pick.fit is None:
-            continue
-        confirm = option_for(role, pick.position, pick.heading)
-        if role == "density" and not named(pick.heading, ".*air.*") and _is_no_fluid(table):
-            raise InputError(
-                f"{table.path}, column {pick.label}: these values do not look like the density of "
-                f"air or water. If they are, give {confirm}; if not, --column density=none"
-            )
-        if not units.is_blank(pick.unit):
+        if pick.chosen or not units.is_blank(pick.unit):
             continue
         if role == "dissipation" and named(pick.heading, "edr"):
             raise InputError(
                 f"{table.path}, column {pick.label}: an EDR may be the dissipation rate or its "
-                f"cube root. If it is in m²/s³, give {confirm}; if in m^(2/3)/s, cube it"
+                f"cube root. If it is in m²/s³, give {pick.option}; if in m^(2/3)/s, cube it"
             )
-        capital = role == "tau" and pick.heading.text.strip(' "') in ("Tau", "TAU")
+        capital = role == "tau" and pick.heading.name in ("Tau", "TAU")
         if capital and table.values["tau"].max() < 2 and table.values["height"].max() > 10:
             raise InputError(
                 f"{table.path}, column {pick.label}: values this small look like a stress. "
-                f"If they are times, give {confirm}. {listing(table.headings)}"
+                f"If they are times, give {pick.option}. {listing(table.headings)}"
             )
 
 
-def _is_no_fluid(table: Table) -> bool:
-    """A correlation called rho may rise with height, and a sea's density may lack its 1000."""
-    density = table.values["density"][table.values["height"].argsort()]
-    rises = density[-1] > 1.05 * density[0] and table.picks["density"].fit != Fit.EXACT
-    return bool(rises or 15 < density.min() <= density.max() < 35)
+def _check_density(table: Table) -> None:
+    """Leave out a column that cannot be the density of air or water, unless the user chose it."""
+    if (pick := table.picks.get("density")) is None or pick.chosen:
+        return
+    order = table.values["height"].argsort()
+    height, density = table.values["height"][order], table.values["density"][order]
+    if not (np.isfinite(density) & (density > 0)).all():
+        return table.leave_out("density", "it has gaps, or values that are not positive")
+    is_water = WATER[0] <= density.min() and density.max() <= WATER[1]
+    if density.max() > DENSEST_AIR and not is_water:
+        return table.leave_out("density", f"neither air nor water has {density.max():g} kg/m³")
+    if named(pick.heading, ".*air.*") or pick.heading.standard_name:
+        return
+    in_full = named(pick.heading, "density.*")
+    scale_height = LEAST_IDEALISED_SCALE_HEIGHT if in_full else LEAST_SCALE_HEIGHT
+    thinning = np.log(density[0] / density)
+    if thinning.min() < -DENSITY_SCATTER:
+        table.leave_out("density", "it rises with height")
+    elif (thinning > DENSITY_SCATTER + (height - height[0]) / scale_height).any():
+        table.leave_out("density", "no air thins so fast")
 
 
 def _refuse(table: Table, name: str, bad: NDArray[np.bool_], problem: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 HOW_TO_OPEN = "skip these lines: comment='#' in pandas.read_csv or comment.char='#' in R's read.csv"
 MOST_INLINE_ROWS = 12
-"""A longer profile table is spread over lines of this many rows."""
+"""A longer profile table is repeated on lines of this many rows, which fit any spreadsheet."""
 _TABLE = ("height", "sigma", "tau", "density")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
@@ -29,13 +29,12 @@ def _with_short_lines(notes: dict[str, Any]) -> dict[str, Any]:
     profile = notes.get("scenario", {}).get("profile", {})
     if len(profile.get("height", ())) <= MOST_INLINE_ROWS:
         return notes
-    rest = {key: value for key, value in profile.items() if key not in _TABLE}
     columns = [key for key in _TABLE if key in profile]
     pieces = {
         f"profile_rows_{number}": {key: profile[key][i : i + MOST_INLINE_ROWS] for key in columns}
         for number, i in enumerate(range(0, len(profile["height"]), MOST_INLINE_ROWS), start=1)
     }
-    return notes | {"scenario": notes["scenario"] | {"profile": rest}} | pieces
+    return notes | pieces
 
 
 def _formula_safe(encoded: str) -> str:

@@ -1,6 +1,7 @@
 """Results as JSON, CSV and NetCDF."""
 
 import json
+import tempfile
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -224,9 +225,11 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
             axis | {"bounds": "height_bounds"},
         )
         dataset["height_bounds"] = (("height", "bound"), bounds)
-    with atomic(path) as temporary:
+    # The library takes only names in UTF-8, so it writes under a name of ours.
+    with atomic(path) as temporary, tempfile.TemporaryDirectory() as folder:
         encoding = {name: {"_FillValue": None} for name in dataset.variables}
         try:
-            dataset.to_netcdf(temporary, engine="netcdf4", encoding=encoding)
+            dataset.to_netcdf(written := Path(folder, "r.nc"), engine="netcdf4", encoding=encoding)
         except (RuntimeError, PermissionError) as error:  # the library hides the system's reason
             raise OSError(f"the disk may be full ({error})") from None
+        temporary.write_bytes(written.read_bytes())

@@ -199,10 +199,11 @@ def test_the_csv_opens_in_pandas_and_fits_a_spreadsheet(ref):
     frame = pandas.read_csv("r.csv", comment="#")
     assert frame.estimate.tolist() == pytest.approx(data["estimate"])
     lines = Path("r.csv").read_text().splitlines()
-    assert max(map(len, lines)) < 1000
+    assert max(len(cell) for row in csv.reader(lines) for cell in row) < 1000
     assert [cell for row in csv.reader(lines) for cell in row if cell.startswith("=")] == []
     pairs = [line[2:].split(": ", 1) for line in lines if line.startswith("#")]
     notes = {key: json.loads(value) for key, value in pairs}
     pieces = [value for key, value in notes.items() if key.startswith("profile_rows_")]
     assert [z for piece in pieces for z in piece["height"]] == height.tolist()
+    assert notes["scenario"] == data["scenario"]
     assert (notes["format"], notes["read"]["file"]) == ("mlmc-ref-result/1", name)

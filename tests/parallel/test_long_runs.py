@@ -1,5 +1,6 @@
 """Workers, Dask and checkpoints: none of them may change a single bit of the answer."""
 
+import errno
 import itertools
 import json
 import random
@@ -147,6 +148,21 @@ def test_a_checkpoint_in_use_is_refused_to_a_second_run(tmp_path):
     first = mr.run(**options, progress=second_run)
     assert refused
     assert mr.run(**options) == first
+    assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_a_lock_left_on_another_machine_is_named(tmp_path, monkeypatch):
+    def no_locks(*arguments):
+        raise OSError(errno.ENOSYS, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
+    options = {"steps": 2, "particles": 10, "checkpoint": tmp_path / "c.json"}
+    (lock := tmp_path / ".c.json.lock").write_text("4242\nanother-node\n")
+    with pytest.raises(mr.InputError, match=r"was killed, delete .*\.c\.json\.lock"):
+        mr.run(**options)
+    lock.unlink()
+    assert mr.run(**options).converged
     assert [path.name for path in tmp_path.iterdir()] == ["c.json"]
 
 

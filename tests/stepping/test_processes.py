@@ -178,4 +178,4 @@ def test_a_density_column_is_read_kept_and_checked(ref, tmp_path):
     assert ref("run --json", tmp_path / "r.json").json["estimate"] == first["estimate"]
     table.write_text(table.read_text().replace("1.1", "0"))
     with pytest.raises(mr.InputError, match=r"row 3.*density must be positive"):
-        mr.read_profile(table)
+        mr.read_profile(table, column={"density": "rho"})

@@ -30,6 +30,8 @@ def parse_block(
     """The wanted columns, or None unless every line is a row of `width` cells that all parse."""
     if any(mark in block for mark in "#!%") or ("/" in block and "//" in block):
         return None
+    if '"' in block and block.count('"') % 2:
+        return None
     if decimal == ",":
         if "." in block or separator == ",":
             return None

@@ -21,6 +21,12 @@ class Heading(NamedTuple):
     standard_name: str = ""
     numeric: bool = True
     long_name: str = ""
+    positive: str = ""
+    """The direction in which the values grow, if the file states it."""
+
+    @property
+    def name(self) -> str:
+        return self.text.strip().strip("\"'")
 
 
 class Fit(IntEnum):
@@ -45,7 +51,13 @@ class Column:
     """Those of the CF conventions."""
     limits: tuple[float, float] = (-math.inf, math.inf)
     """In SI, and beyond what any atmosphere or ocean has."""
+    usual: float = 0.0
+    """In SI. A whole number up to this is a value, even if it reads like a fill code."""
     optional: bool = False
+    lenient: bool = False
+    """Whether a column that cannot be used is left out rather than refused, unless it is chosen."""
+    resembles: str = "(?!)"
+    """Names that are not taken, but earn a warning if the role finds no column."""
     instead_of: str = ""
     """The role that this one can stand in for."""
     other_units: str = "(?!)"
@@ -55,18 +67,22 @@ class Column:
 
     def fit(self, heading: Heading) -> tuple[Fit, str] | None:
         """How well the heading fits, and the unit that it gives."""
-        tiers = (
-            (Fit.EXACT, (bare(self.name),)),
-            (Fit.SYNONYM, self.synonyms),
-            (Fit.WEAK, self.weak),
-        )
         cuts = [(bare(name), unit) for name, unit in self.cuts(heading)]
         if any(re.fullmatch(self.other_units, plain(unit)) for _, unit in cuts):
             return None
+        own_name = (bare(self.name),)
+        tiers = ((Fit.EXACT, own_name), (Fit.SYNONYM, self.synonyms), (Fit.WEAK, self.weak))
         for fit, patterns in tiers:
             for name, unit in cuts:
-                if _matches(patterns, name):
-                    return fit, unit
+                if not _matches(patterns, name):
+                    continue
+                # A role's own name can be a weak one: "Tau" is a stress unless its unit is a time.
+                if fit == Fit.EXACT and _matches(self.weak, name):
+                    if units.is_blank(unit):
+                        return Fit.SYNONYM, unit
+                    if not self.accepts(unit):
+                        return Fit.WEAK, unit
+                return fit, unit
         if _matches(self.standard_names, heading.standard_name):
             return Fit.SYNONYM, heading.unit
         return None
@@ -80,7 +96,7 @@ class Column:
 
     def cuts(self, heading: Heading) -> Iterator[tuple[str, str]]:
         """Ways to cut a heading into a name and a unit."""
-        text = heading.text.strip().strip("\"'")
+        text = heading.name
         is_unit = len(text) > 3 and units.size(text, self.units)  # as in "hours"
         yield text, heading.unit or (text if is_unit else "")
         if (match := _BRACKETED.fullmatch(text)) and not _COMPONENT.search(text):
@@ -102,11 +118,11 @@ def bare(name: str) -> str:
 
 def named(heading: Heading, pattern: str) -> bool:
     """Whether the heading fits the pattern, once a unit in brackets is set aside."""
-    return _matches((pattern,), bare(_without_unit(heading.text)))
+    return _matches((pattern,), bare(without_unit(heading.name)))
 
 
-def _without_unit(text: str) -> str:
-    return text if _COMPONENT.search(text.strip()) else re.split(r"[(\[]", text)[0]
+def without_unit(name: str) -> str:
+    return name if _COMPONENT.search(name) else re.split(r"[(\[]", name)[0].strip()
 
 
 def _matches(patterns: tuple[str, ...], name: str) -> bool:
@@ -132,6 +148,7 @@ HEIGHT = Column(
     units.LENGTH,
     weak=("x|h", DOWNWARD),
     standard_names=("height|altitude|depth|height_above_.*|depth_below_.*",),
+    usual=5000,
 )
 TIME = Column(
     "time",
@@ -144,5 +161,15 @@ TIME = Column(
     weak=("t|i?step|iter|iteration|frame|snapshot|age|hours?|minutes|sec(ond)?s|t(out|sim)",),
     standard_names=("time",),
     optional=True,
+    lenient=True,
 )
-DATE = Column("date", ("day",), {}, optional=True)
+DATE = Column("date", ("day",), {}, optional=True, lenient=True)
+IDENTITY = Column(
+    "id",
+    ("pid|(particle|parcel|part|traj|trajectory)s?(id|no|nr|num|number|index|idx)?|trajectories",),
+    {},
+    optional=True,
+    lenient=True,
+)
+ROW_LABELS = (TIME, DATE, IDENTITY)
+"""The roles that only say which rows belong together. Every kind of table may have them."""

@@ -4,13 +4,14 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import accumulate, islice
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.tables.choice import position_of
 from mlmc_ref.io.tables.columns import Column, Heading
 from mlmc_ref.io.tables.hints import Hints
-from mlmc_ref.io.tables.numbers import MISSING_WORDS, looks_numeric
+from mlmc_ref.io.tables.numbers import FORMULA, MISSING_WORDS, looks_numeric
+from mlmc_ref.io.tables.roles import position_of
+from mlmc_ref.io.tables.unpacking import MOST_LINES_IN_ROW
 
 COMMENT_MARKS = ("#", "!", "%", "//")
 SEPARATORS = ("\t", ";", ",", "|", None)
@@ -19,6 +20,8 @@ BLANK = " \t,;|\"'\u00a0\ufeff"
 SPREADSHEET_ERROR = re.compile(r"#(N/A|NV\b|[A-Z/0]+[!?]|#+[,;\t]\s*\d)")
 """These begin like a comment, but stand for a lost value."""
 
+
+_OPEN_QUOTE = re.compile(r'(^|[,;|\t]) *"([^"]|"")*$')
 _QUOTED_OR_WORD = re.compile(r'"[^"]*"|\S+')
 NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]]|\s+(?:/|in)\s+\S+)?')
 _PREFACE = re.compile(r"^\s*(columns?|cols|fields|variables)\s*[:=]", re.IGNORECASE)
@@ -54,7 +57,26 @@ def skipped(line: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip(BLANK).lower() in MISSING_WORDS or bool(SPREADSHEET_ERROR.match(cell.strip()))
+    text = cell.strip(BLANK)
+    return text.lower() in MISSING_WORDS or bool(
+        SPREADSHEET_ERROR.match(text) or FORMULA.match(text)
+    )
+
+
+def join_quoted(lines: list[str]) -> list[str]:
+    """A cell with line breaks goes on one line. Empty lines follow, to keep the rows' numbers."""
+    joined = list(lines)
+    for start in (n for n, line in enumerate(joined) if line.count('"') % 2):
+        record = joined[start : start + MOST_LINES_IN_ROW]
+        quotes = accumulate(line.count('"') for line in record)
+        size = next((n for n, count in enumerate(quotes, 1) if count % 2 == 0), 0)
+        if not size or record[0].startswith(COMMENT_MARKS) or not _OPEN_QUOTE.search(record[0]):
+            continue
+        # A stray quote must not swallow lines that are whole rows, like the one above them.
+        widths = {sum(map(line.count, ",;|\t")) for line in joined[max(start - 1, 0) : start + 2]}
+        if len(widths) > 1 or not start:
+            joined[start : start + size] = [" ".join(record[:size]), *[""] * (size - 1)]
+    return joined
 
 
 def find_header(path: str, lines: list[str], columns: Sequence[Column], hints: Hints) -> Header:
@@ -79,14 +101,17 @@ def find_header(path: str, lines: list[str], columns: Sequence[Column], hints: H
         elif best.commented and not best.separator and len(best.found) == 1 and _numeric_row(line):
             candidates = []  # it was prose, such as "# final heights of run 3"
             break
-    return _best(candidates, "") if candidates else _unnamed(path, lines, legend)
+    return _best(candidates, "") if candidates else _unnamed(path, lines, legend, hints)
 
 
 def _best(candidates: list[Header], row: str) -> Header:
-    def rank(header: Header) -> tuple[bool, bool, int, int]:
+    def rank(header: Header) -> tuple[bool, bool, int, bool, int]:
         # A title such as "Station X" has one role, and not the width of the data.
-        fits = len(header.found) > 1 or len(split_row(row, header.separator)) == len(header.cells)
-        return fits, not header.commented, len(header.found), header.line
+        roles, as_wide = (
+            len(header.found),
+            len(split_row(row, header.separator)) == len(header.cells),
+        )
+        return roles > 1 or as_wide, not header.commented, roles, as_wide, header.line
 
     return max(candidates[-50:], key=rank)
 
@@ -153,7 +178,7 @@ def _legend(lines: list[str]) -> tuple[list[str], set[int]]:
     return (names, numbers) if len(names) > 1 else ([], set())
 
 
-def _unnamed(path: str, lines: list[str], legend: list[str]) -> Header:
+def _unnamed(path: str, lines: list[str], legend: list[str], hints: Hints) -> Header:
     """For a file in which no line names the height."""
     content = [(number, line) for number, line in enumerate(lines) if not skipped(line)]
     if not content:
@@ -174,7 +199,9 @@ def _unnamed(path: str, lines: list[str], legend: list[str]) -> Header:
         for mark in (separator, ",", None):
             cells = split_row(text, mark) if mark else NAME_WITH_UNIT.findall(text)
             named = sum(bool(cell.strip(BLANK)) for cell in cells)
-            if width in (len(cells), named) and _WORD.search(text) and (width > 1 or not commented):
+            # One or two columns need no names, so a comment above them may be anything.
+            prose = commented and (width == 1 or (width == 2 and not hints.column))
+            if width in (len(cells), named) and _WORD.search(text) and not prose:
                 above.append(Header(number + 1, separator, cells, commented=commented))
                 break
     if above:  # of those in a run of lines, the first has the names and the others their units

@@ -1,11 +1,13 @@
-"""NetCDF after the CF conventions. Only the values of the chosen time are read.
+"""The variables of a NetCDF file or a Zarr store. The libraries unpack and mask their values."""
 
-The library unpacks values and masks those that are filled or outside their valid range.
-"""
-
+import io
+import json
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+import os
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,256 +15,163 @@ import numpy as np
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.extras import require
-from mlmc_ref.io import check_size
-from mlmc_ref.io.tables import units
-from mlmc_ref.io.tables.choice import Raw, choose
-from mlmc_ref.io.tables.columns import DATE, TIME, Column, Fit, Heading, named
-from mlmc_ref.io.tables.hints import NO_COLUMN, Hints
-from mlmc_ref.io.tables.times import distinct, in_seconds, pick_time, same_time
-from mlmc_ref.io.tables.warnings import row_groups, unit_warnings
-from mlmc_ref.model import Floats
 
-CHUNK_VALUES = 1 << 22
-Variable = Any
-"""A `netCDF4.Variable`."""
-_Parts = list[tuple[dict[str, slice], Any]]
-"""Windows on the data, each with an index of the values to keep from it."""
+_TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+"""In bytes, by the number of the type in a classic file's header."""
 
 
-def read_netcdf(path: str, columns: Sequence[Column], hints: Hints) -> Raw:
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    sizes: Mapping[str, int]
+    """Of its dimensions, in order. Those of a group are named with its path."""
+    attributes: Mapping[str, Any]
+    """With their names in lower case."""
+    kind: str
+    """Of the stored type, as NumPy's letter."""
+    read: Callable[[Any], Any]
+    """From an index to a masked array."""
+
+    def attribute(self, name: str) -> str:
+        return str(self.attributes.get(name, "")).strip()
+
+    @property
+    def long(self) -> set[str]:
+        """The dimensions that do not have just one entry."""
+        return {name for name, size in self.sizes.items() if size != 1}
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.sizes.values())
+
+    def __str__(self) -> str:
+        return f"{self.name}({', '.join(self.sizes)})"
+
+
+@contextmanager
+def netcdf_variables(path: str, file: io.BufferedReader) -> Iterator[list[Variable]]:
     require("netcdf")
     import netCDF4
 
+    # Latin-1 hands the library the bytes of the name, whether or not they are UTF-8.
+    name = os.fsencode(Path(file.name).resolve()).decode("latin-1")
     try:
-        with netCDF4.Dataset(Path(path).resolve()) as dataset:
-            variables = list(_variables(dataset))
+        with netCDF4.Dataset(name, encoding="latin-1") as dataset:
             # The classic formats give zeros for whatever a file that was cut short lacks.
             if dataset.data_model.startswith("NETCDF3"):
-                needed = sum(variable.size * variable.dtype.itemsize for variable in variables)
-                if Path(path).stat().st_size < needed:
+                needed = _classic_size(file, dataset)
+                if os.fstat(file.fileno()).st_size < needed:
                     raise InputError(f"{path} is cut short: its variables need {needed:,} bytes")
-            return _read(path, variables, _choose(path, variables, columns, hints), hints)
-    except (OSError, RuntimeError) as error:
+            yield list(_variables_in(dataset))
+    except (OSError, RuntimeError, UnicodeError) as error:
         raise InputError(
             f"{path} is a damaged NetCDF file, or HDF5 of another kind: {error}"
         ) from None
 
 
-def _variables(group: Any) -> Iterator[Variable]:
-    yield from group.variables.values()
+def _variables_in(group: Any) -> Iterator[Variable]:
+    for variable in group.variables.values():
+        sizes = {f"{d.group().path}/{d.name}".lstrip("/"): d.size for d in variable.get_dims()}
+        attributes = {name.lower(): variable.getncattr(name) for name in variable.ncattrs()}
+        kind, read = np.dtype(variable.dtype).kind, variable.__getitem__
+        if kind == "S" and sizes:  # text, with a last dimension for its characters
+            sizes.popitem()
+            variable.set_auto_chartostring(False)
+            read = _as_strings(variable)
+        yield Variable(variable.name, sizes, attributes, kind, read)
     for child in group.groups.values():
-        yield from _variables(child)
+        yield from _variables_in(child)
 
 
-def _attribute(variable: Variable, name: str) -> str:
-    return next(
-        (str(variable.getncattr(a)).strip() for a in variable.ncattrs() if a.lower() == name), ""
-    )
+def _as_strings(variable: Any) -> Callable[[Any], Any]:
+    def read(index: Any) -> Any:
+        characters = np.ascontiguousarray(np.ma.filled(variable[index], b""))
+        return np.char.decode(characters.view(f"S{variable.shape[-1]}")[..., 0], "latin-1")
+
+    return read
 
 
-def _heading(variable: Variable) -> Heading:
-    standard, long_name = _attribute(variable, "standard_name"), _attribute(variable, "long_name")
-    unit = _attribute(variable, "units") or _attribute(variable, "unit")
-    vertical = _attribute(variable, "axis").upper() == "Z" or _attribute(variable, "positive")
-    if not standard and vertical and units.size(unit, units.LENGTH):
-        standard = "height"
-    if not standard and (" since " in unit or _attribute(variable, "axis").upper() == "T"):
-        standard = "time"
-    return Heading(variable.name, unit, standard, np.dtype(variable.dtype).kind in "fiu", long_name)
+def _classic_size(file: io.BufferedReader, dataset: Any) -> int:
+    """Where the last value ends. Only the header says where each variable begins."""
+    version = file.read(4)[3]
+    count_bytes, offset_bytes = 8 if version == 5 else 4, 4 if version == 1 else 8
+
+    def number(size: int = count_bytes) -> int:
+        return int.from_bytes(file.read(size))
+
+    def skip_values(size: int = 1) -> None:
+        length = number() * size
+        file.seek(length + -length % 4, os.SEEK_CUR)
+
+    def entries() -> Iterator[None]:
+        """Those of a list, each after its name."""
+        number(4)
+        for _ in range(number()):
+            skip_values()
+            yield None
+
+    def skip_attributes() -> None:
+        for _ in entries():
+            skip_values(_TYPE_SIZES.get(number(4), 1))
+
+    records = number()
+    for _ in entries():
+        number()
+    skip_attributes()
+    end, slabs = 0, []
+    for _, variable in zip(entries(), dataset.variables.values(), strict=False):
+        skip_values(count_bytes)
+        skip_attributes()
+        file.seek(4 + count_bytes, os.SEEK_CUR)
+        begin, size = number(offset_bytes), int(variable.size) * variable.dtype.itemsize
+        if not (variable.ndim and variable.get_dims()[0].isunlimited()):
+            end = max(end, begin + size)
+        elif records:
+            slabs.append((begin, size // records))
+    record = sum(size + -size % 4 for _, size in slabs) if slabs[1:] else sum(s for _, s in slabs)
+    return max([end, *(begin + (records - 1) * record + size for begin, size in slabs)])
 
 
-def _choose(path: str, variables: list[Variable], columns: Sequence[Column], hints: Hints) -> Raw:
-    headings = [_heading(variable) for variable in variables]
-    hints = replace(hints, column={DATE.name: NO_COLUMN} | dict(hints.column))
+@contextmanager
+def zarr_variables(path: str) -> Iterator[list[Variable]]:
+    folder = Path(path)
+    if not any((folder / name).exists() for name in (".zgroup", "zarr.json")):
+        raise InputError(f"cannot read {path}: it is a folder, and no Zarr store")
+    require("zarr")
+    import xarray
 
-    def fitting(column: Column) -> list[int]:
-        fits = [(i, column.fit(heading)) for i, heading in enumerate(headings) if heading.numeric]
-        return [i for i, fit in fits if fit and (fit[0] > Fit.WEAK or headings[i].standard_name)]
-
-    # Of several vertical coordinates, the one meant is the one that the data lie along. A grid's
-    # levels, or the heights of release, have fewer dimensions than the particles' own heights.
-    heights = fitting(columns[0])
-    given = [i for i, h in enumerate(headings) if h.text in hints.column.values()]
-    data = [i for i in [*given, *(i for c in columns[1:] for i in fitting(c))] if i not in heights]
-    spanned = {name for i in data for name in variables[i].dimensions}
-    along = [i for i in heights if spanned >= set(variables[i].dimensions) and variables[i].ndim]
-    most = max((variables[i].ndim for i in along or heights), default=0)
-    meant = [i for i in along or heights if variables[i].ndim == most]
-    if meant and columns[0].name not in hints.column:
-        for i in set(heights) - set(meant):
-            headings[i] = Heading("", numeric=False)
-        if len(meant) == 1 and headings[meant[0]].standard_name:
-            hints = replace(hints, column={columns[0].name: str(meant[0] + 1), **hints.column})
-
-    raw = choose(path, headings, columns, hints)
-    for role, pick in raw.picks.items():
-        variable = variables[pick.position]
-        if not pick.heading.numeric:
-            raise InputError(
-                f"{path}: {variable.name} holds no numbers, so it cannot be the {role}"
-            )
-        if positive := _attribute(variable, "positive").lower():
-            raw.picks[role] = pick._replace(
-                downward=positive == "down" and pick.column.limits[0] < 0
-            )
-    return raw
+    try:
+        for metadata in (*folder.glob("*/.zarray"), *folder.glob("*/zarr.json")):
+            described = json.loads(metadata.read_bytes()) | {"attributes": None}
+            if "pickle" in json.dumps(described):
+                raise InputError(f"{metadata.parent} is stored as a pickle, which is never read")
+        with (
+            warnings.catch_warnings(action="ignore"),
+            xarray.open_zarr(
+                folder, chunks=None, consolidated=False, decode_times=False, decode_timedelta=False
+            ) as dataset,
+        ):
+            yield [_of_xarray(str(name), variable) for name, variable in dataset.variables.items()]
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is no Zarr store that xarray can read: {error}") from None
 
 
-def _read(path: str, variables: list[Variable], raw: Raw, hints: Hints) -> Raw:
-    chosen = {role: variables[pick.position] for role, pick in raw.picks.items()}
-    time, height = chosen.pop(TIME.name, None), next(iter(chosen.values()))
-    widest = max(chosen.values(), key=lambda variable: (len(_long(variable)), variable.size))
-    dimensions = dict(zip(widest.dimensions, widest.shape, strict=True))
-    for variable in chosen.values():
-        if not _long(variable) <= dimensions.keys():
-            raise InputError(
-                f"{path}: {_shown(variable)} and {_shown(widest)} lie on different grids; "
-                "interpolate one onto the other, or choose others with --column"
-            )
-    if "scale_factor" in height.ncattrs() and height.dtype.kind in "iu":
-        raw.rounding = abs(float(height.scale_factor)) / 2
+def _of_xarray(name: str, variable: Any) -> Variable:
+    attributes = {key.lower(): value for key, value in (variable.encoding | variable.attrs).items()}
+    is_filled = any(attributes.get(key) is not None for key in ("_fillvalue", "missing_value"))
+    ends = attributes.get("valid_min", -math.inf), attributes.get("valid_max", math.inf)
+    valid = np.array(attributes.get("valid_range", ends), float)
+    low, high = np.sort(valid * attributes.get("scale_factor", 1) + attributes.get("add_offset", 0))
 
-    if not widest.size:
-        raise InputError(f"{path}: {_shown(widest)} holds no values")
-    parts: _Parts = [({}, slice(None))]
-    if time is not None:
-        parts = _at_time(path, variables, time, widest, raw, hints)
-    elif timelike := [d for d in _long(widest) if named(Heading(d), "n?t|n?times?|obs|steps?")]:
-        if len(_long(widest)) > 1:
-            parts = [({timelike[0]: slice(dimensions[timelike[0]] - 1, None)}, slice(None))]
-            raw.warnings.append(f"{path} gives no times; the last {timelike[0]} was taken")
-    elif any(
-        _attribute(v, "sample_dimension") or _attribute(v, "instance_dimension") for v in variables
-    ):
-        raise InputError(
-            f"{path} has ragged arrays but no times; name them with --column time=NAME"
+    def read(index: Any) -> Any:
+        values = variable[index].to_numpy()
+        if values.dtype.kind not in "fiu":
+            return values
+        return np.ma.array(
+            values, mask=(np.isnan(values) & is_filled) | (values < low) | (values > high)
         )
 
-    values: dict[str, list[Floats]] = {role: [] for role in chosen}
-    gone, total = [], 0
-    for window, keep in parts:
-        spans = [range(size)[window.get(name, slice(None))] for name, size in dimensions.items()]
-        shape = tuple(map(len, spans))
-        if isinstance(keep, slice) and sum(size > 1 for size in shape) > 1:
-            raise InputError(
-                f"{path}: at one time, {_shown(widest)} still has several dimensions; save one "
-                "column or one set of particles, or name the time with --column time=NAME"
-            )
-        if isinstance(keep, slice):
-            total += 8 * math.prod(shape)
-        check_size(f"{path}, at one time,", total)
-        masked = np.zeros(1, bool)
-        for role, variable in chosen.items():
-            block = _window(variable, window, dimensions, shape)[keep]
-            masked = masked | np.ma.getmaskarray(block)
-            values[role].append(np.ma.filled(block.astype(float), np.nan))
-        gone.append(masked)
-    raw.values = {role: np.concatenate(blocks) for role, blocks in values.items()}
-    raw.gone = np.concatenate(gone)
-    raw.rows = np.arange(1, raw.gone.size + 1, dtype=np.int32)
-    raw.dropped["at other times"] = widest.size - raw.gone.size
-    raw.warnings += unit_warnings(path, raw, [p.heading.long_name for p in raw.picks.values()])
-    if time is None and widest.ndim == 1 and widest.size > 3:
-        alike = [i for i, v in enumerate(variables) if v.dimensions == widest.dimensions]
-        ends = {i: [*variables[i][:2].tolist(), *variables[i][-2:].tolist()] for i in alike}
-        raw.groups = row_groups(raw, ends)
-    return raw
-
-
-def _at_time(
-    path: str, variables: list[Variable], time: Variable, data: Variable, raw: Raw, hints: Hints
-) -> _Parts:
-    """The parts of the data that are of the chosen time."""
-    pick, dimensions = raw.picks[TIME.name], dict(zip(data.dimensions, data.shape, strict=True))
-
-    def seconds(values: Any) -> Floats:
-        return in_seconds(pick, np.ma.filled(np.ma.asarray(values).astype(float), np.nan)).ravel()
-
-    def take(times: Floats) -> float:
-        raw.times = distinct(times)
-        raw.time = pick_time(path, raw, times, hints.time)
-        return raw.time
-
-    long = _long(time)
-    if not long:  # one time for the whole file
-        take(seconds(time[...]))
-        return [({}, slice(None))]
-    if len(long) == 1 and (long < _long(data) or not long <= dimensions.keys()):
-        (axis,), times = long, seconds(time[...])
-        at = same_time(times, take(times)).nonzero()[0]
-        if at.size == 1 and axis in dimensions:
-            return [({axis: slice(at[0], at[0] + 1)}, slice(None))]
-        if at.size == 1 and data.ndim == 1:
-            return _ragged_by_time(path, variables, axis, int(at[0]), data)
-        raise InputError(
-            f"{path}: {_shown(time)} is no time axis of {_shown(data)}; name the right one with "
-            "--column time=NAME, or give --column time=none"
-        )
-    if long != _long(data):
-        raise InputError(f"{path}: {_shown(time)} does not fit {_shown(data)}")
-
-    # Each value has its own time, as in ragged or incomplete arrays of trajectories.
-    first, step = data.dimensions[0], max(1, CHUNK_VALUES * data.shape[0] // data.size)
-    windows = [
-        {first: slice(i, min(i + step, data.shape[0]))} for i in range(0, data.shape[0], step)
-    ]
-
-    def times_in(window: dict[str, slice]) -> Floats:
-        shape = (window[first].stop - window[first].start, *data.shape[1:])
-        return seconds(_window(time, window, dimensions, shape))
-
-    moment = take(np.concatenate([distinct(times_in(window)) for window in windows]))
-    parts = [(window, same_time(times_in(window), moment).nonzero()[0]) for window in windows]
-    # Trajectories that end early leave no fill value behind, so they are counted here.
-    owners = [v for v in variables if _attribute(v, "cf_role") == "trajectory_id" and v.ndim]
-    owners += [v for v in variables if _attribute(v, "sample_dimension") == first]
-    if owners and (absent := owners[0].shape[0] - sum(keep.size for _, keep in parts)) > 0:
-        raw.warnings.append(f"{path}: {absent:,} trajectories have no value at {moment:.12g} s")
-    return [(window, keep) for window, keep in parts if keep.size]
-
-
-def _ragged_by_time(
-    path: str, variables: list[Variable], axis: str, index: int, data: Variable
-) -> _Parts:
-    """Values of all times in one dimension, with a count for each time or an index to its time."""
-    (samples,) = data.dimensions
-    for variable in variables:
-        if _attribute(variable, "instance_dimension") == axis:
-            keep = np.ma.filled(variable[...] == index, False).nonzero()[0]
-            start, stop = (keep[0], keep[-1] + 1) if keep.size else (0, 0)
-            return [({samples: slice(start, stop)}, keep - start)]
-        counts = _attribute(variable, "sample_dimension") == samples or "count" in variable.name
-        if counts and variable.dimensions == (axis,):
-            ends = np.append(0, np.ma.filled(variable[...], 0).cumsum())
-            if ends[-1] <= data.size:
-                return [({samples: slice(ends[index], ends[index + 1])}, slice(None))]
-    raise InputError(
-        f"{path}: nothing ties {_shown(data)} to the dimension {axis}; if it is of one time, "
-        "give --column time=none"
-    )
-
-
-def _window(
-    variable: Variable, window: dict[str, slice], order: dict[str, int], shape: tuple[int, ...]
-) -> Any:
-    """A variable's values in a window, spread over the dimensions of `order` and flattened."""
-    own = [name for name in variable.dimensions if name in order]
-    index = tuple(window.get(d, slice(None)) if d in order else 0 for d in variable.dimensions)
-    block = np.ma.asarray(variable[index] if index else variable[...])
-    block = block.transpose([own.index(name) for name in order if name in own])
-    block = block.reshape(
-        [size if name in own else 1 for name, size in zip(order, shape, strict=True)]
-    )
-    mask = np.broadcast_to(np.ma.getmaskarray(block), shape)
-    return np.ma.array(np.broadcast_to(block.data, shape), mask=mask).ravel()
-
-
-def _long(variable: Variable) -> set[str]:
-    """The dimensions that do not have just one entry."""
-    return {
-        name for name, size in zip(variable.dimensions, variable.shape, strict=True) if size != 1
-    }
-
-
-def _shown(variable: Variable) -> str:
-    return f"{variable.name}({', '.join(variable.dimensions)})"
+    kind = np.dtype(variable.encoding.get("dtype", variable.dtype)).kind
+    return Variable(name, dict(variable.sizes), attributes, kind, read)

@@ -5,35 +5,34 @@ from typing import Any
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.tables import units
-from mlmc_ref.io.tables.choice import Raw
-from mlmc_ref.io.tables.hints import Hints
+from mlmc_ref.io.tables.table import Table
 
 
-def summarise(path: str, raw: Raw, hints: Hints) -> dict[str, Any]:
+def summarise(table: Table) -> dict[str, Any]:
     columns = {
         role: {
-            "column": pick.heading.text.strip().strip("\"'") or None,
+            "column": pick.heading.name or None,
             "number": pick.position + 1,
-            "chosen": pick.fit is None and role in hints.column,
+            "chosen": pick.chosen,
             "unit": pick.unit.strip()
             or (None if pick.column.any_unit else next(iter(pick.column.units), None)),
             "unit_assumed": units.is_blank(pick.unit),
             "positive": "down" if pick.downward else "up",
         }
-        for role, pick in raw.picks.items()
+        for role, pick in table.picks.items()
     }
     return {
-        "file": path,
-        "sheet": raw.sheet,
+        "file": table.path,
+        "sheet": table.sheet,
         "columns": columns,
-        "time": raw.time,
-        "first_time": float(raw.times[0]) if raw.times.size else None,
-        "times": raw.times.size,
-        "ground": hints.ground,
-        "rows_used": raw.rows.size,
-        "rows_dropped": sum(raw.dropped.values()),
-        "dropped": {reason: count for reason, count in raw.dropped.items() if count},
-        "warnings": raw.warnings,
+        "time": table.time,
+        "first_time": table.first_time,
+        "times": table.times.size,
+        "ground": table.hints.ground,
+        "rows_used": table.rows.size,
+        "rows_dropped": sum(table.dropped.values()),
+        "dropped": {reason: count for reason, count in table.dropped.items() if count},
+        "warnings": table.warnings,
     }
 
 
@@ -48,7 +47,10 @@ def summary_line(read: Mapping[str, Any]) -> str:
     rows = f"{read['rows_used']:,} rows used, {read['rows_dropped']:,} dropped"
     reasons = ", ".join(f"{count:,} {reason}" for reason, count in read["dropped"].items())
     parts.append(f"{rows} ({reasons})" if reasons else rows)
-    return f"Read {source}: {'; '.join(parts)}"
+    line = f"Read {source}: {'; '.join(parts)}"
+    if "density" in read["columns"]:
+        line += ". The air's density is used in the model; --column density=none leaves it out"
+    return line
 
 
 def _describe_column(role: str, column: Mapping[str, Any]) -> str:

@@ -1,147 +1,249 @@
-"""Which of a file's times to take."""
-
-import math
-import re
-from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+"""Whether a table holds the same particles or heights at several times, and which time to take."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.tables import units
-from mlmc_ref.io.tables.choice import Pick, Raw, option_for
-from mlmc_ref.io.tables.columns import Fit
+from mlmc_ref.io.tables.columns import DATE, HEIGHT, IDENTITY, TIME, Fit, Heading, named
+from mlmc_ref.io.tables.dates import time_axis
+from mlmc_ref.io.tables.table import Pick, Table, label_of
 from mlmc_ref.model import Floats
 
-DAY = 86400.0
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?")
-_END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?$)")
-_YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d\d)[-/.](\d\d)_?")
-_DAY_FIRST = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})")
+ROUNDINGS = ((1e-4, 0.5), (1e-6, 0.05))
+"""How far rounding may part equal times, as a share of them and at most in seconds. A sum of steps
+in single precision needs the first. The second is for times that follow each other that closely."""
+LEVEL_DRIFT = 0.25
+"""A model's level that moves by less than this share of the gap to the next is still that level."""
 
 
-@lru_cache(maxsize=4096)
-def seconds_in(cell: str) -> float:
-    """A date, a time of day or both. NaN if it is neither, or is ambiguous like 01/02/2026."""
-    text = cell.strip().strip("\"'").removesuffix(" UTC")
-    if clock := _CLOCK.fullmatch(text):
-        return float(np.array(clock.groups("0"), float) @ [DAY, 3600, 60, 1])
-    text, days = _END_OF_DAY.subn("00", text)  # data loggers write midnight so
-    text = _YEAR_FIRST.sub(r"\1-\2-\3 ", _DAY_FIRST.sub(r"\3-\2-\1", text))
-    try:
-        moment = datetime.fromisoformat(re.sub(r" [ T]", " ", text).strip())
-    except ValueError:
-        return math.nan
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + days * DAY
+def may_be_no_time(pick: Pick) -> bool:
+    """A T may be a temperature, and an age or a date of any name may be each particle's own."""
+    heading = pick.heading
+    if pick.chosen or pick.column is not TIME:
+        return False
+    by_name = TIME.fit(Heading(heading.text))
+    return not by_name or named(heading, "age") or (heading.name == "T" and not pick.unit)
 
 
-def in_seconds(pick: Pick, values: Floats) -> Floats:
-    return values * (units.size(pick.unit, units.DURATION) or 1.0)
+def distinct(seconds: Floats) -> Floats:
+    """In rising order. Of those that only rounding parts, the latest stands for all."""
+    changes = np.append(True, seconds[1:] != seconds[:-1])  # most files are in order of time
+    found = np.unique(seconds[changes[: seconds.size] & np.isfinite(seconds)])
+    for share, most in ROUNDINGS:
+        margin = np.minimum(share * abs(found), most)
+        is_last = np.diff(found, append=np.inf) > margin
+        if (found[is_last] - found[np.roll(is_last, 1)] <= margin[is_last]).all():
+            break
+    return np.asarray(found[is_last])
 
 
-def same_time(times: Floats, time: float) -> NDArray[np.bool_]:
-    """Equal but for the rounding that a sum of steps, or single precision, brings."""
-    return abs(times - time) <= min(1e-6 * abs(time), 0.05)
+def at_time(seconds: Floats, times: Floats, time: float) -> NDArray[np.bool_]:
+    """Which of `seconds` are `time`, one of their distinct `times`."""
+    before = float(times[times < time].max(initial=-np.inf))
+    return (seconds > before) & (seconds <= time)
 
 
-def distinct(times: Floats) -> Floats:
-    changes = np.append(True, times[1:] != times[:-1])  # most files are in order of time
-    found = np.unique(times[changes & np.isfinite(times)])
-    apart = np.diff(found) > np.minimum(1e-6 * abs(found[1:]), 0.05)
-    return found[np.append(apart, True)] if found.size else found
-
-
-def pick_time(path: str, raw: Raw, seconds: Floats, wanted: float | None) -> float:
-    """One of `raw.times`; by default the latest. `seconds` are in the order of the file."""
-    if not (times := raw.times).size:
-        raise InputError(f"{path} holds no times, and so no data")
-    if (pick := raw.picks.get("time")) and not pick.column.accepts(pick.unit):
-        raw.warnings.append(f"{path}: times in {pick.unit!r} were counted as if in seconds")
-    if wanted is None:
-        # As in a backward run, or where a clock without its date passes midnight.
-        if seconds[-1] < times[-1] and np.count_nonzero(seconds[1:] != seconds[:-1]) < times.size:
-            raw.warnings.append(
-                f"{path} was read at its latest time, {times[-1]:.12g} s, but it ends with "
-                f"{seconds[-1]:.12g} s; to take that, give --time={seconds[-1]:.12g}"
+def choose_time(table: Table, seconds: Floats) -> float:
+    """The one that `--time` names, or else the latest. `seconds` are in the file's order."""
+    times, wanted = distinct(seconds), table.hints.time
+    if not times.size:
+        raise InputError(f"{table.path} holds no times, and so no data")
+    if (pick := table.picks.get(TIME.name)) and not TIME.accepts(pick.unit):
+        table.warn(f"times in {pick.unit!r} were counted as if in seconds")
+    first, time = times[0], times[-1]
+    if wanted is not None:
+        time, (share, most) = times[abs(times - wanted).argmin()], ROUNDINGS[0]
+        if abs(time - wanted) > min(share * abs(wanted), most):
+            shown = [f"{t:.12g}" for t in (times if times.size < 9 else times[[0, 1, 2, -2, -1]])]
+            if len(shown) < times.size:
+                shown.insert(3, "...")
+            raise InputError(
+                f"{table.path} has no rows at --time {wanted:.12g}; its times are "
+                f"{', '.join(shown)} s"
             )
-        return float(times[-1])
-    if not (matches := times[same_time(times, wanted)]).size:
-        shown = [f"{time:.12g}" for time in (times if times.size < 9 else times[[0, 1, 2, -2, -1]])]
-        if len(shown) < times.size:
-            shown.insert(3, "...")
+    elif times.size > 1 and seconds[-1] <= times[-2] and _is_time_by_time(_places(seconds, times)):
+        table.warn(
+            f"it was read at its latest time, {time:.12g} s, but it ends with "
+            f"{seconds[-1]:.12g} s; to take that, give --time={seconds[-1]:.12g}"
+        )
+    table.times, table.first_time, table.time = times, float(first), float(time)
+    return table.time
+
+
+def keep_one_time(table: Table) -> None:
+    """Drop the rows at other times, if they are the same particles or heights again."""
+    identity = table.values.pop(IDENTITY.name, None)
+    table.picks.pop(IDENTITY.name, None)
+    time, date = table.values.pop(TIME.name, None), table.values.pop(DATE.name, None)
+    if time is None and date is None:
+        if table.time is None:  # otherwise the file has a time axis, and one time was loaded
+            _check_without_times(table)
+        return
+    pick = table.picks[TIME.name if time is not None else DATE.name]
+    seconds = time_axis(table, time, date)
+    times = distinct(seconds)
+    if table.hints.time is not None:
+        split = True
+    elif table.one_per_height:
+        split = _has_same_heights(table, pick, seconds, times)
+    else:
+        split = _has_same_particles(table, pick, seconds, times, identity)
+    if split:
+        _refuse_unknown_times(table, pick, seconds, times)
+        keep = at_time(seconds, times, choose_time(table, seconds))
+        if keep.sum() * times.size < seconds.size:
+            table.warn(f"it has fewer rows at {table.time:.12g} s than before; it may be cut short")
+        table.keep(keep, "at other times")
+    elif may_be_no_time(pick) and (times.size != 1 or pick.heading.name == "T"):
+        del table.picks[TIME.name]
+    elif times.size:
+        table.times, table.first_time = times, float(times[0])
+        table.time = table.first_time if times.size == 1 else None
+
+
+def _has_same_heights(table: Table, pick: Pick, seconds: Floats, times: Floats) -> bool:
+    """Whether a profile's rows are the same heights at several times. Stops if that is unclear."""
+    height, places = table.values[HEIGHT.name], _places(seconds, times)
+    if _recur(height, seconds, times):
+        return True
+    if may_be_no_time(pick):
+        return False
+    if _are_same_levels(height, places):
+        return True
+    if _each_once(height):
+        # Unlike the times of one ascent, those of separate soundings cover the same range.
+        if _is_time_by_time(places) and not _is_time_by_time(places[height.argsort()]):
+            _warn_of_pooling(table, pick)
+        return False
+    _refuse_unknown_times(table, pick, seconds, times)
+    if times.size <= 1 or 2 * times.size > seconds.size:
+        return False  # and the repeated height is refused
+    if not pick.chosen:
+        raise _unclear(table, pick, "heights")
+    return True
+
+
+def _has_same_particles(
+    table: Table, pick: Pick, seconds: Floats, times: Floats, identity: Floats | None
+) -> bool:
+    """The same for particles. Without their numbers, only the order of the rows can tell."""
+    if not may_be_no_time(pick):
+        _refuse_unknown_times(table, pick, seconds, times)
+    if times.size <= 1:
+        return False
+    own_times = 2 * times.size > seconds.size
+    if (pick.chosen and not own_times) or _recur(identity, seconds, times):
+        return True
+    if own_times if identity is None else _each_once(identity):
+        _warn_of_pooling(table, pick)
+        return False
+    places = _places(seconds, times)
+    ordered = not own_times and (_is_time_by_time(places) or _is_particle_by_particle(places))
+    equal = np.ptp(np.bincount(places)) == 0
+    if may_be_no_time(pick):
+        if not (ordered and equal):
+            _warn_of_pooling(table, pick)
+            return False
+    elif ordered and (equal or pick.fit != Fit.WEAK):
+        return True
+    raise _unclear(table, pick, "particles")
+
+
+def _recur(identity: Floats | None, seconds: Floats, times: Floats) -> bool:
+    """Whether most of those at the last two times are at both."""
+    if identity is None or times.size <= 1:
+        return False
+    before, last = (identity[at_time(seconds, times, time)] for time in times[-2:])
+    fewest = min(before.size, last.size)
+    return bool(max(before.size, last.size) > 1 and 2 * np.intersect1d(before, last).size > fewest)
+
+
+def _each_once(identity: Floats) -> bool:
+    return np.unique(identity, equal_nan=False).size == identity.size
+
+
+def _unclear(table: Table, pick: Pick, kind: str) -> InputError:
+    return InputError(
+        f"{table.path}: column {pick.label} may be the time, but it is unclear whether the rows "
+        f"are the same {kind} at several times. If they are, give {pick.option} or --time; to use "
+        f"every row, give --column {pick.column.name}=none"
+    )
+
+
+def _warn_of_pooling(table: Table, pick: Pick) -> None:
+    table.warn(
+        f"the rows differ in column {pick.label}, but do not repeat from one value to the next, so "
+        "all were used; if those are output times, give --time to take one"
+    )
+
+
+def _refuse_unknown_times(table: Table, pick: Pick, seconds: Floats, times: Floats) -> None:
+    unknown, unreadable = ~np.isfinite(seconds), table.unreadable_times
+    if len(unreadable) > 1 or (unreadable and times.size and unknown.any()):
+        text, row = next(iter(unreadable.items()))
+        problem = (
+            f"row {row}: {text!r:.40} cannot be put in order with the other times; write seconds, "
+            "or dates like 2026-06-01 12:00"
+        )
+    elif times.size > 1 and unknown.any():
+        problem = f"row {table.rows[unknown.argmax()]}: the time is missing"
+    else:
+        return
+    raise InputError(
+        f"{table.path}, {problem}. To use every row, give --column {pick.column.name}=none"
+    )
+
+
+def _places(seconds: Floats, times: Floats) -> NDArray[np.intp]:
+    """For each row, the place of its time among `times`."""
+    return times[:-1].searchsorted(seconds)
+
+
+def _is_time_by_time(places: NDArray[np.intp]) -> bool:
+    starts = places[np.append(True, places[1:] != places[:-1])]
+    return bool(starts.size == starts.max() + 1)
+
+
+def _is_particle_by_particle(places: NDArray[np.intp]) -> bool:
+    """Each row is at the next time, or begins another trajectory."""
+    steps = np.diff(places)
+    onward = steps[0]
+    begins = (steps * onward < 0) | (places[1:] == places[0])
+    return bool(abs(onward) == 1 and ((steps == onward) | begins).all())
+
+
+def _are_same_levels(height: Floats, places: NDArray[np.intp]) -> bool:
+    counts = np.bincount(places)
+    if counts.size < 2 or not counts.min() == counts.max() > 1:
+        return False
+    levels = height[np.lexsort((height, places))].reshape(counts.size, -1)
+    drift = np.ptp(levels, axis=0)
+    return bool((np.maximum(drift[1:], drift[:-1]) < LEVEL_DRIFT * np.diff(levels[0])).all())
+
+
+def _check_without_times(table: Table) -> None:
+    if table.hints.time is not None and not table.hints.shared:
         raise InputError(
-            f"{path} has no rows at --time {wanted:.12g}; its times are {', '.join(shown)} s"
+            f"{table.path} has no column of times, so --time has no meaning; leave it out, or name "
+            "the column with --column time=NAME"
         )
-    return float(matches[0])
-
-
-def rows_at_one_time(
-    path: str, raw: Raw, wanted: float | None, one_per_height: bool
-) -> NDArray[np.bool_] | None:
-    """Sets `raw.time`, and returns its rows, or None if all rows are to be used."""
-    picks = [raw.picks[name] for name in ("time", "date") if name in raw.values]
-    if not picks:
-        return None
-    pick, seconds = picks[0], _time_axis(raw)
-    times = raw.times = distinct(seconds)
-    raw.time = float(times[0]) if times.size == 1 else None
-    if wanted is None and one_per_height and _is_one_ascent(raw.values["height"], seconds):
-        return None
-
-    confirm = option_for(pick.column.name, pick.position, pick.heading)
-    to_pool = f"--column {pick.column.name}=none"
-    unknown = ~np.isfinite(seconds)
-    if raw.time_problem or (unknown.any() and times.size > 1):
-        problem = raw.time_problem or f"row {raw.rows[unknown.argmax()]}: the time is missing"
-        raise InputError(f"{path}, {problem}. To use every row, give {to_pool}")
-    if wanted is None and times.size <= 1:
-        return None
-    if wanted is None and 2 * times.size > seconds.size:
-        raw.warnings.append(
-            f"{path}: most rows have their own value of {pick.label}, so all were used, as if "
-            "they were of one time; give --time to take one"
+    if table.one_per_height or table.rows.size < 4 or TIME.name in table.hints.column:
+        return
+    if groups := _row_groups(table):
+        table.warn(
+            f"all rows were used, but they come in groups {groups}. If the file holds several "
+            "times, give --column time=NAME, or keep one time to a file"
         )
-        return None
-
-    time = raw.time = pick_time(path, raw, seconds, wanted)
-    keep = same_time(seconds, time)
-    short = keep.sum() * times.size < seconds.size
-    if wanted is None and pick.fit == Fit.WEAK and keep.sum() * times.size != seconds.size:
-        raise InputError(
-            f"{path}: column {pick.label} may be the time, but its values hold unequal numbers "
-            f"of rows. To take the last, give {confirm}; to use every row, {to_pool}"
-        )
-    if short:
-        raw.warnings.append(
-            f"{path} has fewer rows at {time:.12g} s than at other times; it may be cut short"
-        )
-    return keep
 
 
-def _time_axis(raw: Raw) -> Floats:
-    """In seconds, from a time, a date or both. Dates and clock times count from the earliest."""
-    time, date = raw.values.pop("time", None), raw.values.pop("date", None)
-    counted = time is not None and raw.picks["time"].heading.numeric
-    parts = [] if time is None else [in_seconds(raw.picks["time"], time) if counted else time]
-    # A time that runs past a day needs no date.
-    if date is not None and np.isfinite(date).any() and not any((p > DAY).any() for p in parts):
-        in_days = raw.picks["date"].heading.numeric
-        earliest = np.nanmin(date) if counted or in_days else 0.0
-        parts.append((date - earliest) * (DAY if in_days else 1))
-    total: Floats = sum(parts, np.zeros(raw.rows.size) if parts else np.full(raw.rows.size, np.nan))
-    if counted or not np.isfinite(total).any():
-        return total
-    role, first = "time" if time is not None else "date", float(np.nanmin(total))
-    origin = datetime(1970, 1, 1) + timedelta(seconds=first)
-    since = f"seconds since {origin if first > DAY else origin.time()}"
-    raw.picks[role] = raw.picks[role]._replace(unit=since)
-    return total - first
-
-
-def _is_one_ascent(height: Floats, seconds: Floats) -> bool:
-    """Whether no two times cover the same heights, as when a balloon measures one profile."""
-    order = height.argsort()
-    times = np.nan_to_num(seconds[order])
-    changes = np.count_nonzero(np.diff(times))
-    return bool(np.diff(height[order]).all() and changes < np.unique(times).size)
+def _row_groups(table: Table) -> str:
+    """How the rows fall into groups, as those of several times do; or nothing."""
+    rows, taken = table.rows, {pick.position for pick in table.picks.values()}
+    for position, (first, second, before_last, last) in table.ends.items():
+        if position not in taken and first == second != before_last == last:
+            return f"by column {label_of(position, table.headings[position])}"
+    if rows[-1] - rows[0] >= rows.size:
+        sizes = np.diff((np.diff(rows) > 1).nonzero()[0], prepend=-1, append=rows.size - 1)
+        if sizes.min() == sizes.max() > 1:
+            return f"of {sizes[0]:,} rows"
+    return ""

@@ -53,4 +53,4 @@ def _canonical(unit: str) -> str:
     text = unit.lower().partition(" since ")[0]
     for word, symbol in _WORDS.items():
         text = re.sub(word, symbol, text)
-    return re.sub(r"/(s|kg|m)(\d?)", lambda m: f"{m[1]}-{m[2] or 1}", _DATUM.sub("", plain(text)))
+    return re.sub(r"/(s|kg|c?m)(\d?)", lambda m: f"{m[1]}-{m[2] or 1}", _DATUM.sub("", plain(text)))

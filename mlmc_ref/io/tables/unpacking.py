@@ -1,83 +1,75 @@
-"""A text file in blocks of whole lines, whatever its compression, encoding and line ends."""
+"""A file without its compression, and text in blocks of whole rows, whatever its encoding."""
 
 import codecs
 import gzip
 import io
 import os
+import tempfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io import files
 
 BLOCK_BYTES = 1 << 22
 """Also the limit on the length of a line."""
-BEST_COMPRESSION = 1032
-"""No deflate stream expands by more."""
+FIRST_BLOCK_BYTES = 1 << 18
+"""The header must lie in the first block, which is read cell by cell and so is short."""
+MOST_LINES_IN_ROW = 50
+"""A quote that is not closed within so many lines is a stray one."""
+
+
+@contextmanager
+def unpacked(path: str) -> Iterator[io.BufferedReader]:
+    """A gzip file is unpacked to a temporary one, which a library of any format can open."""
+    with files.opened(path) as file:
+        if not file.peek(8).startswith(files.NETCDF_MARKS):  # of which only a part is read
+            files.check_size(path, os.fstat(file.fileno()).st_size)
+        if not file.peek(2).startswith(files.GZIP_MARK):
+            yield file
+            return
+        with tempfile.TemporaryDirectory() as folder:
+            try:
+                with gzip.open(file) as source, Path(folder, "table").open("wb") as copy:
+                    while chunk := source.read(BLOCK_BYTES):
+                        files.check_size(f"{path}, unpacked,", copy.tell() + len(chunk))
+                        copy.write(chunk)
+            except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+                raise InputError(
+                    f"{path} is a damaged gzip file, or is cut short: {error}"
+                ) from None
+            with Path(folder, "table").open("rb") as content:
+                yield content
 
 
 def text_blocks(path: str, file: io.BufferedReader) -> Iterator[str]:
-    """Each block ends in a plain line end, and none is short unless the file is."""
+    """Each block but the last ends in a plain line end, outside any quoted cell."""
+    encoding = files.encoding_of(file.peek(8), path)
+    text = io.TextIOWrapper(file, encoding or "utf-8", "strict" if encoding else files.CODE_PAGE)
+    size, total = min(FIRST_BLOCK_BYTES, BLOCK_BYTES), 0
     try:
-        held = ""
-        for block in _lines(path, _decoded(path, _chunks(path, file))):
-            if held and 8 * len(block) > BLOCK_BYTES:
-                yield held
-                held = ""
-            held += block
-        yield held
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise InputError(f"{path} is a damaged gzip file, or is cut short: {error}") from None
+        while block := text.read(size):
+            lines = [text.readline(BLOCK_BYTES)]
+            quotes = block.count('"') if '"' in block else 0
+            while (quotes + "".join(lines).count('"')) % 2 and len(lines) < MOST_LINES_IN_ROW:
+                lines.append(text.readline(BLOCK_BYTES))
+            if len(max(lines, key=len)) == BLOCK_BYTES:
+                raise InputError(f"{path} is not a table: a line has over {BLOCK_BYTES:,} bytes")
+            size, total = BLOCK_BYTES, total + len(block)
+            files.check_size(path, total)  # a pipe does not tell its size
+            yield files.tidy("".join([block, *lines]), path)
+    except UnicodeError:
+        raise InputError(f"{path} is not valid {encoding} text") from None
+    finally:
+        if not file.closed:
+            text.detach()  # the caller closes the file
 
 
-def _chunks(path: str, file: io.BufferedReader) -> Iterator[bytes]:
-    files.check_size(path, stored := os.fstat(file.fileno()).st_size)
-    source: io.BufferedIOBase = file
-    if file.peek(2).startswith(files.GZIP_MARK):
-        if stored * BEST_COMPRESSION > files.MAX_FILE_BYTES:
-            _check_unpacked_size(path, file, stored)
-        source = gzip.GzipFile(fileobj=file)
-    total = 0
-    while chunk := source.read(BLOCK_BYTES):
-        files.check_size(path, total := total + len(chunk))  # a pipe does not tell its size
-        yield chunk
+def _in_code_page(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(files.CODE_PAGE, "replace"), error.end
 
 
-def _check_unpacked_size(path: str, file: io.BufferedReader, stored: int) -> None:
-    """Before any parsing. The trailer has only the last member's size, and that modulo 4 GiB."""
-    file.seek(-4, os.SEEK_END)
-    if (claimed := int.from_bytes(file.read(4), "little")) <= stored * BEST_COMPRESSION:
-        files.check_size(f"{path} is cut short or, unpacked,", claimed)
-    file.seek(0)
-    unpacked = gzip.GzipFile(fileobj=file)
-    files.check_size(f"{path}, unpacked,", unpacked.seek(files.MAX_FILE_BYTES + 1))
-    file.seek(0)
-
-
-def _decoded(path: str, chunks: Iterator[bytes]) -> Iterator[str]:
-    decoder, declared = None, None
-    for chunk in chunks:
-        if decoder is None:
-            declared = files.encoding_of(chunk, path)
-            decoder = codecs.getincrementaldecoder(declared or "utf-8")()
-        try:
-            yield decoder.decode(chunk, final=len(chunk) < BLOCK_BYTES)
-        except UnicodeDecodeError:
-            if declared:
-                raise InputError(f"{path} is not valid {declared} text") from None
-            decoder = codecs.getincrementaldecoder(files.CODE_PAGE)("replace")
-            yield decoder.decode(chunk)
-
-
-def _lines(path: str, pieces: Iterator[str]) -> Iterator[str]:
-    rest = ""
-    for piece in pieces:
-        text = rest + piece
-        end = text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1
-        rest = text[end:]
-        if len(rest) > BLOCK_BYTES:
-            raise InputError(f"{path} is not a table: it has a line of over {BLOCK_BYTES:,} bytes")
-        if end:
-            yield files.tidy(text[:end], path)
-    if last := files.tidy(rest, path):
-        yield last.removesuffix("\n") + "\n"
+codecs.register_error(files.CODE_PAGE, _in_code_page)

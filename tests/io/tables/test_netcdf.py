@@ -1,11 +1,14 @@
 """Reading NetCDF in the layouts of the CF conventions."""
 
+import json
+
 import netCDF4
 import numpy as np
 import pytest
+import xarray
 
 import mlmc_ref as mr
-from mlmc_ref.io.tables import Hints, netcdf
+from mlmc_ref.io.tables import Hints, grid
 from mlmc_verify.particles.reading import ROLES, read_particles
 
 TIMES = np.array([0.0, 30, 60])
@@ -105,7 +108,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_gives_the_chosen_time(saved, layout, monkeypatch):
-    monkeypatch.setattr(netcdf, "CHUNK_VALUES", 5)
+    monkeypatch.setattr(grid, "CHUNK_VALUES", 5)
     file = saved(**LAYOUTS[layout])
     for options, index in (({}, 2), ({"time": 1800}, 1)):
         table = particles(file, **options)
@@ -116,8 +119,10 @@ def test_every_layout_gives_the_chosen_time(saved, layout, monkeypatch):
 
 
 def test_only_one_slice_is_read(saved, monkeypatch):
-    sizes, window = [], netcdf._window
-    monkeypatch.setattr(netcdf, "_window", lambda *a: sizes.append(window(*a).size) or window(*a))
+    sizes, window = [], grid._Grid._window
+    monkeypatch.setattr(
+        grid._Grid, "_window", lambda *a: sizes.append(window(*a).size) or window(*a)
+    )
     particles(saved(**LAYOUTS["time last"]))
     assert sizes == [4, 4]
 
@@ -182,3 +187,81 @@ def test_a_file_that_is_cut_short(saved, form):
     file.write_bytes(file.read_bytes()[:-4000])
     with pytest.raises(mr.InputError, match=r"cut short|damaged"):
         particles(file)
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("records", [None, 3])
+def test_a_classic_file_that_lacks_one_byte(tmp_path, form, records):
+    with netCDF4.Dataset(file := tmp_path / "f.nc", "w", format=form) as dataset:
+        dataset.setncatts({"title": "odd", "levels": np.arange(3, dtype="i2")})
+        dataset.createDimension("time", records), dataset.createDimension("n", 4)
+        dataset.createVariable("time", "i2", "time")[:] = TIMES
+        dataset.createVariable("z", "f4", ("time", "n"))[:] = Z
+    assert particles(file).values["height"].tolist() == Z[2].tolist()
+    file.write_bytes(file.read_bytes()[:-1])
+    with pytest.raises(mr.InputError, match="cut short"):
+        particles(file)
+
+
+@pytest.mark.parametrize("name", ["release_time", "age"])
+def test_a_time_of_each_particle_is_no_time_axis(saved, name):
+    own = {name: ("particle", [0.0, 0, 30, 30], MINUTES)}
+    for heights in (("particle", Z[2], {}), ("time particle", Z, {})):
+        assert particles(saved(**own, z=heights)).values["height"].tolist() == Z[2].tolist()
+
+
+def test_a_time_of_each_level_is_no_time_axis(saved):
+    levels = {name: ("level", Z[2] / 100, {}) for name in ("z", "sigma_w", "tau")}
+    assert len(mr.read_profile(saved(time=("level", [0, 1, 2, 3], MINUTES), **levels)).tau) == 4
+
+
+@pytest.mark.parametrize("layout", ["contiguous", "indexed"])
+def test_a_mass_for_each_trajectory_of_a_ragged_array(saved, layout):
+    file = saved(**LAYOUTS[layout], mass=("id", [1.0, 2, 3, 4], {}))
+    assert particles(file, column="mass=mass").values["mass"].tolist() == [1, 2, 3, 4]
+
+
+def test_equal_grids_with_different_names(saved):
+    grids = {name: (name, Z[2], {"units": "m"}) for name in ("zu", "zw")}
+    file = saved(**grids, sigma_w=("zw", Z[1] / 100, {}), tau=("zu", Z[1], {}))
+    assert mr.read_profile(file).tau == tuple(Z[1])
+
+
+@pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
+def test_times_that_are_text(tmp_path, form):
+    times = np.array(["2026-06-01 12:00", "2026-06-01 12:30", "2026-06-01 13:00"], object)
+    dataset = xarray.Dataset({"z": (("time", "n"), Z)}, {"time": times})
+    dataset.to_netcdf(tmp_path / "f.nc", format=form)
+    assert particles(tmp_path / "f.nc", time=1800).values["height"].tolist() == Z[1].tolist()
+
+
+def test_groups_that_share_the_name_of_a_dimension(tmp_path):
+    xarray.Dataset({"z": ("n", Z[2])}).to_netcdf(file := tmp_path / "f.nc", group="particles")
+    xarray.Dataset({"other": ("n", TIMES)}).to_netcdf(file, "a", group="sources")
+    assert particles(file).values["height"].tolist() == Z[2].tolist()
+    xarray.Dataset({"w": ("n", TIMES)}).to_netcdf(file, "a", group="mast")
+    with pytest.raises(mr.InputError, match=r"w\(mast/n\) and z\(particles/n\).*different grids"):
+        particles(file)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", [2, 3])
+def test_zarr_with_a_particle_that_was_deleted(tmp_path, version):
+    deleted = np.where(Z == 48, np.nan, 0).T
+    grid = ("trajectory", "obs")
+    dataset = xarray.Dataset(
+        {"z": (grid, Z.T + deleted), "time": (grid, EACH.T + deleted, MINUTES)}
+    )
+    dataset.to_zarr(tmp_path / "p.zarr", zarr_format=version)
+    table = particles(tmp_path / "p.zarr")
+    assert (table.values["height"].tolist(), table.absent) == ([12.5, 95.25, 130], 1)
+    with pytest.raises(mr.InputError, match="no Zarr store"):
+        particles(tmp_path)
+
+
+def test_zarr_is_never_unpickled(tmp_path):
+    xarray.Dataset({"z": ("n", Z[2])}).to_zarr(tmp_path / "p", zarr_format=2)
+    described = json.loads((file := tmp_path / "p/z/.zarray").read_text())
+    file.write_text(json.dumps(described | {"filters": [{"id": "pickle"}]}))
+    with pytest.raises(mr.InputError, match="pickle, which is never read"):
+        particles(tmp_path / "p")

@@ -55,6 +55,7 @@ FORMS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*has no line end")
 @pytest.mark.parametrize("form", FORMS)
 def test_every_usual_form_gives_the_clean_profile(tmp_path, form):
     profile = mr.read_profile(saved(tmp_path, FORMS[form]))

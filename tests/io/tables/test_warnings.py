@@ -29,6 +29,8 @@ def read(tmp_path):
         ("z,unit\n5,ft\n6,ft\n", "mentions ft"),
         (f"z (-)\n{HEIGHTS}", "no dimension"),
         ("height,z_final\n50,1\n50,2\n", "--column height=z_final"),
+        ("z,u,rise\n1,4,0.1\n2,5,0.2\n", "--column velocity=rise"),
+        ("z,mass_Cs137\n1,1\n2,0.5\n", "--column mass=mass_Cs137"),
         ("z,w\n1,0\n2,0\n", "--column velocity=none"),
         ("z,mass\n1,1\n2,0.5\n", "--column mass=mass"),
     ],

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray
 
 import mlmc_ref as mr
 from mlmc_ref.estimation.levels import Level
@@ -71,3 +72,13 @@ def test_nan_and_strays_are_findings_with_their_rows(judged):
     assert "row 5 (nan)" in report["valid"]["detail"]
     assert "row 12 (-0.5)" in report["valid"]["detail"]
     assert judged([np.nan, np.nan])["verdict"] == "fail"
+
+
+def test_particles_that_are_gone_are_in_the_verdict(verify, tmp_path):
+    height = np.append(np.linspace(0, 1000, 5000), [np.nan] * 2)
+    xarray.Dataset({"z": ("particle", height)}).to_netcdf(file := tmp_path / "p.nc")
+    report = verify("particles --well-mixed --json", file).json
+    assert (report["verdict"], report["gone"]) == ("pass", 2)
+    assert "2 more that are gone; --released" in report["checks"][0]["detail"]
+    assert verify("particles --well-mixed --released 5002", file).status == 1
+    assert verify("particles --well-mixed --released 5000", file).status == 0

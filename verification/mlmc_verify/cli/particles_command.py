@@ -45,8 +45,8 @@ def particles(
         list[Path],
         typer.Argument(
             metavar="FILE... [SCENARIO]",
-            help="Final particles as text, .gz, .xlsx, NetCDF or .npy; then, if wanted, a TOML "
-            "scenario or a JSON result, which options override.",
+            help="Final particles as text, .gz, .xlsx, NetCDF, Zarr or .npy; then, if wanted, a "
+            "TOML scenario or a JSON result, which options override.",
             show_default=False,
         ),
     ],
@@ -120,7 +120,7 @@ def _files_and_scenario(
     paths: list[Path], time_steps: str | None
 ) -> tuple[list[Path], Path | None]:
     """Without --time-steps, a second file is the scenario, whatever its name."""
-    tabular = (".csv", ".gz", ".nc", ".npy", ".xlsx")
+    tabular = (".csv", ".gz", ".nc", ".npy", ".xlsx", ".zarr")
     if time_steps is not None:
         scenarios = [path for path in paths if path.suffix.lower() in (".toml", ".json")]
         if scenarios[1:]:

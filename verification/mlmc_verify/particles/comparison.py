@@ -15,7 +15,7 @@ from mlmc_ref.io.tables import Hints
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import expectation_for
-from mlmc_verify.particles.reading import check_hints_used, check_time, read_particles
+from mlmc_verify.particles.reading import check_hints_used, check_time, count_gone, read_particles
 from mlmc_verify.particles.report import ParticleReport, report_one_file, report_time_steps
 from mlmc_verify.particles.sample import ParticleSample
 from mlmc_verify.particles.time_steps import ParticleFile
@@ -55,7 +55,10 @@ def compare_files(
     for read in reads:
         warn_of(read)
 
-    samples = [ParticleSample.of(table, scenario.depth) for table in tables]
+    samples = [
+        ParticleSample.of(table, scenario.depth, losses.expected_count(table, scenario, amount))
+        for table, amount in zip(tables, released, strict=True)
+    ]
     truth = Expectation.well_mixed(scenario) if well_mixed else expectation_for(samples, scenario)
     files = []
     for path, table, sample, amount in zip(paths, tables, samples, released, strict=True):
@@ -78,10 +81,18 @@ def compare_files(
             "real air has about 8000 m. If it has none, this is a fault or step error."
         )
         report.remarks.append(hint)
+    gone = [count_gone(table) for table in tables]
+    for path, count, amount in zip(paths, gone, released, strict=True):
+        if count and amount is None:
+            report.remarks.append(
+                f"{count:,} particles of {path} are gone, and the verdict is on the rest. If the "
+                "scenario does not explain that loss, --released makes it fail."
+            )
     report.reads = reads
     report.data |= {
         "columns": tables[0].labels,
         "read": {**reads[0], "others": reads[1:]},
+        "gone": sum(gone),
         "allow_bias": allow_bias,
         "hint": hint,
         "fitted_density_scale_height": scale_height,

@@ -7,6 +7,7 @@ from mlmc_ref import InputError, Scenario
 from mlmc_ref.io.tables import Table, listing, units
 from mlmc_verify.findings import Finding
 from mlmc_verify.particles.expectation import Expectation
+from mlmc_verify.particles.reading import count_gone
 from mlmc_verify.particles.sample import ParticleSample
 
 CLAIM = "the right fraction of the release is still airborne"
@@ -49,6 +50,18 @@ def check_deposition_measurable(table: Table, scenario: Scenario, released: floa
         )
 
 
+def expected_count(table: Table, scenario: Scenario, released: float | None) -> float | None:
+    """How many particles the file must hold, if `--released` is given and nothing is to be lost."""
+    if (
+        released is None
+        or math.isnan(released)
+        or scenario.half_life
+        or scenario.deposition_velocity
+    ):
+        return None
+    return None if "mass" in table.values else released
+
+
 def airborne_in(
     table: Table, sample: ParticleSample, truth: Expectation, released: float | None
 ) -> AirborneMass | Finding | None:
@@ -88,7 +101,7 @@ def _why_not_fractions(table: Table, sample: ParticleSample, truth: Expectation)
         return "the file has no masses"
     if not units.is_blank(unit := table.picks["mass"].unit) and unit.strip() != "1":
         return f"the masses are in {unit.strip()}"
-    if table.read["dropped"].get("missing"):
+    if count_gone(table):
         return "some particles are gone"
     least = min(truth.airborne**FASTEST_LOSS, LEAST_KEPT * truth.airborne)
     if not least <= sample.heaviest <= 1 + ROUNDING:

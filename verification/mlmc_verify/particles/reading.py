@@ -12,16 +12,15 @@ from mlmc_ref.io.tables import (
     NO_COLUMN,
     Column,
     Hints,
+    Pick,
     Table,
     named,
-    option_for,
     read_table,
     units,
 )
 
 _SPEED = "(vel|velocity|speed)"
 _OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
-_ANY_VELOCITY = "(?!.*(level|terminal|settling|fall|dep)).*vel.*"
 VELOCITY = Column(
     "velocity",
     (
@@ -35,6 +34,7 @@ VELOCITY = Column(
     limits=(-90, 90),
     other_units="h?pa/?s(-1)?",
     optional=True,
+    resembles="(?!.*(level|terminal|settling|fall|dep)).*vel.*",
 )
 _AMOUNTS = ("1", "kg", "g", "mg", "ug", "µg", "ng", "t", "Bq", "kBq", "MBq", "GBq", "TBq", "mol")
 MASS = Column(
@@ -47,6 +47,7 @@ MASS = Column(
     weak=("m(0*[1-9])?|wt|wgt",),
     optional=True,
     any_unit=True,
+    resembles=".*(mass|activity).*",
 )
 TIME_ROUNDING = 1e-4
 """Relative. Files often give times to five digits."""
@@ -62,37 +63,37 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
     hints = hints or Hints()
     with_mass = with_mass or MASS.name in hints.column
     table = read_table(path, COLUMNS if with_mass else (HEIGHT, VELOCITY), hints)
-    height, warnings = table.values["height"], table.read["warnings"]
-    if 2 * np.count_nonzero(below := height < 0) > height.size:
+    height = table.values["height"]
+    below = height < 0
+    if 2 * np.count_nonzero(below) > height.size and hints.ground is None:
         raise InputError(
             f"{table.where('height', int(below.argmax()))}: most particles lie below the ground, "
             f"down to {np.nanmin(height):g} m. Give the ground's value in the file's heights, as "
-            "in --ground=-1000 for a sea 1000 m deep"
+            "in --ground=-1000 for a sea 1000 m deep, or --ground 0 to judge them as they are"
         )
-    speeds = [(i, h) for i, h in enumerate(table.headings) if named(h, _ANY_VELOCITY)]
-    speeds = [(i, h) for i, h in speeds if VELOCITY.accepts(VELOCITY.unit_of(h))]
-    if speeds and "velocity" not in {*table.picks, *hints.column}:
-        option = option_for("velocity", *speeds[-1])
-        warnings.append(
-            f"{path}: no velocity was read; if a column is the vertical one, give {option}"
-        )
-    masses = [(i, h) for i, h in enumerate(table.headings) if h.numeric and MASS.fit(h)]
-    if masses and not with_mass:
-        warnings.append(
-            f"{path}: each particle counts once, as the scenario has no losses; to weigh them, "
-            f"give {option_for('mass', *masses[0])}"
-        )
+    for position, heading in enumerate(() if with_mass else table.headings):
+        if heading.numeric and (MASS.fit(heading) or named(heading, MASS.resembles)):
+            table.warn(
+                "each particle counts once, as the scenario has no losses; to weigh them, give "
+                + Pick(MASS, position, heading, "", None).option
+            )
+            break
     if (velocity := table.values.get("velocity", height[:0])).size > 1 and not np.ptp(velocity):
-        warnings.append(
-            f"{path}: every velocity is the same; if column {table.picks['velocity'].label} is the "
-            "mean wind or current, give --column velocity=none"
+        table.warn(
+            f"every velocity is the same; if column {table.picks['velocity'].label} is the mean "
+            "wind or current, give --column velocity=none"
         )
-    if gone := table.read["dropped"].get("missing"):
-        warnings.append(f"{path}: {gone:,} particles are gone, and the rest stand for the plume")
+    if gone := table.dropped.get("missing"):
+        table.warn(f"{gone:,} particles are gone, and the rest stand for the plume")
     pick = table.picks.get("velocity") if table.picks["height"].downward else None
     if pick and not pick.downward and not pick.heading.standard_name:
-        warnings.append(f"{path}: depths count downward, but {pick.label} was taken as upward")
+        table.warn(f"depths count downward, but {pick.label} was taken as upward")
     return table
+
+
+def count_gone(table: Table) -> int:
+    """The particles that the file marks as missing, or that have no row at its time."""
+    return table.dropped.get("missing", 0) + table.absent
 
 
 def check_time(tables: Sequence[Table], duration: float | None) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from mlmc_ref.io.tables import Table
 from mlmc_ref.model import Floats
 from mlmc_verify.findings import Finding
+from mlmc_verify.particles.reading import count_gone
 
 ROWS_SHOWN = 5
 """A message names this many of the rows that share a problem."""
@@ -27,15 +28,24 @@ class ParticleSample:
     """In the file's unit."""
 
     @staticmethod
-    def of(table: Table, depth: float) -> "ParticleSample":
+    def of(table: Table, depth: float, expected: float | None = None) -> "ParticleSample":
+        """`expected` is the number of particles, if it is known and none may be lost."""
         height = table.values["height"]
         height[(height > depth) & (height <= depth + table.rounding)] = depth
         invalid, problems = _invalid_particles(table, depth)
+        count = f"{height.size:,} particles"
+        if expected is not None and expected > height.size:
+            problems.append(
+                f"{expected - height.size:,.0f} of the {expected:,.0f} particles that were "
+                "released are gone, in a scenario without losses"
+            )
+        elif gone := count_gone(table):
+            count += f", and {gone:,} more that are gone; --released judges that loss"
         validity = Finding(
             check="valid",
             claim="every particle is finite and inside the layer",
             verdict="fail" if problems else "pass",
-            detail="; ".join(problems) or f"{height.size:,} particles",
+            detail="; ".join(problems) or count,
         )
         valid = ~invalid if problems else slice(None)
         kept = {name: values[valid] for name, values in table.values.items()}
