@@ -13,7 +13,7 @@ from questions import ORDER, Question, question
 from tables import Rows, main
 
 import mlmc_ref
-from mlmc_verify.parallel import spread
+from mlmc_verify.parallel import parallel_map
 
 MAX_WORK = 2e9
 OUTLIER = 3.0
@@ -79,8 +79,8 @@ def switched_off(values: dict[str, Any]) -> Iterator[None]:
 
 @cache
 def answered() -> list[tuple[Question, Outcome]]:
-    asked = list(spread(question, [(number,) for number in range(len(ORDER))], None))
-    return list(zip(asked, spread(answer, [(q,) for q in asked], None), strict=True))
+    asked = list(parallel_map(question, [(number,) for number in range(len(ORDER))], None))
+    return list(zip(asked, parallel_map(answer, [(q,) for q in asked], None), strict=True))
 
 
 def summary(outcomes: list[Outcome]) -> tuple[str, ...]:
@@ -118,13 +118,14 @@ def rules() -> Rows:
     ]
     tight = _tight_questions()
     usual |= {
-        q.number: o for q, o in zip(tight, spread(answer, [(q,) for q in tight], None), strict=True)
+        q.number: o
+        for q, o in zip(tight, parallel_map(answer, [(q,) for q in tight], None), strict=True)
     }
 
     def tried(questions: list[Question], rule: str | None) -> tuple[str, ...]:
         outcomes = [usual[asked.number] for asked in questions]
         if rule:
-            outcomes = list(spread(answer, [(asked, rule) for asked in questions], None))
+            outcomes = list(parallel_map(answer, [(asked, rule) for asked in questions], None))
         ratios = [o.work / usual[q.number].work for o, q in zip(outcomes, questions, strict=True)]
         return *summary(outcomes), f"{np.exp(np.log([r for r in ratios if r]).mean()):.2f}"
 

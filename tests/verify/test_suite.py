@@ -1,38 +1,22 @@
-"""The quick suite under pytest. MLMC_VERIFY_SEED chooses another seed."""
+"""The suite's verdicts and reports. `pytest verification` runs its checks."""
 
-import os
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
 from mlmc_verify import statistics
-from mlmc_verify.catalogue import JOB_NAMED
+from mlmc_verify.catalogue import DETERMINISTIC, JOB_NAMED
 from mlmc_verify.suite import run_job
 
-SEED = int(os.environ.get("MLMC_VERIFY_SEED", "0"))
-WITHOUT_CHANCE = {
-    "vectors", "profile-formulas", "density-formulas", "modified-equation", "taylor-order", "bins",
-    "carried-paths", "losses", "bound-bias", "bound-smoothing", "bound-evidence", "error-unseen",
-    "error-bias", "audit", "audit-studies", "audit-mishaps", "front-door",
-}  # fmt: skip
-"""Checks of fixed cases, which take no account of the effort."""
-
-
-@pytest.mark.parametrize("name", JOB_NAMED)
-def test_check(name):
-    findings = run_job(name, SEED)
-    assert findings
-    assert [f"{f.name}: {f.verdict}: {f.detail}" for f in findings if f.verdict != "pass"] == []
-    if JOB_NAMED[name].group in WITHOUT_CHANCE:
-        assert {finding.p_value for finding in findings} == {None}
+SEED = 0
 
 
 def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
     findings = [
         finding
         for name, job in JOB_NAMED.items()
-        if job.group not in WITHOUT_CHANCE
+        if job.group not in DETERMINISTIC
         for finding in run_job(name, SEED, effort=0.002)
     ]
     assert [f.name for f in findings if f.verdict == "pass"] == []
@@ -42,7 +26,7 @@ def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
 
 def test_an_exact_claim_fails_on_its_worst_case_and_on_nan():
     def outcome(*residuals):
-        finding = statistics.exactly("", "", dict(zip("abc", residuals, strict=True)), limit=0.5)
+        finding = statistics.exactly("", "", dict(zip("abc", residuals, strict=True)), allowed=0.5)
         return finding.verdict, finding.detail
 
     assert outcome(0, 0.5, 0.1) == ("pass", "largest residual 0.5 in 3 cases")

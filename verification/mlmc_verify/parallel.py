@@ -17,7 +17,7 @@ def core_count(workers: int | None) -> int:
     return min(int(cpu_count()), 16)
 
 
-def spread(
+def parallel_map(
     function: Callable[..., Answer], jobs: Sequence[tuple[Any, ...]], workers: int | None
 ) -> Iterator[Answer]:
     """`function(*job)` for each job, in order."""

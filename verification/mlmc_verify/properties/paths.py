@@ -73,7 +73,7 @@ def walls(trial: Trial) -> list[Finding]:
 
     claim = "velocity and sign flip once per crossing, and landing on a wall is no crossing"
     strategy = st.tuples(st.integers(1, 3000), st.lists(st.integers(-24, 24), min_size=1))
-    return [for_all(trial, "walls", claim, strategy, residual, limit=0.0)]
+    return [for_all(trial, "walls", claim, strategy, residual, allowed=0.0)]
 
 
 def units(trial: Trial) -> list[Finding]:
@@ -136,7 +136,7 @@ def euler_stability(trial: Trial) -> list[Finding]:
 
     claim = "SE accepts a step exactly when it is below twice the shortest τ"
     strategy = st.tuples(any_profile, st.integers(1, 1000), log_uniform(0.5, 8))
-    return [for_all(trial, "se-stability", claim, strategy, residual, limit=0.0)]
+    return [for_all(trial, "se-stability", claim, strategy, residual, allowed=0.0)]
 
 
 def _rescaled(profile: Profile, length: float, time: float) -> Profile:

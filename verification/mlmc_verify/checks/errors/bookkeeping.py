@@ -59,8 +59,8 @@ def audited_runs(trial: Trial, estimator: str) -> list[Finding]:
     counted = "the work reported is the steps taken: trial paths, fine, coarse and adaptive"
     return [
         exactly("audit-errors", parts, errors),
-        exactly("audit-samples", fresh, repeats, limit=0),
-        exactly("audit-work", counted, work, limit=0),
+        exactly("audit-samples", fresh, repeats, allowed=0),
+        exactly("audit-work", counted, work, allowed=0),
     ]
 
 
@@ -114,7 +114,7 @@ def audited_failures(trial: Trial) -> list[Finding]:
     fallback_work = sum(summary.steps * summary.samples for summary in result.levels)
     gaps["a run with no time"] = abs(result.particle_steps - fallback_work)
     claim = "steps count even if they blow up, or serve only for a rough estimate"
-    return [exactly("audit-mishaps", claim, gaps, limit=0)]
+    return [exactly("audit-mishaps", claim, gaps, allowed=0)]
 
 
 def public_run(trial: Trial) -> list[Finding]:
@@ -132,7 +132,7 @@ def public_run(trial: Trial) -> list[Finding]:
             resumed = mlmc_ref.run(LOW_PLUME, MeanHeight(), **options, executor=executor)
         gaps[estimator] = float(resumed != unbroken)
     claim = "`run`, stopped and then resumed on an executor, equals an unbroken run of the parts"
-    return [exactly("front-door", claim, gaps, limit=0)]
+    return [exactly("front-door", claim, gaps, allowed=0)]
 
 
 def _method(trial: Trial, estimator: str) -> Method:

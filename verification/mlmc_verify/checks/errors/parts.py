@@ -67,7 +67,7 @@ def true_bias(trial: Trial, estimator: str) -> list[Finding]:
             shortfall_or_excess(ratio, 2), bias / tolerance - 1
         )
     claim = "the bias estimate is one to two times the true bias, which is within the tolerance"
-    return [exactly("error-bias", claim, residuals, limit=1e-3)]
+    return [exactly("error-bias", claim, residuals, allowed=1e-3)]
 
 
 def true_smoothing(trial: Trial, estimator: str) -> list[Finding]:

@@ -40,6 +40,7 @@ OUTPUTS = {
     "smooth": ("value",),
 }
 ROWS_PER_REQUEST, STEPS_PER_REQUEST = 20_000, 400_000
+"""Few enough that a slow port still replies within the timeout."""
 
 
 class PortError(InputError):
@@ -51,7 +52,9 @@ class Skipped(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Paths:
+class PathsRequest:
+    """Particles to be moved by one scheme: the protocol's `paths` or `carry`."""
+
     profile: Profile
     scheme: Scheme
     level: Level
@@ -66,15 +69,13 @@ class Paths:
     """Outputs that may be left as NaN, since reading numbers takes most of a run."""
 
     @staticmethod
-    def of(case: Case) -> "Paths":
+    def of(case: Case) -> "PathsRequest":
         inputs = case.inputs
         start = State(np.array([inputs["height"]], float), np.array([inputs["velocity"]], float))
-        level, noise = (
-            Level(inputs["steps"], case.kind == "pair"),
-            np.array([inputs["noise"]], float),
-        )
+        level = Level(inputs["steps"], case.kind == "pair")
+        noise = np.array([inputs["noise"]], float)
         profile, duration = case.scenario.profile, inputs["duration"]
-        return Paths(
+        return PathsRequest(
             profile, case.scheme, level, duration, start, noise, True, 0, case.processes, ()
         )
 
@@ -96,7 +97,7 @@ class Port(ABC):
         """For a case that is no path: one row for each input, with the columns of OUTPUTS."""
 
     @abstractmethod
-    def paths(self, request: Paths) -> Floats:
+    def paths(self, request: PathsRequest) -> Floats:
         """Rows of (0 for fine or 1 for coarse, time, height, velocity), particle by particle.
 
         With any process, the mass is a fifth column.
@@ -109,7 +110,7 @@ class Port(ABC):
     def answer(self, case: Case) -> Answer:
         if case.kind not in PATH_KINDS:
             return dict(zip(OUTPUTS[case.kind], self.evaluate(case).T, strict=True))
-        request = Paths.of(case)
+        request = PathsRequest.of(case)
         rows = self.paths(request)
         paths = range(1 + request.level.coupled)
         return path_answer([rows[rows[:, 0] == path, 1:].T for path in paths])
@@ -132,14 +133,17 @@ class PortSimulator:
         normals = (
             level.steps if scheme.adaptive_height is None else most_normals(scenario, scheme, level)
         )
-        generator, chunk, parts = stream(seed), max(1, STEPS_PER_REQUEST // max(normals, 20)), []
+        chunk = max(1, min(ROWS_PER_REQUEST, STEPS_PER_REQUEST // normals))
+        generator, parts = stream(seed), []
         for first in range(0, count, chunk):
             size = min(chunk, count - first)
             start = State(*scenario.release(*RandomNoise(generator, size).release()))
             noise = None if self.own_noise else generator.standard_normal((size, normals)).round(4)
             own_seed = int(generator.integers(1, 2**31 - 1))
             request = scenario.profile, scheme, level, scenario.duration, start
-            rows = self.port.paths(Paths(*request, noise, False, own_seed, processes_of(scenario)))
+            rows = self.port.paths(
+                PathsRequest(*request, noise, False, own_seed, processes_of(scenario))
+            )
             paths = [rows[rows[:, 0] == path, 2:4].T for path in range(1 + level.coupled)]
             if any(path.shape[1] != size for path in paths):
                 raise PortError(f"the port did not report one final state for each of {size} paths")
