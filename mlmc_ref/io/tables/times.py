@@ -44,13 +44,14 @@ def at_time(seconds: Floats, times: Floats, time: float) -> NDArray[np.bool_]:
 
 
 def choose_time(table: Table, seconds: Floats) -> float:
-    """The one that `--time` names, or else the latest. `seconds` are in the file's order."""
+    """The one that `--time` names, or else the run's last. `seconds` are in the file's order."""
     times, wanted = distinct(seconds), table.hints.time
     if not times.size:
         raise InputError(f"{table.path} holds no times, and so no data")
     if (pick := table.picks.get(TIME.name)) and not TIME.accepts(pick.unit):
         table.warn(f"times in {pick.unit!r} were counted as if in seconds")
-    first, time = times[0], times[-1]
+    backward = not table.one_per_height and _falls(seconds, times)
+    first, time = (times[-1], times[0]) if backward else (times[0], times[-1])
     if wanted is not None:
         time, (share, most) = times[abs(times - wanted).argmin()], ROUNDINGS[0]
         if abs(time - wanted) > min(share * abs(wanted), most):
@@ -61,6 +62,11 @@ def choose_time(table: Table, seconds: Floats) -> float:
                 f"{table.path} has no rows at --time {wanted:.12g}; its times are "
                 f"{', '.join(shown)} s"
             )
+    elif backward:
+        table.warn(
+            f"its times fall, as in a backward run, so it was read at its last record, {time:.12g} "
+            f"s; for its latest time, give --time={first:.12g}"
+        )
     elif times.size > 1 and seconds[-1] <= times[-2] and _is_time_by_time(_places(seconds, times)):
         table.warn(
             f"it was read at its latest time, {time:.12g} s, but it ends with "
@@ -210,6 +216,14 @@ def _is_particle_by_particle(places: NDArray[np.intp]) -> bool:
     onward = steps[0]
     begins = (steps * onward < 0) | (places[1:] == places[0])
     return bool(abs(onward) == 1 and ((steps == onward) | begins).all())
+
+
+def _falls(seconds: Floats, times: Floats) -> bool:
+    """Whether the file, or each trajectory in it, goes back in time."""
+    if times.size <= 1 or seconds[np.isfinite(seconds).argmax()] <= times[-2]:
+        return False
+    places = _places(seconds[np.isfinite(seconds)], times)
+    return bool((np.diff(places) <= 0).all()) or _is_particle_by_particle(places)
 
 
 def _are_same_levels(height: Floats, places: NDArray[np.intp]) -> bool:

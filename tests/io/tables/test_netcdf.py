@@ -62,7 +62,8 @@ def test_unusual_spellings_of_units_and_times(saved):
     pooled = particles(saved(tt=("obs", EACH.ravel(), {}), z=("obs", Z.ravel(), {})))
     assert "groups by column 1 (tt)" in pooled.read["warnings"][0]
     backward = particles(saved(time=("time", -TIMES, {}), z=("time p", Z, {})))
-    assert "--time=-60" in backward.read["warnings"][0]
+    assert (backward.values["height"] == Z[2]).all()
+    assert "last record, -60 s" in backward.read["warnings"][0]
 
 
 def states(dimensions, arrange):

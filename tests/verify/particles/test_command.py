@@ -1,6 +1,7 @@
 """`mlmc-verify particles`."""
 
 import numpy as np
+import pandas
 import pytest
 import xarray
 
@@ -82,3 +83,14 @@ def test_particles_that_are_gone_are_in_the_verdict(verify, tmp_path):
     assert "2 more that are gone; --released" in report["checks"][0]["detail"]
     assert verify("particles --well-mixed --released 5002", file).status == 1
     assert verify("particles --well-mixed --released 5000", file).status == 0
+
+
+@pytest.mark.parametrize("order", ["time", "id"])
+def test_a_backward_run_is_judged_by_its_last_record(verify, tmp_path, order):
+    start = pandas.DataFrame({"id": range(2000), "time": 600, "z": np.linspace(0, 1000, 2000)})
+    rows = pandas.concat([start, start.assign(time=0, z=start.z.round(-3))])
+    rows.sort_values(order, ascending=False, kind="stable").to_csv(tmp_path / "p.csv", index=False)
+    report = verify("particles --well-mixed --json", tmp_path / "p.csv").json
+    assert report["verdict"] == "fail"
+    assert (report["read"]["first_time"], report["read"]["time"]) == (600, 0)
+    assert verify("particles --well-mixed --time 600", tmp_path / "p.csv").status == 0

@@ -101,7 +101,7 @@ def check_time(tables: Sequence[Table], duration: float | None) -> None:
     for read in (table.read for table in tables):
         if duration is None or read["time"] is None:
             continue
-        elapsed = np.array([read["time"], read["time"] - read["first_time"]])
+        elapsed = np.abs([read["time"], read["time"] - read["first_time"]])
         if not np.isclose(elapsed, duration, rtol=TIME_ROUNDING).any():
             read["warnings"].append(
                 f"{read['file']} was read at {read['time']:.12g} s on its own axis, and is "
