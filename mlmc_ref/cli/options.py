@@ -80,7 +80,7 @@ READING = group(
         list[str],
         "ROLE=NAME",
         "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
-        "density, mass, time), by name or by number from 1; or 'none'. May be repeated.",
+        "density, mass, status, time), by name or by number from 1; or 'none'. May be repeated.",
     ),
     time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
     ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),

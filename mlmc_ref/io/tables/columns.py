@@ -23,6 +23,8 @@ class Heading(NamedTuple):
     long_name: str = ""
     positive: str = ""
     """The direction in which the values grow, if the file states it."""
+    flags: tuple[tuple[str, int, int], ...] = ()
+    """Of a CF flag: each meaning, with a mask of bits and the value that those bits then have."""
 
     @property
     def name(self) -> str:

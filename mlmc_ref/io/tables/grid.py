@@ -1,6 +1,7 @@
 """From variables in the layouts of the CF conventions to columns. Only one time is loaded."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -42,10 +43,20 @@ def _heading(variable: Variable) -> Heading:
         standard = "height"
     if not standard and (" since " in unit or axis == "T"):
         standard = "time"
-    numeric = variable.kind in "fiu"
-    return Heading(
-        variable.name, unit, standard, numeric, variable.attribute("long_name"), positive
+    numeric, long_name = variable.kind in "fiu", variable.attribute("long_name")
+    return Heading(variable.name, unit, standard, numeric, long_name, positive, _flags(variable))
+
+
+def _flags(variable: Variable) -> tuple[tuple[str, int, int], ...]:
+    """Without `flag_masks` all bits count, and without `flag_values` a mask is its own value."""
+    meanings = variable.attribute("flag_meanings").split()
+    masks, values = (
+        list(map(int, re.findall(r"(-?\d+)(?:\.0*)?", variable.attribute(name))))
+        for name in ("flag_masks", "flag_values")
     )
+    flags = masks or [-1] * len(meanings), values or masks
+    fits = all(len(numbers) == len(meanings) for numbers in flags)
+    return tuple(zip(meanings, *flags, strict=True)) if fits else ()
 
 
 def _surely_fits(heading: Heading, column: Column = HEIGHT) -> bool:

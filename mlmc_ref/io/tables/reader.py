@@ -90,8 +90,9 @@ def _drop_missing(table: Table) -> None:
     missing = np.zeros(table.rows.size, bool) if table.marked is None else table.marked
     for code in table.hints.missing:
         with suppress(ValueError):  # words were marked as the text was read
-            for values in table.values.values():
-                missing |= equals(values, float(code))
+            for role, values in table.values.items():
+                if table.picks[role].column.units:  # a flag's codes are its own
+                    missing |= equals(values, float(code))
     table.keep(~missing, "missing")
     if not table.rows.size:
         when = "" if table.time is None else f" at {table.time:.12g} s; choose another with --time"

@@ -94,3 +94,22 @@ def test_a_backward_run_is_judged_by_its_last_record(verify, tmp_path, order):
     assert report["verdict"] == "fail"
     assert (report["read"]["first_time"], report["read"]["time"]) == (600, 0)
     assert verify("particles --well-mixed --time 600", tmp_path / "p.csv").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "gone"),
+    [
+        ({"flag_values": [0, 1, 2], "flag_meanings": "missing_data active seafloor"}, 500),
+        ({"flag_masks": [1, 2], "flag_meanings": "airborne landed"}, 500),
+        ({"flag_values": "1, 2", "flag_meanings": "1:in_water 2:on_land"}, 500),
+        ({}, 0),
+    ],
+)
+def test_particles_that_have_landed_are_not_airborne(verify, tmp_path, flags, gone):
+    height = np.append(np.linspace(0, 1000, 2000), np.zeros(500))
+    status = ("trajectory", np.repeat([1, 2], [2000, 500]), flags)
+    xarray.Dataset({"z": ("trajectory", height), "status": status}).to_netcdf(tmp_path / "p.nc")
+    outcome = verify("particles --well-mixed --json", tmp_path / "p.nc")
+    assert (outcome.json["gone"], outcome.json["passed"]) == (gone, bool(gone))
+    assert "--column status=none" in outcome.stderr
+    assert verify("particles --well-mixed --column status=none", tmp_path / "p.nc").status == 1

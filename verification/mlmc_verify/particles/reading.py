@@ -1,5 +1,6 @@
 """Final particle states from a table, a spreadsheet, NetCDF or a .npy file."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -49,9 +50,22 @@ MASS = Column(
     any_unit=True,
     resembles=".*(mass|activity).*",
 )
+STATUS = Column(
+    "status",
+    ("(particle|element)?status(code|flag)?s?",),
+    {},
+    standard_names=("status_flag",),
+    optional=True,
+    lenient=True,
+    any_unit=True,
+)
+_ACTIVE = re.compile(r"(\d+:)?(active|airborne|alive|suspended|in_(the_)?(air|water))", re.I)
+"""The meanings of a status under which a particle still moves with the flow."""
+INACTIVE = "not active"
+"""The reason under which `read` counts the others."""
 TIME_ROUNDING = 1e-4
 """Relative. Files often give times to five digits."""
-COLUMNS = (HEIGHT, VELOCITY, MASS)
+COLUMNS = (HEIGHT, VELOCITY, MASS, STATUS)
 ROLES = tuple(column.name for column in COLUMNS)
 
 
@@ -62,7 +76,8 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
     """
     hints = hints or Hints()
     with_mass = with_mass or MASS.name in hints.column
-    table = read_table(path, COLUMNS if with_mass else (HEIGHT, VELOCITY), hints)
+    columns = [column for column in COLUMNS if with_mass or column is not MASS]
+    table = read_table(path, columns, hints, refine=_drop_inactive)
     height = table.values["height"]
     below = height < 0
     if 2 * np.count_nonzero(below) > height.size and hints.ground is None:
@@ -91,9 +106,41 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
     return table
 
 
+def _drop_inactive(table: Table) -> None:
+    """Those that a CF flag marks as landed, stranded or anything else but active."""
+    if (status := table.values.pop(STATUS.name, None)) is None:
+        return
+    pick, known = table.picks[STATUS.name], np.isfinite(status)
+    codes = np.where(known, status, 0).astype(np.int64)
+    cases = {
+        meaning: known & (codes & mask == value) for meaning, mask, value in pick.heading.flags
+    }
+    moving = [rows for meaning, rows in cases.items() if _ACTIVE.fullmatch(meaning)]
+    if not moving:
+        if np.unique(codes[known]).size > 1:
+            table.warn(
+                f"the particles differ in column {pick.label}, but no flag_meanings say which are "
+                "active, so all count as airborne; remove those that are not, or give "
+                "--column status=none"
+            )
+        return
+    active = np.logical_or.reduce([*moving, ~known])
+    if active.all():
+        return
+    meanings = ", ".join(meaning for meaning, rows in cases.items() if rows[~active].any())
+    problem = f"column {pick.label} marks {(~active).sum():,} particles as {meanings or INACTIVE}"
+    if not active.any():
+        raise InputError(
+            f"{table.path}: {problem}, which leaves none; choose an earlier --time, or give "
+            "--column status=none"
+        )
+    table.warn(f"{problem}, so they count as gone; --column status=none keeps them")
+    table.keep(active, INACTIVE)
+
+
 def count_gone(table: Table) -> int:
-    """The particles that the file marks as missing, or that have no row at its time."""
-    return table.dropped.get("missing", 0) + table.absent
+    """The particles that the file marks as missing or inactive, or that have no row at its time."""
+    return table.dropped.get("missing", 0) + table.dropped.get(INACTIVE, 0) + table.absent
 
 
 def check_time(tables: Sequence[Table], duration: float | None) -> None:
