@@ -180,9 +180,11 @@ def profile_from(
         raise InputError(f"{path}: {error}") from None
     lowest, second = profile.height[:2]
     if lowest > profile.depth * (ODD_GAP if lowest > 2 * (second - lowest) else WIDE_GAP):
+        advice = "If the heights are not measured from the ground, give its value with --ground"
+        if ground := table.hints.ground:
+            advice = f"Check that the ground lies at {ground:g} m in this file's heights"
         table.warn(
-            f"the first row is at {lowest:g} m, and all of the layer below takes its "
-            "values. If the heights are not measured from the ground, give its value with --ground"
+            f"the first row is at {lowest:g} m, and all of the layer below takes its values. {advice}"
         )
     return profile
 

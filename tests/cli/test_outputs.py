@@ -73,6 +73,12 @@ def test_options_describe_the_files_named_in_the_same_place(verify):
         (412, None),
     ]
     assert reads("particles-below-surface.csv sea.toml") == [(-1000, None)]
+    sea = "particles-below-surface.csv --ground -1000 --profile profile-clean.csv"
+    assert reads(sea) == [(-1000, None), (None, None)]
+    assert "--ground" not in verify(f"particles --well-mixed {sea}").stderr
+    Path("high.csv").write_text("z\n420\n500\n")
+    assert reads("high.csv --ground 412 --profile profile-sea-level.csv") == [(412, None)] * 2
+    assert reads("high.csv --ground 412 --profile profile-clean.csv") == [(412, None), (None, None)]
     both = "particles-several-times.csv --profile profile-stress.csv --column tau=TLw"
     assert reads(f"{both} --time 500 --ground 0") == [(0, 500), (0, None)]
     assert "no file has the column" in verify(f"particles {both} --column height=zz").stderr

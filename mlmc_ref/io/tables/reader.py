@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -112,10 +113,18 @@ def _convert(table: Table, role: str) -> None:
 def _subtract_ground(table: Table, role: str) -> None:
     height, pick, ground = table.values[role], table.picks[role], table.hints.ground
     said = f"{pick.heading.text}{pick.unit},{pick.heading.standard_name},{pick.heading.long_name}"
+    above_sea = pick.heading.standard_name == "altitude" or units.SEA_LEVEL.search(
+        units.plain(said)
+    )
+    if ground and table.hints.shared and table.one_per_height and not (above_sea or pick.downward):
+        # A profile that begins nearer to zero than to the particles' ground is measured from it.
+        lowest = np.fmin.reduce(height)
+        if 0 <= lowest < abs(lowest - ground):
+            table.hints, ground = replace(table.hints, ground=None), None
     if ground is not None:
         # A bed lies below the surface, whichever sign the user gives its depth.
         height -= -abs(ground) if pick.downward else ground
-    elif pick.heading.standard_name == "altitude" or units.SEA_LEVEL.search(units.plain(said)):
+    elif above_sea:
         table.warn("the heights are above sea level; give the ground's with --ground")
     # What rounding alone has put below the ground is on it.
     height[(height <= 0) & (height >= -table.rounding - 1e-7 * abs(ground or 0))] = 0.0
