@@ -113,3 +113,14 @@ def test_particles_that_have_landed_are_not_airborne(verify, tmp_path, flags, go
     assert (outcome.json["gone"], outcome.json["passed"]) == (gone, bool(gone))
     assert "--column status=none" in outcome.stderr
     assert verify("particles --well-mixed --column status=none", tmp_path / "p.nc").status == 1
+
+
+def test_an_error_at_both_walls_is_named_by_the_walls(verify, tmp_path):
+    for step, count in ((4, 50_000), (2, 50_001)):
+        height = np.concatenate([np.linspace(0, 1000, count), [0.0, 1000] * 500])
+        np.save(tmp_path / f"{step}.npy", height)
+    files = tmp_path / "4.npy", tmp_path / "2.npy"
+    report = verify("particles --well-mixed --json --time-steps 4,2", *files).json
+    (limit,) = [check for check in report["checks"] if check["name"] == "limit/height"]
+    assert "below 1 m and above 999 m together" in limit["detail"]
+    assert limit["measured"] == pytest.approx(0.02, abs=1e-3)

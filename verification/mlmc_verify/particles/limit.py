@@ -24,6 +24,9 @@ MOST_PARTICLES = 50_000_000
 """More are not asked for; a file of them nears the largest size that is read."""
 LEAST_INCREASE = 4
 """A run that is repeated gets at least this many times the particles, which halves the noise."""
+MOST_OF_THE_MASS = 0.725
+"""A range of heights with a larger share is described by the layers outside it. No range has just
+this share, so rounding cannot change the wording."""
 
 
 class FileHistograms(NamedTuple):
@@ -56,6 +59,8 @@ class _CellUnions(NamedTuple):
     names: list[str]
     """Each follows a share, as in "of the release below 50 m"."""
     rounding: float = 0.0
+    named_by_rest: frozenset[int] = frozenset()
+    """The unions whose names are those of all the other cells, where the error is the opposite."""
 
 
 def limit_verdict(findings: Sequence[Finding]) -> str:
@@ -162,6 +167,8 @@ def _finding(
     explained = shown.noise + shown.remainder + allowance
     worst = int((abs(shown.error) / explained).argmax())
     error, spread = float(shown.error[worst]), float(shown.standard_error[worst])
+    if worst in unions.named_by_rest:
+        error = -error
     return Finding(
         check="limit",
         case=unions.check,
@@ -209,12 +216,18 @@ def _height_unions(truth: Expectation) -> _CellUnions:
     # What lies above a height is the rest of what lies below it.
     ranges = _ranges(cells - 1)
     members = np.array([[low <= cell < high for cell in range(cells)] for low, high in ranges])
-    names = [
-        f"of {truth.mass_name} {f'from {z[low]:.4g} to' if low else 'below'} {z[high]:.4g} m"
-        for low, high in ranges
-    ]
+    # A range with most of the mass is wrong because of the thin layers that it leaves out.
+    wide = frozenset((members @ truth.bands > MOST_OF_THE_MASS).nonzero()[0].tolist())
+    names = []
+    for index, (low, high) in enumerate(ranges):
+        bottom, top = f"{z[low]:.4g} m", f"{z[high]:.4g} m"
+        if index in wide:
+            place = f"below {bottom} and above {top} together" if low else f"above {top}"
+        else:
+            place = f"from {z[low]:.4g} to {top}" if low else f"below {top}"
+        names.append(f"of {truth.mass_name} {place}")
     claim = "at a step of zero, every range of heights holds its share"
-    return _CellUnions("height", claim, members.astype(float), names)
+    return _CellUnions("height", claim, members.astype(float), names, named_by_rest=wide)
 
 
 def _velocity_unions(truth: Expectation) -> _CellUnions:
