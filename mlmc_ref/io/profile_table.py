@@ -184,7 +184,8 @@ def profile_from(
         if ground := table.hints.ground:
             advice = f"Check that the ground lies at {ground:g} m in this file's heights"
         table.warn(
-            f"the first row is at {lowest:g} m, and all of the layer below takes its values. {advice}"
+            f"the first row is at {lowest:g} m, and all of the layer below takes its values. "
+            + advice
         )
     return profile
 

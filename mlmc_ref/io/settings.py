@@ -96,7 +96,9 @@ class Settings:
         named = {"the scenario": self.path, "the profile": profile if _is_file(profile) else None}
         return [(name, path) for name, path in named.items() if path is not None]
 
-    def beside_particles(self, roles: Collection[str]) -> tuple["Settings", Hints]:
+    def beside_particles(
+        self, roles: Collection[str], profile_roles: Collection[str] = ROLES
+    ) -> tuple["Settings", Hints]:
         """Share out the options for reading between the profile and files with these roles.
 
         They describe the files that are named in the same place, the command line or the scenario.
@@ -105,15 +107,17 @@ class Settings:
         both = merged(self.from_file, self.options)
         table = _is_file(self.get("profile"))
         apart = table and "profile" not in self.options
-        everyone = Hints.of(both, (*roles, *ROLES) if table else roles).column
+        everyone = Hints.of(both, (*roles, *profile_roles) if table else roles).column
 
         def share(given: Mapping[str, Any], own: Collection[str], others: Collection[str]) -> Any:
             common = {r: n for r, n in column_names(given.get("column")).items() if r in _COMMON}
             alone = {r: n for r, n in everyone.items() if r in own and r not in others}
             return {key: given.get(key) for key in HINT_KEYS} | {"column": common | alone or None}
 
-        for_profile = share(self.from_file if apart else both, ROLES, roles) if table else {}
-        for_particles = share(self.options if apart else both, roles, ROLES)
+        for_profile = (
+            share(self.from_file if apart else both, profile_roles, roles) if table else {}
+        )
+        for_particles = share(self.options if apart else both, roles, profile_roles)
         from_file, options = (
             {key: value for key, value in source.items() if key not in HINT_KEYS}
             for source in (self.from_file, self.options)

@@ -43,7 +43,7 @@ def states(step=2, **fault):
 
 @pytest.fixture(autouse=True)
 def solved_once(monkeypatch, solutions={}):  # noqa: B006 (shared between the tests)
-    def solution(samples, scenario):
+    def solution(samples, scenario, random_walk):
         if scenario not in solutions:
             solutions[scenario] = Expectation.of(scenario, 0.01, with_velocity=True)
         return solutions[scenario]

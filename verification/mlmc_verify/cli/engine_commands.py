@@ -26,9 +26,11 @@ from mlmc_ref.io import Settings, describe_quantity, describe_scenario, name_of,
 from mlmc_ref.model import Binned, one_of, unit_of
 from mlmc_verify import reports, suite
 from mlmc_verify.cli.common import REPORTS, SEED, WORKERS, Delivery, Only, app, seed_from
+from mlmc_verify.cli.diffusivity import DIFFUSIVITY, load_random_walk, with_table_read
 from mlmc_verify.faults.catalogue import FAULT_NAMED
 from mlmc_verify.statistics import FALSE_ALARM_RATE
 from mlmc_verify.truth import exact as solver
+from mlmc_verify.truth.diffusion import exact_random_walk
 
 EFFORT = group(
     "Running",
@@ -105,13 +107,17 @@ TARGET = group(
 )
 
 
-@command(app, SCENARIO, READING, QUANTITY, TARGET, JSON)
+@command(app, SCENARIO, DIFFUSIVITY, READING, QUANTITY, TARGET, JSON)
 def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """The deterministic answer, from the Kolmogorov equation."""
-    settings = Settings.load(scenario_file, options)
+    if random_walk := options["diffusivity"] is not None:
+        settings = with_table_read(load_random_walk(scenario_file, options))
+    else:
+        settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
     warn_of(read := read_of(scenario.profile))
-    answer = solver.exact(scenario, quantity, options["tolerance"])
+    solve = exact_random_walk if random_walk else solver.exact
+    answer = solve(scenario, quantity, options["tolerance"])
     edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
     if not answer.converged:
         print(
@@ -127,6 +133,7 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
             "scenario": describe_scenario(scenario),
             "quantity": describe_quantity(quantity),
             "read": read,
+            "random_walk": random_walk,
         }
         values |= {"edges": edges, "units": {"estimate": unit_of(quantity)}}
         print(to_json(head | values | question), end="")
@@ -140,7 +147,8 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
             bins = list(zip(pairwise(edges), estimates, strict=True))
             for (low, high), value in reversed(bins):
                 print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
-        print(f"Solved on {answer.cells} cells with {answer.modes} Hermite modes")
+        method = "as a random walk" if random_walk else f"with {answer.modes} Hermite modes"
+        print(f"Solved on {answer.cells} cells {method}")
     return 0 if answer.converged else 1
 
 

@@ -11,6 +11,7 @@ from mlmc_ref.cli import READING, SCENARIO, command, group
 from mlmc_ref.io import Settings, check_plot_path
 from mlmc_ref.model import finite, positive
 from mlmc_verify.cli.common import REPORTS, Delivery, app
+from mlmc_verify.cli.diffusivity import DIFFUSIVITY, TABLE_ROLES, load_random_walk, with_table_read
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.comparison import compare_files
 from mlmc_verify.particles.reading import ROLES
@@ -38,7 +39,7 @@ JUDGING = group(
 PLOT = group("Output", plot=(Path, "FILE", "Draw the comparison, as .png, .svg or .pdf."))
 
 
-@command(app, SCENARIO, READING, JUDGING, REPORTS, PLOT)
+@command(app, SCENARIO, DIFFUSIVITY, READING, JUDGING, REPORTS, PLOT)
 def particles(
     paths: Annotated[
         list[Path],
@@ -53,15 +54,20 @@ def particles(
 ) -> int:
     """Compare files of final heights, velocities and masses with the deterministic solution."""
     files, scenario_file = _files_and_scenario(paths, options["time_steps"])
-    settings, hints = Settings.load(scenario_file, options).beside_particles(ROLES)
+    if random_walk := options["diffusivity"] is not None:
+        loaded = load_random_walk(scenario_file, options)
+        settings, hints = loaded.beside_particles(ROLES, TABLE_ROLES)
+    else:
+        settings, hints = Settings.load(scenario_file, options).beside_particles(ROLES)
     inputs = [("the file of particles", file) for file in files]
     delivery = Delivery("particles", options, [*inputs, *settings.inputs()])
     if options["plot"]:
         check_plot_path(options["plot"])
     report = compare_files(
         files,
-        settings,
+        with_table_read(settings) if random_walk else settings,
         hints,
+        random_walk=random_walk,
         well_mixed=options["well_mixed"],
         allow_bias=_parse_allow_bias(options["allow_bias"] or 0.0),
         time_steps=_parse_time_steps(options["time_steps"], len(files)),

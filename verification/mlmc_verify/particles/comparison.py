@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.cli import warn_of
 from mlmc_ref.io import PROCESS_KEYS, Settings, describe_scenario, read_of
-from mlmc_ref.io.tables import Hints
+from mlmc_ref.io.tables import NO_COLUMN, Hints
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import expectation_for
@@ -34,6 +34,7 @@ def compare_files(
     time_steps: Sequence[float] | None,
     released: Sequence[float | None],
     allow_bias: float,
+    random_walk: bool = False,
 ) -> ParticleReport:
     """`time_steps` and `released` have an entry for each file. One file needs no time step."""
     scenario = _well_mixed_scenario(settings) if well_mixed else settings.scenario()
@@ -43,6 +44,10 @@ def compare_files(
             f"a time step of {max(time_steps):g} s exceeds the duration, {duration:g} s"
         )
 
+    if random_walk:
+        if hints.column.get("velocity", NO_COLUMN).lower() != NO_COLUMN:
+            raise InputError("a random walk has no velocities; leave out --column velocity")
+        hints = replace(hints, column={**hints.column, "velocity": NO_COLUMN})
     with_mass = not scenario.is_plain or any(amount is not None for amount in released)
     tables = [read_particles(path, hints, with_mass=with_mass) for path in paths]
     for table, amount in zip(tables, released, strict=True):
@@ -59,7 +64,10 @@ def compare_files(
         ParticleSample.of(table, scenario.depth, losses.expected_count(table, scenario, amount))
         for table, amount in zip(tables, released, strict=True)
     ]
-    truth = Expectation.well_mixed(scenario) if well_mixed else expectation_for(samples, scenario)
+    if well_mixed:
+        truth = Expectation.well_mixed(scenario, random_walk)
+    else:
+        truth = expectation_for(samples, scenario, random_walk)
     files = []
     for path, table, sample, amount in zip(paths, tables, samples, released, strict=True):
         airborne = losses.airborne_in(table, sample, truth, amount)
@@ -92,6 +100,7 @@ def compare_files(
     report.data |= {
         "columns": tables[0].labels,
         "read": {**reads[0], "others": reads[1:]},
+        "random_walk": random_walk,
         "gone": sum(gone),
         "allow_bias": allow_bias,
         "hint": hint,
@@ -139,5 +148,6 @@ def _fit_scale_height(
     if not misfit(low) < 0 < misfit(high):
         return None
     fitted = float(f"{truth.depth / brentq(misfit, low, high):.3g}")  # as the user would give it
-    thinning = Expectation.well_mixed(replace(truth.scenario, density_scale_height=fitted))
+    scenario = replace(truth.scenario, density_scale_height=fitted)
+    thinning = Expectation.well_mixed(scenario, truth.random_walk)
     return fitted if _heights_pass(report_against(thinning)) else None

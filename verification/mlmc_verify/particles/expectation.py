@@ -16,6 +16,7 @@ from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import Floats, Indices
 from mlmc_verify.particles.histogram import WeightedHistogram, chunks
 from mlmc_verify.particles.sample import ParticleSample
+from mlmc_verify.truth.diffusion import diffusivity, refine_random_walk, solve_random_walk
 from mlmc_verify.truth.exact import refine
 from mlmc_verify.truth.kolmogorov import Density, hermite, solve
 
@@ -52,12 +53,19 @@ class Expectation:
     """The heights between the bands."""
     airborne: float
     """As a fraction of the release."""
+    random_walk: bool = False
+    """Whether the code is a random walk with K = σ²τ, which has no velocities."""
 
     @staticmethod
-    def of(scenario: Scenario, noise: float, with_velocity: bool) -> "Expectation":
+    def of(
+        scenario: Scenario, noise: float, with_velocity: bool, random_walk: bool = False
+    ) -> "Expectation":
         """Solved well within the `noise` of the sample that is to be judged."""
         without_decay = replace(scenario, half_life=None)  # decay takes the same share everywhere
-        rough = solve(without_decay, ROUGH_CELLS, ROUGH_MODES)
+        if random_walk:
+            rough = solve_random_walk(without_decay)
+        else:
+            rough = solve(without_decay, ROUGH_CELLS, ROUGH_MODES)
         if scenario.deposition_velocity and abs(_mass(rough)) < LEAST_UNDEPOSITED:
             raise InputError(
                 "deposition leaves less than a millionth of the release, which is too little to "
@@ -73,12 +81,13 @@ class Expectation:
             return np.append(values, _velocity_classes(shape, edges[QUARTILES]))
 
         tolerance = min(noise * SOLVER_SHARE_OF_NOISE, LOOSEST_SOLVER_TOLERANCE)
-        truth = refine(without_decay, measure, tolerance)
+        truth = (refine_random_walk if random_walk else refine)(without_decay, measure, tolerance)
         airborne = _mass(truth.density) * _undecayed(scenario)
-        return Expectation(scenario, _scaled(truth.density), truth.error_estimate, edges, airborne)
+        shape = _scaled(truth.density)
+        return Expectation(scenario, shape, truth.error_estimate, edges, airborne, random_walk)
 
     @staticmethod
-    def well_mixed(scenario: Scenario) -> "Expectation":
+    def well_mixed(scenario: Scenario, random_walk: bool = False) -> "Expectation":
         """Heights in proportion to the air's density, and normal velocities."""
         scale_height = scenario.density_scale_height or math.inf
         top = min(scenario.depth, SCALE_HEIGHTS_WITH_AIR * scale_height)
@@ -91,7 +100,9 @@ class Expectation:
         density, coarser = on_grid(WELL_MIXED_CELLS), on_grid(WELL_MIXED_CELLS // 2)
         edges = _quantiles(density)
         error = abs(density.fraction_below(edges) - coarser.fraction_below(edges)).max()
-        return Expectation(scenario, density, float(error), edges, _undecayed(scenario))
+        return Expectation(
+            scenario, density, float(error), edges, _undecayed(scenario), random_walk
+        )
 
     @property
     def depth(self) -> float:
@@ -120,9 +131,26 @@ class Expectation:
         return _velocity_classes(self.density, self.edges[QUARTILES])
 
     @cached_property
-    def typical_tau(self) -> float:
-        """The median over the plume."""
-        return float(np.median(self.scenario.profile.turbulence(self.edges[INNER_EDGES])[1]))
+    def time_scale(self) -> float:
+        """Beyond a step of this length, a sound code's error is no longer in proportion to it.
+
+        It is the plume's median τ. A random walk has no τ. There it is the step whose spread,
+        √(2KΔt), reaches the distance over which K changes, at most the depth, where that is least.
+        """
+        heights = self.edges[INNER_EDGES]
+        if not self.random_walk:
+            return float(np.median(self.scenario.profile.turbulence(heights)[1]))
+        value, gradient = diffusivity(self.scenario.profile, heights)
+        distance = value / np.maximum(abs(gradient), value / self.depth)
+        return float((distance**2 / (2 * value)).min())
+
+    @property
+    def time_scale_name(self) -> str:
+        return (
+            f"{self.time_scale:.2g} s, over which a particle meets another K"
+            if self.random_walk
+            else "τ"
+        )
 
     @property
     def quarter_edges(self) -> list[float]:

@@ -53,10 +53,13 @@ class FileJudgement:
     """The least allowance with which the statistical tests would pass."""
 
 
-def expectation_for(samples: Sequence[ParticleSample], scenario: Scenario) -> Expectation:
+def expectation_for(
+    samples: Sequence[ParticleSample], scenario: Scenario, random_walk: bool = False
+) -> Expectation:
     with_velocity = any(sample.velocity is not None for sample in samples)
     particles = max(sample.effective_particles for sample in samples)
-    return Expectation.of(scenario, dkw_bound(particles, FALSE_ALARM_RATE / TESTS), with_velocity)
+    noise = dkw_bound(particles, FALSE_ALARM_RATE / TESTS)
+    return Expectation.of(scenario, noise, with_velocity, random_walk)
 
 
 def largest_gap(sample: ParticleSample, truth: Expectation) -> tuple[float, float]:

@@ -86,8 +86,8 @@ def judge_limit(
     if with_airborne:
         families.append(_airborne_family(steps, particles, amounts, truth, z))
     allowance = allow_bias + 2 * truth.error
-    # Beyond τ a sound code's error levels off, and so looks like a fault.
-    short = steps <= truth.typical_tau
+    # Beyond that time a sound code's error levels off, and so looks like a fault.
+    short = steps <= truth.time_scale
     can_fail = np.unique(steps[short]).size > 1
 
     estimates = []
@@ -106,13 +106,13 @@ def judge_limit(
     detectable = float(below.noise.max()) + below.remainder
     conclusive = detectable - allow_bias <= LARGEST_HIDDEN_FAULT
     findings = [
-        _finding(unions, *pair, allowance + unions.rounding, conclusive)
+        _finding(unions, *pair, allowance + unions.rounding, conclusive, truth.time_scale_name)
         for (unions, _), pair in zip(families, estimates, strict=True)
     ]
     undecided = limit_verdict(findings) == "undecided"
     particles_per_effective = max(file.particles_per_effective for file in files)
     runs = (
-        _next_runs(steps, particles * particles_per_effective, tight, truth.typical_tau)
+        _next_runs(steps, particles * particles_per_effective, tight, truth.time_scale)
         if undecided
         else []
     )
@@ -151,6 +151,7 @@ def _finding(
     loose: ExtrapolatedError | None,
     allowance: float,
     conclusive: bool,
+    time_scale: str,
 ) -> Finding:
     verdict: Verdict
     if loose and (loose.excess > allowance).any():
@@ -159,7 +160,7 @@ def _finding(
         verdict, shown = "inconclusive", tight
         reason = "; a fault, or step error that is not yet in proportion to the step"
         if loose is None:
-            reason += " (fewer than two steps are shorter than τ)"
+            reason += f" (fewer than two steps are shorter than {time_scale})"
     elif not conclusive:
         verdict, shown, reason = "inconclusive", tight, "; these files could hide a large fault"
     else:
@@ -183,7 +184,7 @@ def _finding(
 
 
 def _next_runs(
-    steps: Floats, particles: Floats, tight: ExtrapolatedError, tau: float
+    steps: Floats, particles: Floats, tight: ExtrapolatedError, time_scale: float
 ) -> list[tuple[float, int]]:
     """More particles against noise, and a shorter step unless noise is the only obstacle."""
     noise, most_noise = float(tight.noise.max()), LARGEST_HIDDEN_FAULT / 2
@@ -194,9 +195,9 @@ def _next_runs(
     if again and steps.size > 2 and (tight.excess < 0).all():
         return again
     shorter = float(steps.min()) / 2
-    while shorter > tau:
+    while shorter > time_scale:
         shorter /= 2
-    if steps.min() > tau:  # only two steps below τ can show a fault
+    if steps.min() > time_scale:  # only two steps below it can show a fault
         return [*again, (shorter, count), (shorter / 2, count)]
     return [*again, (shorter, count)]
 

@@ -4,14 +4,20 @@
 """
 
 import math
+from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 from scipy.linalg import solve_banded
 from scipy.special import exprel
 
-from mlmc_ref.model import Floats, Profile, Scenario
+from mlmc_ref.model import Floats, Profile, Quantity, Scenario
+from mlmc_verify.truth.exact import Exact, answer_by
+from mlmc_verify.truth.kolmogorov import Density
 
 CELLS = 1000
+MOST_CELLS = 16_000
+"""That solve takes a few seconds."""
 POINTS_PER_CELL = 8
 GRADIENT_GAP = 1e-7
 """As a share of the depth. Differences over it are good to about nine digits."""
@@ -27,10 +33,38 @@ def diffusivity(profile: Profile, height: Floats) -> tuple[Floats, Floats]:
 
 
 def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
-    """The centres of equal cells, and the share of the release in each at the final time.
+    """The centres of equal cells, and the share of the release in each at the final time."""
+    density = solve_random_walk(scenario, cells)
+    return (density.faces[1:] + density.faces[:-1]) / 2, density.modes[:, 0]
 
-    Finite volumes, of second order in the cell size. The time steps are refined with the cells.
-    """
+
+def exact_random_walk(
+    scenario: Scenario, quantity: Quantity, tolerance: float | None = None
+) -> Exact:
+    """As `exact`, for a quantity of the height alone."""
+    return answer_by(refine_random_walk, scenario, quantity, tolerance)
+
+
+def refine_random_walk(
+    scenario: Scenario, measure: Callable[[Density], Floats], tolerance: float
+) -> Exact:
+    """Double the cells until `measure` changes by less than the tolerance."""
+    cells = CELLS // 2
+    values = [measure(solve_random_walk(scenario, count)) for count in (cells // 2, cells)]
+    while True:
+        cells *= 2
+        values.append(measure(density := solve_random_walk(scenario, cells)))
+        before, last = (float(np.max(abs(b - a))) for a, b in pairwise(values[-3:]))
+        # Coarse grids can agree by accident, so the refinement before counts too.
+        error = max(last, before / 8)
+        if error <= tolerance or cells >= MOST_CELLS:
+            break
+    estimate = tuple(values[-1].tolist()) if np.ndim(values[-1]) else float(values[-1])
+    return Exact(estimate, error, error <= tolerance, tolerance, cells, 0, density)
+
+
+def solve_random_walk(scenario: Scenario, cells: int = CELLS) -> Density:
+    """Finite volumes, of second order in the cell size. The time steps are refined with them."""
     size = scenario.depth / cells
     centres = (np.arange(cells) + 0.5) * size
     # Resistances add from one centre to the next, so a jump in K costs no accuracy.
@@ -44,6 +78,7 @@ def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
     up, down = exchange / exprel(fall), exchange / exprel(-fall)
     depositing = ((scenario.deposition_height - centres) / size + 0.5).clip(0, 1)
     leaving = np.append(up, 0) + np.append(0, down) + scenario.deposition_rate * depositing
+    leaving += scenario.decay_rate
     bands = np.array([np.append(0, down), -leaving, np.append(up, 0)])
 
     low, high = scenario.release_range
@@ -57,6 +92,11 @@ def diffuse(scenario: Scenario, cells: int = CELLS) -> tuple[Floats, Floats]:
     steps, pole = cells // 4, 2 + 1j * math.sqrt(2)
     shifted = bands * (scenario.duration / steps) - pole * np.array([[0], [1], [0]])
     residue, mass = (6 + 2 * pole) / (pole - pole.conjugate()), release[:cells] / points
+    integral = np.zeros(cells, dtype=complex)
     for _ in range(steps):
-        mass = 2 * (residue * solve_banded((1, 1), shifted, mass)).real
-    return centres, mass * math.exp(-scenario.decay_rate * scenario.duration)
+        solved = solve_banded((1, 1), shifted, mass)
+        mass = 2 * (residue * solved).real
+        integral += solved
+    mass_time = 2 * (residue / pole * integral).real * (scenario.duration / steps)
+    faces = np.linspace(0, scenario.depth, cells + 1)
+    return Density(scenario, faces, mass[:, None], Density(scenario, faces, mass_time[:, None]))

@@ -54,6 +54,16 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
     The default tolerance is a millionth of the depth for the mean height, 1e-5 of the largest
     possible exposure, and otherwise 1e-5.
     """
+    return answer_by(refine, scenario, quantity, tolerance)
+
+
+def answer_by(
+    refinement: Callable[[Scenario, Callable[[Density], Floats], float], Exact],
+    scenario: Scenario,
+    quantity: Quantity,
+    tolerance: float | None,
+) -> Exact:
+    """The same, from whichever equation `refinement` solves."""
     check_quantity(quantity, scenario)
     if tolerance is None:
         tolerance = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5
@@ -75,7 +85,7 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
             return shares if isinstance(quantity, Field) else shares[0]
         return density.mean_of_state(quantity.function)
 
-    return refine(scenario, measure, positive("tolerance", tolerance))
+    return refinement(scenario, measure, positive("tolerance", tolerance))
 
 
 @np.errstate(all="ignore")  # a hopeless case overflows, and is reported at the end

@@ -1,0 +1,38 @@
+"""`--diffusivity`, with which `particles` and `exact` solve a random walk."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mlmc_ref import InputError
+from mlmc_ref.cli import group
+from mlmc_ref.io import PathLike, Settings
+from mlmc_ref.io.tables import HINT_KEYS, Hints, merged
+from mlmc_verify.ports.atmospheres import read_diffusivity
+
+DIFFUSIVITY = group(
+    "Scenario (SI units)",
+    diffusivity=(Path, "FILE", "A table of height and K, for a random walk in place of --profile."),
+)
+TABLE_ROLES = ("height", "diffusivity")
+
+
+def load_random_walk(scenario_file: PathLike | None, options: Mapping[str, Any]) -> Settings:
+    """Settings whose profile is the table's path, so that the options for reading describe it."""
+    if options["profile"] is not None:
+        raise InputError("--diffusivity is a profile itself; leave out --profile")
+    if options["release_velocity"] is not None:
+        raise InputError("a random walk has no velocities; leave out --release-velocity")
+    path = str(options["diffusivity"].absolute())  # which no named profile can be
+    return Settings.load(scenario_file, {**options, "profile": path})
+
+
+def with_table_read(settings: Settings) -> Settings:
+    """As in `port`, the release is at mid-depth unless it is given."""
+    hints = Hints.of(merged(settings.from_file, settings.options), TABLE_ROLES, settings.shared)
+    path, depth, cutoff = map(settings.get, ("diffusivity", "depth", "cutoff"))
+    table = read_diffusivity(path, depth, cutoff, hints)
+    options = {key: value for key, value in settings.options.items() if key not in HINT_KEYS}
+    height = settings.get("release_height", table.depth / 2)
+    return replace(settings, options=options | {"profile": table, "release_height": height})
