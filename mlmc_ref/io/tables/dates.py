@@ -16,6 +16,8 @@ DAY = 86400.0
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?")
 _END_OF_DAY = re.compile(r"(?<=[ T])24(?=:00(:00)?$)")
 _YEAR_FIRST = re.compile(r"^(\d{4})[-/.](\d\d)[-/.](\d\d)_?")
+_MONTH_NAMED = re.compile(r"(\d\d?)[- ]([A-Za-z]{3})[a-z]*[- ](\d{4})")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY_FIRST = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})")
 
 
@@ -26,6 +28,8 @@ def seconds_in(cell: str) -> float:
     if clock := _CLOCK.fullmatch(text):
         return float(np.array(clock.groups("0"), float) @ [DAY, 3600, 60, 1])
     text, days = _END_OF_DAY.subn("00", text)  # data loggers write midnight so
+    if (day := _MONTH_NAMED.match(text)) and (name := day[2].lower()) in _MONTHS:
+        text = f"{day[3]}-{_MONTHS.index(name) + 1:02}-{day[1]:0>2}{text[day.end() :]}"
     text = _YEAR_FIRST.sub(r"\1-\2-\3 ", _DAY_FIRST.sub(r"\3-\2-\1", text))
     try:
         moment = datetime.fromisoformat(re.sub(r" [ T]", " ", text).strip())

@@ -17,7 +17,7 @@ from mlmc_ref.io.tables.dates import parse_times, time_axis
 from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.netcdf import Variable
 from mlmc_ref.io.tables.table import Source, Table
-from mlmc_ref.io.tables.times import at_time, choose_time, may_be_no_time
+from mlmc_ref.io.tables.times import at_time, choose_time, distinct, may_be_no_time
 from mlmc_ref.model import MAX_ROWS, Floats
 
 CHUNK_VALUES = 1 << 22
@@ -223,6 +223,8 @@ class _Grid:
                 self.picked[IDENTITY.name] = self.identity
             return whole
         if time.long == data.long:
+            if doubtful and not time.attribute("standard_name"):
+                return self._without_times()
             return self._where_times_match(time)
 
         axis = min(time.long)
@@ -253,7 +255,7 @@ class _Grid:
         table, data = self.table, self.data
         table.picks.pop(TIME.name, None)
         if len(data.long) > 1 and (axis := next(filter(_is_of_times, sorted(data.long)), None)):
-            table.warn(f"it gives no times; the last {axis} was taken")
+            table.warn(f"it gives no times that its rows share; the last {axis} was taken")
             return [({axis: slice(data.sizes[axis] - 1, None)}, slice(None))]
         if self.links and TIME.name not in table.hints.column:
             raise InputError(
@@ -277,6 +279,8 @@ class _Grid:
         else:
             stored = self._numbers(time.read(...))
         seconds = time_axis(table, stored)
+        if len(data.long) > 1 and 2 * distinct(seconds).size > data.size:
+            return self._without_times()  # each level or particle keeps its own clock
         moment = choose_time(table, seconds)
         wanted = stored[at_time(seconds, table.times, moment)]
         parts = [(window, np.isin(times_in(window), wanted).nonzero()[0]) for window in windows]

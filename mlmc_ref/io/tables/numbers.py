@@ -16,6 +16,7 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.,])(?:[dq](?=[-+]?\d)|(?=[-+]\d{3}$))")
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 FORMULA = re.compile(r"=[^=]")
 _WHOLE = re.compile(r"\s*\d{1,3}\s*")
+_FULL_WIDTH = str.maketrans("．，－＋", ".,-+")
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -74,7 +75,15 @@ def looks_numeric(cell: str) -> bool:
 
 
 def _clean(cell: str) -> str:
-    cell = cell.partition(" #")[0].strip().strip("\"'").strip().lower().replace("−", "-")
+    cell = (
+        cell.translate(_FULL_WIDTH)
+        .partition(" #")[0]
+        .strip()
+        .strip("\"'")
+        .strip()
+        .lower()
+        .replace("−", "-")
+    )
     return _FORTRAN_EXPONENT.sub("e", _GROUPING_SPACE.sub("", cell))
 
 

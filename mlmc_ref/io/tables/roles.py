@@ -41,9 +41,6 @@ def assign_roles(table: Table, source: Source, columns: Sequence[Column]) -> Non
     identity, timed = table.picks.get(IDENTITY.name), table.picks.keys() & {TIME.name, DATE.name}
     if identity and (table.one_per_height or not timed or not identity.heading.numeric):
         del table.picks[IDENTITY.name]
-    for role, pick in list(table.picks.items()):
-        if pick.lenient and pick.column not in ROW_LABELS and not pick.heading.numeric:
-            table.leave_out(role, "it holds no numbers")
     table.picks = {c.name: table.picks[c.name] for c in roles.columns if c.name in table.picks}
 
 

@@ -114,7 +114,7 @@ class Table:
         """Drop the other rows, and count them under this reason."""
         if keep.all():
             return
-        self.dropped[reason] = self.dropped.get(reason, 0) + int(keep.size - keep.sum())
+        self.dropped[reason] = self.dropped.get(reason, 0) + int(keep.size - np.count_nonzero(keep))
         self.rows = self.rows[keep]
         self.marked = None if self.marked is None else self.marked[keep]
         for role, values in self.values.items():

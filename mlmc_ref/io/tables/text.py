@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.tables.bulk import parse_block
-from mlmc_ref.io.tables.columns import DATE, ROW_LABELS, TIME, Column
+from mlmc_ref.io.tables.columns import DATE, TIME, Column
 from mlmc_ref.io.tables.dates import parse_times
 from mlmc_ref.io.tables.header import (
     BLANK,
@@ -89,10 +90,14 @@ class _Rows:
     def __init__(self, table: Table, layout: Layout, head: list[str]) -> None:
         self.table, self.layout, picks = table, layout, table.picks
         self.positions = {role: pick.position for role, pick in picks.items()}
-        self.measured = [role for role, pick in picks.items() if pick.column not in ROW_LABELS]
+        self.measured = [
+            role for role, pick in picks.items() if pick.column.units and role != TIME.name
+        ]
         self.required = [role for role in self.measured if not picks[role].lenient]
-        times = [role for role, pick in picks.items() if pick.column in (TIME, DATE)]
-        self.dated = [role for role in times if not picks[role].heading.numeric]
+        # Dates and the meanings of a flag are words, which become numbers as they are read.
+        worded = [role for role, pick in picks.items() if not pick.heading.numeric]
+        self.worded = [r for r in worded if r == TIME.name or not picks[r].column.units]
+        self.meanings: dict[str, int] = {}
         self.words = {code.lower() for code in table.hints.missing if not looks_numeric(code)}
         # These lines come again where files were joined end to end.
         self.preamble = set(head[: layout.first_row - 1] if layout.header_row else ())
@@ -109,14 +114,14 @@ class _Rows:
     def add_block(self, block: str) -> None:
         if not block:
             return
-        dated = [self.positions[role] for role in self.dated]
+        worded = [self.positions[role] for role in self.worded]
         shape = self.layout.separator, len(self.layout.headings), self.decimal or "."
-        parsed = None if self.notes else parse_block(block, *shape, self.positions.values(), dated)
+        parsed = None if self.notes else parse_block(block, *shape, self.positions.values(), worded)
         if parsed is None:
             return self.add_lines(_lines(block))
         numbers = range(self.next_row, self.next_row + len(next(iter(parsed.values()))))
         columns = {role: parsed[position] for role, position in self.positions.items()}
-        columns |= {role: parse_times(self.table, columns[role], numbers) for role in self.dated}
+        columns |= {role: self._parse_words(role, columns[role], numbers) for role in self.worded}
         if self.decimal is None and any((columns[role] % 1).any() for role in self.required):
             self.decimal = "."
         self._append(columns, np.arange(numbers.start, numbers.stop))
@@ -151,13 +156,22 @@ class _Rows:
         )
         columns = {}
         for role, column in cells.items():
-            if role in self.dated:
-                columns[role] = parse_times(self.table, column, numbers)
+            if role in self.worded:
+                columns[role] = self._parse_words(role, column, numbers)
             elif role in self.required:
                 columns[role] = parse_cells(column, self.decimal or ".", partial(where, role), True)
             else:
                 columns[role] = parse_cells(column, self.decimal or _own_mark(column), None)
         self._append(columns, numbers)
+
+    def _parse_words(self, role: str, cells: Any, numbers: Sequence[int]) -> Floats:
+        pick = self.table.picks[role]
+        if pick.column in (TIME, DATE):
+            return parse_times(self.table, cells, numbers)
+        codes = [self.meanings.setdefault(cell.strip(BLANK), len(self.meanings)) for cell in cells]
+        flags = tuple((meaning, -1, code) for meaning, code in self.meanings.items())
+        self.table.picks[role] = pick._replace(heading=pick.heading._replace(flags=flags))
+        return np.array(codes, float)
 
     def _append(self, columns: dict[str, Floats], numbers: ArrayLike) -> None:
         for role, values in columns.items():
@@ -202,7 +216,7 @@ class _Rows:
     def _is_data(self, number: int, line: str, row: list[str]) -> bool:
         """False for a note below the table. A row whose cells may have slipped is refused."""
         path, headings = self.table.path, self.layout.headings
-        if _PROSE.search(line):
+        if _PROSE.search(line) or line.startswith("```"):
             first = next((i for i, cell in enumerate(row) if cell.strip(BLANK)), 0)
             named = {i for i, heading in enumerate(headings) if heading.text} - {first}
             for cell in (cell for i, cell in enumerate(row) if i not in named):
@@ -219,7 +233,9 @@ class _Rows:
                 f"number, yet data follow in row {number}; keep one table to a file, and begin "
                 "remarks with #"
             )
-        width, last = len(headings), max(self.positions[role] for role in self.required)
+        if len(row) == (width := len(headings)):
+            return True
+        last = max(self.positions[role] for role in self.required)
         if len(row) > width:
             # A remark at the end of the row may itself hold separators.
             surplus = [cell.strip() for cell in row[width:] if cell.strip(BLANK)]
@@ -227,7 +243,7 @@ class _Rows:
             remark = after < width and not looks_numeric(row[after])
             harmless = not surplus or remark or surplus[0].startswith(COMMENT_MARKS)
         else:
-            harmless = len(row) == width or self.layout.separator is not None or len(row) <= last
+            harmless = self.layout.separator is not None or len(row) <= last
         if not harmless:
             hint = ""
             if self.layout.separator == ",":

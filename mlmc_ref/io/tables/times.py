@@ -43,9 +43,9 @@ def at_time(seconds: Floats, times: Floats, time: float) -> NDArray[np.bool_]:
     return (seconds > before) & (seconds <= time)
 
 
-def choose_time(table: Table, seconds: Floats) -> float:
+def choose_time(table: Table, seconds: Floats, times: Floats | None = None) -> float:
     """The one that `--time` names, or else the run's last. `seconds` are in the file's order."""
-    times, wanted = distinct(seconds), table.hints.time
+    times, wanted = distinct(seconds) if times is None else times, table.hints.time
     if not times.size:
         raise InputError(f"{table.path} holds no times, and so no data")
     if (pick := table.picks.get(TIME.name)) and not TIME.accepts(pick.unit):
@@ -78,6 +78,8 @@ def choose_time(table: Table, seconds: Floats) -> float:
 
 def keep_one_time(table: Table) -> None:
     """Drop the rows at other times, if they are the same particles or heights again."""
+    if table.marked is not None and TIME.name in table.values:
+        table.keep(~(table.marked & np.isnan(table.values[TIME.name])), "missing")
     identity = table.values.pop(IDENTITY.name, None)
     table.picks.pop(IDENTITY.name, None)
     time, date = table.values.pop(TIME.name, None), table.values.pop(DATE.name, None)
@@ -96,8 +98,8 @@ def keep_one_time(table: Table) -> None:
         split = _has_same_particles(table, pick, seconds, times, identity)
     if split:
         _refuse_unknown_times(table, pick, seconds, times)
-        keep = at_time(seconds, times, choose_time(table, seconds))
-        if keep.sum() * times.size < seconds.size:
+        keep = at_time(seconds, times, choose_time(table, seconds, times))
+        if np.count_nonzero(keep) * times.size < seconds.size:
             table.warn(f"it has fewer rows at {table.time:.12g} s than before; it may be cut short")
         table.keep(keep, "at other times")
     elif may_be_no_time(pick) and (times.size != 1 or pick.heading.name == "T"):
@@ -140,18 +142,22 @@ def _has_same_particles(
     own_times = 2 * times.size > seconds.size
     if (pick.chosen and not own_times) or _recur(identity, seconds, times):
         return True
-    if own_times if identity is None else _each_once(identity):
-        _warn_of_pooling(table, pick)
-        return False
     places = _places(seconds, times)
     ordered = not own_times and (_is_time_by_time(places) or _is_particle_by_particle(places))
-    equal = np.ptp(np.bincount(places)) == 0
-    if may_be_no_time(pick):
-        if not (ordered and equal):
-            _warn_of_pooling(table, pick)
-            return False
-    elif ordered and (equal or pick.fit != Fit.WEAK):
+    regular = ordered and np.ptp(np.bincount(places)) == 0
+    numbered = identity is not None and np.isfinite(identity).all()
+    if identity is not None and numbered and _each_once(identity):
+        # Other particles at each time, unless the numbers only count the rows of regular output.
+        pooled = may_be_no_time(pick) or not regular
+    elif may_be_no_time(pick):
+        pooled = not regular
+    elif regular or (ordered and pick.fit != Fit.WEAK):
         return True
+    else:
+        pooled = own_times and not numbered
+    if pooled:
+        _warn_of_pooling(table, pick)
+        return False
     raise _unclear(table, pick, "particles")
 
 
@@ -160,8 +166,11 @@ def _recur(identity: Floats | None, seconds: Floats, times: Floats) -> bool:
     if identity is None or times.size <= 1:
         return False
     before, last = (identity[at_time(seconds, times, time)] for time in times[-2:])
-    fewest = min(before.size, last.size)
-    return bool(max(before.size, last.size) > 1 and 2 * np.intersect1d(before, last).size > fewest)
+    if before.size == last.size == 1:
+        return False
+    if np.array_equal(before, last) and last[0] != last[-1]:  # the usual case, without sorting
+        return True
+    return 2 * np.intersect1d(before, last).size > min(before.size, last.size)
 
 
 def _each_once(identity: Floats) -> bool:

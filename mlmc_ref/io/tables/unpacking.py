@@ -47,7 +47,9 @@ def unpacked(path: str) -> Iterator[io.BufferedReader]:
 def text_blocks(path: str, file: io.BufferedReader) -> Iterator[str]:
     """Each block but the last ends in a plain line end, outside any quoted cell."""
     encoding = files.encoding_of(file.peek(8), path)
-    text = io.TextIOWrapper(file, encoding or "utf-8", "strict" if encoding else files.CODE_PAGE)
+    errors = "strict" if encoding else files.CODE_PAGE
+    line_end = "\n" if b"\n" in file.peek() else ""  # a block must not end inside "\r\r\n"
+    text = io.TextIOWrapper(file, encoding or "utf-8", errors, line_end)
     size, total = min(FIRST_BLOCK_BYTES, BLOCK_BYTES), 0
     try:
         while block := text.read(size):

@@ -214,6 +214,10 @@ def test_a_time_of_each_particle_is_no_time_axis(saved, name):
 def test_a_time_of_each_level_is_no_time_axis(saved):
     levels = {name: ("level", Z[2] / 100, {}) for name in ("z", "sigma_w", "tau")}
     assert len(mr.read_profile(saved(time=("level", [0, 1, 2, 3], MINUTES), **levels)).tau) == 4
+    scans = levels | {"tau": ("time level", Z, {})}
+    with pytest.warns(UserWarning, match="the last time was taken"):
+        profile = mr.read_profile(saved(t=("time level", EACH + np.arange(4), MINUTES), **scans))
+    assert profile.tau == tuple(Z[2])
 
 
 @pytest.mark.parametrize("layout", ["contiguous", "indexed"])

@@ -124,7 +124,7 @@ def test_a_comment_never_changes_the_values(table, comment, place):
     assert values(read("\n".join(lines) + "\n", truth)) == truth.to_dict("list")
 
 
-UNRELATED = ["T", "Ri", "temperature", "p", "site", "rho", "flag", "u_star", "id", "H", "sigma_u"]
+UNRELATED = ["T", "Ri", "temperature", "p", "site", "rho", "flag", "u_star", "H", "sigma_u"]
 CELLS = st.sampled_from([0, 1, 15, -999, 0.25, 1.125, "", "NA", "north, 2", "a\nb", "1,5"])
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 from pathlib import Path
+from zipfile import ZipFile
 
 import numpy as np
 import openpyxl
@@ -154,7 +155,8 @@ def test_a_checkpoint_from_before_density_resumes_without_it(saved, tmp_path):
         ("time", [[0, 60] * 4], 4),
         ("id,time", [[1, 2, 3, 4, 4, 3, 2, 1], [0, 60, 0, 60, 0, 60, 0, 60]], 4),
         ("id,age", [[1, 2, 3, 4] * 2, [0] * 4 + [60] * 4], 4),
-        ("id,time", [range(8), [500] * 4 + [1000] * 4], 8),
+        ("id,time", [range(8), [500] * 3 + [1000] * 5], 8),
+        ("id,time", [range(8), [500] * 4 + [1000] * 4], None),
         ("T", [[8, 9, 10, 11, 11, 10, 9, 8]], 8),
         ("age", [[0] * 4 + [60] * 4], None),
         ("time", [[990, 1000, 1000, 990, 1010, 1000, 990, 1010]], None),
@@ -234,3 +236,21 @@ def test_names_that_are_not_utf8_and_gzipped_netcdf(ref, tmp_path):
     file, out = shutil.copy(tmp_path / "p.nc", folder), folder / os.fsdecode(b"\xe9.nc")
     assert ref("run --steps 2 --particles 10 --profile", file, "--out", out).status == 0
     assert out.read_bytes().startswith(b"\x89HDF")
+
+
+def test_a_status_in_words_is_a_flag_too(saved):
+    table = particles(saved("z,status\n5,active\n0,stranded\n7,active\n"))
+    assert (table.values["height"].tolist(), table.dropped["not active"]) == ([5, 7], 1)
+
+
+def test_a_formula_gives_its_saved_value(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["z"], [1.5], ["=A2*2"], [4.5], ["=A4*2"]):
+        book.active.append(row)
+    book.save(tmp_path / "new.xlsx")
+    with ZipFile(tmp_path / "new.xlsx") as new, ZipFile(tmp_path / "t.xlsx", "w") as computed:
+        for name in new.namelist():
+            computed.writestr(
+                name, re.sub(rb"A(.)\*2</f><v.*?>(</v>)?", rb"A\1*2</f><v>\1</v>", new.read(name))
+            )
+    assert particles(tmp_path / "t.xlsx").values["height"].tolist() == [1.5, 2, 4.5, 4]

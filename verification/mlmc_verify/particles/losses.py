@@ -98,7 +98,7 @@ def not_judged(reason: str) -> Finding:
 def _why_not_fractions(table: Table, sample: ParticleSample, truth: Expectation) -> str:
     """Why the masses cannot be taken as fractions that started at 1, if they cannot."""
     if "mass" not in table.values:
-        return "the file has no masses"
+        return "no masses were read (--column mass=NAME names them)"
     if not units.is_blank(unit := table.picks["mass"].unit) and unit.strip() != "1":
         return f"the masses are in {unit.strip()}"
     if count_gone(table):

@@ -119,7 +119,7 @@ def _drop_inactive(table: Table) -> None:
     if not moving:
         if np.unique(codes[known]).size > 1:
             table.warn(
-                f"the particles differ in column {pick.label}, but no flag_meanings say which are "
+                f"the particles differ in column {pick.label}, but the file does not say which are "
                 "active, so all count as airborne; remove those that are not, or give "
                 "--column status=none"
             )
