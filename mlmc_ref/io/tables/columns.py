@@ -168,7 +168,9 @@ TIME = Column(
 DATE = Column("date", ("day",), {}, optional=True, lenient=True)
 IDENTITY = Column(
     "id",
-    ("pid|(particle|parcel|part|traj|trajectory)s?(id|no|nr|num|number|index|idx)?|trajectories",),
+    (
+        "pid|n?(particle|parcel|part|traj|trajectory)s?(id|no|nr|num|number|index|idx)?|trajectories",
+    ),
     {},
     optional=True,
     lenient=True,

@@ -16,12 +16,16 @@ from mlmc_ref.io.tables.columns import DATE, HEIGHT, IDENTITY, TIME, Column, Fit
 from mlmc_ref.io.tables.dates import parse_times, time_axis
 from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.netcdf import Variable
+from mlmc_ref.io.tables.roles import position_of
 from mlmc_ref.io.tables.table import Source, Table
 from mlmc_ref.io.tables.times import at_time, choose_time, distinct, may_be_no_time
 from mlmc_ref.model import MAX_ROWS, Floats
 
 CHUNK_VALUES = 1 << 22
 _TIMELIKE = "n?t|n?times?|obs|steps?"
+_OF_RELEASE = ".*(release|start|birth|emission|seed).*"
+_NOT_A_TIME = np.iinfo(np.int64).min
+"""How xarray stores a missing time, without declaring it as the fill value."""
 _Window = dict[str, slice]
 _Parts = list[tuple[_Window, Any]]
 """Windows on the data, each with an index of the values to keep from it."""
@@ -31,6 +35,8 @@ def decode_variables(variables: list[Variable], columns: Sequence[Column], hints
     variables, copies = _with_equal_grids_joined(variables)
     headings = [_heading(variable) for variable in variables]
     for position in _other_heights(variables, headings, copies, columns, hints):
+        headings[position] = Heading("", numeric=False)
+    for position in _in_other_groups(variables, headings, hints):
         headings[position] = Heading("", numeric=False)
     return Source(headings, lambda table: _Grid(table, variables).load())
 
@@ -43,6 +49,8 @@ def _heading(variable: Variable) -> Heading:
         standard = "height"
     if not standard and (" since " in unit or axis == "T"):
         standard = "time"
+    if standard == "time" and named(Heading(variable.name), _OF_RELEASE):
+        standard = ""
     numeric, long_name = variable.kind in "fiu", variable.attribute("long_name")
     return Heading(variable.name, unit, standard, numeric, long_name, positive, _flags(variable))
 
@@ -60,10 +68,8 @@ def _flags(variable: Variable) -> tuple[tuple[str, int, int], ...]:
 
 
 def _surely_fits(heading: Heading, column: Column = HEIGHT) -> bool:
-    fit = column.fit(heading)
-    return (
-        heading.numeric and fit is not None and (fit[0] > Fit.WEAK or bool(heading.standard_name))
-    )
+    fit = column.fit(heading) if heading.numeric else None
+    return fit is not None and (fit[0] > Fit.WEAK or bool(heading.standard_name))
 
 
 def _with_equal_grids_joined(variables: list[Variable]) -> tuple[list[Variable], set[int]]:
@@ -114,6 +120,23 @@ def _other_heights(
     return copies | heights - {i for i in along or heights if len(variables[i].sizes) == most}
 
 
+def _in_other_groups(variables: list[Variable], headings: list[Heading], hints: Hints) -> list[int]:
+    """The namesakes of the variables in the height's own group, unless `--column` names them."""
+    named_by_user = {role: position_of(name, headings) for role, name in hints.column.items()}
+    heights = named_by_user.get(HEIGHT.name) or [
+        i for i, h in enumerate(headings) if _surely_fits(h)
+    ]
+    if len(heights) != 1:
+        return []
+    group = variables[heights[0]].group
+    own = {variable.name for variable in variables if variable.group == group}
+    kept = {found[0] for found in named_by_user.values() if len(found) == 1}
+    others = (
+        i for i, variable in enumerate(variables) if variable.group != group and i not in kept
+    )
+    return [i for i in others if variables[i].name in own]
+
+
 def _is_of_particles(dimension: str) -> bool:
     return bool(IDENTITY.fit(Heading(dimension.rpartition("/")[2])))
 
@@ -136,7 +159,7 @@ class _Grid:
         self.links = self._ragged_links()
         for role, variable in list(self.picked.items()):
             if variable.kind not in "fiu":
-                problem = f"{variable.name} holds no numbers, so it cannot be the {role}"
+                problem = f"{variable} holds no numbers"
             elif not self._fits(variable):
                 problem = f"{variable} and {self.data} lie on different grids"
             else:
@@ -208,11 +231,14 @@ class _Grid:
         whole: _Parts = [({}, slice(None))]
         if time is None:
             return self._without_times()
+        if time.kind not in "fiu" and np.isnan(self._numbers(time.read(...))).all():
+            return self._without_times()  # they are labels, such as "noon"
         doubtful = may_be_no_time(table.picks[TIME.name])
         if not time.long:
             if doubtful and len(data.long) > 1:
                 return self._without_times()
-            choose_time(table, self._seconds(time.read(...)))
+            seconds = self._seconds(time.read(...))
+            choose_time(table, seconds, distinct(seconds))
             return whole
         if time.long == data.long and len(data.long) == 1 and not self.links:
             # A plain table, whose rows are split by time as those of any other are.
@@ -230,9 +256,8 @@ class _Grid:
         axis = min(time.long)
         of_levels = time.long == self.picked[HEIGHT.name].long and axis not in self.links
         is_axis = _is_of_times(axis) or axis == time.name or not doubtful
-        if not table.picks[TIME.name].chosen and (
-            of_levels or _is_of_particles(axis) or not is_axis
-        ):
+        is_axis = is_axis and not of_levels and not _is_of_particles(axis)
+        if not (is_axis or table.picks[TIME.name].chosen):
             return self._without_times()
         if not self._fits(time):
             raise InputError(
@@ -242,7 +267,7 @@ class _Grid:
         if axis in self.links:
             return self._where_times_match(time)
         seconds = self._seconds(time.read(...))
-        moment = choose_time(table, seconds)
+        moment = choose_time(table, seconds, distinct(seconds))
         (at,) = at_time(seconds, table.times, moment).nonzero()
         if at.size > 1 or len(time.long) > 1:
             raise InputError(
@@ -275,22 +300,20 @@ class _Grid:
 
         # The axis in seconds is made from each stored time once, in the order of the file.
         if time.long == data.long:
-            stored = _each_once(np.concatenate([_each_once(times_in(w)) for w in windows]))
+            stored = _first_of_each(np.concatenate([_first_of_each(times_in(w)) for w in windows]))
         else:
             stored = self._numbers(time.read(...))
         seconds = time_axis(table, stored)
         if len(data.long) > 1 and 2 * distinct(seconds).size > data.size:
             return self._without_times()  # each level or particle keeps its own clock
-        moment = choose_time(table, seconds)
+        moment = choose_time(table, seconds, distinct(seconds))
         wanted = stored[at_time(seconds, table.times, moment)]
         parts = [(window, np.isin(times_in(window), wanted).nonzero()[0]) for window in windows]
         # Trajectories that end early leave no fill value behind, so they are counted here.
         counts = [n for d, n in data.sizes.items() if _is_of_particles(d) and len(data.long) > 1]
         for variable in (v for v in self.variables if len(v.long) == 1 and v.long != time.long):
-            if (
-                variable.long <= self.links.keys()
-                or variable.attribute("cf_role") == "trajectory_id"
-            ):
+            names_them = variable.attribute("cf_role") == "trajectory_id"
+            if names_them or variable.long <= self.links.keys():
                 counts.append(variable.size)
         table.absent = max(0, max(counts, default=0) - sum(keep.size for _, keep in parts))
         if table.absent:
@@ -300,6 +323,8 @@ class _Grid:
     def _numbers(self, block: Any) -> Floats:
         block = np.ma.ravel(block)
         if block.dtype.kind in "fiu":
+            if block.dtype == np.int64:
+                block = np.ma.masked_equal(block, _NOT_A_TIME)
             return np.asarray(np.ma.filled(block.astype(float), np.nan))
         return parse_times(self.table, block.tolist(), range(1, block.size + 1))
 
@@ -336,7 +361,7 @@ class _Grid:
         return np.ma.masked_where((owner < 0) | (owner >= variable.size), values)
 
 
-def _each_once(values: Floats) -> Floats:
+def _first_of_each(values: Floats) -> Floats:
     """The finite ones, in the order in which they first come."""
     values = values[np.isfinite(values)]
     return values[np.sort(np.unique(values, return_index=True)[1])]

@@ -58,9 +58,8 @@ def skipped(line: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     text = cell.strip(BLANK)
-    return text.lower() in MISSING_WORDS or bool(
-        SPREADSHEET_ERROR.match(text) or FORMULA.match(text)
-    )
+    is_lost = SPREADSHEET_ERROR.match(text) or FORMULA.match(text)
+    return text.lower() in MISSING_WORDS or bool(is_lost)
 
 
 def join_quoted(lines: list[str]) -> list[str]:
@@ -107,10 +106,8 @@ def find_header(path: str, lines: list[str], columns: Sequence[Column], hints: H
 def _best(candidates: list[Header], row: str) -> Header:
     def rank(header: Header) -> tuple[bool, bool, int, bool, int]:
         # A title such as "Station X" has one role, and not the width of the data.
-        roles, as_wide = (
-            len(header.found),
-            len(split_row(row, header.separator)) == len(header.cells),
-        )
+        roles = len(header.found)
+        as_wide = len(split_row(row, header.separator)) == len(header.cells)
         return roles > 1 or as_wide, not header.commented, roles, as_wide, header.line
 
     return max(candidates[-50:], key=rank)

@@ -31,6 +31,7 @@ class Variable:
     """Of the stored type, as NumPy's letter."""
     read: Callable[[Any], Any]
     """From an index to a masked array."""
+    group: str = "/"
 
     def attribute(self, name: str) -> str:
         return str(self.attributes.get(name, "")).strip()
@@ -78,7 +79,7 @@ def _variables_in(group: Any) -> Iterator[Variable]:
             sizes.popitem()
             variable.set_auto_chartostring(False)
             read = _as_strings(variable)
-        yield Variable(variable.name, sizes, attributes, kind, read)
+        yield Variable(variable.name, sizes, attributes, kind, read, group.path)
     for child in group.groups.values():
         yield from _variables_in(child)
 

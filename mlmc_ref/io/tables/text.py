@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -76,10 +75,8 @@ def _lines(block: str) -> list[str]:
 def _may_be_in_order(layout: Layout) -> bool:
     """Two columns could also be a label and a height, or one number with a decimal comma."""
     first = [row[0].strip() for row in layout.sample]
-    whole = all(map(str.isdecimal, first))
-    labels = len(set(first)) == 1 or (
-        whole and all(int(b) - int(a) == 1 for a, b in pairwise(first))
-    )
+    counts = all(map(str.isdecimal, first)) and set(np.diff(list(map(int, first)))) == {1}
+    labels = counts or len(set(first)) == 1
     split = layout.separator == "," and not any("." in "".join(row) for row in layout.sample)
     return not (labels or split)
 
@@ -90,9 +87,7 @@ class _Rows:
     def __init__(self, table: Table, layout: Layout, head: list[str]) -> None:
         self.table, self.layout, picks = table, layout, table.picks
         self.positions = {role: pick.position for role, pick in picks.items()}
-        self.measured = [
-            role for role, pick in picks.items() if pick.column.units and role != TIME.name
-        ]
+        self.measured = [r for r, pick in picks.items() if pick.column.units and r != TIME.name]
         self.required = [role for role in self.measured if not picks[role].lenient]
         # Dates and the meanings of a flag are words, which become numbers as they are read.
         worded = [role for role, pick in picks.items() if not pick.heading.numeric]
@@ -159,7 +154,9 @@ class _Rows:
             if role in self.worded:
                 columns[role] = self._parse_words(role, column, numbers)
             elif role in self.required:
-                columns[role] = parse_cells(column, self.decimal or ".", partial(where, role), True)
+                columns[role] = parse_cells(
+                    column, self.decimal or ".", partial(where, role), hint=True
+                )
             else:
                 columns[role] = parse_cells(column, self.decimal or _own_mark(column), None)
         self._append(columns, numbers)

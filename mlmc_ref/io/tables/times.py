@@ -43,16 +43,18 @@ def at_time(seconds: Floats, times: Floats, time: float) -> NDArray[np.bool_]:
     return (seconds > before) & (seconds <= time)
 
 
-def choose_time(table: Table, seconds: Floats, times: Floats | None = None) -> float:
-    """The one that `--time` names, or else the run's last. `seconds` are in the file's order."""
-    times, wanted = distinct(seconds) if times is None else times, table.hints.time
+def choose_time(table: Table, seconds: Floats, times: Floats) -> float:
+    """The one that `--time` names, or else the run's last.
+
+    `seconds` are in the file's order, and `times` are the distinct ones among them.
+    """
     if not times.size:
         raise InputError(f"{table.path} holds no times, and so no data")
     if (pick := table.picks.get(TIME.name)) and not TIME.accepts(pick.unit):
         table.warn(f"times in {pick.unit!r} were counted as if in seconds")
     backward = not table.one_per_height and _falls(seconds, times)
     first, time = (times[-1], times[0]) if backward else (times[0], times[-1])
-    if wanted is not None:
+    if (wanted := table.hints.time) is not None:
         time, (share, most) = times[abs(times - wanted).argmin()], ROUNDINGS[0]
         if abs(time - wanted) > min(share * abs(wanted), most):
             shown = [f"{t:.12g}" for t in (times if times.size < 9 else times[[0, 1, 2, -2, -1]])]
@@ -120,7 +122,10 @@ def _has_same_heights(table: Table, pick: Pick, seconds: Floats, times: Floats) 
         return True
     if _each_once(height):
         # Unlike the times of one ascent, those of separate soundings cover the same range.
-        if _is_time_by_time(places) and not _is_time_by_time(places[height.argsort()]):
+        soundings = not _is_time_by_time(places[height.argsort()])
+        if soundings and pick.chosen and 2 * times.size <= seconds.size:
+            return True
+        if soundings and _is_time_by_time(places):
             _warn_of_pooling(table, pick)
         return False
     _refuse_unknown_times(table, pick, seconds, times)

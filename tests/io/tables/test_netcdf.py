@@ -211,6 +211,21 @@ def test_a_time_of_each_particle_is_no_time_axis(saved, name):
         assert particles(saved(**own, z=heights)).values["height"].tolist() == Z[2].tolist()
 
 
+def test_times_of_release_and_labels_are_passed_over(saved, tmp_path):
+    file = saved(z=("n", Z[2], {}), release_time=("n", [0.0, 0, 30, 30], MINUTES))
+    assert particles(file).rows.size == 4
+    xarray.Dataset({"z": ("n", Z[2]), "time": "noon"}).to_netcdf(file)
+    assert particles(file).read["time"] is None
+
+
+def test_a_time_that_xarray_marks_as_missing(tmp_path):
+    times = np.array([[0, 60], [0, "NaT"]], "m8[s]")
+    grid = ("trajectory", "obs")
+    xarray.Dataset({"z": (grid, Z[1:, :2]), "time": (grid, times)}).to_netcdf(tmp_path / "f.nc")
+    table = particles(tmp_path / "f.nc")
+    assert (table.values["height"].tolist(), table.first_time, table.absent) == ([49], 0, 1)
+
+
 def test_a_time_of_each_level_is_no_time_axis(saved):
     levels = {name: ("level", Z[2] / 100, {}) for name in ("z", "sigma_w", "tau")}
     assert len(mr.read_profile(saved(time=("level", [0, 1, 2, 3], MINUTES), **levels)).tau) == 4
@@ -244,6 +259,15 @@ def test_groups_that_share_the_name_of_a_dimension(tmp_path):
     xarray.Dataset({"z": ("n", Z[2])}).to_netcdf(file := tmp_path / "f.nc", group="particles")
     xarray.Dataset({"other": ("n", TIMES)}).to_netcdf(file, "a", group="sources")
     assert particles(file).values["height"].tolist() == Z[2].tolist()
+    for group, times in (("early", TIMES[:2]), ("late", TIMES)):
+        states = {"z": (("time", "n"), Z[: times.size]), "w": (("time", "n"), W[: times.size])}
+        xarray.Dataset(states, {"time": times}).to_netcdf(
+            tmp_path / "two.nc", "a" if group == "late" else "w", group=group
+        )
+    with pytest.raises(mr.InputError, match="--column height=1 or --column height=4"):
+        particles(tmp_path / "two.nc")
+    late = particles(tmp_path / "two.nc", column="height=4")
+    assert (late.read["time"], late.values["velocity"].tolist()) == (60, W[2].tolist())
     xarray.Dataset({"w": ("n", TIMES)}).to_netcdf(file, "a", group="mast")
     with pytest.raises(mr.InputError, match=r"w\(mast/n\) and z\(particles/n\).*different grids"):
         particles(file)
