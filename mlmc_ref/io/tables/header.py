@@ -129,7 +129,8 @@ def _parse(line: str, number: int, columns: Sequence[Column], hints: Hints) -> H
         for column in columns:
             name = hints.column.get(column.name, "")
             given = [] if name.isdecimal() else position_of(name, headings)
-            found.append(given or [i for i, heading in enumerate(headings) if column.fit(heading)])
+            fits = {i: fit[0] for i, heading in enumerate(headings) if (fit := column.fit(heading))}
+            found.append(given or sorted(fits, key=lambda i: -fits[i]))
             if not found[0]:
                 break
         positions = frozenset(matches[0] for matches in found if matches)

@@ -214,6 +214,7 @@ PARTICLES = [
     (text("itime,ztra1", np.repeat([0, 900, 1800], 6), np.roll(THRICE, 6)), {}, 1),
     (text("x,z,u", OTHER, HEIGHT, OTHER), {}, 1),
     (text("z,vertical velocity [hPa/s]", HEIGHT, OTHER), {}, 1),
+    (text("# x ht", "abcdef", HEIGHT, separator=" "), {}, 1),
     (text("6", HEIGHT), {}, 1),
     (text("0,1", HEIGHT, W), {}, 2),
     (text("time,z", 1000 + OTHER, HEIGHT), {}, 1),
