@@ -73,6 +73,12 @@ def test_options_describe_the_files_named_in_the_same_place(verify):
         (412, None),
     ]
     assert reads("particles-below-surface.csv sea.toml") == [(-1000, None)]
+    sea = "particles-below-surface.csv --ground -1000 --profile profile-clean.csv"
+    assert reads(sea) == [(-1000, None), (None, None)]
+    assert "--ground" not in verify(f"particles --well-mixed {sea}").stderr
+    Path("high.csv").write_text("z\n420\n500\n")
+    assert reads("high.csv --ground 412 --profile profile-sea-level.csv") == [(412, None)] * 2
+    assert reads("high.csv --ground 412 --profile profile-clean.csv") == [(412, None), (None, None)]
     both = "particles-several-times.csv --profile profile-stress.csv --column tau=TLw"
     assert reads(f"{both} --time 500 --ground 0") == [(0, 500), (0, None)]
     assert "no file has the column" in verify(f"particles {both} --column height=zz").stderr
@@ -199,10 +205,11 @@ def test_the_csv_opens_in_pandas_and_fits_a_spreadsheet(ref):
     frame = pandas.read_csv("r.csv", comment="#")
     assert frame.estimate.tolist() == pytest.approx(data["estimate"])
     lines = Path("r.csv").read_text().splitlines()
-    assert max(map(len, lines)) < 1000
+    assert max(len(cell) for row in csv.reader(lines) for cell in row) < 1000
     assert [cell for row in csv.reader(lines) for cell in row if cell.startswith("=")] == []
     pairs = [line[2:].split(": ", 1) for line in lines if line.startswith("#")]
     notes = {key: json.loads(value) for key, value in pairs}
     pieces = [value for key, value in notes.items() if key.startswith("profile_rows_")]
     assert [z for piece in pieces for z in piece["height"]] == height.tolist()
+    assert notes["scenario"] == data["scenario"]
     assert (notes["format"], notes["read"]["file"]) == ("mlmc-ref-result/1", name)

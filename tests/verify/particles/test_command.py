@@ -1,7 +1,9 @@
 """`mlmc-verify particles`."""
 
 import numpy as np
+import pandas
 import pytest
+import xarray
 
 import mlmc_ref as mr
 from mlmc_ref.estimation.levels import Level
@@ -71,3 +73,54 @@ def test_nan_and_strays_are_findings_with_their_rows(judged):
     assert "row 5 (nan)" in report["valid"]["detail"]
     assert "row 12 (-0.5)" in report["valid"]["detail"]
     assert judged([np.nan, np.nan])["verdict"] == "fail"
+
+
+def test_particles_that_are_gone_are_in_the_verdict(verify, tmp_path):
+    height = np.append(np.linspace(0, 1000, 5000), [np.nan] * 2)
+    xarray.Dataset({"z": ("particle", height)}).to_netcdf(file := tmp_path / "p.nc")
+    report = verify("particles --well-mixed --json", file).json
+    assert (report["verdict"], report["gone"]) == ("pass", 2)
+    assert "2 more that are gone; --released" in report["checks"][0]["detail"]
+    assert verify("particles --well-mixed --released 5002", file).status == 1
+    assert verify("particles --well-mixed --released 5000", file).status == 0
+
+
+@pytest.mark.parametrize("order", ["time", "id"])
+def test_a_backward_run_is_judged_by_its_last_record(verify, tmp_path, order):
+    start = pandas.DataFrame({"id": range(2000), "time": 600, "z": np.linspace(0, 1000, 2000)})
+    rows = pandas.concat([start, start.assign(time=0, z=start.z.round(-3))])
+    rows.sort_values(order, ascending=False, kind="stable").to_csv(tmp_path / "p.csv", index=False)
+    report = verify("particles --well-mixed --json", tmp_path / "p.csv").json
+    assert report["verdict"] == "fail"
+    assert (report["read"]["first_time"], report["read"]["time"]) == (600, 0)
+    assert verify("particles --well-mixed --time 600", tmp_path / "p.csv").status == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "gone"),
+    [
+        ({"flag_values": [0, 1, 2], "flag_meanings": "missing_data active seafloor"}, 500),
+        ({"flag_masks": [1, 2], "flag_meanings": "airborne landed"}, 500),
+        ({"flag_values": "1, 2", "flag_meanings": "1:in_water 2:on_land"}, 500),
+        ({}, 0),
+    ],
+)
+def test_particles_that_have_landed_are_not_airborne(verify, tmp_path, flags, gone):
+    height = np.append(np.linspace(0, 1000, 2000), np.zeros(500))
+    status = ("trajectory", np.repeat([1, 2], [2000, 500]), flags)
+    xarray.Dataset({"z": ("trajectory", height), "status": status}).to_netcdf(tmp_path / "p.nc")
+    outcome = verify("particles --well-mixed --json", tmp_path / "p.nc")
+    assert (outcome.json["gone"], outcome.json["passed"]) == (gone, bool(gone))
+    assert "--column status=none" in outcome.stderr
+    assert verify("particles --well-mixed --column status=none", tmp_path / "p.nc").status == 1
+
+
+def test_an_error_at_both_walls_is_named_by_the_walls(verify, tmp_path):
+    for step, count in ((4, 50_000), (2, 50_001)):
+        height = np.concatenate([np.linspace(0, 1000, count), [0.0, 1000] * 500])
+        np.save(tmp_path / f"{step}.npy", height)
+    files = tmp_path / "4.npy", tmp_path / "2.npy"
+    report = verify("particles --well-mixed --json --time-steps 4,2", *files).json
+    (limit,) = [check for check in report["checks"] if check["name"] == "limit/height"]
+    assert "below 1 m and above 999 m together" in limit["detail"]
+    assert limit["measured"] == pytest.approx(0.02, abs=1e-3)

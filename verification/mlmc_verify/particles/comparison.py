@@ -11,11 +11,11 @@ from scipy.optimize import brentq
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.cli import warn_of
 from mlmc_ref.io import PROCESS_KEYS, Settings, describe_scenario, read_of
-from mlmc_ref.io.tables import Hints
+from mlmc_ref.io.tables import NO_COLUMN, Hints
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import expectation_for
-from mlmc_verify.particles.reading import check_hints_used, check_time, read_particles
+from mlmc_verify.particles.reading import check_hints_used, check_time, count_gone, read_particles
 from mlmc_verify.particles.report import ParticleReport, report_one_file, report_time_steps
 from mlmc_verify.particles.sample import ParticleSample
 from mlmc_verify.particles.time_steps import ParticleFile
@@ -34,6 +34,7 @@ def compare_files(
     time_steps: Sequence[float] | None,
     released: Sequence[float | None],
     allow_bias: float,
+    random_walk: bool = False,
 ) -> ParticleReport:
     """`time_steps` and `released` have an entry for each file. One file needs no time step."""
     scenario = _well_mixed_scenario(settings) if well_mixed else settings.scenario()
@@ -43,6 +44,10 @@ def compare_files(
             f"a time step of {max(time_steps):g} s exceeds the duration, {duration:g} s"
         )
 
+    if random_walk:
+        if hints.column.get("velocity", NO_COLUMN).lower() != NO_COLUMN:
+            raise InputError("a random walk has no velocities; leave out --column velocity")
+        hints = replace(hints, column={**hints.column, "velocity": NO_COLUMN})
     with_mass = not scenario.is_plain or any(amount is not None for amount in released)
     tables = [read_particles(path, hints, with_mass=with_mass) for path in paths]
     for table, amount in zip(tables, released, strict=True):
@@ -55,8 +60,14 @@ def compare_files(
     for read in reads:
         warn_of(read)
 
-    samples = [ParticleSample.of(table, scenario.depth) for table in tables]
-    truth = Expectation.well_mixed(scenario) if well_mixed else expectation_for(samples, scenario)
+    samples = [
+        ParticleSample.of(table, scenario.depth, losses.expected_count(table, scenario, amount))
+        for table, amount in zip(tables, released, strict=True)
+    ]
+    if well_mixed:
+        truth = Expectation.well_mixed(scenario, random_walk)
+    else:
+        truth = expectation_for(samples, scenario, random_walk)
     files = []
     for path, table, sample, amount in zip(paths, tables, samples, released, strict=True):
         airborne = losses.airborne_in(table, sample, truth, amount)
@@ -78,10 +89,19 @@ def compare_files(
             "real air has about 8000 m. If it has none, this is a fault or step error."
         )
         report.remarks.append(hint)
+    gone = [count_gone(table) for table in tables]
+    for path, count, amount in zip(paths, gone, released, strict=True):
+        if count and amount is None:
+            report.remarks.append(
+                f"{count:,} particles of {path} are gone, and the verdict is on the rest. If the "
+                "scenario does not explain that loss, --released makes it fail."
+            )
     report.reads = reads
     report.data |= {
         "columns": tables[0].labels,
         "read": {**reads[0], "others": reads[1:]},
+        "random_walk": random_walk,
+        "gone": sum(gone),
         "allow_bias": allow_bias,
         "hint": hint,
         "fitted_density_scale_height": scale_height,
@@ -128,5 +148,6 @@ def _fit_scale_height(
     if not misfit(low) < 0 < misfit(high):
         return None
     fitted = float(f"{truth.depth / brentq(misfit, low, high):.3g}")  # as the user would give it
-    thinning = Expectation.well_mixed(replace(truth.scenario, density_scale_height=fitted))
+    scenario = replace(truth.scenario, density_scale_height=fitted)
+    thinning = Expectation.well_mixed(scenario, truth.random_walk)
     return fitted if _heights_pass(report_against(thinning)) else None

@@ -24,6 +24,9 @@ MOST_PARTICLES = 50_000_000
 """More are not asked for; a file of them nears the largest size that is read."""
 LEAST_INCREASE = 4
 """A run that is repeated gets at least this many times the particles, which halves the noise."""
+MOST_OF_THE_MASS = 0.725
+"""A range of heights with a larger share is described by the layers outside it. No range has just
+this share, so rounding cannot change the wording."""
 
 
 class FileHistograms(NamedTuple):
@@ -56,6 +59,8 @@ class _CellUnions(NamedTuple):
     names: list[str]
     """Each follows a share, as in "of the release below 50 m"."""
     rounding: float = 0.0
+    named_by_rest: frozenset[int] = frozenset()
+    """The unions whose names are those of all the other cells, where the error is the opposite."""
 
 
 def limit_verdict(findings: Sequence[Finding]) -> str:
@@ -81,8 +86,8 @@ def judge_limit(
     if with_airborne:
         families.append(_airborne_family(steps, particles, amounts, truth, z))
     allowance = allow_bias + 2 * truth.error
-    # Beyond τ a sound code's error levels off, and so looks like a fault.
-    short = steps <= truth.typical_tau
+    # Beyond that time a sound code's error levels off, and so looks like a fault.
+    short = steps <= truth.time_scale
     can_fail = np.unique(steps[short]).size > 1
 
     estimates = []
@@ -101,13 +106,13 @@ def judge_limit(
     detectable = float(below.noise.max()) + below.remainder
     conclusive = detectable - allow_bias <= LARGEST_HIDDEN_FAULT
     findings = [
-        _finding(unions, *pair, allowance + unions.rounding, conclusive)
+        _finding(unions, *pair, allowance + unions.rounding, conclusive, truth.time_scale_name)
         for (unions, _), pair in zip(families, estimates, strict=True)
     ]
     undecided = limit_verdict(findings) == "undecided"
     particles_per_effective = max(file.particles_per_effective for file in files)
     runs = (
-        _next_runs(steps, particles * particles_per_effective, tight, truth.typical_tau)
+        _next_runs(steps, particles * particles_per_effective, tight, truth.time_scale)
         if undecided
         else []
     )
@@ -146,6 +151,7 @@ def _finding(
     loose: ExtrapolatedError | None,
     allowance: float,
     conclusive: bool,
+    time_scale: str,
 ) -> Finding:
     verdict: Verdict
     if loose and (loose.excess > allowance).any():
@@ -154,7 +160,7 @@ def _finding(
         verdict, shown = "inconclusive", tight
         reason = "; a fault, or step error that is not yet in proportion to the step"
         if loose is None:
-            reason += " (fewer than two steps are shorter than τ)"
+            reason += f" (fewer than two steps are shorter than {time_scale})"
     elif not conclusive:
         verdict, shown, reason = "inconclusive", tight, "; these files could hide a large fault"
     else:
@@ -162,6 +168,8 @@ def _finding(
     explained = shown.noise + shown.remainder + allowance
     worst = int((abs(shown.error) / explained).argmax())
     error, spread = float(shown.error[worst]), float(shown.standard_error[worst])
+    if worst in unions.named_by_rest:
+        error = -error
     return Finding(
         check="limit",
         case=unions.check,
@@ -176,7 +184,7 @@ def _finding(
 
 
 def _next_runs(
-    steps: Floats, particles: Floats, tight: ExtrapolatedError, tau: float
+    steps: Floats, particles: Floats, tight: ExtrapolatedError, time_scale: float
 ) -> list[tuple[float, int]]:
     """More particles against noise, and a shorter step unless noise is the only obstacle."""
     noise, most_noise = float(tight.noise.max()), LARGEST_HIDDEN_FAULT / 2
@@ -187,9 +195,9 @@ def _next_runs(
     if again and steps.size > 2 and (tight.excess < 0).all():
         return again
     shorter = float(steps.min()) / 2
-    while shorter > tau:
+    while shorter > time_scale:
         shorter /= 2
-    if steps.min() > tau:  # only two steps below τ can show a fault
+    if steps.min() > time_scale:  # only two steps below it can show a fault
         return [*again, (shorter, count), (shorter / 2, count)]
     return [*again, (shorter, count)]
 
@@ -209,12 +217,18 @@ def _height_unions(truth: Expectation) -> _CellUnions:
     # What lies above a height is the rest of what lies below it.
     ranges = _ranges(cells - 1)
     members = np.array([[low <= cell < high for cell in range(cells)] for low, high in ranges])
-    names = [
-        f"of {truth.mass_name} {f'from {z[low]:.4g} to' if low else 'below'} {z[high]:.4g} m"
-        for low, high in ranges
-    ]
+    # A range with most of the mass is wrong because of the thin layers that it leaves out.
+    wide = frozenset((members @ truth.bands > MOST_OF_THE_MASS).nonzero()[0].tolist())
+    names = []
+    for index, (low, high) in enumerate(ranges):
+        bottom, top = f"{z[low]:.4g} m", f"{z[high]:.4g} m"
+        if index in wide:
+            place = f"below {bottom} and above {top} together" if low else f"above {top}"
+        else:
+            place = f"from {z[low]:.4g} to {top}" if low else f"below {top}"
+        names.append(f"of {truth.mass_name} {place}")
     claim = "at a step of zero, every range of heights holds its share"
-    return _CellUnions("height", claim, members.astype(float), names)
+    return _CellUnions("height", claim, members.astype(float), names, named_by_rest=wide)
 
 
 def _velocity_unions(truth: Expectation) -> _CellUnions:

@@ -56,6 +56,10 @@ class Exact:
     """Why it did not converge."""
 
 
+Refinement = Callable[[Scenario, Callable[[Density], Floats], float, float], Exact]
+"""As `refine`: from a scenario, a measure, the tolerance, and the error that is still accepted."""
+
+
 def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None) -> Exact:
     """The true, unsmoothed value of a quantity, without any random numbers.
 
@@ -63,12 +67,22 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
     possible exposure, and otherwise 1e-5. Where that is out of reach, a hundred times as much is
     accepted, and the result's `tolerance` says so.
     """
+    return answer_by(refine, scenario, quantity, tolerance)
+
+
+def answer_by(
+    refinement: Refinement,
+    scenario: Scenario,
+    quantity: Quantity,
+    tolerance: float | None,
+) -> Exact:
+    """The same, from whichever equation `refinement` solves."""
     check_quantity(quantity, scenario)
     scale = (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
     default = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5 * scale
     if tolerance is not None:
-        return refine(*measurement(scenario, quantity), positive("tolerance", tolerance))
-    return refine(*measurement(scenario, quantity), default, accepted=ACCEPTED_MULTIPLE * default)
+        return refinement(*measurement(scenario, quantity), positive("tolerance", tolerance), 0.0)
+    return refinement(*measurement(scenario, quantity), default, ACCEPTED_MULTIPLE * default)
 
 
 def measurement(
