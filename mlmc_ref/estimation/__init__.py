@@ -1,7 +1,11 @@
 """From paths to an estimate with an error bar."""
 
 from mlmc_ref.estimation.algorithm import run_estimator
-from mlmc_ref.estimation.error_estimates.total import estimate_error, level_ranges
+from mlmc_ref.estimation.error_estimates.total import (
+    best_error_estimate,
+    estimate_error,
+    level_ranges,
+)
 from mlmc_ref.estimation.levels import BATCH_SIZE, SCRAMBLINGS, Level, LevelRange
 from mlmc_ref.estimation.method import (
     DEFAULT_MAX_WORK,
@@ -38,7 +42,7 @@ __all__ = [
     "BatchResult", "Estimate", "Level", "LevelFunction", "LevelRange", "LevelStatistics",
     "LevelSummary", "Method", "Moments", "Plan", "PlumeScales", "PointRange", "RandomNoise",
     "Result", "Round", "RunState", "SampleSource", "SampleTarget", "Sampler", "Samples", "Study",
-    "Value", "as_counts", "decay_rate", "default_tolerance", "estimate_error", "forecast",
-    "fresh_seed", "initial_width", "keep_heap_warm", "level_ranges", "run_batches", "run_estimator",
-    "select_coarsest_level", "stream", "study",
+    "Value", "as_counts", "best_error_estimate", "decay_rate", "default_tolerance",
+    "estimate_error", "forecast", "fresh_seed", "initial_width", "keep_heap_warm", "level_ranges",
+    "run_batches", "run_estimator", "select_coarsest_level", "stream", "study",
 ]  # fmt: skip

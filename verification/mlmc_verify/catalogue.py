@@ -79,7 +79,7 @@ PROPERTIES = [
     Job("bins", "", smoothing.plain_bins, "smoothing"),
     Job("release", "", sampling.release, "release"),
     Job("sobol-frame", "", sampling.sobol_frame, "noise"),
-    *_each("coarsest-level", sampling.coarsest_level, SE, GL),
+    *_each("coarsest-level", sampling.coarsest_level, SE, GL, area="coarsest"),
     *_each("carried-paths", mass.losses_along_paths, *EVERY, area="processes"),
     *_each(
         "losses",

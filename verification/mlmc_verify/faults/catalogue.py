@@ -7,13 +7,14 @@ from mlmc_verify.faults import (
     motion,
     processes,
     reporting,
+    runs,
     variants,
 )
 from mlmc_verify.faults.fault import Fault as Fault
 
 FAULTS = [*motion.faults, *coupling.faults, *estimation.faults]
 """These also give their names to the mistakes of a port."""
-ALL_FAULTS = [*FAULTS, *coefficients.faults, *processes.faults, *reporting.faults]
+ALL_FAULTS = [*FAULTS, *coefficients.faults, *processes.faults, *reporting.faults, *runs.faults]
 VARIANTS = variants.variants
 
 FAULT_NAMED = {fault.name: fault for fault in ALL_FAULTS}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import hypothesis
 import numpy as np
 
-from mlmc_ref import InputError, MeanHeight, Result, Scenario, TableProfile
+from mlmc_ref import Box, HomogeneousProfile, InputError, MeanHeight, Result, Scenario, TableProfile
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
 from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value, thinnest_layer
@@ -42,7 +42,25 @@ class Truth(NamedTuple):
         return np.asarray((np.atleast_1d(result.estimate) - self.value) / self.tolerance)
 
 
-@holds_for("converged", questions(), relative_tolerances, allowed=MOST_TOLERANCES, examples=12)
+QUICK_PASSAGE = Question(
+    Scenario(
+        HomogeneousProfile(sigma=0.1, tau=100), 500, "equilibrium", 400, settling_velocity=0.5
+    ),
+    Box(499, 501, exposure=True),
+    {"estimator": "mlmc", "integrator": "baoab", "adaptive_height": None},
+    seed=1,
+)
+"""The plume leaves the box within the first step of every level that a run would begin with."""
+
+
+@holds_for(
+    "converged",
+    questions(),
+    relative_tolerances,
+    allowed=MOST_TOLERANCES,
+    examples=10,
+    known=[(QUICK_PASSAGE, 0.05)],
+)
 def converged_runs_are_accurate(trial: Trial, question: Question, relative: float) -> float:
     """A run that says it converged is within four tolerances of the truth."""
     truth = truth_for(question, relative)

@@ -35,7 +35,7 @@ class _SmallEnough(BaseException):
 
 
 def search_settings(examples: int, shrink: bool = True) -> hypothesis.settings:
-    phases = [hypothesis.Phase.generate, hypothesis.Phase.target]
+    phases = [hypothesis.Phase.explicit, hypothesis.Phase.generate, hypothesis.Phase.target]
     return hypothesis.settings(
         max_examples=examples,
         database=None,
@@ -54,6 +54,7 @@ def smallest_violation(
     examples: int,
     seed: int,
     most_shrinks: float = math.inf,
+    known: Sequence[Example] = (),
 ) -> Violation | None:
     """Run `test` on generated examples, and shrink the first for which it raises `Violation`."""
     violations: list[Violation] = []
@@ -74,6 +75,8 @@ def smallest_violation(
             violations.append(violation)
             raise
 
+    for example in known:
+        search = hypothesis.example(example)(search)
     with suppress(Violation, _SmallEnough, hypothesis.errors.Unsatisfiable):
         search()
     return violations[-1] if violations else None
@@ -87,6 +90,8 @@ class Property:
     strategies: Sequence[Strategy]
     allowed: float
     examples: int
+    known: Sequence[tuple[Any, ...]] = ()
+    """Examples that are known to be hard, and are tried before the generated ones."""
 
     @property
     def claim(self) -> str:
@@ -108,7 +113,7 @@ class Property:
         examples = trial.examples or trial.count(self.examples)
         shrinks = MOST_SHRINKING * self.examples if trial.shrinks else 0
         violation = smallest_violation(
-            strategy, test, examples, trial.fresh_seed(self.name), shrinks
+            strategy, test, examples, trial.fresh_seed(self.name), shrinks, self.known
         )
         if violation:
             return [
@@ -139,7 +144,11 @@ def _as_violation(example: str) -> Iterator[None]:
 
 
 def holds_for(
-    name: str, *strategies: Strategy, allowed: float = ROUNDING, examples: int = EXAMPLES
+    name: str,
+    *strategies: Strategy,
+    allowed: float = ROUNDING,
+    examples: int = EXAMPLES,
+    known: Sequence[tuple[Any, ...]] = (),
 ) -> Callable[[Callable[..., float]], Property]:
     """Make the check `name` of a function that must return at most `allowed` on every example."""
-    return lambda residual: Property(name, residual, strategies, allowed, examples)
+    return lambda residual: Property(name, residual, strategies, allowed, examples, known)

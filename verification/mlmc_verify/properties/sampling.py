@@ -21,7 +21,12 @@ UNIFORMITY = math.sqrt(math.log(2 * 5 / 1e-9) / (2 * RELEASED))
 """By Dvoretzky, Kiefer and Wolfowitz, five sound samples exceed this gap once in 1e9 times."""
 
 
-@holds_for("release", scenarios(), st.booleans(), seeds, allowed=UNIFORMITY)
+WELL_MIXED = Scenario(release_height=(0, 1000), release_velocity="equilibrium")
+
+
+@holds_for(
+    "release", scenarios(), st.booleans(), seeds, allowed=UNIFORMITY, known=[(WELL_MIXED, False, 1)]
+)
 def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
     """Particles start evenly over the release heights, at the given or an equilibrium velocity."""
     starts: list[Floats] = []

@@ -1,0 +1,114 @@
+"""Mistakes around the sampling: in the release, the choice of levels, and the files of a run."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+import numpy as np
+
+from mlmc_ref import Result, Scenario, save_result
+from mlmc_ref.errors import Stop
+from mlmc_ref.estimation import (
+    Level,
+    RandomNoise,
+    Round,
+    Sampler,
+    Samples,
+    SampleSource,
+    best_error_estimate,
+    run_estimator,
+)
+from mlmc_ref.io import Checkpoint, Settings
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import Particles, Stepper
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.fault import FaultList
+
+faults = FaultList()
+
+
+@faults.add("release-one-sigma", "a range of release heights takes σ from its bottom", "release")
+class OneSigma(Sampler):
+    def final_states(
+        self, level: Level, noise: RandomNoise
+    ) -> tuple[Particles, Particles | None, int]:
+        class FromBottom(Scenario):
+            def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
+                return super().release(uniform, normal)[0], super().release(0 * uniform, normal)[1]
+
+        return Sampler.final_states(_released_by(FromBottom, self), level, noise)
+
+
+@faults.add("release-too-low", "release heights fill only the lower half of their range", "release")
+class LowerHalf(Sampler):
+    def final_states(
+        self, level: Level, noise: RandomNoise
+    ) -> tuple[Particles, Particles | None, int]:
+        class Low(Scenario):
+            def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
+                return super().release(uniform / 2, normal)
+
+        return Sampler.final_states(_released_by(Low, self), level, noise)
+
+
+def _released_by(kind: type[Scenario], sampler: Sampler) -> Sampler:
+    scenario = sampler.stepper.scenario
+    changed = kind(**{field.name: getattr(scenario, field.name) for field in fields(scenario)})
+    return replace(sampler, stepper=replace(sampler.stepper, scenario=changed))
+
+
+@faults.add("coarsest-too-fine", "the coarsest level has at least 40 steps", "coarsest")
+class NeverCoarse(Stepper):
+    @property
+    def fewest_steps(self) -> int:
+        return max(40, super().fewest_steps)
+
+
+class _Unconfirmed(SampleSource):
+    def draw(self, round_: Round) -> Samples:
+        tolerance = self.method.tolerance or 0.0
+        error = best_error_estimate(self.samples, tolerance)
+        if error and error.within(tolerance, self.samples):
+            raise Stop("the levels agree")
+        return super().draw(round_)
+
+
+def _first_agreement(source: SampleSource) -> Result:
+    result = run_estimator(source)
+    return replace(result, converged=result.total_error is not None)
+
+
+faults.add("finer-levels-skipped", "a run ends as soon as its own levels agree", "convergence")(
+    Engine(source_type=_Unconfirmed, run_estimator=_first_agreement)
+)
+
+
+class _WithoutSettling(Settings):
+    def scenario(self) -> Scenario:
+        return replace(super().scenario(), settling_velocity=0.0)
+
+
+faults.add("settling-not-read", "a scenario file's settling velocity is passed over", "files")(
+    Engine(settings_type=_WithoutSettling)
+)
+
+
+def _save_rounded(result: Result, path: Path) -> None:
+    single = np.array(result.standard_error, np.float32).tolist()
+    save_result(replace(result, standard_error=single), path)
+
+
+faults.add("result-rounded", "a result's error is saved in single precision", "files")(
+    Engine(save_result=_save_rounded)
+)
+
+
+class _LosingWork(Checkpoint):
+    def save(self) -> None:
+        for level, statistics in self.state.statistics.items():
+            self.state.statistics[level] = replace(statistics, work=statistics.work // 2)
+        super().save()
+
+
+faults.add("checkpoint-loses-work", "a checkpoint keeps only half of the work done", "files")(
+    Engine(checkpoint_type=_LosingWork)
+)
