@@ -7,6 +7,7 @@ from mlmc_ref.io import load_result, plot, read_profile, save_result
 from mlmc_ref.model import (
     Airborne,
     Box,
+    Concentration,
     CustomProfile,
     Deposited,
     Field,
@@ -20,6 +21,7 @@ from mlmc_ref.model import (
     Profile,
     Scenario,
     Smoothing,
+    SurfaceLayerProfile,
     TableProfile,
     Turbulence,
     check_profile,
@@ -30,6 +32,7 @@ from mlmc_ref.version import __version__
 __all__ = [
     "Airborne",
     "Box",
+    "Concentration",
     "CustomProfile",
     "Deposited",
     "Field",
@@ -47,6 +50,7 @@ __all__ = [
     "Scenario",
     "Smoothing",
     "Study",
+    "SurfaceLayerProfile",
     "TableProfile",
     "Trajectories",
     "Turbulence",

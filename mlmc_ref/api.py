@@ -21,7 +21,7 @@ from mlmc_ref.estimation import (
     SampleSource,
     Study,
     as_counts,
-    default_tolerance,
+    default_tolerances,
     forecast,
     fresh_seed,
     initial_width,
@@ -43,6 +43,7 @@ def run(
     quantity: Quantity | None = None,
     *,
     tolerance: float | None = None,
+    relative_tolerance: float | None = None,
     estimator: str | None = None,
     integrator: str = "baoab",
     adaptive_height: float | None = None,
@@ -58,19 +59,21 @@ def run(
 ) -> Result:
     """Estimate a quantity to a root-mean-square `tolerance`, or with given `steps` and `particles`.
 
+    `relative_tolerance` bounds that error over each value. With both, the larger allowance holds.
     The defaults are the paper's scenario and a field of 20 bins. A run that falls short, by a
     limit or by Ctrl-C, returns its best estimate with `converged` false.
     """
     started = time.perf_counter()
     scenario, quantity = _checked_inputs(scenario, quantity)
     counts = as_counts(particles)
-    if tolerance is None and steps is None and counts is None:
-        tolerance = default_tolerance(quantity, scenario)
+    if all(given is None for given in (tolerance, relative_tolerance, steps, counts)):
+        tolerance, relative_tolerance = default_tolerances(quantity, scenario)
     method = Method(
         estimator=estimator or ("mc" if counts and len(counts) == 1 else "mlmc"),
         integrator=integrator,
         adaptive_height=adaptive_height,
         tolerance=tolerance,
+        relative_tolerance=relative_tolerance,
         steps=steps,
         particles=counts,
         max_work=max_work,
@@ -114,6 +117,7 @@ def plan(
     quantity: Quantity | None = None,
     *,
     tolerance: float | None = None,
+    relative_tolerance: float | None = None,
     estimator: str = "mlmc",
     integrator: str = "baoab",
     adaptive_height: float | None = None,
@@ -122,11 +126,14 @@ def plan(
 ) -> Plan:
     """Predict the work and the time of `run` from a short pilot."""
     scenario, quantity = _checked_inputs(scenario, quantity)
+    if tolerance is None and relative_tolerance is None:
+        tolerance, relative_tolerance = default_tolerances(quantity, scenario)
     method = Method(
         estimator=estimator,
         integrator=integrator,
         adaptive_height=adaptive_height,
-        tolerance=default_tolerance(quantity, scenario) if tolerance is None else tolerance,
+        tolerance=tolerance,
+        relative_tolerance=relative_tolerance,
         max_work=1e30,
     )
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
@@ -210,6 +217,8 @@ def _level_sampler(
 ) -> tuple[Sampler, int, float | None]:
     """A sampler that keeps the fine values, the steps on level 0, and the smoothing width."""
     scenario, quantity = _checked_inputs(scenario, quantity)
+    if len(scenario.distances) > 1:
+        raise InputError("levels are studied at one distance at a time; give only one")
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     if steps is not None:
         stepper.check_steps(steps)

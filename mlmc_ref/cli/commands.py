@@ -17,6 +17,7 @@ from mlmc_ref.cli.options import (
     RUNNING,
     SCENARIO,
     STEPPING,
+    WIND,
     ScenarioFile,
     command,
     group,
@@ -52,6 +53,12 @@ ACCURACY = group(
         "Root-mean-square error against the true answer. Unless given, 0.001 of the release, "
         "of the depth for the mean, or of the duration for an exposure.",
     ),
+    relative_tolerance=(
+        float,
+        "R",
+        "That error over each value (0.03 for a concentration). With --tolerance too, the larger "
+        "allowance holds.",
+    ),
     steps=(int, "M", "With --particles, a fixed run with this many steps (on level 0)."),
     particles=(str, "N[,N...]", "Samples for a fixed run; one number for each level."),
 )
@@ -80,6 +87,7 @@ STUDY_FILE = group("Output", out=(Path, "FILE", "Save it, as .json or .csv."))
 @command(
     app,
     SCENARIO,
+    WIND,
     READING,
     QUANTITY,
     ESTIMATOR,
@@ -96,7 +104,9 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
     display.warn_of(read_of(scenario.profile))
-    method = settings.pick("estimator", "integrator", "adaptive_height", "tolerance", "seed")
+    method = settings.pick(
+        "estimator", "integrator", "adaptive_height", "tolerance", "relative_tolerance", "seed"
+    )
     if settings.get("plan"):
         return _plan(settings, scenario, quantity, method)
 
@@ -116,7 +126,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     return 0 if result.converged else 1
 
 
-@command(app, SCENARIO, READING, QUANTITY, STEPPING, LEVELS, RUNNING, JSON, STUDY_FILE, PLOT)
+@command(app, SCENARIO, WIND, READING, QUANTITY, STEPPING, LEVELS, RUNNING, JSON, STUDY_FILE, PLOT)
 def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """Tabulate mean, variance, kurtosis and cost by level, and fit the rates α, β and γ."""
     loaded = Settings.load(scenario_file, options)

@@ -14,9 +14,9 @@ from rich.progress import Progress, TimeElapsedColumn
 from rich.table import Table
 
 from mlmc_ref.estimation import Plan, Result, Study, Value
-from mlmc_ref.io import name_of
+from mlmc_ref.io import name_of, unit_label
 from mlmc_ref.io.tables import summary_line
-from mlmc_ref.model import Box, Field, unit_of
+from mlmc_ref.model import Box, Field, Floats, Scenario, is_exposure, unit_of
 
 BAR_WIDTH = 40
 
@@ -62,7 +62,7 @@ def _printable(text: str) -> str:
 def with_error(value: float, error: float, unit: str | None = None) -> str:
     decimals = _decimals(max(error, 1e-9 * abs(value)) if error else 0)
     number = f"{value:z.{decimals}f} ± {error:.{decimals}f}"
-    return number if unit in (None, "1") else f"{number} {unit}"
+    return f"{number} {label}" if (label := unit_label(unit)) else number
 
 
 def _decimals(error: float) -> int:
@@ -74,27 +74,54 @@ def _largest(value: Value | None) -> str:
     return "not measured" if value is None else f"{np.max(value):.2g}"
 
 
-def show_result(result: Result) -> None:
-    out, quantity, method = console(), result.quantity, result.method
-    error = result.standard_error if result.total_error is None else result.total_error
-    estimates, errors = np.atleast_1d(result.estimate), np.atleast_1d(error)
-    name, unit = name_of(quantity).capitalize(), unit_of(quantity)
-    after = f"{'over' if unit == 's' else 'after'} {result.scenario.duration:g} s"
-    if result.total_error is None:
-        after += " (± is sampling error only)"
-    if isinstance(quantity, Field):
-        out.print(f"{name}{', in seconds,' if unit == 's' else ''} in each layer {after}\n")
-        block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())
-        rows = list(zip(pairwise(result.edges or ()), estimates, errors, strict=True))
-        for (low, high), value, spread in reversed(rows):
-            bar = block * round(BAR_WIDTH * max(value, 0) / (estimates.max() or 1))
-            number = f"{value:z.{decimals}f} ± {spread:.{decimals}f}"
-            out.print(f"{low:7.5g} – {high:<6.5g} m {number:>{2 * decimals + 8}}  {bar}".rstrip())
-    else:
-        if isinstance(quantity, Box):
-            name += f" between {quantity.low:g} and {quantity.high:g} m"
-        out.print(f"{name} {after}: {with_error(estimates[0], errors[0], unit)}")
+def _tolerances(absolute: float | None, relative: float | None) -> str:
+    named = {"tolerance": absolute, "relative tolerance": relative}
+    return " or the ".join(f"{name} {value:g}" for name, value in named.items() if value)
 
+
+def _places(scenario: Scenario, accumulated: bool) -> list[str]:
+    """When or where each answer holds."""
+    if not scenario.distances:
+        return [f"{'over' if accumulated else 'after'} {scenario.duration:g} s"]
+    return [f"{'up to' if accumulated else 'at'} {x:g} m downwind" for x in scenario.distances]
+
+
+def _show_estimates(out: Console, result: Result) -> None:
+    quantity, places = result.quantity, _places(result.scenario, is_exposure(result.quantity))
+    error = result.standard_error if result.total_error is None else result.total_error
+    estimates, errors = (np.reshape(value, (len(places), -1)) for value in (result.estimate, error))
+    name, unit = name_of(quantity, result.scenario).capitalize(), unit_of(quantity)
+    note = " (± is sampling error only)" if result.total_error is None else ""
+    if isinstance(quantity, Box):
+        name += f" between {quantity.low:g} and {quantity.high:g} m"
+    if isinstance(quantity, Field):
+        name += ", in seconds," if unit == "s" else ""
+        for row, place in enumerate(places):
+            if row:
+                out.print()
+            out.print(f"{name} in each layer {place}{note}\n")
+            _show_bins(out, result.edges or (), estimates[row], errors[row])
+    elif len(places) == 1:
+        out.print(f"{name} {places[0]}{note}: {with_error(estimates.item(), errors.item(), unit)}")
+    else:
+        out.print(f"{name}{note}\n")
+        width = max(map(len, places))
+        for place, value, spread in zip(places, estimates[:, 0], errors[:, 0], strict=True):
+            out.print(f"  {place:<{width}}  {with_error(value, spread, unit)}")
+
+
+def _show_bins(out: Console, edges: tuple[float, ...], estimates: Floats, errors: Floats) -> None:
+    block, decimals = "█" if out.encoding.startswith("utf") else "#", _decimals(errors.max())
+    rows = list(zip(pairwise(edges), estimates, errors, strict=True))
+    for (low, high), value, spread in reversed(rows):
+        bar = block * round(BAR_WIDTH * max(value, 0) / (estimates.max() or 1))
+        number = f"{value:z.{decimals}f} ± {spread:.{decimals}f}"
+        out.print(f"{low:7.5g} – {high:<6.5g} m {number:>{2 * decimals + 8}}  {bar}".rstrip())
+
+
+def show_result(result: Result) -> None:
+    out, method = console(), result.method
+    _show_estimates(out, result)
     parts = (
         f"sampling {_largest(result.standard_error)}, time step {_largest(result.bias_estimate)}"
     )
@@ -102,12 +129,14 @@ def show_result(result: Result) -> None:
         parts += (
             f", smoothing {_largest(result.smoothing_error)} (δ = {result.smoothing_width:.4g} m)"
         )
-    out.print(f"\n{'Largest errors' if isinstance(quantity, Field) else 'Errors'}: {parts}")
+    out.print(f"\n{'Largest errors' if isinstance(result.estimate, tuple) else 'Errors'}: {parts}")
     if not result.converged:
         out.print("NOT CONVERGED: this is the best estimate so far")
-    elif method.tolerance is not None:
-        out.print(f"Converged to the tolerance {method.tolerance:g}")
+    elif not method.is_fixed:
+        out.print(f"Converged to the {_tolerances(method.tolerance, method.relative_tolerance)}")
     levels = ", ".join(f"{level.samples:,} × {level.steps} steps" for level in result.levels)
+    if len(result.scenario.distances) > 1:
+        levels += ", from each distance to the next"
     out.print(f"{method.estimator.upper()} with {method.integrator.upper()}: {levels}")
     out.print(
         f"{result.particle_steps:.3g} particle steps, {result.seconds:.1f} s, seed {result.seed}"
@@ -149,7 +178,8 @@ def show_study(study: Study) -> None:
 def show_plan(plan: Plan) -> None:
     out = console()
     out.print(
-        f"The tolerance {plan.tolerance:g} needs about {plan.particle_steps:.2g} particle steps "
+        f"The {_tolerances(plan.tolerance, plan.relative_tolerance)} "
+        f"needs about {plan.particle_steps:.2g} particle steps "
         f"and {plan.seconds:,.{int(plan.seconds < 10)}f} s."
     )
     out.print("Samples × steps: " + ", ".join(f"{n:,} × {steps}" for steps, n in plan.levels))

@@ -44,14 +44,19 @@ SCENARIO = group(
         str,
         "NAME|FILE",
         "neutral (default), homogeneous, hanna-neutral, hanna-stable, hanna-unstable, "
-        "or a file of height, sigma_w and tau (text, .gz, .xlsx, NetCDF or Zarr).",
+        "surface-layer, or a file of height, sigma_w and tau (text, .gz, .xlsx, NetCDF or Zarr).",
     ),
     depth=(float, "M", "Height of the lid (1000, or a table's top row)."),
     friction_velocity=(float, "M/S", "u* (0.2)."),
-    cutoff=(float, "M", "σ and τ are constant this close to a wall (10, or none for a table)."),
+    cutoff=(
+        float,
+        "M",
+        "The profile is constant this near a wall (10; 10 z0 in surface-layer; 0 in a table).",
+    ),
     flexpart=(bool, "", "FLEXPART's conventions: Hanna's profiles with floors and no cutoff."),
     convective_velocity=(float, "M/S", "w*, for hanna-unstable (1.5)."),
-    obukhov_length=(float, "M", "L, for hanna-unstable (-50)."),
+    obukhov_length=(float, "M", "L, for hanna-unstable (-50) or surface-layer (neutral)."),
+    roughness_length=(float, "M", "z0, for surface-layer (0.1)."),
     sigma=(float, "M/S", "σ, for homogeneous (1.3 u*)."),
     tau=(float, "S", "τ, for homogeneous (100)."),
     c0=(float, "C0", "Kolmogorov's constant, for a table that gives the dissipation rate."),
@@ -74,13 +79,22 @@ SCENARIO = group(
     deposition_height=(float, "M", "Depth of the layer that deposits (30)."),
     half_life=(float, "S", "Of decay."),
 )
+WIND = group(
+    "A continuous source in a wind",
+    distance=(str, "M[,M...]", "Downwind, in place of --duration."),
+    wind_speed=(float, "M/S", "Of a power law, for a profile that has no wind of its own."),
+    wind_height=(float, "M", "Where the power law has that speed (10)."),
+    wind_exponent=(float, "P", "Of the power law (0)."),
+    wind_cutoff=(float, "M", "The power law is constant this close to a wall (the cutoff)."),
+)
 READING = group(
     "Reading files",
     column=(
         list[str],
         "ROLE=NAME",
         "The column or variable for a role (height, velocity, sigma_w, variance, tau, dissipation, "
-        "density, mass, status, time), by name or by number from 1; or 'none'. May be repeated.",
+        "density, wind, mass, status, time), by name or by number from 1; or 'none'. May be "
+        "repeated.",
     ),
     time=(float, "S", "Which of several times to take, on the file's own axis (the last)."),
     ground=(float, "M", "The ground's value in the file's heights; it is subtracted."),
@@ -89,7 +103,12 @@ READING = group(
 )
 QUANTITY = group(
     "Question",
-    quantity=(str, "NAME", "mean (height), box, field (default), airborne or deposited."),
+    quantity=(
+        str,
+        "NAME",
+        "mean (height), box, field (default), airborne, deposited, or concentration (in the box, "
+        "at a distance).",
+    ),
     box=(tuple[float, float], "LOW HIGH", "The box's heights (105.5 155.5)."),
     bins=(int, "K", "Equal bins of the field (20)."),
     exposure=(bool, "", "Integrate the box or field over time, in seconds."),

@@ -12,11 +12,11 @@ from mlmc_ref.estimation.method import (
     ESTIMATORS,
     Method,
     as_counts,
-    default_tolerance,
+    default_tolerances,
 )
 from mlmc_ref.estimation.planning.initial import initial_width
 from mlmc_ref.estimation.rates import decay_rate
-from mlmc_ref.estimation.result import LevelSummary, Result, Value
+from mlmc_ref.estimation.result import LevelSummary, Result, Value, as_value
 from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales, select_coarsest_level
 from mlmc_ref.estimation.sampling.execution import run_batches
 from mlmc_ref.estimation.sampling.moments import Moments
@@ -42,7 +42,7 @@ __all__ = [
     "BatchResult", "Estimate", "Level", "LevelFunction", "LevelRange", "LevelStatistics",
     "LevelSummary", "Method", "Moments", "Plan", "PlumeScales", "PointRange", "RandomNoise",
     "Result", "Round", "RunState", "SampleSource", "SampleTarget", "Sampler", "Samples", "Study",
-    "Value", "as_counts", "best_error_estimate", "decay_rate", "default_tolerance",
+    "Value", "as_counts", "as_value", "best_error_estimate", "decay_rate", "default_tolerances",
     "estimate_error", "forecast", "fresh_seed", "initial_width", "keep_heap_warm", "level_ranges",
     "run_batches", "run_estimator", "select_coarsest_level", "stream", "study",
 ]  # fmt: skip

@@ -1,6 +1,13 @@
 """The multilevel algorithm. Standard and quasi-Monte Carlo are the same, with other samples."""
 
+import numpy as np
+
 from mlmc_ref.errors import Stop
+from mlmc_ref.estimation.error_estimates.tolerance import (
+    current_target,
+    loosest_tolerance,
+    why_unknown,
+)
 from mlmc_ref.estimation.error_estimates.total import best_error_estimate, level_ranges
 from mlmc_ref.estimation.levels import LevelRange
 from mlmc_ref.estimation.planning.allocation import optimal_allocation
@@ -11,15 +18,22 @@ from mlmc_ref.estimation.result import Result
 from mlmc_ref.estimation.sampling.source import SampleSource
 
 
-def sample_until(tolerance: float, source: SampleSource) -> LevelRange:
+def sample_until_converged(source: SampleSource) -> LevelRange:
     """Draw samples until some sum of levels is within the tolerance, or `Stop` is raised.
 
     The estimate is E[P_base] + Σ E[P_fine - P_coarse], and its squared error is the variance of
     that sum plus the square of what the time step and the smoothing leave.
     """
-    initialise(source, tolerance)  # the coarsest level, and the smoothing width
+    resolved = loosest_tolerance(source.samples)
+    initialise(source, resolved)  # the coarsest level, and the smoothing width
     samples = source.resume()  # whatever a checkpoint holds
     while True:
+        tolerance, unknown = current_target(samples)
+        if np.min(tolerance) < resolved:  # a relative one has fallen, so more layers may matter
+            resolved = float(np.min(tolerance))
+            initialise(source, resolved)
+            samples = source.samples
+            continue
         error = best_error_estimate(samples, tolerance)
         if error is None or not error.within(tolerance, samples):
             target_error = next_target_error(samples, error, tolerance)
@@ -27,6 +41,8 @@ def sample_until(tolerance: float, source: SampleSource) -> LevelRange:
             samples = source.draw(next_round(samples, allocation, target_error, tolerance))
         elif not error.is_confirmed(tolerance, samples):
             samples = source.draw(confirming_round(samples, error.level_range, tolerance))
+        elif unknown:
+            raise Stop(why_unknown(samples, unknown))
         else:
             return error.level_range
 
@@ -35,10 +51,10 @@ def run_estimator(source: SampleSource) -> Result:
     """The result of the source's method, or the best so far if something stops it."""
     method = source.method
     try:
-        if method.tolerance is None:
+        if method.is_fixed:
             source.draw(fixed_round(source, method.steps or 0, method.particles or ()))
         else:
-            sample_until(method.tolerance, source)
+            sample_until_converged(source)
     except Stop as stop:
         return result_of(source, stop)
     except KeyboardInterrupt:

@@ -2,10 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
 from mlmc_ref.model import (
+    Concentration,
+    Floats,
     Quantity,
     Scenario,
     as_int,
@@ -24,16 +29,22 @@ DEFAULT_MAX_WORK = 1e12
 MAX_SOBOL_POINTS = 1 << 30
 DEFAULT_TOLERANCE = 1e-3
 """Of the release for a fraction, of the depth for the mean, and of the time for an exposure."""
+DEFAULT_RELATIVE_TOLERANCE = 0.03
+"""For a concentration, which spans decades. It is well below the scatter of measurements."""
+
+Tolerance: TypeAlias = float | Floats
+"""The error that is allowed, in the quantity's unit: one for all components, or one each."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """Either a `tolerance`, or a fixed plan: `particles` on each level, from `steps` steps up."""
+    """Either tolerances, or a fixed plan: `particles` on each level, from `steps` steps up."""
 
     estimator: str = "mlmc"
     integrator: str = "baoab"
     adaptive_height: float | None = None
     tolerance: float | None = None
+    relative_tolerance: float | None = None
     steps: int | None = None
     particles: tuple[int, ...] | None = None
     max_work: float = DEFAULT_MAX_WORK
@@ -49,12 +60,32 @@ class Method:
                     "mlqmc needs a fixed number of steps, which adaptive paths do not have; "
                     "choose the estimator mlmc, or leave out adaptive_height"
                 )
-        if self.steps is None and self.particles is None:
-            store(self, tolerance=positive("tolerance", self.tolerance))
-        elif self.tolerance is not None:
+        if not self.is_fixed:
+            self._check_tolerances()
+        elif self.tolerance is not None or self.relative_tolerance is not None:
             raise InputError("give either a tolerance, or steps and particles, but not both")
         else:
             self._check_plan()
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.steps is not None or self.particles is not None
+
+    def tolerance_for(self, size: float | Floats) -> Floats:
+        """The larger of the two allowances, for values of this size."""
+        relative = (self.relative_tolerance or 0.0) * size
+        return np.asarray(np.maximum(self.tolerance or 0.0, relative))
+
+    def _check_tolerances(self) -> None:
+        if self.tolerance is not None or self.relative_tolerance is None:
+            store(self, tolerance=positive("tolerance", self.tolerance))
+        if self.relative_tolerance is not None:
+            share = positive("relative_tolerance", self.relative_tolerance)
+            if share >= 1:
+                raise InputError(
+                    f"relative_tolerance must be below 1, as in 0.03 for 3 %, not {share:g}"
+                )
+            store(self, relative_tolerance=share)
 
     def _check_plan(self) -> None:
         if self.steps is None or not self.particles:
@@ -78,10 +109,14 @@ class Method:
             )
 
 
-def default_tolerance(quantity: Quantity, scenario: Scenario) -> float:
+def default_tolerances(quantity: Quantity, scenario: Scenario) -> tuple[float | None, float | None]:
+    """The absolute one and the relative one."""
+    if isinstance(quantity, Concentration):
+        return None, DEFAULT_RELATIVE_TOLERANCE
     if (unit := unit_of(quantity)) is None:
         raise InputError("a FinalState quantity has no default tolerance; give one in its own unit")
-    return DEFAULT_TOLERANCE * (1.0 if unit == "1" else largest_value(quantity, scenario) or 0.0)
+    scale = 1.0 if unit == "1" else largest_value(quantity, scenario) or 0.0
+    return DEFAULT_TOLERANCE * scale, None
 
 
 def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:

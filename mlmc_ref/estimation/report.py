@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref.errors import Stop, UnresolvedLayer
+from mlmc_ref.estimation.error_estimates.tolerance import current_target
 from mlmc_ref.estimation.error_estimates.total import best_error_estimate
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.planning.initial import limiting_layer, resolution_warnings
@@ -24,21 +25,22 @@ FALLBACK_STEPS = 640
 
 def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
-    samples, sampler, tolerance = source.samples, source.sampler, source.method.tolerance
+    samples, sampler = source.samples, source.sampler
+    tolerance = None if source.method.is_fixed else current_target(samples).tolerance
     work, stop_reason = samples.work, str(stop) if stop else None
     while (errors := best_error_estimate(samples, tolerance)) is None:
         samples = _fallback_samples(source)
         stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
-    if stop and tolerance and not isinstance(stop, UnresolvedLayer):
-        cause = limiting_layer(sampler, tolerance)
+    if stop and tolerance is not None and not isinstance(stop, UnresolvedLayer):
+        cause = limiting_layer(sampler, float(np.min(tolerance)))
         stop_reason = (
             f"{stop_reason}. Steps must be short because {cause}" if cause else stop_reason
         )
     level_range = errors.level_range
 
     def value(components: Floats) -> Value:
-        return as_value(sampler.quantity, components)
+        return as_value(sampler.quantity, sampler.stepper.scenario, components)
 
     def summary(level: Level) -> LevelSummary:
         statistics = samples.statistics[level]
@@ -49,8 +51,7 @@ def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
         )
 
     pairs = samples.pair_levels(level_range.width)
-    means = [samples.statistics[level].moments.mean[VALUE] for level in level_range.levels]
-    estimate = np.sum(means, axis=0)
+    estimate = samples.sum_of(level_range)
     return Result(
         estimate=value(estimate),
         standard_error=value(errors.sampling),
@@ -87,7 +88,7 @@ def _warnings(
         yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
     if source.state.inherited:
         yield "samples for another tolerance were reused, so this seed alone gives other digits"
-    if source.method.tolerance is None:
+    if source.method.is_fixed:
         unresolved = resolution_warnings(samples.sampler, level_range.finest, estimate.max())
         yield from unresolved
         if unresolved:

@@ -1,18 +1,21 @@
 """What a run returns."""
 
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.model import Binned, Field, Floats, Quantity, Scenario
+from mlmc_ref.model import Binned, Floats, Quantity, Scenario, shape_of
 from mlmc_ref.version import __version__
 
-Value: TypeAlias = float | tuple[float, ...]
-"""One number, or for a field one number per bin from the ground up."""
+Value: TypeAlias = float | tuple[Any, ...]
+"""One number, or for a field one per bin from the ground up. Several distances have one each."""
 
 
-def as_value(quantity: Quantity, components: Floats) -> Value:
-    return tuple(components.tolist()) if isinstance(quantity, Field) else float(components[0])
+def as_value(quantity: Quantity, scenario: Scenario, components: Floats) -> Value:
+    def tupled(value: Any) -> Value:
+        return tuple(map(tupled, value)) if isinstance(value, list) else float(value)
+
+    return tupled(components.reshape(shape_of(quantity, scenario)).tolist())
 
 
 @dataclass(frozen=True)

@@ -155,10 +155,13 @@ def _request(scenario: Scenario, quantity: Quantity, method: Method) -> dict[str
     height = np.linspace(0, scenario.depth, 1001)
     if request["scenario"]["profile"]["name"] == PYTHON:
         request["scenario"]["profile"]["values"] = _fingerprint(scenario.profile.turbulence(height))
+        if scenario.distances:
+            request["scenario"]["profile"]["wind"] = _fingerprint(scenario.wind(height))
     if request["quantity"]["name"] == PYTHON:
         velocity = np.sin(np.arange(height.size))
         request["quantity"]["values"] = _fingerprint(quantity.values(height, velocity, height[-1]))
-    settings = {k: v for k, v in asdict(method).items() if k not in ("tolerance", "max_work")}
+    amounts = ("tolerance", "relative_tolerance", "max_work")
+    settings = {k: v for k, v in asdict(method).items() if k not in amounts}
     return dict(json.loads(json.dumps(request | settings)))
 
 
@@ -187,6 +190,7 @@ def _as_data(state: RunState) -> dict[str, Any]:
         else None,
         "width": state.width,
         "tolerance": state.tolerance,
+        "relative_tolerance": state.relative_tolerance,
         "inherited": state.inherited,
         "targets": [[level, target] for level, target in state.targets.items()],
         "tallies": [
@@ -218,5 +222,6 @@ def _as_state(data: dict[str, Any]) -> RunState:
         width=data["width"],
         targets={Level(*level): SampleTarget(*target) for level, target in data["targets"]},
         tolerance=data["tolerance"],
+        relative_tolerance=data.get("relative_tolerance"),
         inherited=data["inherited"],
     )

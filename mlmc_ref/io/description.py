@@ -8,10 +8,12 @@ from dataclasses import MISSING, asdict, fields
 from typing import Any
 
 from mlmc_ref.errors import InputError
+from mlmc_ref.estimation import Method
 from mlmc_ref.model import (
     Airborne,
     Binned,
     Box,
+    Concentration,
     Deposited,
     Field,
     HannaNeutralProfile,
@@ -24,6 +26,7 @@ from mlmc_ref.model import (
     Quantity,
     Scenario,
     Smoothing,
+    SurfaceLayerProfile,
     TableProfile,
     one_of,
     suggestion,
@@ -35,6 +38,7 @@ NAMED_PROFILES: dict[str, Any] = {
     "hanna-neutral": HannaNeutralProfile,
     "hanna-stable": HannaStableProfile,
     "hanna-unstable": HannaUnstableProfile,
+    "surface-layer": SurfaceLayerProfile,
 }
 PROFILES = NAMED_PROFILES | {"table": TableProfile}
 QUANTITIES: dict[str, Any] = {
@@ -43,6 +47,7 @@ QUANTITIES: dict[str, Any] = {
     "field": Field,
     "airborne": Airborne,
     "deposited": Deposited,
+    "concentration": Concentration,
 }
 PYTHON = "python"
 """The name under which a profile or quantity that is code is recorded."""
@@ -53,9 +58,16 @@ def describe_scenario(scenario: Scenario) -> dict[str, Any]:
         "profile": describe_profile(scenario.profile),
         "release_height": scenario.release_height,
         "release_velocity": scenario.release_velocity,
-        "duration": scenario.duration,
+        **({} if scenario.distances else {"duration": scenario.duration}),
         **scenario.processes,
     }
+
+
+def describe_method(method: Method) -> dict[str, Any]:
+    described = asdict(method)
+    if method.relative_tolerance is None:
+        del described["relative_tolerance"]
+    return described
 
 
 def describe_profile(profile: Any) -> dict[str, Any]:
@@ -78,15 +90,23 @@ def describe_quantity(quantity: Quantity) -> dict[str, Any]:
     return {"name": PYTHON}
 
 
-def name_of(quantity: Quantity) -> str:
+def name_of(quantity: Quantity, scenario: Scenario) -> str:
     """What a quantity is, for labels. A box and a field leave their heights to the caller."""
+    fraction = "share of the emission" if scenario.distances else "fraction of the release"
+    if isinstance(quantity, Concentration):
+        return "crosswind-integrated concentration per unit emission"
     if isinstance(quantity, Binned):
-        return "exposure" if quantity.exposure else "fraction of the release"
+        return "exposure" if quantity.exposure else fraction
     return {
         MeanHeight: "mean height",
-        Airborne: "airborne fraction of the release",
-        Deposited: "deposited fraction of the release",
+        Airborne: f"airborne {fraction}",
+        Deposited: f"deposited {fraction}",
     }.get(type(quantity), "mean value")
+
+
+def unit_label(unit: str | None) -> str | None:
+    """A unit as people write it. A fraction has none."""
+    return None if unit in (None, "1") else {"s m-2": "s/m²"}.get(str(unit), unit)
 
 
 def arguments_for(kind: Any, data: Any, what: str, ignore_others: bool = False) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Pictures of results and convergence studies."""
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -8,13 +9,17 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation import Result, Study
 from mlmc_ref.extras import require
-from mlmc_ref.io.description import name_of
+from mlmc_ref.io.description import name_of, unit_label
 from mlmc_ref.io.files import PathLike, atomic, check_writable
-from mlmc_ref.model import Field, unit_of
+from mlmc_ref.model import Box, Concentration, Field, Floats, is_exposure, unit_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+
+LOGARITHMIC_RANGE = 10
+"""An axis against distance is logarithmic if its values span more than this factor."""
 
 
 def check_plot_path(path: PathLike) -> None:
@@ -46,44 +51,76 @@ def plot(subject: Result | Study, path: PathLike | None = None) -> "Figure":
 
 
 def _result_figure(result: Result) -> "Figure":
-    figure = new_figure(5.5, 5.5)
-    axes = figure.subplots()
-    total = result.total_error
-    error = 2 * np.atleast_1d(result.standard_error if total is None else total)
+    figure, scenario, total = new_figure(5.5, 5.5), result.scenario, result.total_error
+    axes, rows = figure.subplots(), len(scenario.legs)
+    # One row for each distance, and one column for each bin.
+    estimate = np.reshape(result.estimate, (rows, -1))
+    error = 2 * np.reshape(result.standard_error if total is None else total, (rows, -1))
     band = "± 2 standard errors" if total is None else "± 2 × total error"
-    estimate, unit = np.atleast_1d(result.estimate), unit_of(result.quantity)
-    if result.edges:
-        edges = np.array(result.edges)
-        value, error = estimate / np.diff(edges), error / np.diff(edges)
-        axes.stairs(value, edges, orientation="horizontal", baseline=None, label="estimate", lw=1)
-        axes.stairs(
-            value + error, edges, baseline=value - error, orientation="horizontal",
-            fill=True, color="C0", alpha=0.3, label=band,
-        )  # fmt: skip
-        top = (
-            edges[-1]
-            if isinstance(result.quantity, Field)
-            else min(result.scenario.depth, 2 * edges[-1])
-        )
-        per_metre = (
-            "exposure (s per m)" if unit == "s" else "concentration (fraction of the release per m)"
-        )
-        axes.set(xlabel=per_metre, ylabel="height (m)", ylim=(0, top))
-        axes.set_xlim(0, 1.05 * (value + error).max() or 1)
-        axes.locator_params(axis="x", nbins=6)
+    if rows > 1 and not isinstance(result.quantity, Field):
+        _draw_against_distance(axes, result, estimate[:, 0], error[:, 0], band)
+    elif result.edges and not isinstance(result.quantity, Concentration):
+        _draw_against_height(axes, result, estimate, error, band)
     else:
-        axes.axhline(estimate[0], label=f"estimate, {estimate[0]:.6g}")
-        axes.axhspan(estimate[0] - error[0], estimate[0] + error[0], alpha=0.3, label=band)
-        axes.set_xticks([])
-        axes.set_ylabel(name_of(result.quantity) + (" (m)" if unit == "m" else ""))
+        value, spread = estimate.item(), error.item()
+        axes.axhline(value, label=f"estimate, {value:.6g}")
+        axes.axhspan(value - spread, value + spread, alpha=0.3, label=band)
+        axes.set(xticks=[], ylabel=_value_label(result))
         axes.margins(y=2)
+    if scenario.distances:
+        where = "Downwind" if rows > 1 else f"{scenario.end:g} m downwind"
+    else:
+        where = f"{'Over' if is_exposure(result.quantity) else 'After'} {scenario.duration:g} s"
     status = "" if result.converged else ", NOT CONVERGED"
     method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
-    preposition = "Over" if unit == "s" else "After"
-    axes.set_title(f"{preposition} {result.scenario.duration:g} s, by {method}{status}")
+    axes.set_title(f"{where}, by {method}{status}")
     axes.legend()
     axes.grid(alpha=0.3)
     return figure
+
+
+def _value_label(result: Result) -> str:
+    quantity = result.quantity
+    label = name_of(quantity, result.scenario)
+    if isinstance(quantity, Box):
+        label += f"\nbetween {quantity.low:g} and {quantity.high:g} m"
+    return f"{label} ({unit})" if (unit := unit_label(unit_of(quantity))) else label
+
+
+def _draw_against_distance(
+    axes: "Axes", result: Result, estimate: Floats, error: Floats, band: str
+) -> None:
+    distance = np.array(result.scenario.distances)
+    order = distance.argsort()
+    label = f"estimate {band}"
+    axes.errorbar(distance[order], estimate[order], error[order], fmt=".-", capsize=3, label=label)
+    axes.set(xlabel="distance downwind (m)", ylabel=_value_label(result))
+    if distance.max() > LOGARITHMIC_RANGE * distance.min():
+        axes.set_xscale("log")
+    if (estimate > error).all() and estimate.max() > LOGARITHMIC_RANGE * estimate.min():
+        axes.set_yscale("log")
+
+
+def _draw_against_height(
+    axes: "Axes", result: Result, estimate: Floats, error: Floats, band: str
+) -> None:
+    scenario, edges = result.scenario, np.array(result.edges)
+    values, errors = estimate / np.diff(edges), error / np.diff(edges)
+    labels = [f"at {distance:g} m" for distance in scenario.distances] or ["estimate"]
+    for row, (value, spread) in enumerate(zip(values, errors, strict=True)):
+        stairs = partial(axes.stairs, edges=edges, orientation="horizontal", color=f"C{row}")
+        stairs(value, baseline=None, label=labels[row], lw=1)
+        shaded = stairs(value + spread, baseline=value - spread, fill=True, alpha=0.3)
+    shaded.set_label(band)
+    if is_exposure(result.quantity):
+        per_metre = "exposure (s per m)"
+    elif scenario.distances:
+        per_metre = "flux (share of the emission per m)"
+    else:
+        per_metre = "concentration (fraction of the release per m)"
+    axes.set(xlabel=per_metre, ylabel="height (m)", ylim=(0, min(scenario.depth, 2 * edges[-1])))
+    axes.set_xlim(0, 1.05 * (values + errors).max() or 1)
+    axes.locator_params(axis="x", nbins=6)
 
 
 def _study_figure(study: Study) -> "Figure":

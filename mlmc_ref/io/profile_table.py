@@ -67,7 +67,17 @@ COLUMNS = (
         resembles="(rho|ρ|dens|air(rho|dens)).*",
     ),
 )
-ROLES = tuple(column.name for column in COLUMNS)
+WIND = Column(
+    "wind",
+    ("(mean|horizontal)*(wind(speed|velocity)?|wspd|ws)(mean|avg)?|u(mean|bar|avg)|meanu",),
+    units.SPEED | {"km/h": 1 / 3.6, "kt": 1852 / 3600, "knots": 1852 / 3600},
+    standard_names=("wind_speed",),
+    limits=(-150, 150),
+    optional=True,
+    resembles="u|speed",  # a u may be only the eastward part
+)
+"""Read only for a distance, so that a gap in it does not spoil a table for other questions."""
+ROLES = tuple(column.name for column in (*COLUMNS, WIND))
 _NOT_FINITE = "the value is missing or infinite; --missing nan drops such rows"
 WIDE_GAP, ODD_GAP = 0.25, 0.08
 """A first row above such a share of the depth suggests heights that do not start at the ground;
@@ -87,6 +97,7 @@ def read_profile(
     depth: float | None = None,
     cutoff: float = 0.0,
     c0: float | None = None,
+    wind: bool = False,
     column: Mapping[str, str | int] | Sequence[str] | None = None,
     time: float | None = None,
     ground: float | None = None,
@@ -95,12 +106,12 @@ def read_profile(
 ) -> TableProfile:
     """Read `height`, `sigma_w` or `variance`, and `tau` or `dissipation`, for τ = 2σ²/(C0 ε).
 
-    The air's `density` is optional. C0 is a column or the argument `c0`. The depth defaults to the
-    top row. The last five arguments are the options of the same names, and the result's `read`
-    says what was read.
+    The air's `density` is optional. The column `wind` is read only if that argument is true. C0 is
+    a column or the argument `c0`. The depth defaults to the top row. The last five arguments are
+    the options of the same names, and the result's `read` says what was read.
     """
     given = {"column": column, "time": time, "ground": ground, "missing": missing, "sheet": sheet}
-    profile = profile_from(path, Hints.of(given, ROLES), depth=depth, cutoff=cutoff, c0=c0)
+    profile = profile_from(path, Hints.of(given, ROLES), depth, cutoff, c0, wind)
     for warning in (profile.read or {})["warnings"]:
         warnings.warn(warning, stacklevel=2)
     return profile
@@ -112,8 +123,10 @@ def profile_from(
     depth: float | None = None,
     cutoff: float = 0.0,
     c0: float | None = None,
+    wind: bool = False,
 ) -> TableProfile:
-    table = read_table(path, COLUMNS, hints, one_per_height=True, refine=_check_density)
+    columns = (*COLUMNS, WIND) if wind else COLUMNS
+    table = read_table(path, columns, hints, one_per_height=True, refine=_check_density)
     values = table.values
     if not values.keys() & {"sigma_w", "variance"}:
         raise InputError(
@@ -172,9 +185,17 @@ def profile_from(
         constant = checked("C0", zero_at_wall=False) if c0 is None else positive("c0", c0)
         tau = 2 * sigma**2 / (constant * checked("dissipation", zero_at_wall=False))
     density = checked("density", zero_at_wall=False) if "density" in values else None
+    speed = checked("wind", zero_at_wall=True) if "wind" in values else None
     try:
         profile = TableProfile(
-            height, sigma, tau, depth=depth, cutoff=cutoff, density=density, read=table.read
+            height,
+            sigma,
+            tau,
+            depth=depth,
+            cutoff=cutoff,
+            density=density,
+            wind=speed,
+            read=table.read,
         )
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

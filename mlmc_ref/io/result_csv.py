@@ -9,7 +9,7 @@ from typing import Any
 HOW_TO_OPEN = "skip these lines: comment='#' in pandas.read_csv or comment.char='#' in R's read.csv"
 MOST_INLINE_ROWS = 12
 """A longer profile table is repeated on lines of this many rows, which fit any spreadsheet."""
-_TABLE = ("height", "sigma", "tau", "density")
+_TABLE = ("height", "sigma", "tau", "density", "wind")
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*"')
 
 

@@ -15,6 +15,7 @@ from mlmc_ref.io.description import (
     arguments_for,
     build_quantity,
     build_scenario,
+    describe_method,
     describe_quantity,
     describe_scenario,
     name_of,
@@ -85,14 +86,17 @@ def load_result(
 
 def _check_kinds(values: dict[str, Any]) -> dict[str, Any]:
     for key, value in values.items():
-        items = value if isinstance(value, tuple) else (value,)
         if key in ("levels", "bias_levels", "warnings") and not isinstance(value, tuple):
             raise InputError(f"{key} must be a list, not {value!r:.40}")
         if key in _NUMBERS and not (value is None and key in _MAY_BE_UNKNOWN):
-            for item in items:
+            for item in _flattened(value):
                 if isinstance(item, bool) or not isinstance(item, int | float):
                     raise InputError(f"{key} must hold numbers, not {item!r:.40}")
     return values
+
+
+def _flattened(value: Any) -> list[Any]:
+    return [x for item in value for x in _flattened(item)] if isinstance(value, tuple) else [value]
 
 
 def result_data(result: Result) -> dict[str, Any]:
@@ -105,7 +109,7 @@ def result_data(result: Result) -> dict[str, Any]:
         "bias_levels": [asdict(level) for level in result.bias_levels],
         "scenario": describe_scenario(result.scenario),
         "quantity": describe_quantity(result.quantity),
-        "method": asdict(result.method),
+        "method": describe_method(result.method),
         **_with_read(result),
     }
 
@@ -149,8 +153,8 @@ def _tupled(value: Any) -> Any:
 def _columns(result: Result) -> dict[str, Floats]:
     """The estimate and those of its errors that are known; for bins, also per metre."""
     named = {name: getattr(result, name) for name in ("estimate", *_ERRORS)}
-    columns = {name: np.atleast_1d(value) for name, value in named.items() if value is not None}
-    if result.edges:
+    columns = {name: np.ravel(value) for name, value in named.items() if value is not None}
+    if result.edges and not result.scenario.distances:  # in a wind, that is no concentration
         for name in [
             name for name in ("estimate", "standard_error", "total_error") if name in columns
         ]:
@@ -173,12 +177,13 @@ def _provenance(result: Result) -> dict[str, Any]:
 def _result_csv(result: Result) -> str:
     columns = _columns(result)
     units = {name: _units(result, name) for name in columns}
+    distances, places = result.scenario.distances, {}
+    if distances:
+        places["distance"] = np.repeat(distances, columns["estimate"].size // len(distances))
     if result.edges:
-        columns = {
-            "bottom": np.array(result.edges[:-1]),
-            "top": np.array(result.edges[1:]),
-        } | columns
-        units |= {"bottom": "m", "top": "m"}
+        places["bottom"] = np.resize(result.edges[:-1], columns["estimate"].size)
+        places["top"] = np.resize(result.edges[1:], columns["estimate"].size)
+    columns, units = places | columns, units | dict.fromkeys(places, "m")
     rows = np.column_stack(list(columns.values())).tolist()
     notes = _provenance(result) | {"units": units, "open_with": HOW_TO_OPEN}
     return csv_text(notes, [dict(zip(columns, row, strict=True)) for row in rows])
@@ -201,7 +206,11 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
         }
     )
     columns = _columns(result)
-    subject = name_of(result.quantity)
+    subject, sizes = name_of(result.quantity, result.scenario), {}
+    if distances := result.scenario.distances:
+        sizes["distance"] = len(distances)
+    if result.edges:
+        sizes["height"] = len(result.edges) - 1
     for name, values in columns.items():
         per_metre = name.startswith("concentration")
         part = name.removeprefix("concentration").strip("_").replace("_", " ") or "estimate"
@@ -213,9 +222,11 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
             described["ancillary_variables"] = " ".join(e for e in errors if e in columns)
         if per_metre:
             described["cell_methods"] = "height: mean"
-        dataset[name] = (
-            ("height", values, described) if result.edges else ((), values[0], described)
-        )
+        dataset[name] = (tuple(sizes), values.reshape(tuple(sizes.values())), described)
+    if distances:
+        along = {"long_name": "distance downwind of the source", "units": "m"}
+        dataset.coords["distance"] = ("distance", list(distances), along)
+        dataset = dataset.sortby("distance")  # CF's coordinates are monotonic
     if result.edges:
         bounds = np.column_stack([result.edges[:-1], result.edges[1:]])
         axis = {"standard_name": "height", "units": "m", "positive": "up", "axis": "Z"}

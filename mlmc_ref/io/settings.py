@@ -7,12 +7,20 @@ from pathlib import Path
 from typing import Any, cast
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import NAMED_PROFILES, QUANTITIES, describe_profile, describe_quantity
+from mlmc_ref.io.description import (
+    NAMED_PROFILES,
+    QUANTITIES,
+    describe_profile,
+    describe_quantity,
+    describe_scenario,
+)
 from mlmc_ref.io.files import PathLike, read_text
 from mlmc_ref.io.profile_table import ROLES, profile_from
 from mlmc_ref.io.results import load_result
 from mlmc_ref.io.tables import HINT_KEYS, Hints, column_names, merged
 from mlmc_ref.model import (
+    POWER_LAW_KEYS,
+    WIND_KEYS,
     Box,
     Field,
     Profile,
@@ -29,16 +37,19 @@ from mlmc_ref.model import (
 FORMAT = "mlmc-ref-scenario/1"
 PROFILE_KEYS = (
     "depth", "cutoff", "friction_velocity", "convective_velocity", "obukhov_length", "sigma", "tau",
-    "c0",
+    "c0", "roughness_length",
 )  # fmt: skip
-PROCESS_KEYS = tuple(field.name for field in fields(Scenario) if field.kw_only)
+PROCESS_KEYS = tuple(
+    field.name for field in fields(Scenario) if field.kw_only and field.name not in WIND_KEYS
+)
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 KEYS = (
     "profile", "flexpart", *PROFILE_KEYS, *HINT_KEYS,
-    "release_height", "release_velocity", "duration",
+    "release_height", "release_velocity", "duration", *WIND_KEYS,
     *PROCESS_KEYS, "quantity", "box", "bins", "exposure", *SMOOTHING_KEYS,
-    "estimator", "integrator", "adaptive_height", "tolerance", "steps", "particles", "levels",
+    "estimator", "integrator", "adaptive_height", "tolerance", "relative_tolerance",
+    "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", "json", "plan", *PATH_KEYS,
 )  # fmt: skip
 _KEYS_OF_PROFILE = (*PROFILE_KEYS, *HINT_KEYS)
@@ -47,7 +58,10 @@ _COMMON = ("height", "time", "date")
 _WORD_KEYS = ("quantity", "estimator", "integrator", "smoothing", "release_velocity")
 _OVERRIDES = {
     "tolerance": ("steps", "particles"),
-    "particles": ("tolerance",),
+    "relative_tolerance": ("steps", "particles"),
+    "particles": ("tolerance", "relative_tolerance"),
+    "distance": ("duration",),
+    "duration": WIND_KEYS,
     "workers": ("scheduler",),
     "scheduler": ("workers",),
     "box": ("quantity", "bins"),
@@ -76,6 +90,8 @@ class Settings:
                 _from_result(path) if Path(path).suffix.lower() == ".json" else _from_toml(path)
             )
         displaced = {overridden for key in given for overridden in _OVERRIDES.get(key, ())}
+        if "box" in given and str(from_file.get("quantity")).lower() == "concentration":
+            given.setdefault("quantity", "concentration")  # which has a box too
         if _changes_unit(from_file, given):
             displaced.add("tolerance")
         if "profile" in given and _is_file(from_file.get("profile")):
@@ -136,13 +152,22 @@ class Settings:
             and velocity != "equilibrium"
         ):
             release["release_velocity"] = _number("release_velocity", velocity, " or 'equilibrium'")
-        return Scenario(self.profile(), **release, **self.pick(*PROCESS_KEYS))
+        profile, wind = self.profile(), self.pick(*WIND_KEYS)
+        if isinstance(distance := wind.get("distance"), str):
+            wind["distance"] = [_number("distance", part) for part in distance.split(",")]
+        if wind.keys() & POWER_LAW_KEYS and not hasattr(profile, "cutoff"):
+            wind.setdefault("wind_cutoff", self.get("cutoff"))
+        return Scenario(profile, **release, **self.pick(*PROCESS_KEYS), **wind)
 
     def quantity(self) -> Quantity:
         implied = "box" if self.get("box") is not None else "field"
         name = one_of("quantity", self.get("quantity", implied), QUANTITIES)
         of_bins = ("exposure", *SMOOTHING_KEYS)
-        allowed = {"box": ("box", *of_bins), "field": ("bins", *of_bins)}.get(name, ())
+        allowed = {
+            "box": ("box", *of_bins),
+            "field": ("bins", *of_bins),
+            "concentration": ("box", *SMOOTHING_KEYS),
+        }.get(name, ())
         chosen = self._applicable(("box", "bins", *of_bins), allowed, "quantity", name)
         if not allowed:
             return cast(Quantity, QUANTITIES[name]())
@@ -153,7 +178,7 @@ class Settings:
         box = chosen.get("box", (Box.low, Box.high))
         if not isinstance(box, list | tuple) or len(box) != 2:
             raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
-        return Box(*box, smoothing=smoothing, exposure=exposure)
+        return cast(Box, QUANTITIES[name](*box, smoothing=smoothing, exposure=exposure))
 
     def particles(self) -> tuple[Any, ...] | None:
         """One count or one per level, each of which may be written like 1e6."""
@@ -170,7 +195,9 @@ class Settings:
         if isinstance(source, TableProfile):
             chosen = self._applicable(_KEYS_OF_PROFILE, ("depth", "cutoff"), "profile", "table")
             columns = source.height, source.sigma, source.tau
-            return TableProfile(*columns, density=source.density, read=source.read, **chosen)
+            return TableProfile(
+                *columns, density=source.density, wind=source.wind, read=source.read, **chosen
+            )
         if not isinstance(source, str):
             raise InputError(f"profile must be a name or a file, not {source!r}")
         if source not in NAMED_PROFILES:
@@ -181,7 +208,7 @@ class Settings:
                 )
             chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff", "c0"), "profile", "table")
             hints = Hints.of(merged(self.from_file, self.options), ROLES, self.shared)
-            return profile_from(source, hints, **chosen)
+            return profile_from(source, hints, wind=self.get("distance") is not None, **chosen)
 
         kind = NAMED_PROFILES[source]
         own = [field.name for field in fields(kind)]
@@ -220,9 +247,8 @@ def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> b
 
     def unit(source: Mapping[str, Any]) -> str:
         name = str(source.get("quantity")).lower()
-        if name in ("mean", "airborne", "deposited"):
-            return "m" if name == "mean" else "1"
-        return "s" if source.get("exposure") else "1"
+        units = {"mean": "m", "airborne": "1", "deposited": "1", "concentration": "s m-2"}
+        return units.get(name, "s" if source.get("exposure") else "1")
 
     asks = {"quantity", "box", "bins", "exposure"}
     if not (options.keys() & asks and (from_file.keys() & asks or "exposure" in options)):
@@ -280,12 +306,9 @@ def options_for(scenario: Scenario, asked: Quantity) -> dict[str, Any]:
         profile = {"name": scenario.profile, "depth": profile["depth"], "cutoff": profile["cutoff"]}
     smoothing = quantity.get("smoothing", {})
     return {
+        **describe_scenario(scenario),
         "profile": profile.pop("name"),
         **profile,
-        "release_height": scenario.release_height,
-        "release_velocity": scenario.release_velocity,
-        "duration": scenario.duration,
-        **scenario.processes,
         "quantity": quantity["name"],
         "box": (asked.low, asked.high) if isinstance(asked, Box) else None,
         "bins": quantity.get("bins"),

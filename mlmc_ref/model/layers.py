@@ -27,12 +27,19 @@ TAU_STEP = 4.0
 """The longest step in units of a layer's τ. Beyond it, levels hardly notice the barrier."""
 SHORT_TAU = 0.2
 """A τ below this share of the plume's usual one is a layer. The trial paths see the rest."""
+WALL_FREE_PATHS = 10
+"""A short τ is no barrier within this many of its free paths στ from a wall.
+
+A step that jumps such air is early by at most about as many steps, so the error falls with the step
+and the levels show it. In a surface layer, the wall is three free paths away at every height.
+"""
 
 
 class Layer(NamedTuple):
     cause: str
     """What changes, and at which height."""
     longest_step: float
+    """On the scenario's clock."""
     thickness: float = math.inf
     """Of a layer in σ, or of the stretch over which τ is short."""
 
@@ -47,7 +54,7 @@ def thinnest_layer(
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, size, rise = _middles(edges), np.diff(edges), np.diff(log_sigma)
     sigma, tau = np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    share = _plume_shares(scenario, edges, sigma, tau)
+    share, wind = _plume_shares(scenario, edges, sigma, tau), scenario.wind(height)
     below = share.cumsum()
     low, high = scenario.release_range
     smaller_side = np.minimum(below, 1 - below).clip(0)
@@ -64,16 +71,18 @@ def thinnest_layer(
     # A short τ is a resistance dz/σ²τ, which delays the filling of the smaller side.
     short = np.log(tau / SHORT_TAU) < share @ np.log(tau)
     delay = smaller_side * plume_depth(share, size) * size / (sigma**2 * tau)
+    delay *= share @ wind
+    barrier = short & (_distance_to_wall(scenario, height) > WALL_FREE_PATHS * sigma * tau)
     tau_rate = 1 / (TAU_STEP * tau)
     if reference_tau is not None:
         travel = sigma * reference_tau
         nearby = [np.interp(height + way * travel, height, tau) for way in (-1, 0, 1)]
         tau_rate *= np.minimum(np.max(nearby, axis=0) / reference_tau, 1)
 
-    cells = np.concatenate([steep.nonzero()[0], short.nonzero()[0]])
-    rate = np.concatenate([sigma_rate[steep], tau_rate[short]])
+    cells = np.concatenate([steep.nonzero()[0], barrier.nonzero()[0]])
+    rate = np.concatenate([sigma_rate[steep], tau_rate[barrier]]) / wind[cells]
     misplaced_mass = affected_mass[cells] * np.concatenate(
-        [abs(rise)[steep], delay[short] / scenario.duration]
+        [abs(rise)[steep], delay[barrier] / scenario.end]
     )
     order = np.argsort(-rate)
     if not (significant := order[misplaced_mass[order].cumsum() > negligible]).size:
@@ -107,7 +116,7 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
 
     def add(rate: float, cell: int, cause: str) -> None:
         if rate * tau[cell] * TAU_STEP > 1:
-            layers.append(Layer(cause, 1 / rate))
+            layers.append(Layer(cause, float(scenario.wind(height[[cell]])[0]) / rate))
 
     wall = 0 if settling > 0 else -1
     if settling and reached[wall]:
@@ -129,6 +138,14 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
     return min(layers, key=lambda layer: layer.longest_step, default=None)
 
 
+def _distance_to_wall(scenario: Scenario, height: Floats) -> Floats:
+    """To one that no mass flows into. Above a layer that deposits, the ground does not count."""
+    to_ground = height
+    if scenario.deposition_velocity:
+        to_ground = np.where(height < scenario.deposition_height, height, np.inf)
+    return np.minimum(to_ground, scenario.depth - height)
+
+
 def plume_depth(share: Floats, size: Floats) -> float:
     """The depth of an even plume that is as concentrated as this one."""
     return float(1 / (share**2 / size).sum())
@@ -136,15 +153,15 @@ def plume_depth(share: Floats, size: Floats) -> float:
 
 def _plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
     """A generous guess at each cell's share of the release: normal, in units of local spread."""
-    duration, (low, high) = scenario.duration, scenario.release_range
+    duration, (low, high) = scenario.end / scenario.wind(_middles(edges)), scenario.release_range
     spreads = np.diff(edges) / (sigma * np.sqrt(duration * np.minimum(duration, 2 * tau)))
     position = np.append(0, spreads.cumsum())
-    fallen = scenario.settling_velocity * duration
+    fallen = scenario.settling_velocity * scenario.longest_time
     first, last = np.interp([low - max(fallen, 0), high - min(fallen, 0)], edges, position)
     distance = np.maximum(first - position[1:], position[:-1] - last)
     if scenario.release_velocity != "equilibrium":
         released = distance <= 0
-        coasting = np.sqrt(np.minimum(tau[released] / duration, 1)) / sigma[released]
+        coasting = np.sqrt(np.minimum(tau / duration, 1)[released]) / sigma[released]
         distance -= abs(scenario.release_velocity) * coasting.max()
     share = np.exp(-(distance.clip(0, 30) ** 2) / 2) * np.diff(edges)
     return np.asarray(share / share.sum())

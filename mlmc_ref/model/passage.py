@@ -41,7 +41,8 @@ def missed_passage(
     edges = np.array([0.0, scenario.deposition_height])
     if isinstance(quantity, Binned):
         edges = quantity.edges(scenario.depth)
-    h, count = scenario.duration / steps, min(steps, EARLY_STEPS)
+    wind = float(scenario.wind(np.array(scenario.release_range)).mean())
+    h, count = scenario.legs[0] / wind / steps, min(steps, EARLY_STEPS)
 
     def integral(times: Floats, weights: Floats) -> Floats:
         # The integrand fades out, so that only a sharp passage makes two quadratures differ.

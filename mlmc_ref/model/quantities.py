@@ -1,4 +1,4 @@
-"""What is asked of the particles at the final time.
+"""What is asked of the particles at the final time, or at each distance downwind.
 
 Each quantity's `values` has one row per component and one column per particle.
 """
@@ -103,6 +103,19 @@ class Box(Binned):
 
 
 @dataclass(frozen=True)
+class Concentration(Box):
+    """The crosswind-integrated concentration over the emission rate, in s/m².
+
+    It is the average from `low` to `high` metres, at a distance downwind of a continuous source.
+    """
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.exposure:
+            raise InputError("the concentration is steady, so it has no exposure; ask for a box")
+
+
+@dataclass(frozen=True)
 class Field(Binned):
     """The fraction of the release in each of `bins` equal layers, from the ground up."""
 
@@ -149,15 +162,32 @@ def unit_of(quantity: Quantity) -> str | None:
     """As CF writes it. That of a user's function is not known."""
     if isinstance(quantity, FinalState):
         return None
+    if isinstance(quantity, Concentration):
+        return "s m-2"
     return "m" if isinstance(quantity, MeanHeight) else "s" if is_exposure(quantity) else "1"
+
+
+def shape_of(quantity: Quantity, scenario: Scenario) -> tuple[int, ...]:
+    """Of an answer: an axis for several distances, and then one for the bins of a field."""
+    shape = np.shape(scenario.distance or 0.0)
+    return (*shape, quantity.bins) if isinstance(quantity, Field) else shape
+
+
+def _value_per_mass(quantity: Quantity, scenario: Scenario) -> float:
+    """The most that the whole release adds to a box, by being in it."""
+    if not isinstance(quantity, Concentration):
+        return 1.0
+    slowest = scenario.wind(np.linspace(quantity.low, quantity.high, 101)).min()
+    return float(1 / (slowest * (quantity.high - quantity.low)))
 
 
 def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
     """The most that one particle can give, if that is known."""
-    decay, deposition, duration = scenario.decay_rate, scenario.deposition_rate, scenario.duration
+    decay, deposition = scenario.decay_rate, scenario.deposition_rate
+    shortest_time = scenario.legs[0] / scenario.survey.fastest_wind
 
     def lifetime(rate: float) -> float:
-        return -math.expm1(-rate * duration) / rate if rate else duration
+        return -math.expm1(-rate * scenario.longest_time) / rate if rate else scenario.longest_time
 
     if isinstance(quantity, FinalState):
         return None
@@ -165,7 +195,9 @@ def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
         return scenario.depth
     if isinstance(quantity, Deposited):
         return deposition * lifetime(decay + deposition)
-    return lifetime(decay) if is_exposure(quantity) else math.exp(-decay * duration)
+    if is_exposure(quantity):
+        return lifetime(decay)
+    return math.exp(-decay * shortest_time) * _value_per_mass(quantity, scenario)
 
 
 def is_accumulated(quantity: Quantity) -> bool:
@@ -179,7 +211,8 @@ def accumulation_rate(quantity: Quantity, scenario: Scenario) -> float:
         return 1.0
     if isinstance(quantity, MeanHeight | FinalState):
         return 0.0
-    return scenario.deposition_rate  # every other quantity counts mass, which deposition removes
+    # Every other quantity counts mass, which deposition removes.
+    return scenario.deposition_rate * _value_per_mass(quantity, scenario)
 
 
 def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:
@@ -188,7 +221,10 @@ def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:
         return 0.0
     largest = largest_value(quantity, scenario) or 0.0
     if isinstance(quantity, Airborne):
-        return largest * -math.expm1(-scenario.deposition_rate * scenario.duration)
+        # Decay takes more from a particle that a slower wind carries.
+        spread = scenario.longest_time - scenario.end / scenario.survey.fastest_wind
+        loss = scenario.deposition_rate * scenario.longest_time + scenario.decay_rate * spread
+        return largest * -math.expm1(-loss)
     return largest
 
 
@@ -197,14 +233,27 @@ def check_quantity(quantity: Quantity, scenario: Scenario) -> None:
     depth = scenario.depth
     if not isinstance(quantity, Quantity):
         raise InputError(
-            "quantity must be MeanHeight(), Box(...), Field(...), Airborne(), Deposited() or "
-            f"FinalState(...), not {quantity!r}"
+            "quantity must be MeanHeight(), Box(...), Field(...), Concentration(...), "
+            f"Airborne(), Deposited() or FinalState(...), not {quantity!r}"
         )
     if isinstance(quantity, MeanHeight) and scenario.deposition_velocity:
         raise InputError(
             "the mean height is not defined here with deposition: that of the mass still airborne "
             "is a ratio of two estimates, which this error bar does not cover; ask for a field"
         )
+    if isinstance(quantity, MeanHeight) and scenario.half_life and scenario.distances:
+        raise InputError(
+            "the mean height is not defined here with decay in a wind, which leaves slow particles "
+            "less mass than fast ones; ask for a field"
+        )
+    if isinstance(quantity, Concentration) and not scenario.distances:
+        raise InputError(
+            "the concentration is that of a continuous source, so it needs a distance and a wind; "
+            "after a duration, ask for a box or a field"
+        )
+    most = MAX_EXPOSURE_BINS if is_exposure(quantity) else MAX_BINS
+    if math.prod(shape_of(quantity, scenario)) > most:
+        raise InputError(f"the bins times the distances must be at most {most:,}; use fewer")
     if isinstance(quantity, Box) and (quantity.low < 0 or quantity.high > depth):
         raise InputError(
             f"the box from {quantity.low:g} to {quantity.high:g} m leaves the layer; "

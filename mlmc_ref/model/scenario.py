@@ -1,7 +1,7 @@
-"""An atmosphere, a release and a duration."""
+"""An atmosphere, a release, and a duration or distances downwind."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Literal
 
@@ -13,6 +13,11 @@ from mlmc_ref.model.profiles import NeutralProfile, Profile
 from mlmc_ref.model.survey import Survey, survey
 from mlmc_ref.model.tabulated import TableProfile
 from mlmc_ref.model.validation import finite, positive, store
+from mlmc_ref.model.wind import POWER_LAW_KEYS, PowerLaw, Wind, checked_distance, own_wind
+
+
+class _Default(float):
+    """A number that the caller did not give."""
 
 
 @dataclass(frozen=True)
@@ -23,22 +28,31 @@ class Scenario:
     `release_velocity` is upward, or "equilibrium" for a normal draw with the local σ.
     The keywords add what the paper leaves out. Air density falls by e over its scale height,
     particles settle downward, and dry deposition takes mass from below `deposition_height`.
+
+    With a `distance` downwind, or several, the source is continuous and the duration is infinite.
+    Distance then takes the place of time as the *clock*. The wind is the profile's own, or else
+    wind_speed (z/wind_height)^wind_exponent, held within `wind_cutoff` or the profile's cutoff.
     """
 
     profile: Profile = field(default_factory=NeutralProfile)
     release_height: float | tuple[float, float] = 50.0
     release_velocity: float | Literal["equilibrium"] = 0.1
-    duration: float = 1000.0
+    duration: float = _Default(1000.0)
     _: KW_ONLY
     density_scale_height: float | None = None
     settling_velocity: float = 0.0
     deposition_velocity: float = 0.0
     deposition_height: float = 30.0
     half_life: float | None = None
+    distance: float | tuple[float, ...] | None = None
+    wind_speed: float | None = None
+    wind_height: float = 10.0
+    wind_exponent: float = 0.0
+    wind_cutoff: float | None = None
 
     def __post_init__(self) -> None:
+        self._check_clock()
         self.survey  # noqa: B018 (refuses a bad profile now, not in the middle of a run)
-        store(self, duration=positive("duration", self.duration))
         if isinstance(self.release_velocity, str):
             if self.release_velocity != "equilibrium":
                 raise InputError(
@@ -49,6 +63,30 @@ class Scenario:
             store(self, release_velocity=finite("release_velocity", self.release_velocity))
         store(self, release_height=self._checked_release_height())
         self._check_processes()
+
+    def _check_clock(self) -> None:
+        for name in POWER_LAW_KEYS:
+            if getattr(self, name) is not None or name in ("wind_height", "wind_exponent"):
+                check = positive if name in ("wind_speed", "wind_height") else finite
+                store(self, **{name: check(name, getattr(self, name))})
+        if self.distance is not None:
+            store(self, distance=checked_distance(self.distance))
+        power_law = [name for name in POWER_LAW_KEYS if name in self.processes]
+        if self.distance is None:
+            if power_law:
+                raise InputError(f"{power_law[0]} has no effect without a distance; give one")
+            store(self, duration=positive("duration", self.duration))
+            return
+        if not isinstance(self.duration, _Default) and self.duration != math.inf:
+            raise InputError("give either a duration or a distance, but not both")
+        store(self, duration=math.inf)
+        if own_wind(self.profile) and power_law:
+            raise InputError(f"the profile has its own wind, so leave out {power_law[0]}")
+        if not own_wind(self.profile) and self.wind_speed is None:
+            raise InputError(
+                "a distance needs a wind: give wind_speed, the profile surface-layer, or a table "
+                "with a wind column"
+            )
 
     def _check_processes(self) -> None:
         for name in ("density_scale_height", "deposition_height", "half_life"):
@@ -140,7 +178,60 @@ class Scenario:
 
     @cached_property
     def survey(self) -> Survey:
-        return survey(self.profile)
+        return survey(self.profile, self.wind)
+
+    def wind(self, height: Floats) -> Floats:
+        """How far the clock moves in a second: Ū, or 1 where the clock is time itself."""
+        return self._wind(height)
+
+    @cached_property
+    def _wind(self) -> Wind:
+        if self.distance is None:
+            return np.ones_like
+        if self.wind_speed is None:
+            return own_wind(self.profile) or np.zeros_like
+        cutoff = self.wind_cutoff
+        if cutoff is None:
+            cutoff = getattr(self.profile, "cutoff", 0.0)
+        return PowerLaw(self.wind_speed, self.wind_height, self.wind_exponent, cutoff, self.depth)
+
+    @property
+    def distances(self) -> tuple[float, ...]:
+        """In the order given. There are none if the clock is time."""
+        if self.distance is None:
+            return ()
+        return self.distance if isinstance(self.distance, tuple) else (self.distance,)
+
+    def at_each_distance(self) -> list["Scenario"]:
+        if not isinstance(self.distance, tuple):
+            return [self]
+        return [replace(self, distance=distance) for distance in self.distance]
+
+    @property
+    def clock_unit(self) -> str:
+        return "m" if self.distances else "s"
+
+    @property
+    def end(self) -> float:
+        """The clock at the end of a path: the duration, or the farthest distance."""
+        return max(self.distances, default=self.duration)
+
+    @cached_property
+    def legs(self) -> list[float]:
+        """The lengths of a path's parts: from each distance to the next, or the whole duration.
+
+        Every leg takes the same number of equal steps.
+        """
+        return list(np.diff([0.0, *sorted(self.distances or [self.duration])]).tolist())
+
+    @property
+    def longest_time(self) -> float:
+        """The most seconds that a path can last."""
+        return self.end / self.survey.slowest_wind
+
+    def longest_step(self, steps: int) -> float:
+        """The most seconds that a step can last, with that many on each leg."""
+        return max(self.legs) / steps / self.survey.slowest_wind
 
     def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
         """Starting heights and velocities, from one uniform and one normal number per particle."""

@@ -8,17 +8,22 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
 from mlmc_ref.model.profiles import Profile
 from mlmc_ref.model.validation import positive
+from mlmc_ref.model.wind import Wind
 
 
 @dataclass(frozen=True)
 class Survey:
+    """In a wind, τ stands for the distance τŪ."""
+
     shortest_tau: float
     usual_tau: float
     tau_jumps: tuple[float, ...]
     """Heights where τ changes by over a tenth in 1/8000 of the depth, and far less nearby."""
+    slowest_wind: float
+    fastest_wind: float
 
 
-def survey(profile: Profile) -> Survey:
+def survey(profile: Profile, wind_at: Wind = np.ones_like) -> Survey:
     """Sample the profile finely, and refuse it unless σ and τ are positive and all is finite."""
     if not callable(getattr(profile, "turbulence", None)) or not hasattr(profile, "depth"):
         raise InputError(f"profile must have `depth` and `turbulence(height)`, unlike {profile!r}")
@@ -32,6 +37,7 @@ def survey(profile: Profile) -> Survey:
     height = np.append(even, rows)
     with np.errstate(all="ignore"):
         sigma, tau, gradient = profile.turbulence(height)
+        wind = wind_at(height)
     for name, values in (("sigma", sigma), ("tau", tau), ("sigma_gradient", gradient)):
         if np.shape(values) != height.shape:
             raise InputError(f"the profile must return one {name} for each height")
@@ -41,9 +47,21 @@ def survey(profile: Profile) -> Survey:
                 f"the profile's {name} is {values[bad][0]:g} at {height[bad][0]:g} m; σ and τ must "
                 "be positive and all three finite. If that height is at a wall, give a cutoff"
             )
+    if np.shape(wind) != height.shape:
+        raise InputError("the profile must return one mean wind for each height")
+    if (bad := ~(np.isfinite(wind) & (wind > 0))).any():
+        raise InputError(
+            f"the wind is {wind[bad][0]:g} m/s at {height[bad][0]:g} m, but a calm or reversed "
+            "wind carries nothing downwind. If that height is at a wall, give a cutoff"
+        )
 
+    tau = tau * wind
     change = abs(np.diff(np.log(tau[: even.size])))
     jumps = (change[2:-2] > 0.1) & (change[2:-2] > 5 * np.maximum(change[:-4], change[4:]))
     return Survey(
-        float(tau.min()), float(np.median(tau[: even.size])), tuple(even[3:-2][jumps].tolist())
+        shortest_tau=float(tau.min()),
+        usual_tau=float(np.median(tau[: even.size])),
+        tau_jumps=tuple(even[3:-2][jumps].tolist()),
+        slowest_wind=float(wind.min()),
+        fastest_wind=float(wind.max()),
     )

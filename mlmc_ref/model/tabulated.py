@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.profiles import CutoffProfile, Turbulence
 from mlmc_ref.model.validation import LARGEST_MAGNITUDE, store
+from mlmc_ref.model.wind import Wind
 
 MAX_ROWS = 1_000_000
 
@@ -30,6 +30,8 @@ class TableProfile(CutoffProfile):
     _read: Mapping[str, Any] | None = field(compare=False, default=None)
     density: tuple[float, ...] | None = None
     """Of the air, in any unit. Its logarithm is linear between rows."""
+    wind: tuple[float, ...] | None = None
+    """The mean wind, which is linear between rows. Only a scenario with a distance uses it."""
 
     def __init__(
         self,
@@ -40,13 +42,15 @@ class TableProfile(CutoffProfile):
         depth: float | None = None,
         cutoff: float = 0.0,
         density: Sequence[float] | Floats | None = None,
+        wind: Sequence[float] | Floats | None = None,
         read: Mapping[str, Any] | None = None,
     ) -> None:
-        rows = _sorted_rows(height, sigma, tau, *(() if density is None else (density,)))
-        columns = dict(
-            zip_longest(("height", "sigma", "tau", "density"), map(tuple, rows.tolist()))
-        )
-        if (bad := (rows[3:] <= 0).any(axis=0)).any():
+        optional = {"density": density, "wind": wind}
+        given = {name: column for name, column in optional.items() if column is not None}
+        rows = _sorted_rows(height, sigma, tau, *given.values())
+        named = dict(zip(("height", "sigma", "tau", *given), rows, strict=True))
+        columns = optional | {name: tuple(column.tolist()) for name, column in named.items()}
+        if density is not None and (bad := rows[3] <= 0).any():
             raise InputError(
                 f"density must be positive, but is {rows[3][bad][0]:g} at {rows[0][bad][0]:g} m"
             )
@@ -61,7 +65,7 @@ class TableProfile(CutoffProfile):
                     f"{name} must be positive, but is {column[bad][0]:g} at "
                     f"{rows[0][bad][0]:g} m; a zero at a wall needs a cutoff"
                 )
-        store(self, _pieces=_Pieces(rows, self.depth), _read=read)
+        store(self, _pieces=_Pieces(named, self.depth), _read=read)
 
     @property
     def read(self) -> Mapping[str, Any] | None:
@@ -76,6 +80,16 @@ class TableProfile(CutoffProfile):
 
     def turbulence(self, height: Floats) -> Turbulence:
         return super().turbulence(height) if self.cutoff else self.interior(height)
+
+    @property
+    def mean_wind(self) -> Wind | None:
+        """None for a table without a wind."""
+        return None if self.wind is None else self._interpolated_wind
+
+    def _interpolated_wind(self, height: Floats) -> Floats:
+        held = height.clip(self.cutoff, self.depth - self.cutoff)
+        columns = self._pieces.columns
+        return np.asarray(np.interp(held, columns["height"], columns["wind"]))
 
     def density_gradient(self, height: Floats) -> Floats:
         """ρ′/ρ, which is zero beyond the end rows."""
@@ -103,11 +117,13 @@ def _sorted_rows(*columns: Sequence[float] | Floats) -> Floats:
 class _Pieces:
     """The polynomial pieces, with an index that finds a height's piece without a search."""
 
-    def __init__(self, rows: Floats, depth: float) -> None:
+    def __init__(self, columns: Mapping[str, Floats], depth: float) -> None:
         from scipy.interpolate import PchipInterpolator  # slow to import, and seldom needed
 
-        height, sigma, tau = rows[:3]
-        self.log_density_slope = np.pad(np.diff(np.log(rows[3:])).sum(axis=0) / np.diff(height), 1)
+        self.columns = columns
+        height, sigma, tau = columns["height"], columns["sigma"], columns["tau"]
+        density = columns.get("density", np.ones_like(height))
+        self.log_density_slope = np.pad(np.diff(np.log(density)) / np.diff(height), 1)
         cubic = np.asarray(PchipInterpolator(height, sigma).c)
         between = np.vstack([height[:-1], *cubic, np.diff(tau) / np.diff(height), tau[:-1]])
         below, above = ([0, 0, 0, 0, sigma[end], 0, tau[end]] for end in (0, -1))

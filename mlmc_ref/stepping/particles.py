@@ -119,6 +119,14 @@ class Particles:
         self.unfolded_noise, folded = (signed, noise) if self.frame == "folded" else (noise, signed)
         return folded
 
+    def arrive(self) -> None:
+        """Called at the end of each leg of a path. Only a path in a wind has several."""
+
+    @property
+    def arrivals(self) -> tuple["Particles", ...]:
+        """The state at the end of each leg."""
+        return (self,)
+
     def values(self, quantity: Quantity, part: slice) -> Floats:
         return quantity.values(self.height[part], self.velocity[part], self.profile.depth)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ from mlmc_ref.model import Floats, Indices, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
 from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
 from mlmc_ref.stepping.adaptive_coupling import PendingStep, adaptive_pair
+from mlmc_ref.stepping.downwind import WindParticles
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Frame, Particles
 from mlmc_ref.stepping.processes import MassParticles
@@ -32,7 +34,10 @@ class Noise(Protocol):
 
 @dataclass(frozen=True)
 class Stepper:
-    """A scheme applied to a scenario. With adaptive steps, `steps` sets the longest step."""
+    """A scheme applied to a scenario.
+
+    `steps` counts those on each leg of a path. With adaptive steps, it sets the longest step.
+    """
 
     scenario: Scenario
     integrator: Integrator
@@ -43,6 +48,8 @@ class Stepper:
     def __post_init__(self) -> None:
         if self.adaptive_height is None:
             return
+        if self.scenario.distances:
+            raise InputError("adaptive steps are not defined in a wind; leave out adaptive_height")
         if not self.integrator.allows_adaptive:
             raise InputError(
                 f"adaptive steps are not defined for {self.integrator.name}, whose noise enters "
@@ -69,15 +76,16 @@ class Stepper:
         if self.integrator.exact_relaxation:
             return 1
         tau = max(self.reference_tau, self.scenario.survey.shortest_tau)
-        return math.floor(self.scenario.duration / (2 * tau)) + 1
+        return math.floor(max(self.scenario.legs) / (2 * tau)) + 1
 
     @property
     def most_steps(self) -> int:
         """The largest `steps` at which no path can exceed MAX_STEPS."""
-        return int(MAX_STEPS * min(1.0, self.scenario.survey.shortest_tau / self.reference_tau))
+        on_each_leg = MAX_STEPS // len(self.scenario.legs)
+        return int(on_each_leg * min(1.0, self.scenario.survey.shortest_tau / self.reference_tau))
 
     def check_steps(self, steps: int, coupled: bool = False) -> None:
-        whole("steps", steps, 1, MAX_STEPS)
+        whole("steps", steps, 1, MAX_STEPS // len(self.scenario.legs))
         if coupled and steps % 2:
             raise InputError(f"a coupled pair needs an even number of fine steps, not {steps}")
         if steps > self.most_steps:
@@ -88,14 +96,17 @@ class Stepper:
             )
         coarsest = steps // 2 if coupled else steps
         if coarsest < self.fewest_steps:
+            unit, limit = self.scenario.clock_unit, "2τŪ" if self.scenario.distances else "2τ"
             raise InputError(
                 f"{self.integrator.name} is unstable with {coarsest} steps: the step of "
-                f"{self.scenario.duration / coarsest:.4g} s must be below 2τ = "
-                f"{2 * self.reference_tau:.4g} s. Use at least {self.fewest_steps:,} steps, "
+                f"{max(self.scenario.legs) / coarsest:.4g} {unit} must be below {limit} = "
+                f"{2 * self.reference_tau:.4g} {unit}. Use at least {self.fewest_steps:,} steps, "
                 "or the integrator gl or baoab"
             )
 
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+        if self.scenario.distances:
+            return WindParticles(self.scenario, height, velocity, frame, self.exposure_edges)
         if not self.scenario.is_plain or self.exposure_edges:
             return MassParticles(self.scenario, height, velocity, frame, self.exposure_edges)
         return Particles(self.scenario.profile, height, velocity, frame)
@@ -106,11 +117,13 @@ class Stepper:
 
     @np.errstate(all="ignore")  # an overflow is reported once, by require_finite
     def path(self, particles: Particles, steps: int, noise: Noise) -> int:
-        """Move `particles` to the final time, and return the number of particle steps taken."""
+        """Move `particles` to the end, and return the number of particle steps taken."""
         if self.adaptive_height is None:
-            for row in noise.rows(steps):
-                self.integrator.step(particles, self.scenario.duration / steps, row)
-            work = steps * particles.height.size
+            for h, rows in self._legs(steps, noise):
+                for row in rows:
+                    self.integrator.step(particles, h, row)
+                particles.arrive()
+            work = steps * len(self.scenario.legs) * particles.height.size
         else:
             work = adaptive_path(self.integrator, particles, self.step_rule(steps), noise.draw)
         particles.require_finite()
@@ -120,15 +133,22 @@ class Stepper:
     def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
         """As `path`, for a fine path of `steps` steps and a coarse one in the unfolded frame."""
         if self.adaptive_height is None:
-            rows, h = noise.rows(steps), self.scenario.duration / steps
-            for first, second in zip(rows, rows, strict=True):
-                self.coupled_step(fine, coarse, h, first, second)
-            work = (steps + steps // 2) * fine.height.size
+            for h, rows in self._legs(steps, noise):
+                for first, second in zip(rows, rows, strict=True):
+                    self.coupled_step(fine, coarse, h, first, second)
+                fine.arrive()
+                coarse.arrive()
+            work = (steps + steps // 2) * len(self.scenario.legs) * fine.height.size
         else:
             work = adaptive_pair(*self.pending_steps(fine, coarse, steps), noise.draw)
         fine.require_finite()
         coarse.require_finite()
         return work
+
+    def _legs(self, steps: int, noise: Noise) -> Iterator[tuple[float, Iterator[Floats]]]:
+        """The step on each leg, and its rows of noise."""
+        rows = noise.rows(steps * len(self.scenario.legs))
+        return ((leg / steps, islice(rows, steps)) for leg in self.scenario.legs)
 
     def coupled_step(
         self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats

@@ -95,6 +95,8 @@ def trace(
 ) -> list[Trajectories]:
     """Run the stepper's own loops, recording the state after every step."""
     one_of("frame", frame, ("folded", "unfolded"))
+    if stepper.scenario.distances:
+        raise InputError("trajectories are recorded against time; give a duration, not a distance")
     given = GivenNoise(noise)
     if steps is None and stepper.adaptive_height is not None:
         raise InputError("adaptive paths need `steps`, which sets their longest step")

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 from mlmc_ref import Profile, Scenario, TableProfile
+from mlmc_verify.truth.exact import refuse_wind
 
 PROCESSES = {
     "density": ("density_scale_height",),
@@ -19,6 +20,7 @@ Processes: TypeAlias = Mapping[str, tuple[float, ...]]
 
 
 def processes_of(scenario: Scenario) -> Processes:
+    refuse_wind(scenario.distance, "the port protocol")
     found = {
         name: tuple(getattr(scenario, keyword) for keyword in keywords)
         for name, keywords in PROCESSES.items()

@@ -25,8 +25,10 @@ def finer_levels(samples: Samples, level_range: LevelRange, tolerance: float) ->
     stepper = samples.sampler.stepper
     rate = accumulation_rate(samples.sampler.quantity, stepper.scenario)
     _, finest, width = level_range
-    least = rate * stepper.scenario.duration / (STEP_SHARE * tolerance) if rate else 2 * finest
-    needed = max(least, min(REFINEMENT * finest, QUICK_STEPS))
+    least = (
+        rate * stepper.scenario.longest_step(1) / (STEP_SHARE * tolerance) if rate else 2 * finest
+    )
+    needed = max(least, min(REFINEMENT * finest, QUICK_STEPS / len(stepper.scenario.legs)))
     doublings = range(1, math.ceil(math.log2(needed / finest)) + 1)
     return [Level(finest << k, True, width) for k in doublings if finest << k <= stepper.most_steps]
 

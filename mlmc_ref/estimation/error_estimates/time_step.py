@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from mlmc_ref.estimation.levels import Level, LevelRange
+from mlmc_ref.estimation.method import Tolerance
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
 from mlmc_ref.estimation.sampling.samples import Estimate, Samples
 from mlmc_ref.model import Floats
@@ -28,7 +29,7 @@ BIAS_NOISE_SHARE = 0.2
 def assumed_order(samples: Samples) -> float:
     """The highest weak order that the bias estimate may rely on."""
     stepper, rough = samples.sampler.stepper, samples.scales.roughness
-    if samples.method.tolerance is None:  # a fixed plan cannot look at finer levels to make sure
+    if samples.method.is_fixed:  # a fixed plan cannot look at finer levels to make sure
         return SLOWEST_ORDER if rough else 1
     return 1 if rough or stepper.scenario.settling_velocity else stepper.integrator.weak_order
 
@@ -39,8 +40,8 @@ def start_of_decay(samples: Samples, width: float | None) -> int:
     Paths converge as the step shrinks, so coarser levels are no guide to the bias. That shows in
     the squares with far fewer samples than it does in the means.
     """
-    pairs, tolerance = samples.pair_levels(width), samples.method.tolerance
-    if tolerance is None or not pairs:
+    pairs, tolerance = samples.pair_levels(width), samples.rough_tolerance(width)
+    if samples.method.is_fixed or not pairs:
         return 0  # the error bar of a fixed plan is promised as it is
     start, negligible = pairs[0], (BIAS_NOISE_SHARE * tolerance) ** 2
     for coarser, level in pairwise(pairs):
@@ -93,8 +94,8 @@ def observed_order(pairs: dict[int, Estimate], highest: float) -> Floats:
 
 
 def required_precision(
-    samples: Samples, finest: int, width: float | None, tolerance: float
-) -> dict[Level, float]:
+    samples: Samples, finest: int, width: float | None, tolerance: Tolerance
+) -> dict[Level, Tolerance]:
     """The pairs that must measure the bias at `finest` steps, and the error that each may have."""
     coarsest, order = samples.scales.coarsest_steps, int(assumed_order(samples))
     # The fall after the start of the decay must be measured, as the pilot does for the first pairs.

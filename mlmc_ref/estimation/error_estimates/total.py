@@ -15,6 +15,7 @@ from mlmc_ref.estimation.error_estimates.time_step import (
     time_step_bias,
 )
 from mlmc_ref.estimation.levels import Level, LevelRange
+from mlmc_ref.estimation.method import Tolerance
 from mlmc_ref.estimation.sampling.samples import Samples
 from mlmc_ref.model import Floats
 
@@ -32,21 +33,21 @@ class ErrorEstimate(NamedTuple):
             return None
         return np.hypot(self.sampling, self.time_step + self.smoothing)
 
-    @property
-    def largest(self) -> float:
-        return math.inf if self.total is None else float(self.total.max())
+    def in_tolerances(self, tolerance: Tolerance) -> float:
+        """The total error of the component that is furthest from its tolerance."""
+        return math.inf if self.total is None else float((self.total / tolerance).max())
 
-    def within(self, tolerance: float, samples: Samples) -> bool:
+    def within(self, tolerance: Tolerance, samples: Samples) -> bool:
         """A small bias estimate counts only if it rests on pairs that were measured well enough."""
         _, finest, width = self.level_range
-        return self.largest <= tolerance and all(
-            samples.usable(pair) and samples.estimate(pair).error.max() <= allowed
+        return self.in_tolerances(tolerance) <= 1 and all(
+            samples.usable(pair) and (samples.estimate(pair).error <= allowed).all()
             for pair, allowed in required_precision(samples, finest, width, tolerance).items()
         )
 
-    def is_confirmed(self, tolerance: float, samples: Samples) -> bool:
+    def is_confirmed(self, tolerance: Tolerance, samples: Samples) -> bool:
         """Whether the bias estimate has also met pairs on finer levels."""
-        return not unconfirmed_levels(samples, self.level_range, tolerance)
+        return not unconfirmed_levels(samples, self.level_range, float(np.min(tolerance)))
 
 
 def estimate_error(samples: Samples, level_range: LevelRange) -> ErrorEstimate:
@@ -62,14 +63,15 @@ def estimate_error(samples: Samples, level_range: LevelRange) -> ErrorEstimate:
     return ErrorEstimate(level_range, sampling, time_step, smoothing_error(samples, width))
 
 
-def best_error_estimate(samples: Samples, tolerance: float | None) -> ErrorEstimate | None:
+def best_error_estimate(samples: Samples, tolerance: Tolerance | None) -> ErrorEstimate | None:
     """The least of all sums, preferring one that has converged. A fixed plan sums all levels."""
     errors = [estimate_error(samples, level_range) for level_range in level_ranges(samples)]
     if tolerance is None:
         return max(errors, key=lambda error: error.level_range.finest, default=None)
     within = [error for error in errors if error.within(tolerance, samples)]
     confirmed = [error for error in within if error.is_confirmed(tolerance, samples)]
-    return min(confirmed or within or errors, key=lambda error: error.largest, default=None)
+    candidates = confirmed or within or errors
+    return min(candidates, key=lambda error: error.in_tolerances(tolerance), default=None)
 
 
 def level_ranges(samples: Samples) -> Iterator[LevelRange]:

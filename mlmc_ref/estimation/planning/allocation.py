@@ -17,6 +17,7 @@ from mlmc_ref.estimation.error_estimates.time_step import (
     time_step_bias,
 )
 from mlmc_ref.estimation.levels import Level, LevelRange
+from mlmc_ref.estimation.method import Tolerance
 from mlmc_ref.estimation.planning.initial import NARROWEST, may_choose_width
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
 from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Estimate, Samples
@@ -59,7 +60,7 @@ def pilot(samples: Samples, width: float | None, finest: int = 0) -> Allocation:
     return Allocation(level_range, dict.fromkeys(level_range.levels, PILOT_SAMPLES))
 
 
-def optimal_allocation(samples: Samples, target_error: float) -> Allocation:
+def optimal_allocation(samples: Samples, target_error: Tolerance) -> Allocation:
     """The cheapest over every choice of base level and finest level, or else a pilot."""
     width, stepper = samples.width, samples.sampler.stepper
     if not all(map(samples.usable, pilot(samples, width).counts)):
@@ -71,7 +72,7 @@ def optimal_allocation(samples: Samples, target_error: float) -> Allocation:
         noise_allowance=SMOOTHING_NOISE_ALLOWANCE,
     )
     smoothing = smoothing_error(samples, width, optimistic)
-    too_wide = smoothing.max() > SMOOTHING_SHARE * target_error
+    too_wide = (smoothing > SMOOTHING_SHARE * target_error).any()
     if width and too_wide and may_choose_width(samples.sampler.quantity):
         return pilot(samples, width / 2 if width > NARROWEST * stepper.scenario.depth else None)
 
@@ -99,22 +100,24 @@ def _cost(samples: Samples, allocation: Allocation) -> float:
     return allocation.remaining_work + CALL_OVERHEAD * calls
 
 
-def _candidates(samples: Samples, target_error: float, smoothing: Floats) -> Iterator[Allocation]:
+def _candidates(
+    samples: Samples, target_error: Tolerance, smoothing: Floats
+) -> Iterator[Allocation]:
     width, bases, tried = samples.width, [samples.scales.coarsest_steps], 0
     while bases[-1] <= samples.sampler.stepper.most_steps and tried < FINEST_LEVELS_TRIED:
         finest = bases[-1]
         allowed = required_precision(samples, finest, width, target_error)
         systematic = _expected_bias(samples, finest, allowed) + smoothing
-        if systematic.max() <= SYSTEMATIC_SHARE * target_error:
+        if (systematic <= SYSTEMATIC_SHARE * target_error).all():
             tried += 1
             budget = target_error**2 - systematic**2
-            least = {pair: _variance(samples, pair).max() / e**2 for pair, e in allowed.items()}
+            least = {pair: (_variance(samples, pair) / e**2).max() for pair, e in allowed.items()}
             for base in bases if samples.is_multilevel else [finest]:
                 yield _allocate(samples, LevelRange(base, finest, width), budget, least)
         bases.append(2 * finest)
 
 
-def _expected_bias(samples: Samples, finest: int, allowed: dict[Level, float]) -> Floats:
+def _expected_bias(samples: Samples, finest: int, allowed: dict[Level, Tolerance]) -> Floats:
     """The bias estimate as it may well be once the pairs have the errors `allowed`."""
     means = {}
     for pair in samples.pair_levels(samples.width):
@@ -174,7 +177,7 @@ def _variance(samples: Samples, level: Level) -> Floats:
     return np.asarray(samples.count(nearest) * samples.estimate(nearest).error ** 2 * shrink)
 
 
-def optimistic_estimate(estimate: Estimate, error: float, noise_allowance: float) -> Estimate:
+def optimistic_estimate(estimate: Estimate, error: Tolerance, noise_allowance: float) -> Estimate:
     """The estimate as it may well be once more samples bring its standard error to `error`.
 
     Taken at face value, a pilot's noise would call for levels far finer than are needed.

@@ -49,7 +49,7 @@ def initialise(source: SampleSource, tolerance: float) -> None:
     scenario = stepper.scenario
     steps, cause = _steps_needed(source.sampler, _negligible_mass(source.sampler, tolerance))
     usual = max(
-        first_trial_steps(stepper), round_up_steps(scenario.duration / scenario.survey.usual_tau)
+        first_trial_steps(stepper), round_up_steps(max(scenario.legs) / scenario.survey.usual_tau)
     )
     if cause and steps > min(MOST_LAYER_REFINEMENT * usual, stepper.most_steps / PILOT_REFINEMENT):
         need = f"over {steps:,} steps" if steps < MAX_STEPS else "more steps than the limit"
@@ -61,7 +61,7 @@ def initialise(source: SampleSource, tolerance: float) -> None:
         scales = select_coarsest_level(stepper, source.sampler.seed, steps, source.stop_time)
         state.width = initial_width(quantity, scenario.depth, scales.spread)
         state.scales = scales
-    if steps > state.scales.coarsest_steps:  # in a checkpoint from a looser tolerance
+    if steps > state.scales.coarsest_steps:  # which a looser tolerance set
         state.scales = replace(state.scales, coarsest_steps=steps)
 
 
@@ -93,8 +93,9 @@ def _passage_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[s
         return ()
     return (
         "the plume enters or leaves the layer in question within a step of "
-        f"{scenario.duration / finest:.3g} s, and {finest:,} steps cannot resolve that. The "
-        f"estimate may be off by {missed:.2g}; use more steps, or run to a tolerance",
+        f"{scenario.legs[0] / finest:.3g} {scenario.clock_unit}, and {finest:,} steps cannot "
+        f"resolve that. The estimate may be off by {missed:.2g}; use more steps, or run to a "
+        "tolerance",
     )
 
 
@@ -110,13 +111,18 @@ def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]
     stepper, quantity, scenario = sampler.stepper, sampler.quantity, sampler.stepper.scenario
     reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
     over_time = isinstance(quantity, Deposited) or is_exposure(quantity)
-    layers = [
-        thinnest_layer(scenario, negligible, reference_tau),
-        fastest_process(scenario, negligible, over_time),
-    ]
-    if layer := min(filter(None, layers), key=lambda layer: layer.longest_step, default=None):
-        return round_up_steps(scenario.duration / layer.longest_step), layer.cause
-    return 1, None
+    needs = []
+    for part in scenario.at_each_distance():
+        layers = [
+            thinnest_layer(part, negligible, reference_tau),
+            fastest_process(part, negligible, over_time),
+        ]
+        longest_leg = min(part.end, max(scenario.legs))
+        needs += [(longest_leg / layer.longest_step, layer.cause) for layer in layers if layer]
+    if not needs:
+        return 1, None
+    steps, cause = max(needs)
+    return round_up_steps(steps), cause
 
 
 def fixed_round(source: SampleSource, steps: int, counts: tuple[int, ...]) -> Round:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mlmc_ref.estimation.error_estimates.finer_levels import (
     FEWEST_PAIRS,
     REFINEMENT,
@@ -9,6 +11,7 @@ from mlmc_ref.estimation.error_estimates.finer_levels import (
 )
 from mlmc_ref.estimation.error_estimates.total import ErrorEstimate
 from mlmc_ref.estimation.levels import SCRAMBLINGS, Level, LevelRange
+from mlmc_ref.estimation.method import Tolerance
 from mlmc_ref.estimation.planning.allocation import PILOT_SAMPLES, Allocation
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
 from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
@@ -32,19 +35,21 @@ MAX_POINTS = 1 << 18
 """Per scrambling. Every worker that shares a longer sequence has to skip through all of it."""
 
 
-def final_target_error(samples: Samples, tolerance: float) -> float:
+def final_target_error(samples: Samples, tolerance: Tolerance) -> Tolerance:
     return SAFETY_FACTOR[samples.method.estimator] * tolerance
 
 
-def next_target_error(samples: Samples, error: ErrorEstimate | None, tolerance: float) -> float:
+def next_target_error(
+    samples: Samples, error: ErrorEstimate | None, tolerance: Tolerance
+) -> Tolerance:
     final = final_target_error(samples, tolerance)
-    if error is None or error.largest == math.inf:
+    if error is None or error.total is None:
         return final
-    return max(final, error.largest / MOST_ERROR_REDUCTION)
+    return final * max(1.0, error.in_tolerances(final) / MOST_ERROR_REDUCTION)
 
 
 def next_round(
-    samples: Samples, allocation: Allocation, target_error: float, tolerance: float
+    samples: Samples, allocation: Allocation, target_error: Tolerance, tolerance: Tolerance
 ) -> Round:
     level_range = allocation.level_range
     finest_measured = (samples.measured_pair_levels(level_range.width) or level_range.levels)[
@@ -58,13 +63,13 @@ def next_round(
     # The base goes first, so that there is soon an estimate. Short batches fill the last gaps.
     unfinished.sort(key=lambda level: (level.coupled, -level.steps))
     targets = {level: _target(samples, level, allocation.counts[level]) for level in unfinished}
-    reduction_left = target_error / final_target_error(samples, tolerance)
+    reduction_left = float(np.max(target_error / final_target_error(samples, tolerance)))
     return Round(targets, (samples.work + allocation.remaining_work) * reduction_left**2)
 
 
-def confirming_round(samples: Samples, level_range: LevelRange, tolerance: float) -> Round:
+def confirming_round(samples: Samples, level_range: LevelRange, tolerance: Tolerance) -> Round:
     """The pairs on finer levels that a sum needs before it counts as converged."""
-    levels = unconfirmed_levels(samples, level_range, tolerance)
+    levels = unconfirmed_levels(samples, level_range, float(np.min(tolerance)))
     cost = sum(level.nominal_cost for level in levels) * samples.work_ratio
     affordable = max(CONFIRMING_SHARE * samples.work / cost, FEWEST_PAIRS)
     count = min(2 ** math.floor(math.log2(affordable)), FEWEST_SAMPLES)

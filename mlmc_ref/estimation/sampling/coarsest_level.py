@@ -52,23 +52,28 @@ def select_coarsest_level(
             if blow_ups > MOST_BLOW_UPS or 2 * PILOT_REFINEMENT * steps > stepper.most_steps:
                 raise
             continue
-        tau = float(np.quantile(particles.turbulence.tau, TAU_QUANTILE))
-        gradient = float(np.quantile(abs(particles.turbulence.sigma_gradient), GRADIENT_QUANTILE))
-        if (needed := _steps_to_resolve(stepper, tau, gradient)) <= steps:
+        needed = steps
+        for leg, state in zip(scenario.legs, particles.arrivals, strict=True):
+            tau = float(np.quantile(state.turbulence.tau, TAU_QUANTILE))
+            gradients = abs(state.turbulence.sigma_gradient) / scenario.wind(state.height)
+            gradient = float(np.quantile(gradients, GRADIENT_QUANTILE))
+            needed = max(needed, _steps_to_resolve(stepper, leg, tau, gradient))
+        if needed == steps:
             break
         steps = needed
 
-    spread = float(np.std(particles.height - start))
-    low = max(0.0, min(start.min(), particles.height.min()) - spread)
-    high = min(scenario.depth, max(start.max(), particles.height.max()) + spread)
-    return PlumeScales(steps, spread, _roughness(stepper, low, high, tau), work)
+    spreads = [float(np.std(state.height - start)) for state in particles.arrivals]
+    low = max(0.0, min(start.min(), particles.height.min()) - spreads[-1])
+    high = min(scenario.depth, max(start.max(), particles.height.max()) + spreads[-1])
+    return PlumeScales(steps, min(spreads), _roughness(stepper, low, high, tau), work)
 
 
 def first_trial_steps(stepper: Stepper) -> int:
     """The level that even the longest τ needs. A duration beyond all limits is refused here."""
     scenario = stepper.scenario
-    tau = scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[1]
-    return _steps_to_resolve(stepper, float(tau.max()))
+    height = np.linspace(0, scenario.depth, 101)
+    tau = scenario.profile.turbulence(height)[1] * scenario.wind(height)
+    return _steps_to_resolve(stepper, max(scenario.legs), float(tau.max()))
 
 
 def round_up_steps(steps: float) -> int:
@@ -76,18 +81,19 @@ def round_up_steps(steps: float) -> int:
     return FEWEST_STEPS << max(0, math.ceil(math.log2(steps / FEWEST_STEPS)))
 
 
-def _steps_to_resolve(stepper: Stepper, tau: float, sigma_gradient: float = 0.0) -> int:
-    """The first level that is stable, with h ≤ 2τ and h |dσ/dz| ≤ SIGMA_STEP."""
+def _steps_to_resolve(stepper: Stepper, leg: float, tau: float, sigma_gradient: float = 0.0) -> int:
+    """The first level that is stable, with h ≤ 2τ and h |dσ/dz| ≤ SIGMA_STEP on the clock."""
     if stepper.adaptive_height is not None:
         tau = max(tau, stepper.reference_tau)
     rate = max(1 / (2 * tau), sigma_gradient / SIGMA_STEP)
-    steps = round_up_steps(max(stepper.fewest_steps, stepper.scenario.duration * rate))
+    steps = round_up_steps(max(stepper.fewest_steps, leg * rate))
     if PILOT_REFINEMENT * steps > stepper.most_steps:
-        shortest = stepper.scenario.survey.shortest_tau
+        scenario, unit = stepper.scenario, stepper.scenario.clock_unit
+        clock, scale = ("distance", "τŪ") if scenario.distances else ("duration", "τ")
         raise InputError(
-            f"a duration of {stepper.scenario.duration:g} s with τ as short as {shortest:.3g} s "
-            f"needs more than the limit of {MAX_STEPS:,} steps per path; "
-            "use a shorter duration or a larger cutoff"
+            f"a {clock} of {scenario.end:g} {unit} with {scale} as short as "
+            f"{scenario.survey.shortest_tau:.3g} {unit} needs more than the limit of "
+            f"{MAX_STEPS:,} steps per path; use a shorter {clock} or a larger cutoff"
         )
     return steps
 
@@ -97,7 +103,9 @@ def _roughness(stepper: Stepper, low: float, high: float, usual_tau: float) -> s
     for height in scenario.survey.tau_jumps:
         if low <= height <= high:
             return f"τ jumps at {height:.4g} m"
-    shortest = float(scenario.profile.turbulence(np.linspace(low, high, 4001))[1].min())
+    heights = np.linspace(low, high, 4001)
+    tau = scenario.profile.turbulence(heights)[1]
+    shortest = (tau * scenario.wind(heights)).min()
     if stepper.adaptive_height is None and shortest < SHORT_TAU * usual_tau:
-        return f"τ falls to {shortest:.3g} s"
+        return f"τ falls to {tau.min():.3g} s"
     return None

@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.sampling.moments import Moments
 from mlmc_ref.estimation.sampling.noise import RandomNoise, TimedNoise, stream
-from mlmc_ref.model import Binned, Floats, Quantity
+from mlmc_ref.model import Binned, Floats, Quantity, shape_of
 from mlmc_ref.stepping import Particles, Stepper
 
 VALUES_AT_ONCE = 1 << 15
@@ -67,9 +67,7 @@ class Sampler:
 
     @property
     def components(self) -> int:
-        if isinstance(self.quantity, Binned):
-            return self.quantity.edges(self.stepper.scenario.depth).size - 1
-        return 1
+        return math.prod(shape_of(self.quantity, self.stepper.scenario))
 
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         # The width is in the key, so that samples which rejected one width do not judge the next.
@@ -87,7 +85,8 @@ class Sampler:
             (self.generator(level, 1, points.scrambling), *points[1:])
             for points in batch.point_ranges
         ]
-        return SobolNoise(generator, point_ranges, level.steps, scenario.release_is_random)
+        steps = level.steps * len(scenario.legs)
+        return SobolNoise(generator, point_ranges, steps, scenario.release_is_random)
 
     def final_states(
         self, level: Level, noise: RandomNoise

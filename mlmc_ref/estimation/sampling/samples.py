@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.levels import Level
+from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales
 from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler
@@ -52,11 +52,17 @@ class Samples:
 
     @cached_property
     def work_ratio(self) -> float:
-        """Steps taken over their nominal number, which adaptive paths exceed."""
+        """Steps taken over their nominal number, which adaptive paths and several legs exceed."""
         nominal = sum(
             level.nominal_cost * statistics.samples for level, statistics in self.statistics.items()
         )
         return (self.work - self.scales.work) / nominal
+
+    def rough_tolerance(self, width: float | None) -> float:
+        """The least that any component may have, judging its size by single paths alone."""
+        level = max(self.single_levels(width), key=self.count, default=None)
+        size = np.maximum(*self.estimate(level)).min() if level else 0.0
+        return float(self.method.tolerance_for(size))
 
     def count(self, level: Level) -> int:
         return self.statistics[level].samples if level in self.statistics else 0
@@ -79,7 +85,7 @@ class Samples:
     def measured_pair_levels(self, width: float | None) -> list[Level]:
         """Those with enough samples for a variance, or all of them if none has."""
         pairs = self.pair_levels(width)
-        if self.method.tolerance is None:
+        if self.method.is_fixed:
             return pairs
         return [level for level in pairs if self.count(level) >= FEWEST_SAMPLES] or pairs
 
@@ -88,6 +94,11 @@ class Samples:
             level for level in self.statistics if (level.coupled, level.width) == (coupled, width)
         )
         return sorted(filter(self.usable, alike))
+
+    def sum_of(self, level_range: LevelRange) -> Floats:
+        """The estimate of the quantity from these levels."""
+        means = [self.statistics[level].moments.mean[VALUE] for level in level_range.levels]
+        return np.asarray(np.sum(means, axis=0))
 
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         statistics = self.statistics[level]
@@ -100,7 +111,7 @@ class Samples:
         quantity, scenario = self.sampler.quantity, self.sampler.stepper.scenario
         size = unseen_outcome_size(quantity, scenario)
         # The error bar of a fixed plan is promised as it is.
-        if level.coupled and is_accumulated(quantity) and self.method.tolerance is not None:
-            per_step = accumulation_rate(quantity, scenario) * scenario.duration / level.steps
+        if level.coupled and is_accumulated(quantity) and not self.method.is_fixed:
+            per_step = accumulation_rate(quantity, scenario) * scenario.longest_step(level.steps)
             return min(size, UNSEEN_STEPS * per_step)
         return size

@@ -62,10 +62,10 @@ class SampleSource:
 
     def resume(self) -> Samples:
         """Finish the round that a checkpoint was in, if it was planned for this tolerance."""
-        state, tolerance = self.state, self.method.tolerance
-        if state.tolerance not in (None, tolerance):
+        state, asked = self.state, (self.method.tolerance, self.method.relative_tolerance)
+        if (state.tolerance, state.relative_tolerance) not in ((None, None), asked):
             state.inherited, state.targets = True, {}
-        state.tolerance = tolerance
+        state.tolerance, state.relative_tolerance = asked
         return self.draw(Round(state.targets))
 
     def draw(self, round_: Round) -> Samples:
@@ -104,7 +104,7 @@ class SampleSource:
         state, failed = self.state, next(self.state.outstanding()).level
         coarsest = failed.steps if failed.coupled else 2 * failed.steps
         finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REFINEMENT)
-        if self.method.tolerance is None or state.scales is None or coarsest > finest_retry:
+        if self.method.is_fixed or state.scales is None or coarsest > finest_retry:
             return False
         state.scales, state.targets = replace(state.scales, coarsest_steps=coarsest), {}
         return True

@@ -106,6 +106,7 @@ class RunState:
     """What that round was planned for."""
     inherited: bool = False
     """Whether some samples were drawn for another tolerance."""
+    relative_tolerance: float | None = None
 
     @property
     def work(self) -> int:

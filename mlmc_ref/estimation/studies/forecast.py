@@ -3,9 +3,12 @@
 import time
 from dataclasses import dataclass
 
+import numpy as np
+
 from mlmc_ref.errors import InputError, Stop
-from mlmc_ref.estimation.algorithm import sample_until
+from mlmc_ref.estimation.algorithm import sample_until_converged
 from mlmc_ref.estimation.error_estimates.finer_levels import unconfirmed_levels
+from mlmc_ref.estimation.error_estimates.tolerance import current_target, why_unknown
 from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning.allocation import CALL_OVERHEAD, Allocation, optimal_allocation
@@ -29,8 +32,9 @@ class Plan:
     levels: tuple[tuple[int, int], ...]
     """The steps and the samples foreseen for each level of the sum."""
     pilot_particle_steps: int
-    tolerance: float
+    tolerance: float | None
     seed: int
+    relative_tolerance: float | None = None
 
 
 class _PilotDone(Exception):
@@ -47,14 +51,14 @@ class _PilotSource(SampleSource):
 
 def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
     source, started = _PilotSource(sampler, method), time.perf_counter()
-    if (tolerance := method.tolerance) is None:
+    if method.is_fixed:
         raise InputError("a plan needs a tolerance; a fixed run takes steps × particles")
     try:
         try:
-            level_range, remaining = sample_until(tolerance, source), 0.0
+            level_range, remaining = sample_until_converged(source), 0.0
             counts = {level: source.samples.count(level) for level in level_range.levels}
         except _PilotDone:
-            level_range, counts, remaining = _remaining_allocation(source, tolerance)
+            level_range, counts, remaining = _remaining_allocation(source)
     except Stop as stop:
         raise InputError(f"this tolerance is out of reach: {stop}") from None
 
@@ -63,16 +67,21 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
         heaviest = max(counts, key=lambda level: counts[level] * level.nominal_cost)
         seconds_per_step = _seconds_per_step(sampler, heaviest)
         seconds += remaining * seconds_per_step / workers
+        tolerance = float(np.min(current_target(source.samples).tolerance))
         finer = unconfirmed_levels(source.samples, level_range, tolerance)
-        for level in finer:  # so few pairs take as long as NumPy's calls do
-            seconds += CALL_OVERHEAD * level.nominal_cost * seconds_per_step
-        remaining += FEWEST_SAMPLES * sum(level.nominal_cost for level in finer)
+        cost = sum(level.nominal_cost for level in finer) * len(sampler.stepper.scenario.legs)
+        seconds += CALL_OVERHEAD * cost * seconds_per_step  # so few pairs take as long as the calls
+        remaining += FEWEST_SAMPLES * cost
     levels = tuple((level.steps, counts[level]) for level in level_range.levels)
-    return Plan(work + remaining, seconds, levels, work, tolerance, sampler.seed)
+    absolute, relative = method.tolerance, method.relative_tolerance
+    return Plan(work + remaining, seconds, levels, work, absolute, sampler.seed, relative)
 
 
-def _remaining_allocation(source: SampleSource, tolerance: float) -> Allocation:
+def _remaining_allocation(source: SampleSource) -> Allocation:
     """The allocation for all that remains, after any further pilots that it needs."""
+    tolerance, unknown = current_target(source.samples)
+    if unknown:
+        raise Stop(f"in a short pilot, {why_unknown(source.samples, unknown)}")
     target_error = final_target_error(source.samples, tolerance)
     while not (allocation := optimal_allocation(source.samples, target_error)).remaining_work:
         if source.state.work > MOST_PILOT_WORK:

@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 from mlmc_ref import __version__
@@ -14,6 +15,7 @@ from mlmc_ref.cli import (
     QUANTITY,
     READING,
     SCENARIO,
+    WIND,
     ScenarioFile,
     command,
     group,
@@ -23,7 +25,7 @@ from mlmc_ref.cli import (
     with_error,
 )
 from mlmc_ref.io import Settings, describe_quantity, describe_scenario, name_of, read_of, to_json
-from mlmc_ref.model import Binned, one_of, unit_of
+from mlmc_ref.model import Binned, Quantity, one_of, unit_of
 from mlmc_verify import reports, suite
 from mlmc_verify.cli.common import REPORTS, SEED, WORKERS, Delivery, Only, app, seed_from
 from mlmc_verify.cli.diffusivity import DIFFUSIVITY, load_random_walk, with_table_read
@@ -107,12 +109,13 @@ TARGET = group(
     tolerance=(
         float,
         "EPS",
-        "Error to refine to (1e-5 of the release or duration, or 1e-6 of the depth).",
+        "Error to refine to (1e-5 of the release or duration, 1e-6 of the depth, or 0.1 % of a "
+        "concentration).",
     ),
 )
 
 
-@command(app, SCENARIO, DIFFUSIVITY, READING, QUANTITY, TARGET, JSON)
+@command(app, SCENARIO, WIND, DIFFUSIVITY, READING, QUANTITY, TARGET, JSON)
 def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     """The deterministic answer, from the Kolmogorov equation."""
     if random_walk := options["diffusivity"] is not None:
@@ -121,8 +124,11 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
         settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
     warn_of(read := read_of(scenario.profile))
-    solve = exact_random_walk if random_walk else solver.exact
-    answer = solve(scenario, quantity, options["tolerance"])
+    if random_walk:
+        answers = [exact_random_walk(scenario, quantity, options["tolerance"])]
+    else:
+        answers = solver.exact_at_each_distance(scenario, quantity, options["tolerance"])
+    answer = solver.combined(answers)
     edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
     if not answer.converged:
         print(
@@ -143,17 +149,24 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
         print(to_json(head | values | question), end="")
     else:
         show_read(read)
-        estimates = answer.estimate if isinstance(answer.estimate, tuple) else (answer.estimate,)
-        error, unit = max(answer.error_estimate, 1e-9), unit_of(quantity)
-        if edges is None:
-            print(f"{name_of(quantity).capitalize()}: {with_error(estimates[0], error, unit)}")
-        else:
-            bins = list(zip(pairwise(edges), estimates, strict=True))
-            for (low, high), value in reversed(bins):
-                print(f"{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
+        for each in answers:
+            _show_exact(each, quantity)
         method = "as a random walk" if random_walk else f"with {answer.modes} Hermite modes"
         print(f"Solved on {answer.cells} cells {method}")
     return 0 if answer.converged else 1
+
+
+def _show_exact(answer: solver.Exact, quantity: Quantity) -> None:
+    scenario, estimates = answer.density.scenario, np.atleast_1d(answer.estimate)
+    error, unit = max(answer.error_estimate, 1e-9), unit_of(quantity)
+    place = f"{scenario.end:8g} m downwind: " if scenario.distances else ""
+    if isinstance(quantity, Binned):
+        bins = list(zip(pairwise(quantity.edges(scenario.depth)), estimates, strict=True))
+        for (low, high), value in reversed(bins):
+            print(f"{place}{low:7.5g} – {high:<6.5g} m  {with_error(value, error, unit)}")
+    else:
+        name = name_of(quantity, scenario).capitalize()
+        print(f"{place}{name}: {with_error(estimates[0], error, unit)}")
 
 
 @command(app, SEED, WORKERS)

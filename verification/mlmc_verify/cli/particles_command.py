@@ -15,6 +15,7 @@ from mlmc_verify.cli.diffusivity import DIFFUSIVITY, TABLE_ROLES, load_random_wa
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.comparison import compare_files
 from mlmc_verify.particles.reading import ROLES
+from mlmc_verify.truth.exact import refuse_wind
 
 JUDGING = group(
     "Judging",
@@ -59,6 +60,7 @@ def particles(
         settings, hints = loaded.beside_particles(ROLES, TABLE_ROLES)
     else:
         settings, hints = Settings.load(scenario_file, options).beside_particles(ROLES)
+    refuse_wind(settings.get("distance"), "the check of particles")
     inputs = [("the file of particles", file) for file in files]
     delivery = Delivery("particles", options, [*inputs, *settings.inputs()])
     if options["plot"]:

@@ -23,6 +23,7 @@ from mlmc_verify.ports.interface.port import PortError
 from mlmc_verify.ports.interface.protocol import CommandPort
 from mlmc_verify.ports.report import show_report
 from mlmc_verify.ports.suite import PortFindings, PortSuite
+from mlmc_verify.truth.exact import refuse_wind
 from mlmc_verify.vectors.files import load_vectors, write_vectors
 
 DEFAULT_TIMEOUT = 15.0
@@ -138,6 +139,7 @@ def _user_scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
     if not given and not options["scenario"]:
         return None, bool(options["flexpart"])
     settings = Settings.load(options["scenario"], given)
+    refuse_wind(settings.get("distance"), "the port protocol")
     if options["diffusivity"] and settings.get("release_height") is None:
         settings = Settings.load(options["scenario"], given | {"release_height": table.depth / 2})
     return settings.scenario(), bool(options["flexpart"] or settings.get("flexpart"))

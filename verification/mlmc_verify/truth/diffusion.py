@@ -12,7 +12,7 @@ from scipy.linalg import solve_banded
 from scipy.special import exprel
 
 from mlmc_ref.model import Floats, Profile, Quantity, Scenario
-from mlmc_verify.truth.exact import Exact, answer_by
+from mlmc_verify.truth.exact import Exact, answer_by, refuse_wind
 from mlmc_verify.truth.kolmogorov import Density
 
 CELLS = 1000
@@ -42,6 +42,7 @@ def exact_random_walk(
     scenario: Scenario, quantity: Quantity, tolerance: float | None = None
 ) -> Exact:
     """As `exact`, for a quantity of the height alone."""
+    refuse_wind(scenario.distance, "a random walk")
     return answer_by(refine_random_walk, scenario, quantity, tolerance)
 
 

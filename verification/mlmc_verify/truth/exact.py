@@ -1,9 +1,10 @@
 """The deterministic answer: refine the Kolmogorov solution until it stops changing."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model import (
     Airborne,
     Binned,
+    Concentration,
     Deposited,
     Field,
     Floats,
@@ -32,6 +34,10 @@ UNSEEN_MASS = 1e-3
 """A layer that could misplace less of the release need not span a cell."""
 ACCEPTED_MULTIPLE = 100
 """Of the default tolerance. That is the default tolerance of a particle run, or less."""
+RELATIVE_TOLERANCE, ACCEPTED_RELATIVE = 1e-3, 2e-3
+"""Of a concentration: the default, and what is accepted where that is out of reach."""
+LEAST_CONCENTRATION = 1e-4
+"""Of the largest possible. Below it, the tolerance is that of this concentration."""
 BASIS_WIDTHS = (1.0, 1.5, 2.5, 4.0)
 """In σ. The first suits all but velocities of several σ."""
 PILOT_CELLS, PILOT_CHANGE = 250, 1e-3
@@ -44,7 +50,7 @@ FAST = 2.0
 
 @dataclass(frozen=True)
 class Exact:
-    estimate: float | tuple[float, ...]
+    estimate: float | tuple[Any, ...]
     error_estimate: float
     """The largest change on halving the cells, plus the largest on halving the modes."""
     converged: bool
@@ -65,9 +71,33 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
 
     The default tolerance is a millionth of the depth for the mean height, 1e-5 of the largest
     possible exposure, and otherwise 1e-5. Where that is out of reach, a hundred times as much is
-    accepted, and the result's `tolerance` says so.
+    accepted, and the result's `tolerance` says so. That of a concentration is 0.1 % of its value.
+
+    Several distances are solved one by one. The error is then the largest, and the grid its own.
     """
-    return answer_by(refine, scenario, quantity, tolerance)
+    return combined(exact_at_each_distance(scenario, quantity, tolerance))
+
+
+def exact_at_each_distance(
+    scenario: Scenario, quantity: Quantity, tolerance: float | None = None
+) -> list[Exact]:
+    return [answer_by(refine, part, quantity, tolerance) for part in scenario.at_each_distance()]
+
+
+def combined(answers: Sequence[Exact]) -> Exact:
+    if len(answers) == 1:
+        return answers[0]
+    return replace(
+        max(answers, key=lambda answer: (not answer.converged, answer.error_estimate)),
+        estimate=tuple(answer.estimate for answer in answers),
+        error_estimate=max(answer.error_estimate for answer in answers),
+        tolerance=max(answer.tolerance for answer in answers),
+    )
+
+
+def refuse_wind(distance: object, subject: str) -> None:
+    if distance is not None:
+        raise InputError(f"{subject} knows no wind; give a duration in place of the distance")
 
 
 def answer_by(
@@ -82,6 +112,12 @@ def answer_by(
     default = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5 * scale
     if tolerance is not None:
         return refinement(*measurement(scenario, quantity), positive("tolerance", tolerance), 0.0)
+    if isinstance(quantity, Concentration):
+        _, measure = measurement(scenario, quantity)
+        rough = float(measure(solve(scenario, PILOT_CELLS, 16)))
+        largest = largest_value(quantity, scenario) or 1.0
+        size = float(np.clip(np.nan_to_num(rough), LEAST_CONCENTRATION * largest, largest))
+        return refinement(scenario, measure, RELATIVE_TOLERANCE * size, ACCEPTED_RELATIVE * size)
     return refinement(*measurement(scenario, quantity), default, ACCEPTED_MULTIPLE * default)
 
 
@@ -101,6 +137,9 @@ def measurement(
             return np.array(density.deposited)
         if isinstance(quantity, Airborne):
             return np.array(density.modes[:, 0].sum())
+        if isinstance(quantity, Concentration):
+            low, high = density.over_wind().fraction_below(quantity.edges(scenario.depth))
+            return np.array((high - low) / (quantity.high - quantity.low))
         if isinstance(quantity, Binned):
             shares = np.diff(density.fraction_below(quantity.edges(scenario.depth)))
             return shares if isinstance(quantity, Field) else shares[0]

@@ -18,7 +18,7 @@ def gaussian_answer(scenario: Scenario, quantity: Quantity) -> Floats | None:
     """The quantity's components in closed form, or None where there is none."""
     if not isinstance(scenario.profile, HomogeneousProfile):
         return None
-    if scenario.has_density or scenario.deposition_velocity:
+    if scenario.has_density or scenario.deposition_velocity or scenario.distances:
         return None
     bounds = scenario.duration * np.linspace(0, 1, TIMES + 1) ** 3
     centre, spread = _moments(scenario, scenario.profile, bounds)

@@ -64,7 +64,7 @@ class Grid:
 
 
 def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:
-    """The wall and the thickness of each layer that the processes make."""
+    """The wall and the thickness of each layer that the processes or the wind make."""
     layers = []
     if settling := scenario.settling_velocity:
         wall = 0.0 if settling > 0 else scenario.depth
@@ -72,15 +72,20 @@ def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:
         layers.append((wall, float(sigma[0] ** 2 * tau[0]) / abs(settling)))
     if scenario.deposition_velocity:
         layers.append((0.0, scenario.deposition_height))
+    if scenario.distances:  # the layer in which the distance τŪ doubles
+        height = np.append(0, np.geomspace(1e-7, 1, 100)) * scenario.depth
+        memory = scenario.profile.turbulence(height)[1] * scenario.wind(height)
+        layers += [(0.0, float(z)) for z in height[memory > 2 * memory[0]][:1]]
     return layers
 
 
 def _reachable(scenario: Scenario) -> tuple[float, float]:
     """The heights within nine of the widest possible standard deviations of the release."""
     low, high = scenario.release_range
-    extent, time = (0.0, scenario.depth), scenario.duration
+    extent = (0.0, scenario.depth)
     for _ in range(6):  # a narrower extent has smaller extremes of σ and τ, which narrow it again
         sigma, tau, _ = scenario.profile.turbulence(np.linspace(*extent, 2001))
+        time = scenario.end / scenario.wind(np.linspace(*extent, 2001)).min()
         reach = 9 * sigma.max() * math.sqrt(time * min(time, 2 * tau.max()))
         if scenario.release_velocity != "equilibrium":
             at_release = scenario.profile.turbulence(np.linspace(low, high, 201))[0].min()

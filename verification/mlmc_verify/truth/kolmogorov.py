@@ -15,11 +15,14 @@ F0 = σg - w_s/στ + w_s²σ′/σ², F1 = 2w_sσ′/σ, F2 = F1 and the loss r
 
 Velocities of many σ need a wider basis, in w/α. Then the transport terms have ασ for σ, F0 becomes
 (F0 + (1 - α²)σ′)/α, and F2 gains (1/α² - 1)/τ.
+
+In a wind the left-hand side is Ū ∂p_k/∂x. The unknowns are then the fluxes Ū p_k, so each column of
+the operator is divided by its Ū, and "mass" is a share of the emission rate.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +58,11 @@ class Density:
 
     def fraction_below(self, height: Floats) -> Floats:
         return np.asarray(self._cumulative(np.clip(height, self.faces[0], self.faces[-1])))
+
+    def over_wind(self) -> "Density":
+        """Fluxes divided by Ū, which are concentrations."""
+        wind = _mean_wind(self.scenario, self.faces[:-1], self.faces[1:])
+        return replace(self, modes=self.modes / wind[:, None])
 
     @property
     def deposited(self) -> float:
@@ -92,7 +100,7 @@ def solve(scenario: Scenario, cells: int, modes: int, basis_width: float = 1.0) 
     # a short τ or a long duration costs nothing. In partial fractions it is one complex solve.
     pole = 2 + 1j * math.sqrt(2)
     residue = (6 + 2 * pole) / (pole - pole.conjugate())
-    shifted = np.asfortranarray(operator.bands * (scenario.duration / steps), dtype=complex)
+    shifted = np.asfortranarray(operator.bands * (scenario.end / steps), dtype=complex)
     shifted[2 * width] -= pole
     factors, pivots, _ = zgbtrf(shifted, width, width, overwrite_ab=True)
     state = _release(scenario, grid, modes, basis_width)
@@ -103,9 +111,11 @@ def solve(scenario: Scenario, cells: int, modes: int, basis_width: float = 1.0) 
         state = 2 * (residue * solved).real
         integral += solved
     # The approximant's own integral, (R(z) - 1)/z, with which mass balances to rounding.
-    mass_time = 2 * (residue / pole * integral).real * (scenario.duration / steps)
+    mass_time = 2 * (residue / pole * integral).real * (scenario.end / steps)
     over_time = Density(scenario, grid.faces, _at_centres(mass_time, cells), None, basis_width)
-    return Density(scenario, grid.faces, _at_centres(state, cells), over_time, basis_width)
+    return Density(
+        scenario, grid.faces, _at_centres(state, cells), over_time.over_wind(), basis_width
+    )
 
 
 def _at_centres(state: Floats, cells: int) -> Floats:
@@ -142,6 +152,8 @@ class _Operator:
         self._add_transport()
         for odd in (False, True):
             self._add_local_terms(odd)
+        winds = [_mean_wind(scenario, *grid.volumes(at_faces=odd)) for odd in (False, True)]
+        self.bands /= np.column_stack(winds).repeat(modes // 2)
 
     def _add(self, mode: int, source: int, shift: int, value: Floats) -> None:
         """From `source`, `shift` cells up, to `mode`. An odd mode on the lid stays zero."""
@@ -169,8 +181,7 @@ class _Operator:
     def _add_local_terms(self, odd: bool) -> None:
         scenario, settling, alpha = self.scenario, self.scenario.settling_velocity, self.alpha
         bottom, top = self.grid.volumes(at_faces=odd)
-        shares = (np.arange(POINTS_PER_VOLUME) + 0.5) / POINTS_PER_VOLUME
-        height = (bottom[:, None] + np.outer(top - bottom, shares)).clip(0, scenario.depth).ravel()
+        height = _points_within(scenario, bottom, top)
         sigma, tau, gradient = scenario.profile.turbulence(height)
         force = sigma * scenario.density_gradient(height) - settling / (sigma * tau)
         force += (settling**2 / sigma**2 + 1 - alpha**2) * gradient
@@ -189,6 +200,16 @@ class _Operator:
                     self._add(k, k - 1, shift, math.sqrt(k) * f0 / 2)
             if k > 1:
                 self._add(k, k - 2, 0, math.sqrt(k * (k - 1)) * f2)
+
+
+def _points_within(scenario: Scenario, bottom: Floats, top: Floats) -> Floats:
+    shares = (np.arange(POINTS_PER_VOLUME) + 0.5) / POINTS_PER_VOLUME
+    return (bottom[:, None] + np.outer(top - bottom, shares)).clip(0, scenario.depth).ravel()
+
+
+def _mean_wind(scenario: Scenario, bottom: Floats, top: Floats) -> Floats:
+    wind = scenario.wind(_points_within(scenario, bottom, top))
+    return np.asarray(wind.reshape(bottom.size, -1).mean(axis=1))
 
 
 def _deposition_share(scenario: Scenario, bottom: Floats, top: Floats) -> Floats:

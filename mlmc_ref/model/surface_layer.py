@@ -1,0 +1,85 @@
+"""The Monin-Obukhov surface layer, with its wind, after Flesch and others (2004)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import CutoffProfile, Turbulence
+from mlmc_ref.model.validation import finite, positive, store
+
+VON_KARMAN = 0.4
+SIGMA_RATIO = 1.25
+"""b, which is σ/u* in neutral air."""
+C0 = 1.6 * (SIGMA_RATIO**4 + 1) / SIGMA_RATIO
+CUTOFF_IN_ROUGHNESS_LENGTHS = 10
+"""That is about the height of the plants or buildings, among which the formulas do not hold."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurfaceLayerProfile(CutoffProfile):
+    """Stable air for an Obukhov length L > 0, unstable for L < 0, and neutral without one.
+
+    The cutoff is ten roughness lengths unless it is given.
+    """
+
+    cutoff: float = None  # type: ignore[assignment]
+    friction_velocity: float = 0.2
+    obukhov_length: float | None = None
+    roughness_length: float = 0.1
+
+    def __post_init__(self) -> None:
+        for name in ("friction_velocity", "roughness_length"):
+            store(self, **{name: positive(name, getattr(self, name))})
+        if self.obukhov_length is not None:
+            store(self, obukhov_length=finite("obukhov_length", self.obukhov_length))
+        if self.obukhov_length == 0:
+            raise InputError("obukhov_length must not be zero; leave it out for neutral air")
+        if self.cutoff is None:
+            store(self, cutoff=CUTOFF_IN_ROUGHNESS_LENGTHS * self.roughness_length)
+        super().__post_init__()
+        if self.cutoff <= self.roughness_length:
+            raise InputError(
+                f"cutoff, {self.cutoff:g} m, must be above the roughness length, "
+                f"{self.roughness_length:g} m, where the wind is calm"
+            )
+
+    @property
+    def _inverse_length(self) -> float:
+        return 1 / self.obukhov_length if self.obukhov_length else 0.0
+
+    def interior(self, height: Floats) -> Turbulence:
+        stability, neutral_sigma = self._inverse_length, SIGMA_RATIO * self.friction_velocity
+        if stability >= 0:
+            sigma, gradient = np.full(height.shape, neutral_sigma), np.zeros(height.shape)
+            phi = 1 + 5 * stability * height
+        else:
+            cube = 1 - 3 * stability * height
+            growth = np.cbrt(cube)
+            sigma = neutral_sigma * growth
+            gradient = -stability * sigma / cube
+            phi = (SIGMA_RATIO**4 * cube * growth + 1) / (SIGMA_RATIO**4 + 1)
+            phi /= growth * np.sqrt(np.sqrt(2 * cube - 1))
+        # τ = 2σ²/(C0 ε), with the dissipation rate ε = u*³ φ/(kz).
+        tau = 2 * VON_KARMAN / (C0 * self.friction_velocity**3) * sigma**2 * height / phi
+        return Turbulence(sigma, tau, gradient)
+
+    def mean_wind(self, height: Floats) -> Floats:
+        wind = self._wind_shape(height.clip(self.cutoff, self.depth - self.cutoff))
+        wind -= self._shape_at_roughness_length
+        wind *= self.friction_velocity / VON_KARMAN
+        return wind
+
+    @cached_property
+    def _shape_at_roughness_length(self) -> float:
+        return float(self._wind_shape(np.array(self.roughness_length)))
+
+    def _wind_shape(self, height: Floats) -> Floats:
+        """ln z + P(z/L), less a constant."""
+        if self._inverse_length >= 0:
+            return np.asarray(np.log(height) + 4.8 * self._inverse_length * height)
+        square = np.sqrt(1 - 16 * self._inverse_length * height)
+        y = np.sqrt(square)
+        return np.asarray(np.log(height / ((1 + y) ** 2 * (1 + square))) + 2 * np.arctan(y))

@@ -1,0 +1,63 @@
+"""The mean wind of a scenario, and the distances downwind at which it is asked about."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mlmc_ref.errors import InputError
+from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.profiles import Profile
+from mlmc_ref.model.validation import positive
+
+Wind: TypeAlias = Callable[[Floats], Floats]
+"""Ū in m/s, at a 1-D array of heights between 0 and the depth."""
+POWER_LAW_KEYS = ("wind_speed", "wind_height", "wind_exponent", "wind_cutoff")
+WIND_KEYS = ("distance", *POWER_LAW_KEYS)
+MAX_DISTANCES = 200
+"""Each particle of a batch keeps its state at each."""
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """Ū = speed (z/height)^exponent, held constant within `cutoff` of either wall."""
+
+    speed: float
+    height: float
+    exponent: float
+    cutoff: float
+    depth: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.cutoff < self.depth / 2:
+            raise InputError(
+                f"wind_cutoff must lie between 0 and half the depth, not {self.cutoff:g} m"
+            )
+        if self.exponent and not self.cutoff:
+            raise InputError(
+                "a power law is calm or infinite at the ground, and this profile has no cutoff; "
+                "give a cutoff, or a wind_cutoff for the wind alone"
+            )
+
+    def __call__(self, height: Floats) -> Floats:
+        held = height.clip(self.cutoff, self.depth - self.cutoff)
+        return np.asarray(self.speed * (held / self.height) ** self.exponent)
+
+
+def own_wind(profile: Profile) -> Wind | None:
+    """That of a profile which has a `mean_wind(height)`."""
+    return getattr(profile, "mean_wind", None)
+
+
+def checked_distance(given: Any) -> float | tuple[float, ...]:
+    """One distance as a number, or several as a tuple in the order given."""
+    listed = given.tolist() if isinstance(given, np.ndarray) else given
+    items = listed if isinstance(listed, tuple | list | range) else [listed]
+    if not 1 <= len(items) <= MAX_DISTANCES:
+        raise InputError(f"give 1 to {MAX_DISTANCES} distances, not {len(items):,}")
+    distances = tuple(positive("distance", item) for item in items)
+    for distance in distances:
+        if distances.count(distance) > 1:
+            raise InputError(f"the distance {distance:g} m is given twice")
+    return distances if len(distances) > 1 else distances[0]

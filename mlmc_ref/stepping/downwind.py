@@ -1,0 +1,79 @@
+"""Particles in a mean wind, for which distance takes the place of time.
+
+The schemes do not change. A step is a length Δx, and lasts Δx/Ū at each particle's own height.
+"""
+
+import copy
+
+import numpy as np
+
+from mlmc_ref.model import Concentration, Floats, Quantity, Turbulence
+from mlmc_ref.stepping.particles import Particles, Step
+from mlmc_ref.stepping.processes import MassParticles
+
+
+class WindParticles(MassParticles):
+    """Every rate is divided by Ū. Each particle carries an equal share of the emission rate."""
+
+    _wind: Floats
+    _arrivals: tuple["WindParticles", ...] = ()
+
+    @property
+    def turbulence(self) -> Turbulence:
+        """With τŪ in place of τ, since the velocity now relaxes over that distance."""
+        if self._turbulence is None:
+            sigma, tau, sigma_gradient = self.profile.turbulence(self.height)
+            self._wind = self.scenario.wind(self.height)
+            self._turbulence = Turbulence(sigma, tau * self._wind, sigma_gradient)
+        return self._turbulence
+
+    @property
+    def wind(self) -> Floats:
+        """Ū at the particles."""
+        self.turbulence  # noqa: B018 (which evaluates both, once per position)
+        return self._wind
+
+    def acceleration(self) -> Floats:
+        return super().acceleration() / self.wind
+
+    def scaled_acceleration(self) -> Floats:
+        return super().scaled_acceleration() / self.wind
+
+    def drift(self, h: Step) -> None:
+        super().drift(self.drift_time(h))
+
+    def scaled_drift(self, h: Step) -> None:
+        super().scaled_drift(self.drift_time(h))
+
+    def drift_time(self, length: Step) -> Floats:
+        """How long a drift lasts. The wind is that at its midpoint, which keeps second order."""
+        midpoint = self.velocity - self.settling
+        midpoint *= length / 2
+        midpoint /= self.wind
+        midpoint += self.height
+        # fmin also hides a NaN from the profile. The particle keeps it, and is reported.
+        return length / self.scenario.wind(np.fmin(abs(midpoint), self.profile.depth))
+
+    def apply_losses(self, h: Step) -> None:
+        super().apply_losses(h / self.wind)
+
+    def arrive(self) -> None:
+        state = copy.copy(self)
+        for name in ("height", "velocity", "mass", "deposited", "exposure"):
+            setattr(state, name, getattr(self, name).copy())
+        self._arrivals += (state,)
+
+    @property
+    def arrivals(self) -> tuple[Particles, ...]:
+        return self._arrivals
+
+    def values(self, quantity: Quantity, part: slice) -> Floats:
+        """The components at each distance in turn, in the order in which they were given."""
+        ranks = np.argsort(np.argsort(self.scenario.distances))
+        return np.concatenate([self._arrivals[rank].values_here(quantity, part) for rank in ranks])
+
+    def values_here(self, quantity: Quantity, part: slice) -> Floats:
+        values = super().values(quantity, part)
+        if isinstance(quantity, Concentration):  # the flux through the box is Ū times it
+            return values / (self.wind[part] * (quantity.high - quantity.low))
+        return values
