@@ -31,6 +31,9 @@ def test_faults_are_caught_by_the_checks_meant_for_them(verify):
         ("smoothing-scaled-too-far", "bound-smoothing", "bound-smoothing"),
         ("wall-reverses-air", "steady-profile/settling", "steady-profile"),
         ("deposit-stays-airborne", "losses/baoab", "losses-balance"),
+        ("release-one-sigma", "release", "release"),
+        ("coarsest-too-fine", "coarsest-level/gl", "coarsest-level"),
+        ("checkpoint-loses-work", "interruptions", "interruptions"),
         ("straight-glide", "modified-equation/baoab-w", "modified-equation"),
     ],
 )

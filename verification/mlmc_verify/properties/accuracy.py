@@ -20,6 +20,8 @@ from mlmc_verify.truth.gaussian_plume import gaussian_answer
 from mlmc_verify.truth.kolmogorov import solve
 
 MOST_TOLERANCES = 4
+MOST_BY_CHANCE = 6
+"""In tolerances. A normal error exceeds it once in 500 million runs."""
 TRUTH_SHARE = 0.15
 """The error allowed in the true answer, in tolerances."""
 MOST_UNKNOWNS, MAX_WORK = 32_000, 1e8
@@ -46,7 +48,7 @@ QUICK_PASSAGE = Question(
     Scenario(
         HomogeneousProfile(sigma=0.1, tau=100), 500, "equilibrium", 400, settling_velocity=0.5
     ),
-    Box(499, 501, exposure=True),
+    Box(499.5, 501, exposure=True),
     {"estimator": "mlmc", "integrator": "baoab", "adaptive_height": None},
     seed=1,
 )
@@ -59,7 +61,7 @@ QUICK_PASSAGE = Question(
     relative_tolerances,
     allowed=MOST_TOLERANCES,
     examples=10,
-    known=[(QUICK_PASSAGE, 0.05)],
+    known=[(QUICK_PASSAGE, 0.2)],
 )
 def converged_runs_are_accurate(trial: Trial, question: Question, relative: float) -> float:
     """A run that says it converged is within four tolerances of the truth."""
@@ -68,11 +70,12 @@ def converged_runs_are_accurate(trial: Trial, question: Question, relative: floa
         hypothesis.reject()
     error = _largest_error(trial.engine, question, truth)
     hypothesis.target(error)
-    if error > MOST_TOLERANCES:
+    if MOST_TOLERANCES < error <= MOST_BY_CHANCE:
         # Chance does that to one run in 15,000, but not to the next seed as well.
         again = _largest_error(trial.engine, replace(question, seed=question.seed + 1), truth)
         if again <= MOST_TOLERANCES / 2:
             return again
+    if error > MOST_TOLERANCES:
         raise Violation(
             f"{error:.3g} tolerances from the truth, {truth.value.round(6).tolist()}. To repeat: "
             + command_for(question, truth.tolerance)

@@ -1,0 +1,51 @@
+"""Plumes that cross the box within one step of every coarse level, so that those levels agree."""
+
+from dataclasses import replace
+
+import pytest
+
+import mlmc_ref as mr
+
+Z = 4.5  # a false alarm in 150,000
+RISING = mr.Scenario(mr.HomogeneousProfile(sigma=0.2, tau=300), 1, 0.5, 1000)
+DEPOSITING = replace(RISING, deposition_velocity=0.01, deposition_height=2)
+FALLING = mr.Scenario(
+    mr.HomogeneousProfile(sigma=0.1, tau=100), 500, "equilibrium", 600, settling_velocity=0.5
+)
+FAST = mr.Scenario(mr.HomogeneousProfile(depth=595, sigma=0.179, tau=201), 10.3, 4.94, 1460)
+CASES = {
+    "rising": (RISING, mr.Box(0, 2, exposure=True), 5.193),
+    "depositing": (DEPOSITING, mr.Deposited(), 0.0224),
+    "falling": (FALLING, mr.Box(499, 501, exposure=True), 2.091),
+    "fast": (FAST, mr.Box(33.08, 34.52, exposure=True), 1.81),
+}
+
+
+@pytest.mark.parametrize(
+    ("case", "tolerance", "estimator", "integrator"),
+    [
+        ("rising", 0.3, "mlmc", "baoab"),
+        ("depositing", 0.0015, "mc", "baoab-w"),
+        ("falling", 0.2, "mlmc", "se"),
+        ("fast", 0.2, "mlqmc", "gl"),
+    ],
+)
+def test_a_run_converges_to_the_true_answer(case, tolerance, estimator, integrator):
+    scenario, quantity, truth = CASES[case]
+    result = mr.run(
+        scenario, quantity, tolerance=tolerance, estimator=estimator, integrator=integrator, seed=1
+    )
+    assert result.converged
+    assert abs(result.estimate - truth) < Z * tolerance
+
+
+@pytest.mark.parametrize("integrator", ["gl", "baoab"])
+@pytest.mark.parametrize("case", CASES)
+def test_a_fixed_plan_that_cannot_resolve_the_passage_warns(case, integrator):
+    result = mr.run(*CASES[case][:2], integrator=integrator, steps=10, particles=(500,) * 3, seed=1)
+    assert "cannot resolve" in " ".join(result.warnings)
+
+
+def test_a_fixed_plan_that_resolves_it_does_not():
+    assert mr.run(*CASES["falling"][:2], steps=5120, particles=100, seed=1).warnings == ()
+    assert mr.run(quantity=mr.Box(exposure=True), steps=40, particles=1000, seed=1).warnings == ()
