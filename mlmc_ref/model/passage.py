@@ -15,7 +15,6 @@ from mlmc_ref.model.quantities import (
     Binned,
     Quantity,
     accumulation_rate,
-    is_accumulated,
     largest_value,
 )
 from mlmc_ref.model.scenario import Scenario
@@ -36,7 +35,7 @@ def missed_passage(
     Heights are counted `phase` of the way through each step. `estimate` is the largest component.
     """
     rate = accumulation_rate(quantity, scenario)
-    if not (rate and is_accumulated(quantity)):
+    if not rate:
         return 0.0
     edges = np.array([0.0, scenario.deposition_height])
     if isinstance(quantity, Binned):

@@ -177,9 +177,7 @@ def accumulation_rate(quantity: Quantity, scenario: Scenario) -> float:
     """The most that a quantity builds up along a path in a second. It is 0 for a final state."""
     if is_exposure(quantity):
         return 1.0
-    if isinstance(quantity, MeanHeight | FinalState):
-        return 0.0
-    return scenario.deposition_rate  # every other quantity counts mass, which deposition removes
+    return scenario.deposition_rate if is_accumulated(quantity) else 0.0
 
 
 def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:

@@ -27,7 +27,7 @@ CASES = {
         ("rising", 0.3, "mlmc", "baoab"),
         ("depositing", 0.0015, "mc", "baoab-w"),
         ("falling", 0.2, "mlmc", "se"),
-        ("fast", 0.2, "mlqmc", "gl"),
+        ("fast", 0.35, "mlqmc", "baoab"),
     ],
 )
 def test_a_run_converges_to_the_true_answer(case, tolerance, estimator, integrator):

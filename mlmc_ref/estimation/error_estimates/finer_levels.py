@@ -8,12 +8,12 @@ import math
 
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.model import accumulation_rate
+from mlmc_ref.model import Binned, accumulation_rate, is_accumulated
 
 REFINEMENT, QUICK_STEPS = 8, 2560
 """The pairs reach that many times the steps of the finest level, if such paths are still quick."""
 STEP_SHARE = 2.0
-"""They also reach a step in which a path adds at most this many tolerances to the quantity.
+"""They also reach a step in which a path changes the quantity by at most this many tolerances.
 
 Half of that is the most that a passage too short for every level can hide, on average.
 """
@@ -22,10 +22,15 @@ FEWEST_PAIRS = 32
 
 
 def finer_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:
-    stepper = samples.sampler.stepper
-    rate = accumulation_rate(samples.sampler.quantity, stepper.scenario)
-    _, finest, width = level_range
-    least = rate * stepper.scenario.duration / (STEP_SHARE * tolerance) if rate else 2 * finest
+    stepper, quantity = samples.sampler.stepper, samples.sampler.quantity
+    scenario, (_, finest, width) = stepper.scenario, level_range
+    rate = accumulation_rate(quantity, scenario)
+    if isinstance(quantity, Binned):  # deposition takes its share of whatever a bin holds
+        estimates = (samples.estimate(level) for level in samples.single_levels(width))
+        rate += scenario.deposition_rate * max((e.magnitude.max() for e in estimates), default=0)
+    least = rate * scenario.duration / (STEP_SHARE * tolerance)
+    if not is_accumulated(quantity):
+        least = max(least, 2 * finest)
     needed = max(least, min(REFINEMENT * finest, QUICK_STEPS))
     doublings = range(1, math.ceil(math.log2(needed / finest)) + 1)
     return [Level(finest << k, True, width) for k in doublings if finest << k <= stepper.most_steps]

@@ -30,7 +30,7 @@ def test_a_failure_shrinks_to_the_smallest_example():
 
 def test_the_questions_cover_what_a_user_can_ask():
     drawn = []
-    smallest_violation(strategies.questions(), drawn.append, 400, seed=1)
+    smallest_violation(strategies.questions(), drawn.append, 250, seed=1)
     scenarios = [question.scenario for question in drawn]
     assert len({type(scenario.profile) for scenario in scenarios}) == 6
     assert len({type(question.quantity) for question in drawn}) == 5

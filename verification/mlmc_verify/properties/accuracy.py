@@ -24,7 +24,7 @@ MOST_BY_CHANCE = 6
 """In tolerances. A normal error exceeds it once in 500 million runs."""
 TRUTH_SHARE = 0.15
 """The error allowed in the true answer, in tolerances."""
-MOST_UNKNOWNS, MAX_WORK = 32_000, 1e8
+MOST_UNKNOWNS, MAX_WORK = 16_000, 1e8
 """For the solver and for the run, so that an example takes a few seconds at most."""
 MOST_COARSE_STEPS = 2560
 """For a thin layer. Longer paths take minutes, however few they are."""
