@@ -15,20 +15,6 @@ from mlmc_ref.cli.options import (
 )
 
 __all__ = [
-    "JSON",
-    "QUANTITY",
-    "READING",
-    "SCENARIO",
-    "WIND",
-    "ScenarioFile",
-    "command",
-    "console",
-    "create_app",
-    "group",
-    "main",
-    "progress_bar",
-    "show_read",
-    "table",
-    "warn_of",
-    "with_error",
+    "JSON", "QUANTITY", "READING", "SCENARIO", "WIND", "ScenarioFile", "command", "console",
+    "create_app", "group", "main", "progress_bar", "show_read", "table", "warn_of", "with_error",
 ]  # fmt: skip
