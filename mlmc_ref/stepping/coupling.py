@@ -35,3 +35,17 @@ def coupled_step(
     first = fine.unfolded_noise
     integrator.step(fine, h, second_noise)
     integrator.step(coarse, 2 * h, coarse_noise(weight, first, fine.unfolded_noise))
+
+
+def random_walk_step(
+    integrator: Integrator,
+    fine: Particles,
+    coarse: Particles,
+    h: float,
+    first_noise: Floats,
+    second_noise: Floats,
+) -> None:
+    """The same, coupled as random walks are. Both paths must be in the folded frame."""
+    integrator.step(fine, h, first_noise)
+    integrator.step(fine, h, second_noise)
+    integrator.step(coarse, 2 * h, coarse_noise(1.0, first_noise, second_noise))

@@ -4,12 +4,33 @@ The schemes do not change. A step is a length Δx, and lasts Δx/Ū at each part
 """
 
 import copy
+import math
 
 import numpy as np
 
-from mlmc_ref.model import Concentration, Floats, Quantity, Turbulence
+from mlmc_ref.model import Concentration, Floats, Quantity, Scenario, Turbulence
 from mlmc_ref.stepping.particles import Particles, Step
 from mlmc_ref.stepping.processes import MassParticles
+
+DIFFUSIVITY_CONTRAST = 5
+"""Beyond this, the usual coupling has several times the variance of a random walk's."""
+
+
+def needs_random_walk_coupling(scenario: Scenario) -> bool:
+    """Whether the diffusivity at the ground is far below that which the plume soon meets.
+
+    The ground then repels a path like a barrier. If one path of a pair touches it and the other
+    does not, their signs differ from then on, and shared unfolded noise drives them apart.
+    """
+    if scenario.survey.slowest_wind == scenario.survey.fastest_wind:
+        return False  # a run in time, whose bits are promised, or the same in a uniform wind
+
+    def diffusivity(height: float) -> float:
+        sigma, tau, _ = scenario.profile.turbulence(np.array([height]))
+        return float(sigma[0] ** 2 * tau[0])
+
+    reach = min(math.sqrt(2 * diffusivity(0) * scenario.longest_time), scenario.depth / 2)
+    return diffusivity(reach) > DIFFUSIVITY_CONTRAST * diffusivity(0)
 
 
 class WindParticles(MassParticles):

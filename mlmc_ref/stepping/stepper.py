@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Protocol
 
@@ -13,7 +14,7 @@ from mlmc_ref.model import Floats, Indices, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
 from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
 from mlmc_ref.stepping.adaptive_coupling import PendingStep, adaptive_pair
-from mlmc_ref.stepping.downwind import WindParticles
+from mlmc_ref.stepping.downwind import WindParticles, needs_random_walk_coupling
 from mlmc_ref.stepping.integrators import Integrator
 from mlmc_ref.stepping.particles import Frame, Particles
 from mlmc_ref.stepping.processes import MassParticles
@@ -84,6 +85,10 @@ class Stepper:
         on_each_leg = MAX_STEPS // len(self.scenario.legs)
         return int(on_each_leg * min(1.0, self.scenario.survey.shortest_tau / self.reference_tau))
 
+    @cached_property
+    def couples_as_random_walk(self) -> bool:
+        return needs_random_walk_coupling(self.scenario)
+
     def check_steps(self, steps: int, coupled: bool = False) -> None:
         whole("steps", steps, 1, MAX_STEPS // len(self.scenario.legs))
         if coupled and steps % 2:
@@ -106,6 +111,7 @@ class Stepper:
 
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
         if self.scenario.distances:
+            frame = "folded" if self.couples_as_random_walk else frame
             return WindParticles(self.scenario, height, velocity, frame, self.exposure_edges)
         if not self.scenario.is_plain or self.exposure_edges:
             return MassParticles(self.scenario, height, velocity, frame, self.exposure_edges)
@@ -153,7 +159,8 @@ class Stepper:
     def coupled_step(
         self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats
     ) -> None:
-        coupling.coupled_step(self.integrator, fine, coarse, h, first, second)
+        step = coupling.random_walk_step if self.couples_as_random_walk else coupling.coupled_step
+        step(self.integrator, fine, coarse, h, first, second)
 
     def pending_steps(
         self, fine: Particles, coarse: Particles, steps: int
