@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
@@ -56,8 +57,9 @@ def test_scenarios_in_the_text(page, ref):
 def test_example_scenarios_agree_with_the_deterministic_solution(name, ref, verify):
     words = f"examples/{name} --json" + " --quantity mean" * (name != "accident.toml")
     result, truth = ref(f"run {words} --seed 1 --tolerance 2").json, verify(f"exact {words}").json
-    allowed = result["bias_estimate"] + 4.5 * result["standard_error"]  # a false alarm in 150,000
-    assert abs(result["estimate"] - truth["estimate"]) <= allowed
+    noise = 4.5 * np.array(result["standard_error"])  # a false alarm in 150,000
+    allowed = result["bias_estimate"] + noise
+    assert (abs(np.subtract(result["estimate"], truth["estimate"])) <= allowed).all()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import mlmc_ref
 
-from .workloads import SCHEMES, batch, nanoseconds_per_step, skip_if_missing
+from .workloads import SCHEMES, batch, nanoseconds_per_step, prairie_grass, skip_if_missing
 
 
 class Steps:
@@ -43,6 +43,33 @@ class ToTolerance:
 
     def track_particle_steps(self, method: str) -> float:
         return sum(self._run(method, 0.3, seed).particle_steps for seed in range(8)) / 8
+
+    track_particle_steps.unit = "particle steps"
+
+
+class Downwind:
+    """Run 21 of Prairie Grass, to 3 %."""
+
+    params: ClassVar = [["800", "50,200,800"]]
+    param_names: ClassVar = ["distance"]
+    number, rounds, repeat, warmup_time, timer = 1, 1, 1, 0, time.process_time
+    timeout = 300
+
+    def setup(self, distance: str) -> None:
+        if not hasattr(mlmc_ref, "Concentration"):
+            raise NotImplementedError  # how asv is told that an older commit lacks a wind
+
+    def _run(self, distance: str, seed: int) -> mlmc_ref.Result:
+        scenario = prairie_grass([float(x) for x in distance.split(",")])
+        box = mlmc_ref.Concentration(1, 2)
+        return mlmc_ref.run(scenario, box, relative_tolerance=0.03, seed=seed)
+
+    def time_concentration(self, distance: str) -> None:
+        for seed in range(2):
+            self._run(distance, seed)
+
+    def track_particle_steps(self, distance: str) -> float:
+        return sum(self._run(distance, seed).particle_steps for seed in range(2)) / 2
 
     track_particle_steps.unit = "particle steps"
 

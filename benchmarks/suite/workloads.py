@@ -44,6 +44,14 @@ def table(rows: int) -> TableProfile:
     return TableProfile(height, sigma, tau)
 
 
+def prairie_grass(distance: Any) -> Scenario:
+    """Its run 21, in slightly stable air."""
+    profile = mlmc_ref.SurfaceLayerProfile(
+        friction_velocity=0.38, obukhov_length=172, roughness_length=0.006
+    )
+    return Scenario(profile, 0.46, "equilibrium", distance=distance)
+
+
 def nanoseconds_per_step(workload: Workload) -> float:
     started = time.process_time()
     work = workload()

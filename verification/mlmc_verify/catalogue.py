@@ -23,6 +23,7 @@ from mlmc_verify.properties import (
     accuracy,
     adaptive,
     bias_estimate,
+    downwind,
     mass,
     paths,
     persistence,
@@ -89,6 +90,11 @@ PROPERTIES = [
     ),
     *_each("bound-noisy-series", bias_estimate.covers_noisy_series, BAOAB, BAOAB_W, area="errors"),
     *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="errors"),
+    *(
+        Job(check.name, "", check, area)
+        for area, checks in downwind.BY_AREA.items()
+        for check in checks
+    ),
     Job("round-trip-scenario", "", persistence.scenario_round_trip, "files"),
     Job("round-trip-result", "", persistence.result_round_trip, "files"),
     Job("round-trip-checkpoint", "", persistence.checkpoint_round_trip, "files"),

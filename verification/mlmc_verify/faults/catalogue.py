@@ -3,6 +3,7 @@
 from mlmc_verify.faults import (
     coefficients,
     coupling,
+    downwind,
     estimation,
     motion,
     processes,
@@ -15,6 +16,7 @@ from mlmc_verify.faults.fault import Fault as Fault
 FAULTS = [*motion.faults, *coupling.faults, *estimation.faults]
 """These also give their names to the mistakes of a port."""
 ALL_FAULTS = [*FAULTS, *coefficients.faults, *processes.faults, *reporting.faults, *runs.faults]
+ALL_FAULTS += downwind.faults
 VARIANTS = variants.variants
 
 FAULT_NAMED = {fault.name: fault for fault in ALL_FAULTS}

@@ -101,7 +101,7 @@ def answer(engine: Engine, question: Question, tolerance: float, max_work: float
 
 def is_affordable(scenario: Scenario) -> bool:
     layer = thinnest_layer(scenario, LEAST_TOLERANCE)
-    return layer is None or scenario.duration <= MOST_COARSE_STEPS * layer.longest_step
+    return layer is None or scenario.end <= MOST_COARSE_STEPS * layer.longest_step
 
 
 @np.errstate(all="ignore")
@@ -128,7 +128,7 @@ def _tolerance(question: Question, relative: float, value: Floats) -> float:
     largest = max(largest_value(quantity, scenario) or 1.0, LEAST_TOLERANCE)
     least = LEAST_TOLERANCE_ACCUMULATED if is_accumulated(quantity) else LEAST_TOLERANCE
     if is_exposure(quantity):
-        least, largest = LEAST_TOLERANCE_EXPOSURE, scenario.duration
+        least, largest = LEAST_TOLERANCE_EXPOSURE, scenario.longest_time
     return rounded(max(least * largest, relative / 2 * min(float(np.max(value)), largest)))
 
 

@@ -167,7 +167,7 @@ def with_processes(draw: st.DrawFn, plain: Scenario, one_in: int) -> Scenario:
 def plume_size(scenario: Scenario) -> float:
     """Roughly how far the turbulence spreads a plume."""
     sigma, tau = local_scales(scenario.profile, scenario.release_range[0])
-    duration = scenario.duration
+    duration = scenario.longest_time
     return min(sigma * math.sqrt(duration * min(duration, 2 * tau)), scenario.depth / 3)
 
 

@@ -1,6 +1,11 @@
-"""Homogeneous turbulence, where velocity is an Ornstein-Uhlenbeck process, and steady losses."""
+"""Homogeneous turbulence, steady losses, and diffusion with power laws of wind and diffusivity."""
 
 import math
+
+import numpy as np
+from scipy.special import ive
+
+from mlmc_ref.model import Floats
 
 
 def velocity_mean(start: float, tau: float, time: float) -> float:
@@ -64,3 +69,15 @@ def mass_left(half_life: float, loss_rate: float, time: float) -> float:
 def mass_time(half_life: float, loss_rate: float, time: float) -> float:
     """The integral of `mass_left` from the release on."""
     return (1 - mass_left(half_life, loss_rate, time)) / (math.log(2) / half_life + loss_rate)
+
+
+def power_law_concentration(
+    a: float, p: float, c: float, n: float, source: float, distance: float, height: Floats
+) -> Floats:
+    """Cy/Q in the limit of short τ, for Ū = a z^p and K = c z^n, with no lid."""
+    alpha = 2 + p - n
+    scale, order = a / (c * alpha**2 * distance), (n - 1) / alpha
+    here, there = height ** (alpha / 2), source ** (alpha / 2)
+    # `ive` is I times exp(-argument), which completes the square in the exponent.
+    shape = np.exp(-scale * (here - there) ** 2) * ive(order, 2 * scale * here * there)
+    return np.asarray((height * source) ** ((1 - n) / 2) / (c * alpha * distance) * shape)

@@ -36,6 +36,40 @@ def density(profile: Parameters, height: float) -> tuple[float, float]:
     return value.real, value.imag / COMPLEX_STEP / value.real
 
 
+def wind(scenario: Parameters, height: float) -> float:
+    """Ū, for a scenario as results describe it."""
+    profile = scenario["profile"]
+    cutoff = scenario.get("wind_cutoff", profile.get("cutoff", 0))
+    z = sorted([cutoff, height, profile["depth"] - cutoff])[1]
+    if "wind_speed" in scenario:
+        ratio = z / scenario.get("wind_height", 10)
+        return float(scenario["wind_speed"] * ratio ** scenario.get("wind_exponent", 0))
+    if profile["name"] == "table":
+        row, share = _place(profile["height"], z)
+        return float(((1 - share) * profile["wind"][row] + share * profile["wind"][row + 1]).real)
+    roughness, length = profile["roughness_length"], profile.get("obukhov_length", math.inf)
+    shape = math.log(z / roughness) + _departure(z / length) - _departure(roughness / length)
+    return float(profile["friction_velocity"] / 0.4 * shape)
+
+
+def _departure(s: float) -> float:
+    """P, by which the surface layer's wind departs from the logarithm."""
+    if s >= 0:
+        return 4.8 * s
+    y = (1 - 16 * s) ** 0.25
+    return 2 * math.atan(y) - math.pi / 2 - math.log((1 + y) ** 2 * (1 + y**2) / 8)
+
+
+def _dissipation(profile: Parameters, z: float) -> float:
+    """The surface layer's ε."""
+    s, b4 = z / profile.get("obukhov_length", math.inf), 1.25**4
+    phi = 1 + 5 * s
+    if s < 0:
+        phi = (b4 * (1 - 3 * s) ** (4 / 3) + 1) / (b4 + 1)
+        phi /= (1 - 3 * s) ** (1 / 3) * (1 - 6 * s) ** 0.25
+    return float(profile["friction_velocity"] ** 3 * phi / (0.4 * z))
+
+
 def _sigma(profile: Parameters, z: complex) -> complex:
     zeta, friction = z / profile["depth"], profile.get("friction_velocity", 0)
     match profile["name"]:
@@ -43,6 +77,9 @@ def _sigma(profile: Parameters, z: complex) -> complex:
             return complex(profile["sigma"])
         case "neutral":
             return complex(1.3 * friction * (1 - zeta) ** 0.75)
+        case "surface-layer":
+            instability = max(-1 / profile.get("obukhov_length", math.inf), 0)
+            return complex(1.25 * friction * (1 + 3 * instability * z) ** (1 / 3))
         case "hanna-neutral":
             return complex(0.01 + 1.3 * friction / cmath.exp(z / (5000 * friction)))
         case "hanna-stable":
@@ -60,6 +97,8 @@ def _tau(profile: Parameters, z: float, sigma: float) -> float:
             return float(profile["tau"])
         case "neutral":
             return z / (2 * sigma)
+        case "surface-layer":
+            return 2 * sigma**2 / (1.6 * (1.25**4 + 1) / 1.25 * _dissipation(profile, z))
         case "table":
             row, share = _place(profile["height"], z)
             return float(((1 - share) * profile["tau"][row] + share * profile["tau"][row + 1]).real)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -28,17 +28,7 @@ class Grid:
         ]
         if not layers:
             return Grid(np.linspace(low, high, cells + 1))
-
-        def coordinate(height: Floats) -> Floats:
-            total = (height - low) / (high - low)
-            for wall, thickness in layers:
-                distance = np.log1p(abs(height - wall) / thickness)
-                total += np.sign(height - wall) * distance / math.log1p((high - low) / thickness)
-            return total
-
-        from_wall = np.append(0, np.geomspace(1e-12, 1, 200_000)) * (high - low)
-        height = np.unique(np.concatenate([low + from_wall, high - from_wall]).clip(low, high))
-        along = coordinate(height)
+        height, along = _stretched(low, high, tuple(layers))
         return Grid(np.interp(np.linspace(along[0], along[-1], cells + 1), along, height))
 
     @property
@@ -61,6 +51,20 @@ class Grid:
 
     def height(self, position: Floats) -> Floats:
         return np.interp(position, np.arange(self.faces.size), self.faces)
+
+
+@lru_cache(maxsize=1)  # a refinement asks for several grids of one scenario
+def _stretched(
+    low: float, high: float, layers: tuple[tuple[float, float], ...]
+) -> tuple[Floats, Floats]:
+    """Many heights, and at each the coordinate in which the cells are even."""
+    from_wall = np.append(0, np.geomspace(1e-12, 1, 200_000)) * (high - low)
+    height = np.unique(np.concatenate([low + from_wall, high - from_wall]).clip(low, high))
+    along = (height - low) / (high - low)
+    for wall, thickness in layers:
+        distance = np.log1p(abs(height - wall) / thickness)
+        along += np.sign(height - wall) * distance / math.log1p((high - low) / thickness)
+    return height, along
 
 
 def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:

@@ -1,0 +1,123 @@
+"""Mistakes in following a plume downwind, and in a relative tolerance."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mlmc_ref import Concentration, Result, Scenario, SurfaceLayerProfile, Turbulence
+from mlmc_ref.estimation import SampleSource, run_estimator
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, WindParticles
+from mlmc_verify.engine import Engine
+from mlmc_verify.faults.fault import FaultList
+
+faults = FaultList()
+
+
+def in_a_wind(kind: type[WindParticles]) -> type[Stepper]:
+    class OtherParticles(Stepper):
+        def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+            particles = super().start(height, velocity, frame)
+            if isinstance(particles, WindParticles):
+                particles.__class__ = kind
+            return particles
+
+    return OtherParticles
+
+
+def feeling(wind: Callable[[Scenario, Floats], Floats]) -> type[Stepper]:
+    """A stepper whose particles feel this wind in place of the scenario's."""
+
+    class OtherWind(Stepper):
+        def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
+            particles, misread = super().start(height, velocity, frame), copy.copy(self.scenario)
+            if isinstance(particles, WindParticles):
+                vars(misread)["wind"] = lambda height: wind(self.scenario, height)
+                particles.scenario = misread
+            return particles
+
+    return OtherWind
+
+
+@faults.add(
+    "wind-at-release", "the wind at the release carries a particle all the way", "wind", "plumes"
+)
+@feeling
+def wind_at_release(scenario: Scenario, height: Floats) -> Floats:
+    return scenario.wind(np.full(height.shape, np.mean(scenario.release_range)))
+
+
+@faults.add("wind-always-neutral", "the surface layer's wind ignores the stability", "wind")
+@feeling
+def always_neutral(scenario: Scenario, height: Floats) -> Floats:
+    if isinstance(scenario.profile, SurfaceLayerProfile):
+        return replace(scenario.profile, obukhov_length=None).mean_wind(height)
+    return scenario.wind(height)
+
+
+@faults.add(
+    "wind-before-drift", "a drift takes the wind at its start, which is first order", "wind"
+)
+@in_a_wind
+class WindBeforeDrift(WindParticles):
+    def drift_time(self, length: Step) -> Floats:
+        return length / self.wind
+
+
+@faults.add("tau-as-distance", "the velocity relaxes over τ metres, not τŪ", "wind", "plumes")
+@in_a_wind
+class TauAsDistance(WindParticles):
+    @property
+    def turbulence(self) -> Turbulence:
+        sigma, memory, sigma_gradient = super().turbulence
+        return Turbulence(sigma, memory / self._wind, sigma_gradient)
+
+
+@faults.add("losses-per-metre", "deposition and decay act per metre, not per second", "wind")
+@in_a_wind
+class LossesPerMetre(WindParticles):
+    def apply_losses(self, h: Step) -> None:
+        MassParticles.apply_losses(self, h)
+
+
+@faults.add("wind-of-box", "the flux is divided by the wind in the middle of the box", "wind")
+@in_a_wind
+class WindOfBox(WindParticles):
+    def values_here(self, quantity: Quantity, part: slice) -> Floats:
+        values = super().values_here(quantity, part)
+        if not isinstance(quantity, Concentration):
+            return values
+        middle = np.array([(quantity.low + quantity.high) / 2])
+        return values * self.wind[part] / self.scenario.wind(middle)
+
+
+@faults.add("distances-sorted", "values are listed from near to far, whatever was asked", "wind")
+@in_a_wind
+class DistancesSorted(WindParticles):
+    def values(self, quantity: Quantity, part: slice) -> Floats:
+        return np.concatenate([state.values_here(quantity, part) for state in self._arrivals])
+
+
+@faults.add("random-walk-noise-averaged", "a coarse path takes the mean of two normals", "wind")
+class NoiseAveraged(Stepper):
+    def coupled_step(
+        self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats
+    ) -> None:
+        if not self.couples_as_random_walk:
+            return super().coupled_step(fine, coarse, h, first, second)
+        self.integrator.step(fine, h, first)
+        self.integrator.step(fine, h, second)
+        self.integrator.step(coarse, 2 * h, (first + second) / 2)
+
+
+def _relative_as_absolute(source: SampleSource) -> Result:
+    if relative := source.method.relative_tolerance:
+        source.method = replace(source.method, tolerance=relative, relative_tolerance=None)
+    return run_estimator(source)
+
+
+faults.add("relative-as-absolute", "a relative tolerance is taken as an absolute one", "relative")(
+    Engine(run_estimator=_relative_as_absolute)
+)
