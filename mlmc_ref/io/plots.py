@@ -90,6 +90,8 @@ def _value_label(result: Result) -> str:
 def _draw_against_distance(
     axes: "Axes", result: Result, estimate: Floats, error: Floats, band: str
 ) -> None:
+    from matplotlib.ticker import LogLocator
+
     distance = np.array(result.scenario.distances)
     order = distance.argsort()
     label = f"estimate {band}"
@@ -97,6 +99,9 @@ def _draw_against_distance(
     axes.set(xlabel="distance downwind (m)", ylabel=_value_label(result))
     if distance.max() > LOGARITHMIC_RANGE * distance.min():
         axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter("")
     if (estimate > error).all() and estimate.max() > LOGARITHMIC_RANGE * estimate.min():
         axes.set_yscale("log")
 

@@ -192,7 +192,7 @@ def test_help_and_reports_survive_a_narrow_terminal(charset):
     assert "beta = " in shown(commands.app, "levels --particles 50 --levels 3")
     for app in (commands.app, mlmc_verify.cli.app):
         for name in ["", *(command.callback.__name__ for command in app.registered_commands)]:
-            text = shown(app, f"{name} --help")
+            text = shown(app, f"{name} --help".replace("_", "-"))
             assert "Usage" in text
             assert [mark for mark in ("<", "{", "[[", "\\u") if mark in text] == []
 

@@ -13,8 +13,8 @@ DISTINCT_FROM_ZERO = 4
 """Standard errors. Until a value is this far from zero, its size is not known."""
 SEARCH_ERROR_SHARE = 0.5
 """While that is so, the run aims at this share of the present standard error."""
-SEARCH_WORK, SEARCH_PATHS = 5e7, 16384
-"""The search ends after both: a few seconds' particle steps, and enough paths to see 0.1 %."""
+SEARCH_WORK, SEARCH_PATHS = 2e7, 16384
+"""The search ends after both: about a second's particle steps, and enough paths to see 0.1 %."""
 TINY, UNLIMITED = 1e-100, 1e100
 """Tolerances in place of zero and infinity, whose squares and ratios are still finite."""
 

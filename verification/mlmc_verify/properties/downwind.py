@@ -19,6 +19,7 @@ from mlmc_ref import (
     Result,
     Scenario,
     Smoothing,
+    SurfaceLayerProfile,
 )
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import describe_profile, describe_scenario
@@ -31,7 +32,7 @@ from mlmc_verify.properties.accuracy import (
     relative_tolerances,
 )
 from mlmc_verify.properties.runner import holds_for
-from mlmc_verify.properties.strategies import PathCase, log_uniform, seeds, speeds
+from mlmc_verify.properties.strategies import PathCase, Question, log_uniform, seeds, speeds
 from mlmc_verify.properties.wind_strategies import (
     exponents,
     over_grass,
@@ -215,12 +216,19 @@ def _concentration(
     return trial.engine.run(scenario, Concentration(*box), method, seed)
 
 
+ABOVE_THE_GRASS = Question(
+    Scenario(SurfaceLayerProfile(depth=30, roughness_length=0.03), 0.5, "equilibrium", distance=15),
+    Concentration(1.2, 3),
+    {"estimator": "mlmc", "integrator": "baoab", "adaptive_height": None},
+    seed=1,
+)
+"""The edge of a plume, which is sensitive to how fast it spreads."""
 converged_runs_in_a_wind = replace(
     converged_runs_are_accurate,
     name="wind-converged",
     strategies=(wind_questions(), log_uniform(0.1, 0.3)),
     examples=5,
-    known=(),
+    known=[(ABOVE_THE_GRASS, 0.1)],
 )
 
 
