@@ -32,15 +32,17 @@ from mlmc_ref.model import (
     suggestion,
 )
 
-NAMED_PROFILES: dict[str, Any] = {
+_WINDLESS_PROFILES: dict[str, Any] = {
     "neutral": NeutralProfile,
     "homogeneous": HomogeneousProfile,
     "hanna-neutral": HannaNeutralProfile,
     "hanna-stable": HannaStableProfile,
     "hanna-unstable": HannaUnstableProfile,
-    "surface-layer": SurfaceLayerProfile,
 }
-PROFILES = NAMED_PROFILES | {"table": TableProfile}
+NAMED_PROFILES = _WINDLESS_PROFILES | {"surface-layer": SurfaceLayerProfile}
+PROFILES = _WINDLESS_PROFILES | {"table": TableProfile}
+"""Those that ports and test vectors know."""
+_STORED_PROFILES = NAMED_PROFILES | PROFILES
 QUANTITIES: dict[str, Any] = {
     "mean": MeanHeight,
     "box": Box,
@@ -71,7 +73,7 @@ def describe_method(method: Method) -> dict[str, Any]:
 
 
 def describe_profile(profile: Any) -> dict[str, Any]:
-    for name, kind in PROFILES.items():
+    for name, kind in _STORED_PROFILES.items():
         if type(profile) is kind:
             public = (field.name for field in fields(profile) if not field.name.startswith("_"))
             return {"name": name} | {k: v for k in public if (v := getattr(profile, k)) is not None}
@@ -129,7 +131,7 @@ def build_scenario(
     data: dict[str, Any], profile: Profile | None = None, read: Mapping[str, Any] | None = None
 ) -> Scenario:
     arguments = arguments_for(Scenario, data, "the scenario")
-    kind, parameters = _named(arguments.get("profile"), PROFILES, "the profile")
+    kind, parameters = _named(arguments.get("profile"), _STORED_PROFILES, "the profile")
     if kind is not None:
         profile = kind(**parameters, **({"read": read} if kind is TableProfile else {}))
     elif profile is None:

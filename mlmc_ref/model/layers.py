@@ -58,7 +58,11 @@ def thinnest_layer(
     below = share.cumsum()
     low, high = scenario.release_range
     smaller_side = np.minimum(below, 1 - below).clip(0)
-    affected_mass = np.maximum(smaller_side, abs(below - np.interp(height, [low, high], [0, 1])))
+    crossing = abs(below - np.interp(height, [low, high], [0, 1]))
+    free_path, to_wall = sigma * tau, _distance_to_wall(scenario, height)
+    # What starts within a free path of a wall flies out at once, and is only shifted by as much.
+    shift = np.minimum(free_path / plume_depth(share, size), 1)
+    affected_mass = np.maximum(smaller_side, crossing * np.where(to_wall < free_path, shift, 1))
 
     # Missing a change in σ upsets the balance between the two sides by as much.
     gradient = abs(rise) * sigma / size
@@ -72,7 +76,7 @@ def thinnest_layer(
     short = np.log(tau / SHORT_TAU) < share @ np.log(tau)
     delay = smaller_side * plume_depth(share, size) * size / (sigma**2 * tau)
     delay *= share @ wind
-    barrier = short & (_distance_to_wall(scenario, height) > WALL_FREE_PATHS * sigma * tau)
+    barrier = short & (to_wall > WALL_FREE_PATHS * free_path)
     tau_rate = 1 / (TAU_STEP * tau)
     if reference_tau is not None:
         travel = sigma * reference_tau

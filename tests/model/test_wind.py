@@ -84,6 +84,8 @@ def test_a_short_tau_at_a_wall_is_a_barrier_only_if_it_traps_or_feeds_a_sink():
     assert thinnest_layer(plume, 1e-5) is None
     flexpart = mr.Scenario(mr.HannaNeutralProfile(cutoff=0), 0, "equilibrium", 20_000)
     assert thinnest_layer(flexpart, 1e-5) is None
+    convective = mr.Scenario(mr.HannaUnstableProfile(cutoff=0), 0, "equilibrium")
+    assert thinnest_layer(convective, 2.5e-3).longest_step > 5  # σ is steep in the lowest metre
     sink = replace(plume, deposition_velocity=0.01, deposition_height=0.06)
     assert "τ falls" in thinnest_layer(sink, 1e-4).cause
     trap = mr.TableProfile([0, 5, 6, 400], [0.6] * 4, [0.05, 0.05, 60, 60])
