@@ -14,10 +14,10 @@ from mlmc_verify.parallel import parallel_map
 from mlmc_verify.properties import accuracy, strategies
 from mlmc_verify.properties.runner import smallest_violation
 
-SEARCHES, QUESTIONS_PER_SEARCH = 15, 100
+SEARCHES, QUESTIONS_PER_SEARCH = 16, 100
 THINNING = 6
 """Hypothesis follows an example with a few variations of it, so only one in this many is used."""
-MAX_WORK = 1e9
+MAX_WORK = 5e8
 OUTLIER = 3.0
 """Runs that are more tolerances off than this are listed, and repeated with other seeds."""
 OTHER_SEEDS = 4

@@ -24,11 +24,13 @@ _ERRORS = "bound- audit streams error-unseen front-door error-bias error-smoothi
 RELEVANT = {
     "model/smoothing": "vectors smoothing bins",
     "model/quantities": "bins error-unseen profile-formulas losses/baoab-w audit/mc",
-    "model/scenario": "density profile-formulas losses/baoab-w well-mixed/gl limit/gl",
+    "model/scenario": "release density profile-formulas losses/baoab-w well-mixed/gl limit/gl",
     "model/": "profile-formulas density vectors bound-bias profile-gradient se-stability",
     "stepping/integrators": "vectors modified taylor-order weak-order",
     "stepping/": f"{_PATHS} audit/adaptive audit/mc losses/baoab-w",
     "estimation/sampling/sobol": "sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
+    "estimation/sampling/coarsest_level": "coarsest-level audit",
+    "estimation/error_estimates/finer_levels": "converged",
     "": _ERRORS,
 }
 """For the first start of a path that fits, the starts of the names of the checks to try first."""

@@ -92,12 +92,9 @@ def thinnest_layer(
     return Layer(cause, 1 / float(rate[significant[0]]), float(thickness))
 
 
-def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> Layer | None:
-    """The layer that settling, air density or losses make, if any is thinner than τ resolves.
-
-    `over_time` is for a quantity that builds up along the path, where even decay matters.
-    """
-    if scenario.is_plain:
+def fastest_process(scenario: Scenario, negligible: float) -> Layer | None:
+    """The layer that settling or air density makes, if it is thinner than τ resolves."""
+    if not (scenario.settling_velocity or scenario.has_density):
         return None
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
@@ -120,12 +117,6 @@ def fastest_process(scenario: Scenario, negligible: float, over_time: bool) -> L
         add(
             rate[cell], cell, f"the air density changes steeply at a height of {height[cell]:.4g} m"
         )
-    if reached[edges[:-1] < scenario.deposition_height].any():
-        cause = f"deposition is fast in the lowest {scenario.deposition_height:g} m"
-        add(scenario.deposition_rate, 0, cause)
-    if over_time and scenario.decay_rate:
-        cause = f"the half-life of {scenario.half_life:g} s keeps the mass near the release"
-        add(scenario.decay_rate, int(concentration.argmax()), cause)
     return min(layers, key=lambda layer: layer.longest_step, default=None)
 
 

@@ -49,3 +49,21 @@ def test_a_fixed_plan_that_cannot_resolve_the_passage_warns(case, integrator):
 def test_a_fixed_plan_that_resolves_it_does_not():
     assert mr.run(*CASES["falling"][:2], steps=5120, particles=100, seed=1).warnings == ()
     assert mr.run(quantity=mr.Box(exposure=True), steps=40, particles=1000, seed=1).warnings == ()
+
+
+def test_a_fixed_plan_warns_of_deposition_that_empties_its_layer_in_a_step():
+    fast = mr.Scenario(deposition_velocity=0.2, deposition_height=0.1)
+    warnings = mr.run(fast, mr.Deposited(), steps=40, particles=100, seed=1).warnings
+    assert "deposition is fast in the lowest 0.1 m" in " ".join(warnings)
+
+
+@pytest.mark.parametrize(
+    ("sigma", "process", "cause"),
+    [(0.01, {"settling_velocity": 3}, "sheet"), (1, {"density_scale_height": 0.003}, "density")],
+)
+def test_a_sheet_far_thinner_than_any_finer_level_sees_is_named(sigma, process, cause):
+    profile = mr.HomogeneousProfile(depth=100, sigma=sigma, tau=10)
+    scenario = mr.Scenario(profile, 0.01, "equilibrium", 600, **process)
+    result = mr.run(scenario, mr.Box(0, 0.001), tolerance=0.03, seed=1)
+    assert not result.converged
+    assert cause in result.stop_reason

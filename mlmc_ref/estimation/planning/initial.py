@@ -19,10 +19,9 @@ from mlmc_ref.estimation.sampling.source import Round, SampleSource
 from mlmc_ref.estimation.sampling.state import SampleTarget
 from mlmc_ref.model import (
     Binned,
-    Deposited,
     Quantity,
+    Scenario,
     fastest_process,
-    is_exposure,
     largest_value,
     missed_passage,
     thinnest_layer,
@@ -35,6 +34,8 @@ SAFE_MASS = 1e-4
 """A fraction of the release that is taken not to matter to a function of unknown scale."""
 NOTICEABLE_MASS = 0.02
 """Where there is no tolerance, a layer that could misplace this much of the release is named."""
+MOST_DEPOSITION = 0.5
+"""The rate of deposition times the step. Beyond it, a step empties much of the layer."""
 MOST_LAYER_REFINEMENT = 1024
 """A layer that needs steps this many times shorter than a run would otherwise take is refused."""
 WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
@@ -72,7 +73,11 @@ def limiting_layer(sampler: Sampler, tolerance: float) -> str | None:
 
 def resolution_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[str, ...]:
     """For levels that the user chose. `estimate` is the largest component of their sum."""
-    return _layer_warnings(sampler, finest) + _passage_warnings(sampler, finest, estimate)
+    return (
+        *_layer_warnings(sampler, finest),
+        *_passage_warnings(sampler, finest, estimate),
+        *_deposition_warnings(sampler.stepper.scenario, finest),
+    )
 
 
 def _layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
@@ -98,6 +103,16 @@ def _passage_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[s
     )
 
 
+def _deposition_warnings(scenario: Scenario, finest: int) -> tuple[str, ...]:
+    needed = scenario.deposition_rate * scenario.duration / MOST_DEPOSITION
+    if finest >= needed:
+        return ()
+    return (
+        f"deposition is fast in the lowest {scenario.deposition_height:g} m, and {finest:,} steps "
+        f"cannot resolve that; use at least {round_up_steps(needed):,}, or run to a tolerance",
+    )
+
+
 def _negligible_mass(sampler: Sampler, tolerance: float) -> float:
     largest = largest_value(sampler.quantity, sampler.stepper.scenario)
     if largest is None:
@@ -107,12 +122,11 @@ def _negligible_mass(sampler: Sampler, tolerance: float) -> float:
 
 def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]:
     """The coarsest level that feels every layer that matters, and which layer sets it."""
-    stepper, quantity, scenario = sampler.stepper, sampler.quantity, sampler.stepper.scenario
+    stepper, scenario = sampler.stepper, sampler.stepper.scenario
     reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
-    over_time = isinstance(quantity, Deposited) or is_exposure(quantity)
     layers = [
         thinnest_layer(scenario, negligible, reference_tau),
-        fastest_process(scenario, negligible, over_time),
+        fastest_process(scenario, negligible),
     ]
     if layer := min(filter(None, layers), key=lambda layer: layer.longest_step, default=None):
         return round_up_steps(scenario.duration / layer.longest_step), layer.cause

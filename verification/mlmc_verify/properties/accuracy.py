@@ -26,7 +26,7 @@ TRUTH_SHARE = 0.15
 """The error allowed in the true answer, in tolerances."""
 MOST_UNKNOWNS, MAX_WORK = 16_000, 1e8
 """For the solver and for the run, so that an example takes a few seconds at most."""
-MOST_COARSE_STEPS = 2560
+MOST_COARSE_STEPS = 640
 """For a thin layer. Longer paths take minutes, however few they are."""
 LEAST_TOLERANCE, LEAST_TOLERANCE_ACCUMULATED, LEAST_TOLERANCE_EXPOSURE = 4e-3, 2e-3, 2e-4
 """As shares of the largest value that one particle can give, again to bound the cost."""
