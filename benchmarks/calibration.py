@@ -23,6 +23,7 @@ CHEAP_WORK = 1.5e6
 LAYER_RULE = "thin layers set the coarsest level"
 RULES: dict[str, dict[str, Any]] = {
     LAYER_RULE: {"thinnest_layer": lambda *arguments: None},
+    "pairs on finer levels": {"unconfirmed_levels": lambda *arguments: []},
     "the bias must be measured precisely": {"BIAS_NOISE_SHARE": 1e3},
     "allocations discount noise": {"optimistic_estimate": lambda e, error, noise_allowance: e},
     "a round grows a level threefold at most": {"MOST_GROWTH": 1e9},
@@ -120,7 +121,6 @@ def outliers() -> Rows:
 def rules() -> Rows:
     """With one rule left out: errors, and work as the geometric mean of its ratios."""
     usual = {asked.number: outcome for asked, outcome in answered()}
-    layers = [asked for asked, _ in answered() if asked.kind == "thin layer in σ"]
     cheap = [
         asked
         for asked, outcome in answered()
@@ -142,7 +142,9 @@ def rules() -> Rows:
     yield "left out", "converged", "RMS error", "largest", "work", "work at tight tolerances"
     for rule in (None, *RULES):
         if rule == LAYER_RULE:
-            yield f"{rule} (layers in σ)", *tried(layers, rule), ""
+            for kind in ("thin layer in σ", "thin layer in τ"):
+                layers = [asked for asked, _ in answered() if asked.kind == kind]
+                yield f"{rule} ({kind})", *tried(layers, rule), ""
         else:
             yield rule or "nothing", *tried(cheap, rule), tried(tight, rule)[-1]
 

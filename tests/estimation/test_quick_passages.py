@@ -59,11 +59,11 @@ def test_a_fixed_plan_warns_of_deposition_that_empties_its_layer_in_a_step():
 
 @pytest.mark.parametrize(
     ("sigma", "process", "cause"),
-    [(0.01, {"settling_velocity": 3}, "sheet"), (1, {"density_scale_height": 0.003}, "density")],
+    [(0.001, {"settling_velocity": 3}, "sheet"), (1, {"density_scale_height": 0.0003}, "density")],
 )
 def test_a_sheet_far_thinner_than_any_finer_level_sees_is_named(sigma, process, cause):
     profile = mr.HomogeneousProfile(depth=100, sigma=sigma, tau=10)
     scenario = mr.Scenario(profile, 0.01, "equilibrium", 600, **process)
-    result = mr.run(scenario, mr.Box(0, 0.001), tolerance=0.03, seed=1)
+    result = mr.run(scenario, mr.Box(0, 0.001), tolerance=0.03, seed=1, max_seconds=10)
     assert not result.converged
     assert cause in result.stop_reason
