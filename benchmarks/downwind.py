@@ -1,9 +1,6 @@
-"""Prairie Grass run 21: work and time against plain particles, and how well the error bar holds.
+"""Prairie Grass run 21: work and time against plain particles, and the true error."""
 
-python benchmarks/downwind.py [SEEDS]
-"""
-
-import sys
+import argparse
 import time
 
 import numpy as np
@@ -88,4 +85,6 @@ def main(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 5)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=3, help="runs of each method")
+    main(parser.parse_args().seeds)
