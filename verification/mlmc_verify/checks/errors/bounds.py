@@ -41,7 +41,8 @@ UNSEEN_FIRST = KnownLevels(lambda k: 0.5**k, (VAGUE,) * 3)
 UNSEEN_HALF = KnownLevels(lambda k: 0.5 ** (k / 2), (VAGUE,) * 3, 1.5, fixed_plan=True)
 FIRST_ORDER = {
     "first order, measured a standard error low": KnownLevels(lambda k: 0.5**k, (LOW,) * 4, 1.5),
-    "finer levels lost in noise": KnownLevels(lambda k: 0.5**k, (LOW, LOW, LOST, LOST), 1.5),
+    # Far below the tolerance, since a variance that matters and rises is itself a sign of bias.
+    "finer levels lost in noise": KnownLevels(lambda k: 0.5**k / 1000, (LOW, LOW, LOST, LOST), 1.5),
     "a first mean of zero": KnownLevels(lambda k: 0.5**k - 0.25**k),
     "a last mean of zero": KnownLevels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
     "order 1/2, just clear of the noise": KnownLevels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
