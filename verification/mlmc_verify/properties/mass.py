@@ -28,7 +28,8 @@ bins = st.integers(1, 9)
 def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -> float:
     """Each path, and its mass, deposit and exposure, is that of the extended equation."""
     scenario, depth = case.scenario, case.scenario.depth
-    stepper, noise = trial.engine.stepper(scenario, trial.scheme), case.noise(particles=4)
+    uniform_sampler = trial.engine.sampler(scenario, Scheme(trial.scheme.integrator), 0)
+    stepper, noise = uniform_sampler.stepper, case.noise(particles=4)
     if trial.scheme.adaptive_height is not None:
         stepper, noise = adaptive_noise(trial, case, share)
     (path,) = trace(stepper, noise, "unfolded", None, case.steps, coupled=False)
@@ -44,13 +45,12 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
     mass_time = mass[:-1] * -np.expm1(-rate * lengths) / rate
 
     gaps = [distance_from_scheme(trial, scenario, path, noise)]
-    plain_sampler = trial.engine.sampler(scenario, Scheme(trial.scheme.integrator), 0)
     for bin_ in (
         Field(count, exposure=True),
         Box(0, share * depth, exposure=True),
         Box((1 - share) * depth, depth, exposure=True),
     ):
-        sampler = replace(plain_sampler, quantity=bin_, stepper=stepper)
+        sampler = replace(uniform_sampler, quantity=bin_, stepper=stepper)
         particles = sampler.start(path.height[0], path.velocity[0])
         stepper.path(particles, case.steps, GivenNoise(noise))
         edges = bin_.edges(depth)
