@@ -7,13 +7,19 @@ import numpy as np
 from tables import Rows, main
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
+import foreign_models as models
+import foreign_schemes as schemes
 from foreign_schemes import FEATURE, Code, between, milstein
+from mlmc_ref import HannaStableProfile, Scenario
 from mlmc_verify import check_port
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortSuite
 from mlmc_verify.processes import PROCESSES
 
-SEEDS = range(10)
+SEEDS = range(5)
+GENERATED, PLANTED = 210, 90
+SKEWED_SCHEMES = (models.skewed_euler, models.skewed_in_two)
+LAYER = HannaStableProfile(depth=200.0, friction_velocity=0.3)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
 PART_OF_FAULT = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-u2"}
 
@@ -25,11 +31,91 @@ def sound() -> Rows:
         alarms = 0
         for seed in SEEDS:
             code = Code(scheme, (np.float32, np.float64)[seed % 2], (PROFILES[seed % 5],))
-            failed = [finding for finding in check_port(code, seed=seed) if not finding.acceptable]
-            alarms += bool(failed)
-            for finding in failed:
-                print(f"{scheme.__name__}, seed {seed}: {finding}", file=sys.stderr)
+            alarms += bool(verdicts_against(code, seed))
         yield scheme.__name__, len(SEEDS), alarms
+
+
+def verdicts_against(code, seed):
+    failed = [finding for finding in check_port(code, seed=seed) if not finding.acceptable]
+    for finding in failed:
+        print(f"{code.scheme.__name__}, seed {seed}: {finding}", file=sys.stderr)
+    return {finding.verdict for finding in failed}
+
+
+def generated_port(seed, choices, **faults):
+    """The scheme changes with each seed, and the precision with each round of the schemes."""
+    scheme, real = choices[seed % len(choices)], (np.float32, np.float64)[seed // len(choices) % 2]
+    atmosphere, kind = models.generated_profile(seed), ("hanna-stable",)
+    if scheme in SKEWED_SCHEMES:
+        asymmetry = np.random.default_rng(seed).uniform(0.2, 0.8)
+        return models.Skewed(scheme, atmosphere, real, kind, asymmetry=asymmetry, **faults)
+    return models.OwnProfile(scheme, atmosphere, real, kind, **faults)
+
+
+def generated() -> Rows:
+    """Whole runs of sound ports, each with a generated profile of its own."""
+    yield "ports", "runs", "failed", "inconclusive"
+    counts = {kind: np.zeros(3, int) for kind in ("Gaussian", "random walk", "skewed")}
+    for seed in range(GENERATED):
+        code = generated_port(seed, [*FEATURE, models.branching, *SKEWED_SCHEMES])
+        kind = "random walk" if hasattr(code, "displacement") else "Gaussian"
+        verdicts = verdicts_against(code, seed)
+        row = counts["skewed" if code.scheme in SKEWED_SCHEMES else kind]
+        row += 1, "fail" in verdicts, verdicts == {"inconclusive"}
+    for kind, row in counts.items():
+        yield kind, *row
+
+
+def steady_state_and_verdict(code, seed):
+    suite = PortSuite(PythonPort(code), seed, Scenario(LAYER), None)
+    findings = suite.run(["well-mixed/"])
+    return np.array(findings.steady_state or np.full(10, np.nan)), findings[0].verdict
+
+
+def planted() -> Rows:
+    """A wrong drift or noise in generated profiles, against the exact steady state."""
+    yield "fault", "runs", "move a tenth by 10%", "of those, caught", "largest error of a tenth"
+    choices = [schemes.scaled, schemes.random_walk, schemes.scaled_in_four, schemes.visser]
+    choices.append(models.branching)
+    for place, kind in enumerate(("drift", "drift in part of the layer", "noise")):
+        moved, caught, errors = 0, 0, []
+        for seed in range(place, PLANTED, 3):
+            random = np.random.default_rng([seed, 1])
+            if kind == "noise":
+                size = random.uniform(0.8, 1.3)
+                faults, factor = {"sigma": size}, between(0, np.inf, size**-2)
+            else:
+                ends = (0, np.inf) if kind == "drift" else np.sort(random.uniform(0, 200, 2))
+                factor = between(*ends, random.uniform(0.4, 2))
+                faults = {"drift": factor}
+            code = generated_port(seed, choices, **faults)
+            exact = models.exact_steady_state(code, LAYER, factor)
+            found, verdict = steady_state_and_verdict(code, seed)
+            errors.append(np.max(abs(found - exact) / np.maximum(exact, 1)))
+            moves = abs(exact - 1).max() > 0.1
+            moved, caught = moved + moves, caught + (moves and verdict == "fail")
+            if not errors[-1] < 0.05 or (moves and verdict != "fail"):
+                print(f"{kind}, seed {seed}: {verdict}, {found} for {exact}", file=sys.stderr)
+        yield kind, len(errors), moved, caught, f"{np.max(errors):.1%}"
+
+
+def particles() -> Rows:
+    """Faults with no exact steady state, against a long run of the port's own particles."""
+    yield "port", "worst tenth", "by particles", "largest difference", "well-mixed"
+    stable = ("hanna-stable",)
+    codes = {
+        "no U² term": Code(schemes.aboba, profiles=stable, u2=0),
+        "σ² in place of U²": Code(schemes.aboba, profiles=stable, u2=0, drift=2),
+        "half the U² term": Code(schemes.aboba, profiles=stable, u2=0.5),
+        "skewed, sound": generated_port(1, [models.skewed_euler]),
+        "skewed, half of Φ": generated_port(1, [models.skewed_euler], drift=0.5),
+        "skewed, 1.5 Φ": generated_port(5, [models.skewed_euler], drift=1.5),
+    }
+    for name, code in codes.items():
+        found, verdict = steady_state_and_verdict(code, 0)
+        counted = models.long_run(code, LAYER, count=2000, h=1.0, duration=12_000)
+        worst, gap = abs(counted - 1).argmax(), abs(found - counted).max()
+        yield name, f"{found[worst]:.2f}", f"{counted[worst]:.2f}", f"{gap:.2f}", verdict
 
 
 def faulty() -> Rows:
@@ -70,4 +156,4 @@ def processes() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, sound, faulty, processes)
+    main(__doc__, sound, generated, planted, particles, faulty, processes)

@@ -35,7 +35,7 @@ class Code:
         self.scheme, self.real, self.profiles, self.faults = scheme, real, profiles, faults
         self.precision = "single" if real is np.float32 else "double"
         self.draw = draw or (lambda random, count: random.standard_normal(count))
-        feature = FEATURE.get(scheme, "own")
+        feature = getattr(scheme, "feature", FEATURE.get(scheme, "own"))
         setattr(self, feature, getattr(self, f"_{feature}"))
 
     def _own(self, profile, x, u, h, noise):
@@ -53,11 +53,14 @@ class Code:
         parameters = {k: v for k, v in self.given.items() if k not in ("density", *KEYWORDS)}
         if profile.name == "homogeneous":
             del parameters["cutoff"]
-        self.profile, self.normal = _profile(**parameters), normal
+        self.profile, self.normal = self.atmosphere(_profile(**parameters)), normal
         x, u = self.scheme(self, x.astype(self.real), u.astype(self.real), self.real(h))
         if {"deposition", "decay"}.isdisjoint(self.processes):
             return x, u
         return x, u, np.exp(-self.loss_rate(x) * self.real(h))
+
+    def atmosphere(self, sent):
+        return sent
 
     def loss_rate(self, x):
         layer = self.given.get("deposition_height", 1.0)

@@ -31,12 +31,17 @@ PORT = group(
     scenario=(Path, "FILE", "Also check the port on this TOML scenario."),
     variant=(str, "NAME", f"Accept a sound variant: {', '.join(VARIANT_NAMED)}."),
     known_failures=(Path, "FILE", "Names of checks that must fail, one per line."),
-    time_step=(float, "S", "Also measure the bias at this step."),
+    time_step=(float, "S", "Also measure the bias at this step, and check one such step."),
+    step_unit=(float, "S", "Ask only for whole multiples of this step."),
     flexpart=(bool, "", "FLEXPART's conventions: Hanna profiles with floors and no cutoff."),
     diffusivity=(Path, "FILE", "Also check the port on this table of height and K."),
     timeout=(float, "S", f"Time allowed for each reply ({DEFAULT_TIMEOUT:g})."),
 )
-PLOT = group("Output", plot=(Path, "FILE", "Draw each term against height: .png, .svg or .pdf."))
+OUTPUT = group(
+    "Output",
+    plot=(Path, "FILE", "Draw each term and the steady state against height: .png, .svg or .pdf."),
+    verbose=(bool, "", "Show each check in full."),
+)
 
 
 @command(app)
@@ -46,7 +51,7 @@ def vectors(out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to wri
     return 0
 
 
-@command(app, PORT | SCENARIO, READING, SEED, REPORTS, PLOT)
+@command(app, PORT | SCENARIO, READING, SEED, REPORTS, OUTPUT)
 def port(
     program: Annotated[list[str], typer.Argument(metavar="-- COMMAND...", help="Starts the port.")],
     only: Only = None,
@@ -62,18 +67,18 @@ def port(
     warn_of(table_summary := read_of(scenario.profile) if scenario else None)
     known_failures = _read_names(options["known_failures"]) if options["known_failures"] else []
     timeout = DEFAULT_TIMEOUT if options["timeout"] is None else options["timeout"]
-    variant, time_step = options["variant"], options["time_step"]
+    variant, time_step, step_unit = options["variant"], options["time_step"], options["step_unit"]
     try:
         with ending_as_interrupt(), CommandPort(program, timeout) as running_port:
-            suite = PortSuite(running_port, seed, scenario, variant, time_step, flexpart)
+            suite = PortSuite(running_port, seed, scenario, variant, time_step, flexpart, step_unit)
             with progress_bar("checking") as bar:
                 findings = suite.run(only or (), known_failures, bar)
-            terms = suite.terms.for_plot() if options["plot"] else {}
+            rows = suite.plot_rows() if options["plot"] else []
     except PortError as error:
         delivery.send_error(str(error))
         raise
-    if terms:
-        plot_terms(terms, options["plot"])
+    if rows:
+        plot_terms(rows, options["plot"])
     elif options["plot"]:
         print("No term could be measured, so there is no plot.", file=sys.stderr)
 
@@ -81,9 +86,11 @@ def port(
     features, seconds = sorted(running_port.features), time.perf_counter() - started
 
     def show() -> None:
+        declared = (
+            f"The port declares {running_port.precision} precision and: {', '.join(features)}"
+        )
+        show_report(findings, declared, bool(options["verbose"]))
         show_read(table_summary)
-        print(f"The port declares {running_port.precision} precision and: {', '.join(features)}\n")
-        show_report(findings)
         print(f"Seed {seed}, {seconds:.0f} s")
 
     details = {
@@ -91,7 +98,11 @@ def port(
         "features": features,
         "variant": variant,
         "read": table_summary,
+        "step_unit": step_unit,
+        "summary": findings.summary,
         "wrong": findings.wrong,
+        "steady_state": findings.steady_state,
+        "steady_state_layer": findings.steady_state_layer,
         "equation": [
             {"part": part.check, "scheme": part.case.partition("/")[0]}
             | {"verdict": part.verdict, "detail": part.detail}

@@ -18,7 +18,8 @@ from mlmc_ref import (
 from mlmc_ref.io import PathLike, describe_profile
 from mlmc_ref.io.tables import HEIGHT, Column, Hints, read_table
 from mlmc_ref.model import LOWEST_ZETA, Floats
-from mlmc_verify.truth.diffusion import diffusivity
+from mlmc_verify.ports.measured_profile import MeasuredProfile
+from mlmc_verify.truth import diffusion
 
 ATMOSPHERES: dict[str, tuple[Profile, Profile]] = {
     "neutral": (NeutralProfile(), NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)),
@@ -44,6 +45,7 @@ ATMOSPHERES: dict[str, tuple[Profile, Profile]] = {
 }
 """A deep and a shallow layer of each kind, with the kinds that suit finite steps best first."""
 
+WALLS = ("ground", "lid")
 METRES_PER_PROBE, FEWEST_PROBES, MOST_PROBES = 1.25, 300, 800
 """So that a fault in some 5 m of a deep layer covers two probed heights."""
 DIFFUSIVITY = Column(
@@ -53,8 +55,13 @@ DIFFUSIVITY = Column(
 )
 
 
+def as_sent(profile: Profile) -> Profile:
+    """What the port is told, also where it is judged against a profile of its own."""
+    return profile.sent if isinstance(profile, MeasuredProfile) else profile
+
+
 def name_of(profile: Profile) -> str:
-    return str(describe_profile(profile)["name"])
+    return str(describe_profile(as_sent(profile))["name"])
 
 
 def label(profile: Profile) -> str:
@@ -94,6 +101,13 @@ def read_diffusivity(
         raise InputError(f"{path}, with its K read as tau: {error}") from None
 
 
+def diffusivity(profile: Profile, height: Floats) -> tuple[Floats, Floats]:
+    """K and dK/dz of a random walk."""
+    if isinstance(profile, MeasuredProfile):
+        return profile.turbulence(height).tau, profile.slope(height)
+    return diffusion.diffusivity(profile, height)
+
+
 def exact_in_single(values: Floats) -> Floats:
     """So that a port in single precision starts from the very state that we think it does."""
     return values.astype(np.float32).astype(float)
@@ -109,6 +123,10 @@ def probe_heights(profile: Profile, shift: float) -> Floats:
         # Below this dσ/dz is not the derivative of σ, so sound schemes differ.
         share = share[share > LOWEST_ZETA]
     return exact_in_single(profile.depth * share)
+
+
+def wall_height(profile: Profile, wall: str) -> float:
+    return 0.0 if wall == "ground" else profile.depth
 
 
 def wall_distance(profile: Profile, height: Floats) -> Floats:

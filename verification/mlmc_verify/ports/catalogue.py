@@ -1,5 +1,6 @@
 """Every check of a port, in the order in which they run."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,10 +11,14 @@ from mlmc_verify.findings import Finding
 from mlmc_verify.jobs import Job
 from mlmc_verify.ports.comparison.generated import CASES_IN_ALL, MOST_CASES, families
 from mlmc_verify.ports.comparison.statistical import statistical_jobs
+from mlmc_verify.ports.coverage import has_only_turbulence
 from mlmc_verify.ports.equation import finite_steps
-from mlmc_verify.ports.equation.analysis import TOGETHER, EquationAnalysis
-from mlmc_verify.ports.interface.port import OWN_SCHEMES
+from mlmc_verify.ports.equation.analysis import EquationAnalysis
+from mlmc_verify.ports.equation.long_step import check_long_step
+from mlmc_verify.ports.equation.process_checks import TOGETHER
+from mlmc_verify.ports.interface.port import OWN_SCHEMES, Skipped
 from mlmc_verify.ports.under_test import PortUnderTest
+from mlmc_verify.processes import without_density
 from mlmc_verify.vectors.files import load_vectors
 
 Checks = dict[str, Callable[[], Finding]]
@@ -26,6 +31,10 @@ def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
     for name in OWN_SCHEMES:
         if name in tested.schemes:
             jobs += _jobs_for_own_scheme(tested, name)
+    if "own-profile" in tested.port.features and has_only_turbulence(tested):
+        jobs.append(
+            Job("drift", "turbulence", partial(tested.check_routine, "drift", tested.profiles))
+        )
     if time_step is not None:
         jobs += _bias_jobs(tested, time_step)
     return jobs
@@ -34,15 +43,24 @@ def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
 def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
     """The test vectors, and the families of generated cases."""
     features, comparison = tested.port.features, tested.comparison
+    has_own_profile = "own-profile" in features
     for vector in load_vectors():
         check = partial(comparison.check_vector, vector)
+        if has_own_profile and vector.case.kind == "turbulence":
+            check = partial(_skip_for_own_profile)
         yield Job("vector", vector.case.name, check, needs=vector.case.needs)
     generated = families(features, tested.user_scenario, tested.flexpart)
     applicable = sum(needs <= features for needs, _ in generated.values())
     count = min(MOST_CASES, CASES_IN_ALL // max(applicable, 1))
     for name, (needs, cases) in generated.items():
         check = partial(comparison.check_generated, name, cases, count, tested.profiles)
+        if has_own_profile and name == "turbulence":
+            check = partial(_skip_for_own_profile)
         yield Job("generated", name, check, needs=needs)
+
+
+def _skip_for_own_profile() -> Finding:
+    raise Skipped("its own profile is not compared with ours")
 
 
 def _jobs_for_engine_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
@@ -63,15 +81,21 @@ def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
     checks |= {part: partial(analysis.check_part, part) for part in analysis.parts}
     if scheme.has_generator:
         checks["generator"] = partial(analysis.check_part, "generator")
-    checks["weak-order"] = partial(finite_steps.weak_order, scheme, profile)
-    checks["limit"] = partial(finite_steps.plume_limit, scheme, profile)
-    checks["well-mixed"] = partial(finite_steps.well_mixed_limit, scheme, profile)
-    if scheme.processes:
-        checks |= _process_checks(analysis)
-        checks["limit-processes"] = partial(finite_steps.processes_limit, scheme, profile)
+    reference = partial(analysis.measurements.reference, profile)
+    # The deterministic solutions are for Gaussian velocities.
+    if not scheme.is_skewed:
+        checks["weak-order"] = lambda: finite_steps.weak_order(scheme, reference())
+        checks["limit"] = lambda: finite_steps.plume_limit(scheme, reference())
+    checks["well-mixed"] = partial(analysis.check_well_mixed, profile)
+    checks |= _process_checks(analysis)
+    if scheme.processes and not scheme.is_skewed:
+        checks["limit-processes"] = lambda: finite_steps.processes_limit(
+            scheme, reference(), analysis.processes.may_keep_w
+        )
     yield Job("repeatable", name, analysis.check_repeatable)
+    yield Job("step-length", name, analysis.check_step_length)
     for group, check in checks.items():
-        yield Job(group, name, partial(analysis.if_repeatable, check))
+        yield Job(group, name, partial(analysis.if_measurable, check))
 
 
 def _process_checks(analysis: EquationAnalysis) -> Checks:
@@ -86,6 +110,35 @@ def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[Job]:
         raise InputError("time_step has no use for a port that declares no scheme")
     scenario = tested.user_scenario or Scenario(tested.profiles[0])
     finite_steps.steps_for(scenario, positive("time_step", time_step))  # refuses before any check
+    if (unit := tested.step_unit) and not math.isclose(time_step, round(time_step / unit) * unit):
+        raise InputError(f"time_step {time_step:g} s is no whole multiple of step_unit, {unit:g} s")
     for name in tested.schemes:
-        scheme = tested.analyses[name].scheme
-        yield Job("bias", name, partial(finite_steps.bias_at, scheme, scenario, time_step))
+        analysis = tested.analyses[name]
+        yield Job("bias", name, partial(_bias, analysis, scenario, time_step))
+        scheme = analysis.scheme
+        if name in OWN_SCHEMES and not (scheme.is_random_walk or scheme.is_skewed):
+            check = partial(_long_step, analysis, time_step)
+            yield Job("long-step", name, partial(analysis.if_measurable, check))
+
+
+def _bias(analysis: EquationAnalysis, scenario: Scenario, time_step: float) -> Finding:
+    scheme, sent = analysis.scheme, without_density(scenario.profile)
+    if not scheme.has_own_profile:
+        return finite_steps.bias_at(scheme, scenario, time_step, sent)
+
+    def in_own_profile() -> Finding:
+        state = analysis.measurements.steady_state(sent) if scheme.is_skewed else None
+        profile, velocities = (
+            analysis.measurements.reference(sent),
+            state.velocities if state else None,
+        )
+        return finite_steps.bias_at(scheme, scenario, time_step, profile, velocities)
+
+    return analysis.if_measurable(in_own_profile)
+
+
+def _long_step(analysis: EquationAnalysis, time_step: float) -> Finding:
+    profiles = {sent: analysis.measurements.reference(sent) for sent in analysis.scheme.profiles}
+    used = [profiles[analysis.user_profile]] if analysis.user_profile else profiles.values()
+    shortest_tau = min(Scenario(profile, 0.0).survey.shortest_tau for profile in used)
+    return check_long_step(analysis.scheme, list(profiles.values()), time_step, shortest_tau)

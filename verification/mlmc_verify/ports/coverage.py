@@ -23,6 +23,7 @@ def check_coverage(tested: PortUnderTest, findings: Sequence[Finding], whole_run
     ran = sum(finding.verdict != "skip" for finding in findings)
     if has_only_turbulence(tested):
         answered = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
+        answered |= {name_of(found.profile) for found in tested.routine_terms}
         enough = answered >= set(map(name_of, tested.profiles))
         claim = "the port has a turbulence routine alone, which answers for each profile"
         detail = f"{ran} checks ran, no step among them; profiles: {', '.join(sorted(answered))}"

@@ -1,22 +1,15 @@
 """Why a port's cases failed: it keeps state, makes a known mistake, or has a wrong term."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from mlmc_ref import Profile
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.findings import Finding
 from mlmc_verify.jobs import Job
 from mlmc_verify.ports.atmospheres import name_of
-from mlmc_verify.ports.equation.analysis import (
-    TURBULENCE_PARTS,
-    EquationAnalysis,
-    term_finding,
-    turbulence_routine_terms,
-)
-from mlmc_verify.ports.equation.terms import TermComparison
-from mlmc_verify.ports.scheme import SchemeUnderTest
+from mlmc_verify.ports.equation.analysis import TURBULENCE_PARTS
+from mlmc_verify.ports.equation.verdicts import PartResult
 from mlmc_verify.ports.under_test import PortUnderTest
 from mlmc_verify.processes import PROCESSES, without_density
 from mlmc_verify.vectors.cases import Case
@@ -25,72 +18,6 @@ from mlmc_verify.vectors.diagnosis import match_known_mistakes
 KEEPS_STATE = (
     "the port keeps state between requests: a case that fails here passes in a fresh process"
 )
-
-
-class TermMeasurement:
-    """Measures the equation of a port of our schemes, or of its turbulence routine, on demand."""
-
-    def __init__(self, tested: PortUnderTest) -> None:
-        self.tested = tested
-        self.routine_terms: list[TermComparison] = []
-
-    def where_cases_failed(
-        self, scheme: str, failed: Sequence[Case], in_our_profiles: bool
-    ) -> list[Finding]:
-        """The equation in a failed case's profile and, if asked, in our profiles of that kind."""
-        # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
-        single = [case for case in failed if case.kind != "pair"]
-        single.sort(key=lambda case: "homogeneous" in case.needs)  # which could show no drift
-        plain = [case.scenario.profile for case in single if not case.processes]
-        for_processes = [without_density(c.scenario.profile) for c in single if c.processes][:1]
-        profiles = plain[:1] + for_processes
-        if in_our_profiles:
-            kinds = set(map(name_of, plain if scheme == "turbulence" else plain[:1]))
-            profiles = [p for p in self.tested.profiles if name_of(p) in kinds] + profiles
-        return self._measure(scheme, list(dict.fromkeys(profiles)), for_processes)
-
-    def for_plot(self) -> dict[str, list[TermComparison]]:
-        """The terms by scheme. If no check has measured any, that is done now."""
-        tested = self.tested
-        if not self.routine_terms and not any(a.comparisons for a in tested.analyses.values()):
-            if tested.schemes:
-                self._measure(tested.schemes[0], tested.profiles, tested.profiles[:2])
-            elif "turbulence" in tested.port.features:
-                self._measure("turbulence", tested.profiles, [])
-        by_scheme = {}
-        for name in tested.schemes:
-            by_scheme[name] = tested.analyses[name].comparisons
-            by_scheme[f"{name}, processes"] = tested.analyses[name].process_comparisons
-        by_scheme["turbulence"] = self.routine_terms
-        return {name: terms for name, terms in by_scheme.items() if terms}
-
-    def _measure(
-        self, scheme: str, profiles: list[Profile], process_profiles: list[Profile]
-    ) -> list[Finding]:
-        """Each part of the equation in `profiles`, but the processes only in `process_profiles`."""
-        if not profiles:
-            return []
-        tested = self.tested
-        checks: dict[str, Callable[[], Finding]]
-        if scheme == "turbulence":
-            checks = {part: partial(self._of_routine, part, profiles) for part in TURBULENCE_PARTS}
-        else:
-            in_profiles = SchemeUnderTest(tested.port, scheme, profiles, tested.seed)
-            analysis = tested.analyses[scheme] = EquationAnalysis(in_profiles, tested.user_scenario)
-            analysis.process_profiles = process_profiles
-            checks = {
-                part: partial(analysis.if_repeatable, partial(analysis.check_part, part))
-                for part in analysis.parts
-                if process_profiles or part not in PROCESSES
-            }
-        jobs = [Job(part, scheme, check) for part, check in checks.items()]
-        return [finding for job in jobs for finding in job.run(tested.evaluate)]
-
-    def _of_routine(self, part: str, profiles: Sequence[Profile]) -> Finding:
-        if not self.routine_terms:
-            port = self.tested.port
-            self.routine_terms = [t for p in profiles for t in turbulence_routine_terms(port, p)]
-        return term_finding([found for found in self.routine_terms if found.term.part == part])
 
 
 @dataclass
@@ -102,7 +29,7 @@ class Diagnosis:
     keeps_state: bool = False
 
 
-def diagnose(tested: PortUnderTest, terms: TermMeasurement) -> Diagnosis:
+def diagnose(tested: PortUnderTest) -> Diagnosis:
     comparison = tested.comparison
     failed = comparison.failed
     if comparison.keeps_state():
@@ -116,27 +43,72 @@ def diagnose(tested: PortUnderTest, terms: TermMeasurement) -> Diagnosis:
             for name, result in failed.items()
             if result.case.inputs.get("integrator", result.case.kind) == scheme
         }
-        parts = terms.where_cases_failed(scheme, list(cases.values()), in_our_profiles=not equation)
+        if not cases:
+            continue
+        if scheme == "turbulence":
+            parts = _measure_routine(tested, list(cases.values()))
+            # The routine states one gradient. Whether a step has the U² term, it cannot say.
+            results = {p: found for p, found in tested.routine_results.items() if p != "drift-u2"}
+        else:
+            parts = _measure_scheme(tested, scheme, list(cases.values()), thoroughly=not equation)
+            results = tested.analyses[scheme].results
         # A turbulence routine's terms count only if there are no steps to go by.
         if scheme in INTEGRATORS or not tested.schemes:
             equation += parts
         recognised = any(name in causes for name in cases)
-        causes = _causes_by_term(cases, parts, recognised) | causes
+        causes = _causes_by_term(cases, results, recognised) | causes
     return Diagnosis(causes, equation)
 
 
+def _measure_routine(tested: PortUnderTest, failed: Sequence[Case]) -> list[Finding]:
+    """In our profiles of each kind that had a failed case, and in the first such case's."""
+    kinds = {name_of(case.scenario.profile) for case in failed}
+    profiles = [profile for profile in tested.profiles if name_of(profile) in kinds]
+    profiles = list(dict.fromkeys([*profiles, failed[0].scenario.profile]))
+    checks = {part: partial(tested.check_routine, part, profiles) for part in TURBULENCE_PARTS}
+    jobs = [Job(part, "turbulence", check) for part, check in checks.items()]
+    return [finding for job in jobs for finding in job.run(tested.evaluate)]
+
+
+def _measure_scheme(
+    tested: PortUnderTest, scheme: str, failed: Sequence[Case], thoroughly: bool
+) -> list[Finding]:
+    """In a failed case's profile. If `thoroughly`, in one of each kind, and in some of ours."""
+    # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
+    single = [case for case in failed if case.kind != "pair"]
+    single.sort(key=lambda case: "homogeneous" in case.needs)  # which could show no drift
+    plain = [case.scenario.profile for case in single if not case.processes]
+    for_processes = [without_density(c.scenario.profile) for c in single if c.processes][:1]
+    profiles = plain[:1] + for_processes
+    if thoroughly and plain:
+        first_of_kind = {name_of(profile): profile for profile in reversed(plain)}
+        ours = [profile for profile in tested.profiles if name_of(profile) == name_of(plain[0])]
+        profiles = [*ours, *profiles, *first_of_kind.values()]
+    if not profiles:
+        return []
+    analysis = tested.analyse_in(scheme, profiles, for_processes)
+    jobs = [
+        Job(part, scheme, partial(analysis.if_measurable, partial(analysis.check_part, part)))
+        for part in analysis.parts
+        if for_processes or part not in PROCESSES
+    ]
+    return [finding for job in jobs for finding in job.run(tested.evaluate)]
+
+
 def _causes_by_term(
-    cases: Mapping[str, Case], parts: Sequence[Finding], recognised: bool
+    cases: Mapping[str, Case], results: Mapping[str, PartResult], recognised: bool
 ) -> dict[str, str]:
-    """A wrong process explains the cases that have it. Any other wrong part explains them all,
-    unless a known mistake was `recognised`, which says more."""
+    """A wrong part explains only cases in the kind of profile in which it was found.
 
-    def explains(part: Finding, case: Case) -> bool:
-        return part.check in case.processes if part.check in PROCESSES else not recognised
-
-    wrong = [part for part in parts if part.verdict == "fail"]
+    A process explains those that have it. Any other part explains them all, unless a known
+    mistake was `recognised`, which says more.
+    """
     causes = {}
     for name, case in cases.items():
-        if problems := [part.detail.splitlines()[0] for part in wrong if explains(part, case)]:
-            causes[name] = "; ".join(problems)
+        kind, texts = name_of(case.scenario.profile), []
+        for part, result in results.items():
+            if part in case.processes if part in PROCESSES else not recognised:
+                texts += [p.text for p in result.problems if name_of(p.profile) == kind][:1]
+        if texts:
+            causes[name] = "; ".join(texts)
     return causes

@@ -18,10 +18,12 @@ def check_port(
     known_failures: Collection[str] = (),
     time_step: float | None = None,
     flexpart: bool = False,
+    step_unit: float | None = None,
 ) -> PortFindings:
-    """Run every check that applies. The list of findings has the wrong parts as `.wrong`."""
+    """Run every check that applies. The list of findings also has `.wrong` and `.steady_state`."""
     port = PythonPort(implementation)
-    return PortSuite(port, seed, scenario, variant, time_step, flexpart).run((), known_failures)
+    suite = PortSuite(port, seed, scenario, variant, time_step, flexpart, step_unit)
+    return suite.run((), known_failures)
 
 
 def port_tests(
@@ -33,12 +35,13 @@ def port_tests(
     known_failures: Collection[str] = (),
     time_step: float | None = None,
     flexpart: bool = False,
+    step_unit: float | None = None,
 ) -> Callable[[str], None]:
     """A pytest function with one test for each check: `test_model = port_tests(my_model)`."""
     import pytest
 
     port = PythonPort(implementation)
-    suite = PortSuite(port, seed, scenario, variant, time_step, flexpart)
+    suite = PortSuite(port, seed, scenario, variant, time_step, flexpart, step_unit)
     findings = cache(lambda: {found.name: found for found in suite.run((), known_failures)})
 
     def test(name: str) -> None:

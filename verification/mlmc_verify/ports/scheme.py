@@ -1,6 +1,6 @@
 """One scheme of a port, as something that moves particles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from mlmc_ref import Profile
 from mlmc_ref.estimation import Level, stream
 from mlmc_ref.model import Floats
 from mlmc_verify.engine import Scheme, State
-from mlmc_verify.ports.atmospheres import exact_in_single, time_scale
+from mlmc_verify.ports.atmospheres import as_sent, exact_in_single, time_scale
 from mlmc_verify.ports.interface.port import (
     ROWS_PER_REQUEST,
     STEPS_PER_REQUEST,
@@ -26,6 +26,8 @@ NINE_DIGITS = 6e-9
 """The relative error of a single-precision number that was printed with nine digits."""
 DOUBLE_PRECISION_ROUNDING = 1e-11
 """Replies that are rounded less than this can be probed with the shortest steps."""
+ORDINARY_STEP = 1 / 20
+"""In time scales."""
 
 
 class ParticleStates(NamedTuple):
@@ -41,6 +43,16 @@ class SchemeUnderTest:
     """One of our schemes, own, own-random or displacement."""
     profiles: list[Profile]
     seed: int
+    step_unit: float | None = None
+    """If given, every step is a whole multiple of this."""
+
+    @property
+    def has_own_profile(self) -> bool:
+        return "own-profile" in self.port.features
+
+    @property
+    def is_skewed(self) -> bool:
+        return "skewed" in self.port.features
 
     @property
     def is_random_walk(self) -> bool:
@@ -57,6 +69,12 @@ class SchemeUnderTest:
     @property
     def processes(self) -> list[str]:
         return [name for name in PROCESSES if name in self.port.features]
+
+    def nearest_step(self, h: float) -> float:
+        """The step that the port can take in place of this one."""
+        if self.step_unit is None:
+            return float(np.float32(h))
+        return _as_typed(max(1, round(h / self.step_unit)) * self.step_unit)
 
     def start(self, height: Floats, velocity: Floats) -> State:
         """A random walk has no velocity, and is sent zero."""
@@ -75,14 +93,16 @@ class SchemeUnderTest:
         purpose: object,
         every_step: bool = False,
         processes: Processes | None = None,
+        unread: tuple[str, ...] = ("time",),
     ) -> ParticleStates:
         """One request. Without `noise` the port draws its own, the same for the same `purpose`."""
-        seed = 0 if noise is not None else int(self.random(purpose).integers(1, 2**31 - 1))
+        # A port that is given its noise may still draw, to remove whole particles.
+        draws = noise is None or processes
+        seed = int(self.random(purpose).integers(1, 2**31 - 1)) if draws else 0
+        duration = _as_typed(h * steps) if self.step_unit else h * steps
         scheme, level = Scheme(self.feature.removesuffix("-random")), Level(steps, False)
-        # Every step is asked for only to read the draws, which a velocity shows alone.
-        unread = ("time", "height") if every_step and not self.is_random_walk else ("time",)
-        request = PathsRequest(profile, scheme, level, h * steps, start, noise, every_step, seed)
-        rows = self.port.paths(replace(request, processes=processes or {}, unread=unread))
+        request = as_sent(profile), scheme, level, duration, start, noise, every_step, seed
+        rows = self.port.paths(PathsRequest(*request, processes or {}, unread))
         count = start.height.size
         if len(rows) != (wanted := count * (steps if every_step else 1)):
             raise PortError(f"the port reported {len(rows)} states where {wanted} were asked for")
@@ -129,10 +149,13 @@ class SchemeUnderTest:
     def has_double_precision(self) -> bool:
         return self.rounding < DOUBLE_PRECISION_ROUNDING
 
-    def sample_step(self, profile: Profile) -> Floats:
-        """The end of an ordinary step of a few particles, which should always be the same."""
-        height = profile.depth * np.linspace(0.21, 0.79, 32) ** 1.1
-        h = float(time_scale(profile, height, self.is_random_walk, profile.depth).min()) / 20
+    def ordinary_step(self, profile: Profile) -> float:
+        scale = time_scale(profile, _sample_heights(profile), self.is_random_walk, profile.depth)
+        return self.nearest_step(ORDINARY_STEP * float(scale.min()))
+
+    def sample_step(self, profile: Profile, h: float | None = None) -> Floats:
+        """The end of a step of a few particles, which should always be the same."""
+        height, h = _sample_heights(profile), h or self.ordinary_step(profile)
         start = State(height, profile.turbulence(height)[0])
         return np.array(self.step(profile, start, h, np.linspace(-1, 1, height.size)))
 
@@ -154,3 +177,12 @@ class SchemeUnderTest:
                 if field.any() and all(float(f"{value:.{digits}g}") == value for value in field)
             ]
         return max(found)
+
+
+def _sample_heights(profile: Profile) -> Floats:
+    return np.asarray(profile.depth * np.linspace(0.21, 0.79, 32) ** 1.1)
+
+
+def _as_typed(seconds: float) -> float:
+    """0.3, and not the 0.30000000000000004 that three steps of 0.1 make."""
+    return float(f"{seconds:.12g}")

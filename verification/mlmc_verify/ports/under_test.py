@@ -1,9 +1,10 @@
 """A port, the atmospheres in which it is probed, and what has been measured of it so far."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from mlmc_ref import Scenario
-from mlmc_ref.model import one_of, whole
+from mlmc_ref import Profile, Scenario
+from mlmc_ref.model import one_of, positive, whole
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.findings import Finding
@@ -11,6 +12,9 @@ from mlmc_verify.jobs import Job
 from mlmc_verify.ports.atmospheres import as_flexpart, atmospheres, name_of
 from mlmc_verify.ports.comparison.reference import ReferenceComparison
 from mlmc_verify.ports.equation.analysis import EquationAnalysis
+from mlmc_verify.ports.equation.routine import routine_terms
+from mlmc_verify.ports.equation.terms import TermComparison
+from mlmc_verify.ports.equation.verdicts import PartResult, term_result
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Port, PortError, Skipped
 from mlmc_verify.ports.random_numbers.sample import BRIEF_SAMPLE, FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
@@ -19,9 +23,16 @@ from mlmc_verify.processes import processes_of, without_density
 
 class PortUnderTest:
     def __init__(
-        self, port: Port, seed: int, scenario: Scenario | None, variant: str | None, flexpart: bool
+        self,
+        port: Port,
+        seed: int,
+        scenario: Scenario | None,
+        variant: str | None,
+        flexpart: bool,
+        step_unit: float | None,
     ) -> None:
         self.port, self.seed, self.flexpart = port, whole("seed", seed, 0), flexpart
+        self.step_unit = None if step_unit is None else positive("step_unit", step_unit)
         variant = variant and one_of("variant", variant, VARIANT_NAMED)
         self.comparison = ReferenceComparison(port, seed, variant, flexpart)
         self.profiles = atmospheres(port.features, flexpart)
@@ -35,14 +46,35 @@ class PortUnderTest:
         self.user_scenario = scenario
         self.schemes = [name for name in (*INTEGRATORS, *OWN_SCHEMES) if name in port.features]
         self.analyses = {name: self._analysis(name) for name in {*INTEGRATORS, *self.schemes}}
+        self.routine_terms: list[TermComparison] = []
+        self.routine_results: dict[str, PartResult] = {}
 
     def _analysis(self, name: str) -> EquationAnalysis:
         # A port's versions of our schemes share a generator, so only the first tests it at length.
         in_full = name in OWN_SCHEMES or self.schemes[:1] == [name]
-        scheme = SchemeUnderTest(self.port, name, self.profiles, self.seed)
+        scheme = SchemeUnderTest(self.port, name, self.profiles, self.seed, self.step_unit)
         return EquationAnalysis(
             scheme, self.user_scenario, FULL_SAMPLE if in_full else BRIEF_SAMPLE
         )
+
+    def analyse_in(
+        self, name: str, profiles: list[Profile], process_profiles: list[Profile]
+    ) -> EquationAnalysis:
+        """Cases judge one of our schemes, so its equation is measured in a few profiles only."""
+        if self.user_scenario:  # for its steady state
+            profiles = [*profiles, without_density(self.user_scenario.profile)]
+        scheme = replace(self.analyses[name].scheme, profiles=list(dict.fromkeys(profiles)))
+        analysis = EquationAnalysis(scheme, self.user_scenario, BRIEF_SAMPLE, process_profiles)
+        self.analyses[name] = analysis
+        return analysis
+
+    def check_routine(self, part: str, profiles: Sequence[Profile]) -> Finding:
+        """One part of the equation, as the turbulence routine has it."""
+        if not self.routine_terms:
+            self.routine_terms = [t for p in profiles for t in routine_terms(self.port, p)]
+        chosen = [found for found in self.routine_terms if found.term.part == part]
+        self.routine_results[part] = term_result(chosen)
+        return self.routine_results[part].finding
 
     def missing_feature(self, job: Job) -> str | None:
         return min(job.needs - self.port.features, default=None)

@@ -1,234 +1,261 @@
 """The verdict on each part of the equation that one scheme of a port solves."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
-
-import numpy as np
+from functools import cached_property
 
 from mlmc_ref import Profile, Scenario
 from mlmc_verify.findings import Finding, Verdict
-from mlmc_verify.ports.atmospheres import DEEP_PROFILES, label, name_of, probe_heights
-from mlmc_verify.ports.equation import walls
-from mlmc_verify.ports.equation.effects import ProcessEffects, with_strong_processes
-from mlmc_verify.ports.equation.recovery import RecoveredTerms, recover
-from mlmc_verify.ports.equation.terms import (
-    DISPLACEMENT,
-    LANGEVIN,
-    RESOLUTION,
-    ROUGH_RESOLUTION,
-    TermComparison,
-    compare_values,
-)
-from mlmc_verify.ports.equation.wording import describe_wrong_term
-from mlmc_verify.ports.interface.port import Port
-from mlmc_verify.ports.random_numbers import generator_check
-from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE, GeneratorSample
+from mlmc_verify.ports.atmospheres import DEEP_PROFILES, WALLS, as_sent, label, name_of
+from mlmc_verify.ports.equation import finite_steps, preconditions, walls
+from mlmc_verify.ports.equation.layer import LayerEquation
+from mlmc_verify.ports.equation.measurements import Measurements
+from mlmc_verify.ports.equation.mixing import SteadyState, worst_first
+from mlmc_verify.ports.equation.process_checks import TOGETHER, ProcessChecks
+from mlmc_verify.ports.equation.terms import DISPLACEMENT, LANGEVIN
+from mlmc_verify.ports.equation.verdicts import PartResult, Problem, part_result, term_result
+from mlmc_verify.ports.equation.wording import describe_levels, describe_own_profile
+from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import PROCESSES, processes_of, with_only, without_density
-from mlmc_verify.vectors.cases import Case
+from mlmc_verify.processes import PROCESSES, without_density
 
-TURBULENCE_PARTS = ("tau", "sigma", "drift", "drift-u2")
-WALLS = ("ground", "lid")
+PROFILE_PARTS = ("tau", "sigma")
+TURBULENCE_PARTS = (*PROFILE_PARTS, "drift", "drift-u2")
 PARTS = (*TURBULENCE_PARTS, "transport", *WALLS, "generator", *PROCESSES)
-TOGETHER = "together"
-LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
-"""To pass, an error of each size must show at this share of the heights. Double precision reaches
-nearly all; these allow for single precision with sub-steps, where a term is small."""
-MOST_SENTENCES = 4
+WELL_MIXED = "a well-mixed layer stays so, as h → 0"
+FITS_OWN_PROFILE = (
+    "the port's profile is not ours, but its drift fits its own σ, as the well-mixed condition "
+    "asks. If that profile is meant, declare the feature own-profile"
+)
 
 
 class EquationAnalysis:
-    """The checks of one scheme. They share measurements, each made when it is first needed."""
+    """The checks of one scheme, which share their measurements."""
 
     def __init__(
         self,
         scheme: SchemeUnderTest,
         user_scenario: Scenario | None,
         sample_size: tuple[int, int] = FULL_SAMPLE,
+        process_profiles: list[Profile] | None = None,
     ) -> None:
-        self.user_scenario = user_scenario
-        self.process_profiles = [
-            profile
-            for place, profile in enumerate(scheme.profiles)
+        self.scheme, self.user_scenario = scheme, user_scenario
+        self.user_profile = user_scenario and without_density(user_scenario.profile)
+        if process_profiles is None:
             # Enough to meet every kind, and a table's own density.
-            if place == 0
-            or profile not in DEEP_PROFILES
-            or name_of(profile) == "table"
-            or self._is_users(profile)
-        ]
-        self.scheme, self.draws = scheme, GeneratorSample(scheme, *sample_size)
-        self.terms = list((DISPLACEMENT if scheme.is_random_walk else LANGEVIN).values())
-        self.parts = [*dict.fromkeys(term.part for term in self.terms), *WALLS, *scheme.processes]
-        self.comparisons: list[TermComparison] = []
-        self.process_comparisons: list[TermComparison] = []
-        self._reflection: Callable[..., walls.ReflectionResult] = cache(
-            partial(walls.measure_reflection, scheme)
-        )
-
-    def _is_users(self, profile: Profile) -> bool:
-        return (
-            self.user_scenario is not None
-            and without_density(self.user_scenario.profile) == profile
-        )
-
-    @cached_property
-    def generator(self) -> generator_check.GeneratorResult:
-        return generator_check.judge_generator(self.draws)
-
-    @cached_property
-    def _recoveries(self) -> list[RecoveredTerms]:
-        uncertainty = 0.0 if self.scheme.takes_noise else self.generator.noise_uncertainty
-        found = recover(self.scheme, self.draws, uncertainty)
-        self.comparisons = [comparison for one in found for comparison in one.comparisons]
-        return found
-
-    @cached_property
-    def repeatability_problem(self) -> str | None:
-        """Every measurement is a difference between requests, so it must not depend on others."""
-        scheme, other, profile = self.scheme, self.scheme.profiles[0], self.scheme.profiles[-1]
-
-        same = partial(np.allclose, rtol=1e-6, atol=0, equal_nan=True)
-        scheme.sample_step(other)
-        answer = scheme.sample_step(profile)
-        if not same(answer, scheme.sample_step(profile)):
-            return "the same request, with the same seed, got two different replies"
-        with scheme.port.restarted() as fresh:
-            again = SchemeUnderTest(fresh, scheme.feature, [profile], scheme.seed).sample_step(
+            process_profiles = [
                 profile
-            )
-        if not same(answer, again):
-            return "a fresh process replies otherwise: the port keeps state between requests"
-        return None
+                for place, profile in enumerate(scheme.profiles)
+                if place == 0
+                or profile not in DEEP_PROFILES
+                or name_of(profile) == "table"
+                or profile == self.user_profile
+            ]
+        self.measurements = Measurements(scheme, sample_size)
+        self.processes = ProcessChecks(self.measurements, process_profiles, user_scenario)
+        terms = (DISPLACEMENT if scheme.is_random_walk else LANGEVIN).values()
+        self.parts = [*dict.fromkeys(term.part for term in terms), *WALLS, *scheme.processes]
+        if scheme.is_skewed:
+            self.parts.remove("drift-u2")
+        self.results: dict[str, PartResult] = {}
+        """Of the parts that have been checked so far."""
+
+    @property
+    def layers(self) -> list[LayerEquation]:
+        return [self.measurements.layer(profile) for profile in self.scheme.profiles]
+
+    @cached_property
+    def _repeatability_problem(self) -> str | None:
+        return preconditions.repeatability_problem(self.scheme)
+
+    @cached_property
+    def _step_problem(self) -> str | None:
+        return preconditions.step_problem(self.scheme)
+
+    @property
+    def is_measurable(self) -> bool:
+        return not (self._repeatability_problem or self._step_problem)
 
     def check_repeatable(self) -> Finding:
         return Finding(
             claim="a reply depends on its request alone, and the same seed gives the same draws",
-            verdict="fail" if self.repeatability_problem else "pass",
-            detail=self.repeatability_problem or "a request got the same reply three times",
+            verdict="fail" if self._repeatability_problem else "pass",
+            detail=self._repeatability_problem or "a request got the same reply three times",
         )
 
-    def if_repeatable(self, check: Callable[[], Finding]) -> Finding:
-        if self.repeatability_problem:
+    def check_step_length(self) -> Finding:
+        claim = "each step is taken as it is given"
+        if self._step_problem and not self._repeatability_problem:
+            return Finding(claim=claim, verdict="fail", detail=self._step_problem)
+        taken = Finding(
+            claim=claim, verdict="pass", detail="each length of step gets its own reply"
+        )
+        return self.if_measurable(lambda: taken)
+
+    def if_measurable(self, check: Callable[[], Finding]) -> Finding:
+        if self.is_measurable:
+            return check()
+        detail = "not measured, since the step is not taken as given"
+        if self._repeatability_problem:
             detail = "not measured, since its replies are not repeatable"
-            return Finding(claim="", verdict="inconclusive", detail=detail)
-        return check()
+        return Finding(claim="", verdict="inconclusive", detail=detail)
 
     def check_finite(self) -> Finding:
         problems = [
-            f"steps from {found.not_finite[0]:.3g} to {found.not_finite[-1]:.3g} m end in "
-            f"values that are not finite ({label(profile)})"
-            for profile, found in zip(self.scheme.profiles, self._recoveries, strict=True)
-            if found.not_finite.size
+            Problem(
+                layer.sent,
+                f"steps from {heights[0]:.3g} to {heights[-1]:.3g} m end in values that are not "
+                f"finite ({label(layer.sent)})",
+            )
+            for layer in self.layers
+            if (heights := layer.recovered.not_finite).size
         ]
-        return _finding("short steps end in finite values", problems, "pass", "at every height")
+        claim = "short steps end in finite values"
+        return part_result(claim, problems, "pass", "at every height").finding
 
     def check_part(self, part: str) -> Finding:
+        if part not in self.results:
+            self.results[part] = self._judge(part)
+        return self.results[part].finding
+
+    def _judge(self, part: str) -> PartResult:
         if part == "generator":
-            return self.generator.finding
+            return PartResult(self.measurements.generator.finding)
         if part in (*PROCESSES, TOGETHER):
-            return self._check_process(part)
+            return self.processes.check(part)
         if part in WALLS:
-            found = [self._reflection(p, part) for p in self.scheme.profiles]
-            resolved = any(one.resolved for one in found)
-            return _finding(
-                f"the {part} mirrors a particle that crosses it",
-                [problem for one in found for problem in one.problems],
-                "pass" if resolved else "inconclusive",
-                "as in a mirror" if resolved else "particles do not reach it as they were sent",
+            return self._judge_wall(part)
+        if part in PROFILE_PARTS and self.scheme.has_own_profile:
+            return self._report_profile(part)
+        if part == "drift" and self.scheme.is_skewed:
+            claim = "the drift keeps a layer well mixed"
+            return self._judge_steady_states(claim, "the drift breaks the well-mixed condition; ")
+        chosen = [c for layer in self.layers for c in layer.comparisons if c.term.part == part]
+        finding, problems = term_result(chosen, is_coarse=bool(self.scheme.step_unit))
+        is_drift = chosen[0].term.is_gradient
+        if self.scheme.has_own_profile and is_drift and finding.verdict == "inconclusive":
+            # The slope of a measured σ may be known too roughly, while its integral is known well.
+            steady = self.check_steady_state()
+            verdict: Verdict = "pass" if steady.verdict == "pass" else "inconclusive"
+            detail = f"no fault shows, but the slope of σ is known only roughly; {steady.detail}"
+            finding = replace(finding, verdict=verdict, detail=detail)
+        elif self.scheme.has_own_profile and is_drift and not problems:
+            profile = self._report_profile("sigma").finding
+            finding = (
+                finding if profile.verdict == "pass" else replace(profile, claim=finding.claim)
             )
-        chosen = [c for one in self._recoveries for c in one.comparisons if c.term.part == part]
-        return term_finding(chosen)
+        if problems and part in PROFILE_PARTS and self._fits_own_profile:
+            finding = replace(finding, diagnosis=FITS_OWN_PROFILE)
+        if part == "sigma" and self._levels:
+            finding = replace(finding, detail=f"{finding.detail}\n{self._levels}")
+        return PartResult(finding, problems)
+
+    def _report_profile(self, part: str) -> PartResult:
+        measured = [layer.measured for layer in self.layers if layer.measured]
+        lines = [describe_own_profile(profile, part) for profile in measured]
+        verdict: Verdict = "pass"
+        if missing := set(map(name_of, self.scheme.profiles)) - set(map(name_of, measured)):
+            verdict = "inconclusive"
+            lines.insert(
+                0, f"short steps show no clear noise or damping in {', '.join(sorted(missing))}"
+            )
+        if part == "sigma" and self._levels:
+            lines.append(self._levels)
+        claim = "the port's own profile can be measured; it is reported, and not judged"
+        return part_result(claim, [], verdict, "\n".join(lines))
 
     @cached_property
-    def _effects(self) -> list[tuple[ProcessEffects, Scenario]]:
-        plain = zip(self.scheme.profiles, self._recoveries, strict=True)
-        every = (
-            ProcessEffects(self.scheme, one.comparisons)
-            for p, one in plain
-            if p in self.process_profiles
-        )
-        return [(effects, with_strong_processes(self.scheme, effects.profile)) for effects in every]
+    def _fits_own_profile(self) -> bool:
+        if not all(layer.measured for layer in self.layers):
+            return False
+        drift = [found for layer in self.layers for found in layer.drift_against_own_sigma]
+        fits = not any(found.wrong.any() for found in drift)
+        return fits and self.check_steady_state().verdict == "pass"
 
-    def _check_process(self, part: str) -> Finding:
-        """One process alone, with all else that it does; or all of them together."""
-        names = self.scheme.processes if part == TOGETHER else [part]
-        resolved, further = [], []
-        for effects, scenario in self._effects:
-            first, *others = effects.measure(with_only(scenario, names), part)
-            resolved.append(first)
-            further += others
-            # The user's own values may be too weak to resolve, so they can only fail it.
-            if self.user_scenario and self._is_users(effects.profile):
-                user_scenario = with_only(self.user_scenario, names)
-                if processes_of(user_scenario):
-                    further += effects.measure(user_scenario, part)
-        wrong = [found for found in further if found.wrong.any()]
-        if part != TOGETHER:
-            self.process_comparisons += resolved + wrong
-        problems = [describe_wrong_term(found) for found in wrong]
-        if part == "settling":
-            problems += self._settling_walls()
-        finding = term_finding(resolved, problems)
-        if part == TOGETHER:
-            return replace(finding, claim="with all its processes on, their effects add up")
-        return finding
+    @property
+    def _levels(self) -> str | None:
+        """The sentence on a profile that is piecewise constant, if one was measured."""
+        measured = (layer.measured for layer in self.measurements.layers.values())
+        return next((describe_levels(p) for p in measured if p and p.is_piecewise_constant), None)
 
-    def _settling_walls(self) -> list[str]:
-        """Only at walls that are right without settling."""
-        return [
-            problem
-            for wall in WALLS
-            for effects, scenario in self._effects
-            if not self._reflection(effects.profile, wall).problems
-            for problem in self._reflection(
-                effects.profile, wall, scenario.settling_velocity
-            ).problems
-        ]
+    @property
+    def should_declare_own_profile(self) -> bool:
+        failed = (part for part, result in self.results.items() if result.problems)
+        return not set(failed).isdisjoint(PROFILE_PARTS) and self._fits_own_profile
 
+    @property
+    def notes(self) -> list[str]:
+        """What was found that is no fault, but that the port's author should know."""
+        notes = [self._levels] if self._levels else []
+        if self.should_declare_own_profile:
+            notes.insert(0, FITS_OWN_PROFILE)
+        return notes + self.processes.notes
 
-def term_finding(
-    comparisons: Sequence[TermComparison], further_problems: Sequence[str] = ()
-) -> Finding:
-    claim = f"{comparisons[0].term.name} is as specified"
-    problems = [describe_wrong_term(found) for found in comparisons if found.wrong.any()]
-    problems = list(dict.fromkeys([*problems, *further_problems]))
-    shares = {size: _share_resolved(comparisons, size) for size in LEAST_RESOLVED}
-    reach = ", ".join(f"to {size:.0%} at {share:.0%}" for size, share in shares.items())
-    reach = f"resolved {reach} of heights"
-    if all(shares[size] >= least for size, least in LEAST_RESOLVED.items()):
-        return _finding(claim, problems, "pass", reach)
-    detail = (
-        f"{reach}, which is too few. Unless another part is wrong, print more digits, and let "
-        "the number of draws in a short step depend on neither the state nor the step"
-    )
-    return _finding(claim, problems, "inconclusive", detail)
+    def _judge_wall(self, wall: str) -> PartResult:
+        claim = f"the {wall} mirrors a particle that crosses it"
+        every = {profile: self.measurements.wall(profile, wall) for profile in self.scheme.profiles}
+        reached = {profile: found for profile, found in every.items() if found}
+        if not reached:
+            detail = "the turbulence falls to zero there, so that no particle reaches it"
+            return part_result(claim, [], "pass", detail)
+        problems = [Problem(p, text) for p, found in reached.items() for text in found.problems]
+        allowed = min(found.allowed for found in reached.values())
+        if allowed < walls.RESOLUTION:
+            return part_result(claim, problems, "pass", f"as in a mirror, to {allowed:.0%}")
+        detail = "particles do not reach it as they were sent"
+        return part_result(claim, problems, "inconclusive", detail)
 
+    @cached_property
+    def steady_states(self) -> dict[Profile, SteadyState | None]:
+        found = {}
+        for profile in self.scheme.profiles:
+            if self.user_scenario and profile == self.user_profile:
+                found[profile] = self.measurements.steady_state_in(self.user_scenario)
+            else:
+                found[profile] = self.measurements.steady_state(profile)
+        return found
 
-def _share_resolved(comparisons: Sequence[TermComparison], size: float) -> float:
-    """In the better layer of the worst kind of profile. A gradient counts where there is one."""
-    best: dict[tuple[str, str], float] = {}
-    for found in comparisons:
-        resolved = found.resolves(size)
-        if found.term.is_gradient:
-            resolved = resolved[found.appreciable]
-        key = found.term.name, name_of(found.profile)
-        best[key] = max(best.get(key, 0.0), float(resolved.mean()) if resolved.size else 1.0)
-    return min(best.values())
+    @property
+    def steady_state(self) -> SteadyState | None:
+        """In the user's scenario, or else the worst of those that are known well."""
+        if self.user_profile in self.steady_states:
+            return self.steady_states[self.user_profile]
+        return self._worst_steady_state
 
+    @property
+    def _worst_steady_state(self) -> SteadyState | None:
+        return max(filter(None, self.steady_states.values()), key=worst_first, default=None)
 
-def turbulence_routine_terms(port: Port, profile: Profile) -> list[TermComparison]:
-    """The terms that follow from the port's turbulence routine."""
-    height = probe_heights(profile, 0.5)
-    sigma, tau, slope = port.evaluate(Case("turbulence", {"height": height.tolist()}, profile)).T
-    stated = {"damping": 1 / tau, "noise": sigma, "drift": slope / 2}
-    stated["curvature"] = slope / (2 * sigma**2)
-    return [compare_values(LANGEVIN[key], profile, height, v) for key, v in stated.items()]
+    def _judge_steady_states(self, claim: str, cause: str = "") -> PartResult:
+        """To pass, it must be known in a layer of each kind, and in the user's."""
+        known = sorted(filter(None, self.steady_states.values()), key=worst_first, reverse=True)
+        problems = [Problem(s.profile, cause + s.describe()) for s in known if s.verdict == "fail"]
+        right = [as_sent(state.profile) for state in known if state.verdict == "pass"]
+        for profile, state in self.steady_states.items():
+            stand_ins = [] if profile == self.user_profile else map(name_of, right)
+            if profile not in right and name_of(profile) not in stand_ins:
+                unknown = f"too little was measured to find the steady state ({label(profile)})"
+                return part_result(
+                    claim, problems, "inconclusive", state.describe() if state else unknown
+                )
+        return part_result(claim, problems, "pass", known[0].describe())
 
+    def check_steady_state(self) -> Finding:
+        return self._judge_steady_states(WELL_MIXED).finding
 
-def _finding(claim: str, problems: list[str], otherwise: Verdict, detail: str) -> Finding:
-    lines = problems[:MOST_SENTENCES]
-    if len(problems) > MOST_SENTENCES:
-        lines.append(f"and {len(problems) - MOST_SENTENCES} more like these")
-    verdict: Verdict = "fail" if problems else otherwise
-    return Finding(claim=claim, verdict=verdict, detail="\n".join(lines) or detail)
+    def check_well_mixed(self, shallow: Profile) -> Finding:
+        """By the steady state. Particles then show what single steps cannot."""
+        steady = self.check_steady_state()
+        state = self.measurements.steady_state(shallow)
+        if steady.verdict == "fail" or (self.scheme.is_skewed and not state):
+            return steady
+        velocities = state.velocities if state and self.scheme.is_skewed else None
+        profile = self.measurements.reference(shallow)
+        particles = finite_steps.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)
+        if particles.verdict == "fail":
+            return particles
+        if wrong := [wall for wall in WALLS if self.check_part(wall).verdict == "fail"]:
+            detail = f"the steady state is that between mirrors, and the {wrong[0]} is none"
+            return replace(steady, verdict="inconclusive", detail=detail)
+        verdict = steady.verdict if particles.verdict == "pass" else particles.verdict
+        return replace(particles, verdict=verdict, detail=f"{steady.detail}\n{particles.detail}")

@@ -4,7 +4,7 @@ Both get the same draws, so the noise cancels, and so does any mistake in the pl
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -12,15 +12,16 @@ from scipy.ndimage import maximum_filter1d
 from mlmc_ref import Profile, Scenario, TableProfile
 from mlmc_ref.model import Floats
 from mlmc_verify.engine import State
-from mlmc_verify.ports.atmospheres import exact_in_single, time_scale
+from mlmc_verify.ports.atmospheres import as_sent, diffusivity, time_scale
 from mlmc_verify.ports.equation.recovery import (
     DOUBLE_STEP_POWERS,
     FAST,
     SINGLE_STEP_POWERS,
     probe_speeds,
+    probe_steps,
     time_scale_groups,
 )
-from mlmc_verify.ports.equation.richardson import STEP_RATIO, RichardsonTable
+from mlmc_verify.ports.equation.richardson import RichardsonTable
 from mlmc_verify.ports.equation.terms import (
     DIFFERENCE_SPACING,
     POOLED_HEIGHTS,
@@ -30,9 +31,9 @@ from mlmc_verify.ports.equation.terms import (
     TermComparison,
     compare,
 )
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import ROUNDING, SchemeUnderTest
 from mlmc_verify.processes import processes_of, with_density, with_only
-from mlmc_verify.truth.diffusion import diffusivity
 
 STEPS = 2
 """One step could not show whether losses build up."""
@@ -70,12 +71,12 @@ def with_strong_processes(
     duration = duration or LOSS_TIME_SCALES * float(
         np.median(time_scale(profile, height, scheme.is_random_walk, depth))
     )
+    speed = np.median(_turbulent_speed(profile, height, scheme.is_random_walk)) / 2
     scale_height: float | None = depth / 4
     if isinstance(profile, TableProfile) and len(profile.height) > 3:
         # A density whose logarithmic gradient differs from row to row.
         column = np.exp(6 - 1.5 * (1 + np.array(profile.height) / depth) ** 2).round(2)
         profile, scale_height = with_density(profile, column.tolist()), None
-    speed = np.median(_turbulent_speed(profile, height, scheme.is_random_walk)) / 2
     every = Scenario(
         profile,
         0.0,
@@ -106,31 +107,40 @@ class ProcessEffects:
         shortest = (DOUBLE_STEP_POWERS if scheme.has_double_precision else SINGLE_STEP_POWERS)[-1]
         self.step_powers = np.arange(SINGLE_STEP_POWERS[0], shortest + 1)
         self.time_scale_groups = list(time_scale_groups(scheme, self.profile, self.height))
-        scale = np.empty_like(self.height)
-        for chosen, group_scale in self.time_scale_groups:
-            scale[chosen] = group_scale
-        self.h = exact_in_single(scale / STEP_RATIO ** self.step_powers[:, None])
+        self.h = np.empty((self.step_powers.size, self.height.size))
+        for chosen, scale in self.time_scale_groups:
+            self.h[:, chosen] = probe_steps(scheme, scale, self.step_powers)[:, None]
+        # With whole units, the unit is one of the STEPS and not their sum.
+        self.h *= STEPS if scheme.step_unit else 1
+        self._measured: dict[str, Floats] = {}
 
     def _final_states(self, scenario: Scenario) -> Floats:
         """Height, velocity and mass, by step and height."""
-        ends, processes = np.empty((3, *self.h.shape)), processes_of(scenario)
+        processes = processes_of(scenario)
+        if (key := repr(processes)) in self._measured:
+            return self._measured[key]
+        ends = self._measured[key] = np.full((3, *self.h.shape), np.nan)
         for chosen, _ in self.time_scale_groups:
             count = int(chosen.sum())
             even = count + count % 2  # as in `Probe.step_from`
             start = State(*(np.resize(x[chosen], even) for x in (self.height, self.speed)))
-            for row, h in enumerate(self.h[:, chosen.argmax()]):
+            steps = self.h[:, chosen.argmax()] / STEPS
+            for row in np.flatnonzero(np.isfinite(steps)):
                 end = self.scheme.final_states(
-                    self.profile, start, h / STEPS, STEPS, "on", processes
+                    self.profile, start, steps[row], STEPS, "on", processes
                 )
                 ends[:, row, chosen] = np.array(end)[:, :count]
         return ends
 
-    @cached_property
+    @property
     def _without_processes(self) -> Floats:
         return self._final_states(Scenario(self.profile, 0.0))
 
-    def measure(self, scenario: Scenario, part: str) -> list[TermComparison]:
-        """All that the scenario's processes do. For one process, its main effect comes first."""
+    def measure(self, scenario: Scenario, part: str, keeps_w: bool = False) -> list[TermComparison]:
+        """All that the scenario's processes do. For one process, its main effect comes first.
+
+        If `keeps_w`, a particle that settles is to keep w = U/σ, where ours keep U.
+        """
         scheme, z = self.scheme, self.height
         (height, velocity, mass), h = self._final_states(scenario), self._clear_steps(scenario)
         rounding_factor = 1 + z * abs(self.profile.turbulence(z)[2]) / self.sigma
@@ -151,22 +161,32 @@ class ProcessEffects:
                 -np.log(mass) / h, max(scheme.rounding, ROUNDING["single"]) / h
             ),
         }
-        if scheme.is_random_walk:
+        # What the density adds to a skewed drift depends on the law of the velocities.
+        if scheme.is_random_walk or (scheme.is_skewed and scenario.has_density):
             del tables["acceleration"]
         main = MAIN_EFFECT.get(part, "fall" if scheme.is_random_walk else "acceleration")
         found = []
         for key in sorted(tables, key=lambda key: key != main):
             term = self._term(scenario, part, key, key == main and (part, key) in MAIN_EFFECT_NAMES)
-            found.append(
-                compare(
-                    term, self.profile, z, tables[key], self._inherited_uncertainty(scenario, key)
-                )
-            )
+            table = replace(tables[key], whole_units=bool(scheme.step_unit))
+            if keeps_w and key == "acceleration":
+                table = replace(table, values=table.values - self._from_keeping_w(scenario))
+            uncertainty = self._inherited_uncertainty(scenario, key)
+            found.append(compare(term, self.profile, z, table, uncertainty))
         return found
+
+    def _from_keeping_w(self, scenario: Scenario) -> Floats:
+        """The acceleration of a particle whose U follows σ as it falls."""
+        gradient = self.profile.turbulence(self.height)[2]
+        return -scenario.settling_velocity * self.speed * gradient / self.sigma
 
     def _clear_steps(self, scenario: Scenario) -> Floats:
         """The steps, but NaN for those that may reach a wall or a jump in some term."""
-        z, depth, cutoff = self.height, self.profile.depth, getattr(self.profile, "cutoff", 0.0)
+        z, depth, cutoff = (
+            self.height,
+            self.profile.depth,
+            getattr(as_sent(self.profile), "cutoff", 0.0),
+        )
         edges = [0.0, cutoff, depth - cutoff, depth]
         if scenario.deposition_rate:
             edges.append(scenario.deposition_height)
@@ -232,12 +252,25 @@ class ProcessEffects:
             below, at, above = (
                 self.profile.turbulence(z.clip(0, self.profile.depth))[2] for z in near
             )
-            bend = FAST * abs(scenario.settling_velocity * (below + above - 2 * at))
+            slope_error = abs(below + above - 2 * at)
+            if isinstance(self.profile, MeasuredProfile):
+                slope_error += self.profile.slope_error(self.height)
             least_scale = self._term(scenario, "", key, False).least_scale(
                 self.profile, self.height
             )
-            uncertainty += 2 * TOLERANCE + bend / least_scale
+            uncertainty += 2 * TOLERANCE
+            uncertainty += FAST * abs(scenario.settling_velocity) * slope_error / least_scale
+        if self.scheme.step_unit:  # as for the plain terms
+            scale = time_scale(
+                self.profile, self.height, self.scheme.is_random_walk, self.profile.depth
+            )
+            uncertainty += self.scheme.step_unit / scale / 2
         for found in (found for found in self.plain if found.term.part in depends_on):
-            error = np.where(found.wrong, np.nan_to_num(abs(found.departure) + found.margin), 0)
+            # A measured σ is never wrong, but has the error of its measurement.
+            is_measured = self.scheme.has_own_profile and found.term.part == "sigma"
+            error = np.nan_to_num(abs(found.departure) + found.margin)
+            error = np.where(
+                found.wrong, error, np.nan_to_num(found.margin - TOLERANCE) if is_measured else 0
+            )
             uncertainty += (1 + maximum_filter1d(error, 2 * POOLED_HEIGHTS + 1)) ** 2 - 1
         return uncertainty

@@ -1,13 +1,14 @@
 """What a port does over many steps of finite length, against a deterministic solution."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kolmogi
 
-from mlmc_ref import InputError, Profile, Scenario
+from mlmc_ref import InputError, Profile, Scenario, TableProfile
 from mlmc_ref.estimation import RandomNoise
 from mlmc_ref.model import Floats
 from mlmc_verify.checks import scenarios
@@ -21,13 +22,13 @@ from mlmc_verify.checks.extrapolation import (
     true_means,
 )
 from mlmc_verify.engine import State
-from mlmc_verify.findings import Finding
-from mlmc_verify.ports.atmospheres import label, time_scale
+from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.ports.atmospheres import diffusivity, label, time_scale
 from mlmc_verify.ports.equation.effects import with_strong_processes
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
 from mlmc_verify.processes import processes_of, with_only
-from mlmc_verify.statistics import Means, agreement, critical_z
-from mlmc_verify.truth.diffusion import diffusivity
+from mlmc_verify.statistics import agreement, critical_z
 
 LIMIT_STEPS, STEPS_PER_TIME_SCALE = 64, 8
 """Eight time scales, in steps so short that extrapolation removes nearly all the bias."""
@@ -46,8 +47,12 @@ REMAINDER = 0.25
 ORDER_STEPS = (2, 4, 8, 16, 32)
 ORDER_PARTICLES, ORDER_PARTICLES_RANDOM_WALK = 4000, 16_000
 """Less of the noise cancels between two random walks."""
-PLATEAU = 0.03
-"""A bias that need not fall at our step sizes: a code's own sub-steps may already be shorter."""
+MOST_ORDER_STEPS = 256
+"""The step is halved on, until no bias is left: a code's own sub-steps may have been shorter."""
+NEGLIGIBLE_BIAS, SETTLED_ERRORS = 0.01, 2
+"""What the tolerance on the terms can leave, and the standard errors allowed on top of that."""
+LEAST_ORDER = 0.4
+"""A sound scheme has at least the order ½."""
 CLEAR_BIAS = 3
 """In standard errors. The logarithm of a smaller bias is mostly noise."""
 BIAS_PARTICLES, FEWEST_BIAS_PARTICLES = 100_000, 1000
@@ -57,6 +62,9 @@ MOST_STEPS = 10_000
 CONFIDENCE = 0.95
 LID_ROUNDING = 1e-6
 """In single precision, a particle on the lid may be above it by this share of the depth."""
+
+Velocities = Callable[[Floats, Floats], Floats]
+"""Gives starting velocities from heights and normal numbers, where their law is not Gaussian."""
 
 # A seed is a hash of its purpose, so a change to these texts changes every seeded result.
 PLUME_PURPOSE = "extrapolated to h = 0, a plume follows the deterministic solution"
@@ -70,12 +78,15 @@ def plume_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
     return _at_zero_step(scheme, _plume_scenario(scheme, profile), claim, PLUME_PURPOSE)
 
 
-def well_mixed_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
-    claim, scenario = "a well-mixed layer stays so, as h → 0", _plume_scenario(scheme, profile)
-    return _at_zero_step(scheme, scenario, claim, WELL_MIXED_PURPOSE, well_mixed=True)
+def well_mixed_limit(
+    scheme: SchemeUnderTest, profile: Profile, claim: str, velocities: Velocities | None
+) -> Finding:
+    scenario = _plume_scenario(scheme, profile)
+    return _at_zero_step(scheme, scenario, claim, WELL_MIXED_PURPOSE, True, velocities=velocities)
 
 
-def processes_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
+def processes_limit(scheme: SchemeUnderTest, profile: Profile, keeps_w: bool) -> Finding:
+    """If a settling particle `keeps_w`, the port solves another equation than the solution's."""
     plain = _plume_scenario(scheme, profile)
     scenario = replace(
         with_strong_processes(scheme, profile, plain.duration),
@@ -87,15 +98,22 @@ def processes_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
         "with all its processes on, and extrapolated to h = 0, "
         "a plume follows the deterministic solution"
     )
+    if keeps_w:
+        scenario = replace(scenario, settling_velocity=0.0)
+        claim += " (but for settling, in which it has another convention)"
     return _at_zero_step(scheme, scenario, claim, PROCESSES_PURPOSE, remainder=REMAINDER)
 
 
-def _plume_scenario(scheme: SchemeUnderTest, profile: Profile) -> Scenario:
-    height = np.linspace(0, profile.depth, 201)
+def _plume_step(scheme: SchemeUnderTest, profile: Profile) -> float:
+    height = profile.depth * np.linspace(0.01, 0.99, 197)  # an own τ may be zero on a wall
     scale = time_scale(profile, height, scheme.is_random_walk, profile.depth)
     # A random walk's time scale is already an eighth of the time to cross its length.
     shortest = np.quantile(scale, SHORT_QUANTILE) if scheme.is_random_walk else scale.min()
-    duration = float(f"{shortest * LIMIT_STEPS / STEPS_PER_TIME_SCALE:.2g}")
+    return float(shortest) / STEPS_PER_TIME_SCALE
+
+
+def _plume_scenario(scheme: SchemeUnderTest, profile: Profile) -> Scenario:
+    duration = LIMIT_STEPS * scheme.nearest_step(float(f"{_plume_step(scheme, profile):.2g}"))
     return Scenario(profile, RELEASE_HEIGHT * profile.depth, "equilibrium", duration)
 
 
@@ -106,15 +124,19 @@ def _at_zero_step(
     purpose: str,
     well_mixed: bool = False,
     remainder: float = 0.0,
+    velocities: Velocities | None = None,
 ) -> Finding:
     count = LIMIT_PARTICLES_GIVEN_NOISE if scheme.takes_noise else LIMIT_PARTICLES
     fine, coarse = (
-        _simulate(scheme, scenario, steps, count, purpose, well_mixed)
+        _simulate(scheme, scenario, steps, count, purpose, well_mixed, velocities)
         for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
     )
     if problem := _lost_particles(fine, scenario.depth):
         return Finding(claim=claim, verdict="fail", detail=problem)
-    observables = height_waves if scheme.is_random_walk else bounded_waves
+    observables = height_waves if scheme.is_random_walk or scheme.is_skewed else bounded_waves
+    # Whole units may force longer steps, whose bias extrapolation does not remove.
+    too_long = scenario.duration / LIMIT_STEPS / _plume_step(scheme, scenario.profile) - 1
+    remainder = max(remainder, min(too_long, 1.0))
 
     def weighted(states: ParticleStates) -> ObservedValues:
         samples = observables(scenario, State(states.height, states.velocity))
@@ -139,6 +161,7 @@ def _simulate(
     count: int,
     purpose: str,
     well_mixed: bool = False,
+    velocities: Velocities | None = None,
 ) -> ParticleStates:
     """If `well_mixed`, the particles start in proportion to the air's density."""
     uniform, normal = RandomNoise(scheme.random(purpose, steps), count).release()
@@ -146,14 +169,15 @@ def _simulate(
         scenario = scenarios.well_mixed(scenario)
         height, below = height_distribution(scenario.depth, scenario.density)
         uniform = np.interp(uniform, below, height / scenario.depth)
-    start = scheme.start(*scenario.release(uniform, normal))
+    height, velocity = scenario.release(uniform, normal)
+    start = scheme.start(height, velocities(height, normal) if velocities else velocity)
     h, processes = scenario.duration / steps, processes_of(scenario)
     return scheme.final_states(scenario.profile, start, h, steps, (purpose, steps), processes)
 
 
 def _lost_particles(states: ParticleStates, depth: float) -> str | None:
     inside = (states.height >= 0) & (states.height <= depth * (1 + LID_ROUNDING))
-    lost = ~(inside & np.isfinite(states).all(axis=0))
+    lost = ~(inside & np.isfinite(states).all(axis=0)) & (states.mass != 0)
     problem = f"{lost.sum():,} of {lost.size:,} particles end outside the layer, or are not finite"
     return problem if lost.any() else None
 
@@ -183,50 +207,79 @@ def weak_order(scheme: SchemeUnderTest, profile: Profile) -> Finding:
 
     Most of the noise cancels in that gap, and none of the bias.
     """
-    releases = _two_releases(profile, scheme.is_random_walk)
+    releases = _two_releases(scheme, profile)
+    duration, unit = releases[0].duration, scheme.step_unit or 0.0
     upper, lower = (_true_plume(release, scheme.is_random_walk) for release in releases)
     true_gap = upper.mean_height - lower.mean_height
     count = ORDER_PARTICLES_RANDOM_WALK if scheme.is_random_walk else ORDER_PARTICLES
-    gaps = {}
-    for steps in ORDER_STEPS:
+
+    def bias_and_error(steps: int) -> tuple[float, float]:
         first, second = (_simulate(scheme, s, steps, count, "order").height for s in releases)
-        gaps[str(steps)] = (first - second) / true_gap - 1
-    means = Means.of(gaps)
-    bias, error = means.value, np.hypot(means.error, (upper.error + lower.error) / true_gap)
+        gap = (first - second) / true_gap
+        error = math.hypot(gap.std() / math.sqrt(count), (upper.error + lower.error) / true_gap)
+        return float(gap.mean() - 1), error
+
+    # A code that goes one unit at a time keeps the bias of that step.
+    negligible = NEGLIGIBLE_BIAS + unit / duration
+    found = {steps: bias_and_error(steps) for steps in ORDER_STEPS}
+    while True:
+        steps, (bias, error) = max(found), np.array(list(found.values())).T
+        is_gone = abs(bias[-1]) <= negligible + SETTLED_ERRORS * error[-1]
+        if is_gone or steps >= MOST_ORDER_STEPS or duration / steps < 1.5 * unit:
+            break
+        found[2 * steps] = bias_and_error(2 * steps)
 
     claim = "the bias of the mean height falls with the step"
     if not np.isfinite(bias[-3:]).all():
         return Finding(claim=claim, verdict="fail", detail="a height is not finite")
-    # At order ½ or more, what is left is at most 1/(√2 - 1) of the last change.
-    still_to_fall = abs(np.diff(bias[-3:])).max() / (math.sqrt(2) - 1)
-    stays = abs(bias[-1]) > PLATEAU + still_to_fall + critical_z() * error[-1]
+    verdict: Verdict = "pass"
+    if not is_gone and not _is_falling(bias[-3:], error[-3:]):
+        excess = abs(bias[-3:].mean()) - negligible
+        verdict = (
+            "fail" if excess > critical_z() * np.linalg.norm(error[-3:]) / 3 else "inconclusive"
+        )
     sizes = ", ".join(f"{value:+.2%}" for value in bias)
-    longest, shortest = (releases[0].duration / ORDER_STEPS[end] for end in (0, -1))
+    longest, shortest = duration / min(found), duration / steps
     detail = f"bias {sizes} (± {error[-1]:.2%}) at steps of {longest:.3g} to {shortest:.3g} s"
-    finding = Finding(claim=claim, verdict="fail" if stays else "pass", detail=detail)
-    return _with_observed_order(finding, bias, error, count)
+    finding = Finding(claim=claim, verdict=verdict, detail=detail)
+    return _with_observed_order(finding, np.array(list(found)), bias, error, count)
 
 
-def _two_releases(profile: Profile, random_walk: bool) -> list[Scenario]:
+def _is_falling(bias: Floats, error: Floats) -> bool:
+    """Whether, over two halvings of the step, it clearly falls as a sound scheme's must."""
+    kept = 4**-LEAST_ORDER
+    return bool(abs(bias[-1]) + math.hypot(error[-1], kept * error[0]) < kept * abs(bias[0]))
+
+
+def _two_releases(scheme: SchemeUnderTest, profile: Profile) -> list[Scenario]:
     """Two that end well apart, the upper first, and before much of either meets a wall."""
     middle = np.array([profile.depth / 2])
-    if random_walk:
+    if scheme.is_random_walk:
         duration = profile.depth**2 / float(diffusivity(profile, middle)[0][0]) / 16
         starts = [(share * profile.depth, 0.0) for share in (0.35, 0.25)]
     else:
         duration = float(time_scale(profile, middle, False, profile.depth / 4)[0])
         speed = 1.5 * float(profile.turbulence(middle)[0][0])
         starts = [(float(middle[0]), speed), (float(middle[0]), -speed)]
-    return [Scenario(profile, *start, float(f"{duration:.2g}")) for start in starts]
+    duration = float(f"{duration:.2g}")
+    if scheme.step_unit:  # so that every halving is a whole number of units
+        halvings = round(math.log2(duration / scheme.step_unit))
+        duration = scheme.step_unit * max(2**halvings, ORDER_STEPS[-1])
+    return [Scenario(profile, *start, duration) for start in starts]
 
 
-def _with_observed_order(finding: Finding, bias: Floats, error: Floats, count: int) -> Finding:
+def _with_observed_order(
+    finding: Finding, steps: Floats, bias: Floats, error: Floats, count: int
+) -> Finding:
     clearest = bias[np.argmax(abs(bias) / error)]
     clear = (abs(bias) > CLEAR_BIAS * error) & (np.sign(bias) == np.sign(clearest))
     if clear.sum() < 2:
         detail = f"an order needs a clear bias at two steps: {finding.detail}"
         return replace(finding, detail=detail)
-    order = order_of_bias(list(np.array(ORDER_STEPS)[clear]), bias[clear], error[clear], count)
+    order = order_of_bias(list(steps[clear]), bias[clear], error[clear], count)
+    if finding.verdict == "pass" and order.value < LEAST_ORDER:
+        # It changed its sign, or was held up by the port's own sub-steps, before it went.
+        return replace(finding, detail=f"the bias goes, but like no one power: {finding.detail}")
     margin = critical_z(alpha=1 - CONFIDENCE) * order.error + order.allowance
     low, high = order.value - margin, order.value + margin
     detail = f"observed order {order.value:.2f}, interval {low:.2f} to {high:.2f}: {finding.detail}"
@@ -243,21 +296,37 @@ def steps_for(scenario: Scenario, time_step: float) -> int:
     return steps
 
 
-def bias_at(scheme: SchemeUnderTest, scenario: Scenario, time_step: float) -> Finding:
-    """How much bias is bearable is for the user to say, so only lost particles fail this."""
+def bias_at(
+    scheme: SchemeUnderTest,
+    scenario: Scenario,
+    time_step: float,
+    profile: Profile,
+    velocities: Velocities | None = None,
+) -> Finding:
+    """How much bias is bearable is for the user to say, so only lost particles fail this.
+
+    `profile` is the one that the port is held to. A skewed port needs `velocities`.
+    """
     steps = steps_for(scenario, time_step)
     scenario = replace(scenario, duration=steps * time_step)
     work = BIAS_WORK_GIVEN_NOISE if scheme.takes_noise else BIAS_WORK
     affordable = work // steps // 4 * 2  # an even count for each of two runs
     count = min(BIAS_PARTICLES, max(FEWEST_BIAS_PARTICLES, affordable))
-    plume = _simulate(scheme, scenario, steps, count, "bias")
+    velocities = velocities or (lambda height, normal: profile.turbulence(height)[0] * normal)
+    at_release = velocities if scenario.release_velocity == "equilibrium" else None
+    plume = _simulate(scheme, scenario, steps, count, "bias", False, at_release)
     # What settles or is deposited does not stay well mixed.
     tracer = with_only(scenario, ["density"])
-    layer = _simulate(scheme, tracer, steps, count, "bias", well_mixed=True)
+    layer = _simulate(scheme, tracer, steps, count, "bias", True, velocities)
     claim = f"steps of {time_step:g} s keep every particle in the layer"
     if problem := _lost_particles(plume, scenario.depth) or _lost_particles(layer, scenario.depth):
         return Finding(claim=claim, verdict="fail", detail=problem)
-    truth = _true_plume(scenario, scheme.is_random_walk)
+    mixing = _describe_mixing(scenario, np.sort(layer.height))
+    if scheme.is_skewed:  # whose plume has no deterministic solution here
+        detail = f"at {time_step:g} s, for {scenario.duration:g} s ({label(profile)}). {mixing}"
+        return Finding(claim=claim, verdict="pass", detail=detail)
+    truth = _true_plume(_with_turbulence(scenario, profile), scheme.is_random_walk)
+    plume = plume._replace(height=np.nan_to_num(plume.height))  # of those that were removed
     if not (mass := float(plume.mass.mean())) > 0:
         detail = "no mass is left to have a mean height; give a shorter --duration"
         return Finding(claim=claim, verdict="inconclusive", detail=detail)
@@ -277,10 +346,21 @@ def bias_at(scheme: SchemeUnderTest, scenario: Scenario, time_step: float) -> Fi
             f"The airborne mass is off by {mass - truth.airborne:+.2g} ± {mass_error:.1g}, "
             f"of {truth.airborne:.4g}. "
         )
-    detail += _describe_mixing(scenario, np.sort(layer.height))
+    detail += mixing
     return Finding(
         claim=claim, verdict="pass", detail=detail, measured=bias, uncertainty=error, expected=0.0
     )
+
+
+def _with_turbulence(scenario: Scenario, profile: Profile) -> Scenario:
+    """With the port's own σ and τ, as a table, since only a table can hold any air density."""
+    if not isinstance(profile, MeasuredProfile):
+        return scenario
+    height = np.union1d(profile.height, [0, profile.depth])
+    sigma, tau, _ = profile.turbulence(height)
+    density = scenario.density(height) if scenario.has_density else None
+    table = TableProfile(height, sigma, tau, density=density)
+    return replace(scenario, profile=table, density_scale_height=None)
 
 
 def _describe_mixing(scenario: Scenario, height: Floats) -> str:

@@ -33,6 +33,12 @@ class RichardsonTable:
     """What one rounding in the port does to each value."""
     power: float = 1.0
     """The values are a series in h to this power. It is ½ if noise leaves a trace in them."""
+    whole_units: bool = False
+    """Whether the steps are multiples of a unit, so that they halve and none is very short."""
+
+    @property
+    def step_ratio(self) -> float:
+        return 2.0 if self.whole_units else STEP_RATIO
 
     def relative_to(self, expected: Floats, scale: Floats) -> Self:
         return replace(
@@ -59,12 +65,15 @@ def extrapolate(table: RichardsonTable) -> tuple[Floats, Floats]:
     """
     values, rounding, entries = table.values, table.rounding, []
     for eliminated in range(MOST_ELIMINATED + 1):
-        gain = STEP_RATIO ** (table.power * (eliminated + 1))
-        change = abs(np.diff(values, axis=0))
-        spread = np.maximum(change[:-1] / min(1, gain - 1), change[1:])
+        gain = table.step_ratio ** (table.power * (eliminated + 1))
+        change = abs(np.diff(values, axis=0, append=np.nan))
+        # The shortest step has no shorter one to confirm it, but with whole units it is needed.
+        larger = np.fmax if table.whole_units else np.maximum
+        spread = larger(change[:-1] / min(1, gain - 1), change[1:])
+        spread[np.isnan(change[:-1])] = np.nan
         nearby = maximum_filter1d(np.nan_to_num(spread, posinf=0), NEIGHBOURS, axis=1)
-        error = np.where(np.isfinite(spread), np.maximum(nearby, rounding[1:-1]), np.inf)
-        for row, entry in enumerate(zip(values[1:-1], error, rounding[1:-1], strict=True)):
+        error = np.where(np.isfinite(spread), np.maximum(nearby, rounding[1:]), np.inf)
+        for row, entry in enumerate(zip(values[1:], error, rounding[1:], strict=True)):
             entries.append((row + eliminated / 2, *entry))
         values = (gain * values[1:] - values[:-1]) / (gain - 1)
         rounding = np.hypot(gain * rounding[1:], rounding[:-1]) / (gain - 1)
@@ -84,6 +93,6 @@ def growth(table: RichardsonTable) -> Floats:
     """The sign of values that grow without bound as the step shrinks, and elsewhere zero."""
     shortest = np.isfinite(table.rounding).any(axis=1).argsort(kind="stable")[-GROWTH_STEPS:]
     last, rounding = table.values[shortest], table.rounding[shortest]
-    growing = (last[1:] / last[:-1] > STEP_RATIO**GROWTH_POWER).all(axis=0)
+    growing = (last[1:] / last[:-1] > table.step_ratio**GROWTH_POWER).all(axis=0)
     large = (abs(last) > 1 + WORST_ROUNDING * rounding).all(axis=0)
     return np.where(growing & large, np.sign(last[-1]), 0.0)

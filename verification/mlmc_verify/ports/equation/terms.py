@@ -1,4 +1,4 @@
-"""The terms of the equation, and how a measurement of one is compared with the specification.
+"""The terms of the equation, and how a measurement of one is compared with a given profile.
 
 A further term needs an entry in a table here, and a measurement under its key in recovery.py.
 """
@@ -13,8 +13,9 @@ from scipy.ndimage import binary_opening, binary_propagation, median_filter
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats
+from mlmc_verify.ports.atmospheres import diffusivity
 from mlmc_verify.ports.equation.richardson import RichardsonTable, extrapolate, growth
-from mlmc_verify.truth.diffusion import diffusivity
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 
 Mask: TypeAlias = NDArray[np.bool_]
 Formula: TypeAlias = Callable[[Profile, Floats], Floats]
@@ -143,8 +144,12 @@ def compare(
     height: Floats,
     table: RichardsonTable,
     uncertainty: Floats | float = 0.0,
+    accepted: Floats | float = 0.0,
 ) -> TermComparison:
-    """`uncertainty` bounds a relative error of the values that extrapolation cannot show."""
+    """`uncertainty` bounds a relative error of the values that extrapolation cannot show.
+
+    A departure up to `accepted` may well be real, but is no fault.
+    """
     blank = TermComparison.unmeasured(term, profile, height)
     table = table.relative_to(blank.expected, blank.scale)
     allowance = np.maximum(TOLERANCE, uncertainty + np.zeros_like(height))
@@ -158,9 +163,11 @@ def compare(
         # A fault changes smoothly with height, or in a few jumps. What scatters is noise.
         rough = abs(np.diff(np.pad(np.nan_to_num(departure), 1, "edge"), 2))
         error = SAFETY * np.maximum(error, median_filter(rough, SCATTER_HEIGHTS, mode="mirror"))
-        margin = error + np.maximum.reduceat(allowance, np.arange(0, height.size, width))
-        beyond = np.where(abs(departure) > margin, departure, 0)
-        far = np.where(abs(departure) > margin + (LARGE_DEPARTURE - 1) * error, departure, 0)
+        blocks = np.arange(0, height.size, width)
+        margin = error + np.maximum.reduceat(allowance, blocks)
+        excess = abs(departure) - np.maximum.reduceat(accepted + np.zeros_like(height), blocks)
+        beyond = np.where(excess > margin, departure, 0)
+        far = np.where(excess > margin + (LARGE_DEPARTURE - 1) * error, departure, 0)
         sure = _in_runs(beyond, LONG_RUN) | _in_runs(far, FEWEST_HEIGHTS)
         wrong = binary_propagation(sure, mask=beyond != 0)
         block = np.arange(height.size) // width
@@ -184,8 +191,20 @@ def compare_values(
     """For a term that the port states outright."""
     blank = TermComparison.unmeasured(term, profile, height)
     departure = (values - blank.expected) / blank.scale
-    wrong = _in_runs(np.where(abs(departure) > TOLERANCE, departure, 0), FEWEST_HEIGHTS)
-    return replace(blank, departure=departure, margin=np.full_like(height, TOLERANCE), wrong=wrong)
+    margin = TOLERANCE + gradient_uncertainty(term, profile, height)
+    wrong = _in_runs(np.where(abs(departure) > margin, departure, 0), FEWEST_HEIGHTS)
+    return replace(blank, departure=departure, margin=margin, wrong=wrong)
+
+
+def gradient_uncertainty(term: EquationTerm, profile: Profile, height: Floats) -> Floats:
+    """What the error of a measured profile's gradient does to a term, as a share of its scale."""
+    if not (isinstance(profile, MeasuredProfile) and term.is_gradient):
+        return np.zeros_like(height)
+    blank = TermComparison.unmeasured(term, profile, height)
+    values = np.interp(height, profile.height, profile.values)
+    negligible = NEGLIGIBLE_GRADIENT * values / profile.depth
+    error = profile.slope_error(height) / negligible * term.least_scale(profile, height)
+    return np.asarray(error / blank.scale)
 
 
 def _in_runs(signs: Floats, length: int) -> Mask:

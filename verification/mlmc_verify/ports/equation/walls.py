@@ -7,11 +7,15 @@ import numpy as np
 
 from mlmc_ref import Profile
 from mlmc_verify.engine import State
-from mlmc_verify.ports.atmospheres import exact_in_single, label, time_scale
-from mlmc_verify.ports.equation.terms import ROUGH_RESOLUTION
+from mlmc_verify.ports.atmospheres import (
+    diffusivity,
+    exact_in_single,
+    label,
+    time_scale,
+    wall_height,
+)
 from mlmc_verify.ports.scheme import SchemeUnderTest
 from mlmc_verify.statistics import FEWEST_SAMPLES, critical_z
-from mlmc_verify.truth.diffusion import diffusivity
 
 PARTICLES, PARTICLES_RANDOM_WALK = 1000, 4000
 """A random walk needs more, since only some of its particles cross."""
@@ -35,15 +39,33 @@ START, START_RANDOM_WALK = (0.05, 0.95), (0.02, 0.3)
 """Distances from the wall, as shares of a step's travel: all cross, or many of a random walk."""
 SPEEDS = (0.5, 3.0)
 """Towards the wall, in σ: the usual range, less those too slow to outrun the noise."""
+FASTER = 64
+"""Where τ falls to zero at a wall, only speeds this many times higher outrun the damping."""
+RESOLUTION = 0.5
+"""To pass, a rebound that is off by this share must show. Short steps resolve TOLERANCE."""
+CLEARLY_INWARD = 0.5
+"""In strides. A walk that goes this far from the wall has seldom touched it."""
+UNEVEN_ALLOWANCE = 4
+"""A stride that differs by some share from its twin's changes the rebound by 2.7 times that."""
 
 
 class ReflectionResult(NamedTuple):
-    resolved: bool
+    allowed: float
+    """The share by which the rebound could be off, and not be reported."""
     problems: list[str]
 
 
 def measure_reflection(
     scheme: SchemeUnderTest, profile: Profile, wall: str, settling: float = 0.0
+) -> ReflectionResult:
+    found = _reflection(scheme, profile, wall, settling, 1)
+    if found.allowed < RESOLUTION or found.problems or scheme.is_random_walk or scheme.step_unit:
+        return found
+    return _reflection(scheme, profile, wall, settling, FASTER)
+
+
+def _reflection(
+    scheme: SchemeUnderTest, profile: Profile, wall: str, settling: float, speed_factor: float
 ) -> ReflectionResult:
     """Each particle has a twin with the same velocity and draws, so no other term is blamed.
 
@@ -51,22 +73,25 @@ def measure_reflection(
     """
     processes = {"settling": (settling,)} if settling else {}
     settling_shift = 0.0 if scheme.is_random_walk else settling
-    position, inward = (0.0, 1.0) if wall == "ground" else (profile.depth, -1.0)
+    position, inward = wall_height(profile, wall), 1.0 if wall == "ground" else -1.0
     count = PARTICLES_RANDOM_WALK if scheme.is_random_walk else PARTICLES
     place, random = np.array([position]), scheme.random(wall)
     h = SHORT * float(time_scale(profile, place, scheme.is_random_walk, profile.depth)[0])
     least_travel = FEWEST_ROUNDINGS * scheme.rounding * position
     if scheme.is_random_walk:
         value = float(diffusivity(profile, place)[0][0])
-        h = max(h * SHORT**0.5, least_travel**2 / (2 * value))
+        h = scheme.nearest_step(max(h * SHORT**0.5, least_travel**2 / (2 * value)))
         speed, travel = np.zeros(count), np.full(count, math.sqrt(2 * value * h))
         distance = travel * random.uniform(*START_RANDOM_WALK, count)
     else:
         sigma = float(profile.turbulence(place)[0][0])
-        h = max(h, least_travel / (2 * sigma))
-        speed = sigma * random.uniform(*SPEEDS, count)
+        h = scheme.nearest_step(max(h, least_travel / (2 * sigma)))
+        speed = speed_factor * sigma * random.uniform(*SPEEDS, count)
         travel = speed * h
         distance = travel * random.uniform(*START, count)
+
+    if 2 * TWIN_DISTANCE * travel.max() > profile.depth:  # the twin would be at the other wall
+        return ReflectionResult(math.inf, [])
 
     def before_and_after(start: State) -> tuple[State, State]:
         """Before and after a step, as distance from the wall and velocity away from it."""
@@ -86,14 +111,20 @@ def measure_reflection(
         # A wall that stands inside the layer throws the twin back too.
         thrown = np.median(twin_end.height / travel) > THROWN_DISTANCE
         problem = f"a particle beside the {wall} is thrown {np.median(end.height):.3g} m from it"
-        return ReflectionResult(False, [f"{problem} ({label(profile)})"] if thrown else [])
+        return ReflectionResult(math.inf, [f"{problem} ({label(profile)})"] if thrown else [])
 
     # With sub-steps, a random walk and its mirrored twin agree only in the mean over all paths.
     chosen = np.isfinite(free) if scheme.is_random_walk else crossing
     overshoot = np.maximum(-free, 0)[chosen].mean()
     gaps = {"distance": (end.height - abs(free))[chosen] / overshoot}
     allowed = TOLERANCE
-    if not scheme.is_random_walk:
+    if scheme.is_random_walk:
+        # In a step that is not short, the twin has another K, and settling may come after the wall.
+        rise, twin_rise = end.height - start.height, free - start.height
+        inward_bound = twin_rise > CLEARLY_INWARD * travel
+        uneven = abs(np.median(rise[inward_bound] / twin_rise[inward_bound]) - 1)
+        allowed += UNEVEN_ALLOWANCE * np.nan_to_num(uneven) + 2 * abs(settling) * h / overshoot
+    else:
         gaps["speed"] = (end.velocity + twin_end.velocity)[chosen] / speed[chosen]
         # What pushes the twin one way pushes the particle the other way once it has turned.
         pushed = (twin_end.velocity + speed) / speed, (free - start.height + travel) / travel
@@ -112,7 +143,7 @@ def measure_reflection(
             elif settling:
                 problem = f"with settling, {problem}"
             problems.append(f"{problem} ({label(profile)})")
-    return ReflectionResult(allowed < ROUGH_RESOLUTION, problems)
+    return ReflectionResult(float(allowed), problems)
 
 
 def _describe_reflection(wall: str, name: str, ratio: float) -> str:

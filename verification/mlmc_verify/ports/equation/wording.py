@@ -4,15 +4,85 @@ import numpy as np
 
 from mlmc_ref.model import Floats, Indices
 from mlmc_verify.ports.atmospheres import label
-from mlmc_verify.ports.equation.terms import ROUGH_RESOLUTION, TOLERANCE, TermComparison
+from mlmc_verify.ports.equation.terms import (
+    DISPLACEMENT,
+    ROUGH_RESOLUTION,
+    TOLERANCE,
+    TermComparison,
+)
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 
 MOST_RANGES = 3
+EVERYWHERE = "at all heights"
 NO_DAMPING = 0.01
 """Below this share of the right damping, the factor on τ would be mostly noise."""
+MISSING = 0.02
+"""A term that is below this share of the right one is called missing."""
+CONSTANT = 0.1
+"""What varies with height by less than this share is called constant."""
 
 
 def describe_wrong_term(found: TermComparison) -> str:
     """Such as "τ is 2.00 times too long above 600 m (neutral, 1000 m deep)"."""
+    return f"{_what(found)} {_where(found)}{_like_density(found)} ({label(found.profile)})"
+
+
+def describe_briefly(found: TermComparison) -> str:
+    """Such as "the U² term of the drift is missing"."""
+    where, what = _where(found), _what(found)
+    if np.quantile(abs(found.measured / found.expected)[found.wrong], 0.9) < MISSING:
+        what = f"{found.term.name} is missing"
+    text = what.removesuffix(",") if where == EVERYWHERE else f"{what} {where}"
+    return text + _like_density(found)
+
+
+def _like_density(found: TermComparison) -> str:
+    """Some codes cannot switch off their term for the air's density."""
+    if found.term.part != "drift" or found.wrong.mean() < 0.5:
+        return ""
+    sigma, tau, _ = found.profile.turbulence(found.height)
+    spread = sigma**2 * tau if found.term is DISPLACEMENT["drift"] else sigma**2
+    departure = found.departure[found.wrong]
+    gradient = departure * (found.scale / spread)[found.wrong]
+    if _is_constant(departure) or not (_is_constant(gradient) and np.median(gradient) < 0):
+        return ""
+    height = _rounded(-1 / np.median(gradient), 2)
+    return f", as if the air's density were left on, with a scale height of {height} m"
+
+
+def _is_constant(values: Floats) -> bool:
+    low, middle, high = np.quantile(values, [0.1, 0.5, 0.9])
+    return bool(high - low < CONSTANT * abs(middle))
+
+
+def describe_own_profile(profile: MeasuredProfile, part: str) -> str:
+    """Such as "σ is 0.01 to 0.26 m/s, and mostly 0.52 to 0.96 of ours (hanna-stable, …)"."""
+    sigma, tau, _ = profile.sent.turbulence(profile.height)
+    name, unit, values, ours = "σ", "m/s", profile.values, sigma
+    if profile.tau is None:
+        name, unit, ours = "K", "m²/s", sigma**2 * tau
+    elif part == "tau":
+        name, unit, values, ours = "τ", "s", profile.tau, tau
+    size = " to ".join(dict.fromkeys(_rounded(end, 2) for end in (values.min(), values.max())))
+    ratio = _ratio_range(values / ours)
+    return f"{name} is {size} {unit}, and mostly {ratio} of ours ({label(profile)})"
+
+
+def describe_levels(profile: MeasuredProfile) -> str:
+    name = "K" if profile.tau is None else "σ"
+    spacing = _rounded(np.median(np.diff(profile.level_edges)), 2)
+    return (
+        f"{name} is piecewise constant, as if taken from the nearest of grid levels {spacing} m "
+        f"apart ({label(profile)}). Its terms are judged only to within their change between levels"
+    )
+
+
+def _rounded(value: float, digits: int) -> str:
+    """Without an exponent for hundreds and thousands."""
+    return f"{float(f'{value:.{digits}g}'):g}"
+
+
+def _what(found: TermComparison) -> str:
     has_ratio = found.wrong & found.appreciable
     name = found.term.name
     if found.diverges:
@@ -29,7 +99,7 @@ def describe_wrong_term(found: TermComparison) -> str:
             what = f"τ is {_ratio_range(1 / ratio)} times too long"
         elif found.term.part == "tau" and ratio.min() > 1:
             what = f"τ is {_ratio_range(ratio)} times too short"
-    return f"{what} {_where(found)} ({label(found.profile)})"
+    return what
 
 
 def _ratio_range(ratios: Floats) -> str:
@@ -54,10 +124,10 @@ def _where(found: TermComparison) -> str:
     runs: list[Indices] = np.split(np.arange(wrong.size), np.diff(wrong).nonzero()[0] + 1)
     ranges = []
     for run in (run for run in runs if wrong[run[0]]):
-        low, high = (f"{float(f'{z:.3g}'):g}" for z in height[run[[0, -1]]])
+        low, high = (_rounded(z, 3) for z in height[run[[0, -1]]])
         from_ground, to_lid = run[0] == 0, run[-1] == wrong.size - 1
         if from_ground:
-            ranges.append("at all heights" if to_lid else f"below {high} m")
+            ranges.append(EVERYWHERE if to_lid else f"below {high} m")
         else:
             ranges.append(f"above {low} m" if to_lid else f"from {low} to {high} m")
     if len(ranges) > MOST_RANGES:

@@ -22,9 +22,11 @@ from mlmc_verify.vectors.cases import (
 )
 
 OWN_SCHEMES = ("own", "own-random", "displacement")
+OWN_TURBULENCE = ("own-profile", "skewed")
 FEATURES = (
     *INTEGRATORS,
     *OWN_SCHEMES,
+    *OWN_TURBULENCE,
     *PROFILES,
     "turbulence",
     "reflect",
@@ -90,6 +92,15 @@ class Port(ABC):
             declared = {one_of("feature", feature, FEATURES) for feature in features}
         except InputError as error:
             raise PortError(f"the port declares an {error}") from None
+        if "skewed" in declared:
+            if "displacement" in declared or declared.isdisjoint(OWN_SCHEMES):
+                raise PortError("the port declares skewed, which goes with own or own-random")
+            declared.add("own-profile")
+        if "own-profile" in declared and (ours := sorted(declared & INTEGRATORS.keys())):
+            raise PortError(
+                f"the port declares {ours[0]}, which is compared path by path in our profiles; "
+                "with a profile of its own, declare own in its place"
+            )
         self.features = frozenset(declared if declared & set(PROFILES) else {*declared, "neutral"})
 
     @abstractmethod

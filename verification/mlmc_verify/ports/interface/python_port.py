@@ -13,6 +13,7 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.ports.interface.port import (
     OWN_SCHEMES,
+    OWN_TURBULENCE,
     PathsRequest,
     Port,
     PortError,
@@ -44,6 +45,11 @@ class PythonPort(Port):
         self.code = implementation
         present = [
             f for f, method in _METHODS.items() if callable(getattr(implementation, method, None))
+        ]
+        present += [
+            feature
+            for feature in OWN_TURBULENCE
+            if getattr(implementation, feature.replace("-", "_"), False) is True
         ]
         profiles = getattr(implementation, "profiles", ())
         processes = getattr(implementation, "processes", ())

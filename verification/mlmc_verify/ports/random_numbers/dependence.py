@@ -12,6 +12,7 @@ import scipy  # loads scipy.stats, which is slow, on first use
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mlmc_ref.model import Floats, Indices
+from mlmc_verify.ports.random_numbers.shape import Flaw
 from mlmc_verify.statistics import ALPHA, critical_z
 
 LAGS = (1, 2, 3, 4, 5, 8)
@@ -46,7 +47,7 @@ def _in_order(sample: Floats) -> Iterator[tuple[int, Floats]]:
         yield axis, np.moveaxis(sample, axis, -1).reshape(len(sample), -1)
 
 
-def correlation_problem(sample: Floats) -> str | None:
+def correlation_problem(sample: Floats) -> Flaw | None:
     found = []
     for axis, ordered in _in_order(sample):
         centred = ordered - ordered.mean()
@@ -72,7 +73,8 @@ def correlation_problem(sample: Floats) -> str | None:
     which = _PLACES[axis] if signed else f"the sizes of {_PLACES[axis]}"
     if lag > 1:
         which += f", {lag} apart,"
-    return f"{which} have a correlation of {value:+.3f}. {effect}"
+    text = f"{which} have a correlation of {value:+.3f}. {effect}"
+    return Flaw(text, 2 * abs(value), 2 * abs(value))
 
 
 def _binned(values: Floats, bins: int) -> Indices:
@@ -80,7 +82,7 @@ def _binned(values: Floats, bins: int) -> Indices:
     return edges.searchsorted(values)
 
 
-def pattern_problem(sample: Floats, discrete: bool) -> str | None:
+def pattern_problem(sample: Floats, discrete: bool) -> Flaw | None:
     """χ² of pairs and triples, against the product of their margins."""
     for axis, ordered in _in_order(sample):
         finest = _binned(ordered, FINEST)
@@ -101,16 +103,23 @@ def pattern_problem(sample: Floats, discrete: bool) -> str | None:
                     table = table.compress(table.sum(axis=others) > 0, axis=side)
                 test = scipy.stats.chi2_contingency(table.astype(float), correction=False)
                 if test.pvalue < ALPHA / COMPARISONS:
-                    return (
+                    text = (
                         f"{_PLACES[axis]}, taken {length} at a time, fall into a pattern (χ² is "
                         f"{test.statistic:,.0f} for {test.dof:,} degrees of freedom), as those of "
                         "a poor congruential generator do. Means may survive that, but rare "
                         "paths and error bars cannot be trusted"
                     )
+                    return Flaw(text, math.sqrt(test.statistic / len(tuples)))
     return None
 
 
-def cycle_problem(sample: Floats) -> str | None:
+def _few_values(text: str, count: float) -> Flaw:
+    """So few normals have a variance of their own."""
+    error = math.sqrt(2 / count)
+    return Flaw(text, error, critical_z() * error)
+
+
+def cycle_problem(sample: Floats) -> Flaw | None:
     """Whether runs of draws come again, too long for chance to bring any back."""
     for _, ordered in _in_order(sample):
         cells = (ordered * CELLS_PER_SIGMA).round().astype(np.int64)
@@ -127,15 +136,16 @@ def cycle_problem(sample: Floats) -> str | None:
         shares = again.reshape(runs.shape).mean(axis=1)
         # Two seeds of a sound generator can meet by chance, but not twice in one run.
         if (shares > REPEATED_SHARE).sum() >= min(2, len(sample)):
-            return (
+            return _few_values(
                 f"{again.mean():.0%} of {again.size:,} draws repeat an earlier run of {length}: "
                 "the period or the table is short, or particles or seeds share a stream. Beyond "
-                f"about {(~again).sum():,} draws, more particles bring no more accuracy"
+                f"about {(~again).sum():,} draws, more particles bring no more accuracy",
+                (~again).sum(),
             )
     return None
 
 
-def pool_problem(values: Floats, rounding_spacing: float) -> str | None:
+def pool_problem(values: Floats, rounding_spacing: float) -> Flaw | None:
     """Whether single values are equal more often than a spacing of `rounding_spacing` explains."""
     counts = np.unique(values, return_counts=True)[1][1:-1]  # a cut-off tail piles up at the ends
     equal, pairs = int((counts * (counts - 1) // 2).sum()), values.size * (values.size - 1) / 2
@@ -143,8 +153,9 @@ def pool_problem(values: Floats, rounding_spacing: float) -> str | None:
     if scipy.stats.poisson.sf(equal - 1, by_chance) >= ALPHA / COMPARISONS:
         return None
     pool = pairs / equal
-    return (
+    return _few_values(
         f"they take only about {float(f'{pool:.2g}'):,.0f} different values, as from a table or "
         f"a generator of few bits. A table's own mean, some {pool**-0.5:.1g}, acts as a false "
-        "vertical wind that no number of particles averages out"
+        "vertical wind that no number of particles averages out",
+        pool,
     )

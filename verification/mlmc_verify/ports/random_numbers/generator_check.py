@@ -12,8 +12,6 @@ from mlmc_verify.ports.random_numbers.sample import NEGLIGIBLE_NOISE, GeneratorS
 from mlmc_verify.statistics import critical_z
 
 CLAIM = "the port's own random numbers are independent, with mean 0, variance 1 and sound tails"
-FAULTY_GENERATOR_UNCERTAINTY = 0.1
-"""A faulty generator can itself change the noise by this much, for which σ is not to blame."""
 _KNOWN_MISTAKES = {
     "the noise is uniform on [-1, 1], with variance 1/3 (uniform-noise)": (0, 1 / 3),
     "the noise is uniform on [0, 1], not normal": (1 / 2, 1 / 3),
@@ -22,10 +20,19 @@ _KNOWN_MISTAKES = {
 """By their first two moments."""
 
 
+class NoiseError(NamedTuple):
+    """Bounds on the share by which `GeneratorSample.unit` is not what the port's σ gives."""
+
+    sampling: float = 0.0
+    from_flaws: float = 0.0
+    """What the generator's flaws can do to it, for which σ is not to blame."""
+
+
 class GeneratorResult(NamedTuple):
     finding: Finding
-    noise_uncertainty: float = 0.0
-    """A bound on the relative error of `GeneratorSample.unit`, a faulty generator's included."""
+    noise: NoiseError = NoiseError()
+    effect: float | None = None
+    """About the share by which its flaws change the dispersion, if that is known."""
 
 
 def judge_generator(draws: GeneratorSample) -> GeneratorResult:
@@ -40,13 +47,16 @@ def judge_generator(draws: GeneratorSample) -> GeneratorResult:
         detail = f"every draw is {values.mean():.3g}"
         return GeneratorResult(Finding(claim=CLAIM, verdict="fail", detail=detail))
 
-    overall = shape.shape_of(values)
+    overall = shape.shape_of(values, draws.step_skew)
     dependent = _dependence_problem(sample, overall.law, draws.rounding_spacing)
     law, tails = _shape_of_single_draws(draws, overall)
     if law != shape.NORMAL and not tails and scheme.feature in INTEGRATORS:
-        tails = f"they are {law}, but the scheme {scheme.feature} is defined with normals"
+        text = f"they are {law}, but the scheme {scheme.feature} is defined with normals"
+        tails = shape.Flaw(text, 0.0)
     variance = shape.variance_problem(values) if scheme.takes_noise else None
-    problems = list(filter(None, [dependent, tails, shape.mean_problem(values), variance]))
+    mean = shape.mean_problem(values, draws.drift_per_step.error / draws.unit)
+    problems = [flaw for flaw in (dependent, tails, mean, variance) if flaw]
+    problems.sort(key=lambda flaw: -flaw.effect)
 
     detail = f"{values.size:,} draws show no fault; they are {law}"
     if law != shape.NORMAL:
@@ -61,19 +71,20 @@ def judge_generator(draws: GeneratorSample) -> GeneratorResult:
     finding = Finding(
         claim=CLAIM,
         verdict="fail" if problems else "pass",
-        detail="\n".join(problems) or detail,
+        detail="\n".join(flaw.text for flaw in problems) or detail,
         measured=float(moments[1]),
         uncertainty=float(margin[1] / critical_z()),
         expected=1.0,
         diagnosis=known[0] if known and problems else None,
     )
-    uncertainty = critical_z() * shape.variance_error(values) / 2
-    if dependent or tails:
-        uncertainty += FAULTY_GENERATOR_UNCERTAINTY
-    return GeneratorResult(finding, uncertainty)
+    noise = NoiseError(
+        critical_z() * shape.variance_error(values) / 2,
+        sum(flaw.variance_change for flaw in problems) / 2,
+    )
+    return GeneratorResult(finding, noise, sum(flaw.effect for flaw in problems))
 
 
-def _dependence_problem(sample: Floats, law: str, rounding_spacing: float) -> str | None:
+def _dependence_problem(sample: Floats, law: str, rounding_spacing: float) -> shape.Flaw | None:
     standard, discrete = sample / sample.ravel().std(), shape.is_discrete(sample.ravel())
     problem = dependence.cycle_problem(standard) or dependence.correlation_problem(standard)
     if not problem and not discrete:

@@ -1,6 +1,8 @@
 """A port's random numbers, read off steps so short that little else happens in them."""
 
+import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -63,6 +65,19 @@ def fit_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return y.mean(axis=-1) - slope * x.mean(axis=-1), slope
 
 
+def uniform_profile(scheme: SchemeUnderTest) -> Profile | None:
+    """One in which the port's σ and τ are all but constant. Formulas of its own may have none."""
+    if scheme.has_own_profile:
+        return None
+    kinds = set(map(name_of, scheme.profiles))
+    return next(profile for name, profile in UNIFORM_PROFILES.items() if name in kinds)
+
+
+class Drift(NamedTuple):
+    value: float
+    error: float
+
+
 class GeneratorSample:
     """The draws of one scheme. With several in a step, what is seen here is their sum."""
 
@@ -72,7 +87,10 @@ class GeneratorSample:
         self.height = exact_in_single(np.array([SAMPLING_HEIGHT * self.profile.depth]))
         scale = time_scale(self.profile, self.height, scheme.is_random_walk, self.profile.depth)
         short = SHORT_STEP_RANDOM_WALK if scheme.is_random_walk else SHORT_STEP
-        self.h = float(exact_in_single(scale * short)[0])
+        self.h = scheme.nearest_step(short * float(scale[0]))
+        self.is_short = self.h <= 2 * short * float(scale[0])
+        # Sub-steps of a random walk feel the gradient of K. The margin is for a K that is not ours.
+        self.step_skew = 0.0 if self.is_short else 2 * math.sqrt(self.h / float(scale[0]))
 
     def _start(self, count: int, velocity: float = 0.0) -> State:
         return State(self.height.repeat(count), np.full(count, velocity))
@@ -90,25 +108,47 @@ class GeneratorSample:
         return np.asarray(normals / normals.std())
 
     @cached_property
+    def drift_per_step(self) -> Drift:
+        """From two steps with the same draws, of which one is four times as long."""
+        shorter = self.scheme.nearest_step(self.h / 4)
+        short, long = (self._response(self._quantiles, h) for h in (shorter, 4 * shorter))
+        intercept, slope = fit_line(short, long)
+        error = np.std(long - slope * short) / math.sqrt(long.size)
+        steps = self.h / shorter / (4 - slope)
+        return Drift(float(intercept * steps), float(abs(error * steps)))
+
+    @cached_property
     def sample(self) -> Floats:
         """What the port's own noise added, by request, particle and step.
 
         The damping and the drift are taken out as measured, so that a fault in them stays theirs.
         """
-        normals, decay = self._quantiles, 1.0
-        if not self.scheme.is_random_walk:
-            speed = float(self.profile.turbulence(self.height)[0][0]) * DAMPING_SPEED
-            up, down = (self._response(normals, self.h, u) for u in (speed, -speed))
-            decay = float(np.mean(up - down)) / (2 * speed)
-        intercept, slope = fit_line(*(self._response(normals, h) for h in (self.h / 4, self.h)))
-        start = self._start(self.particles)
-        paths = [
-            self.scheme.paths(self.profile, start, self.h, STEPS, None, ("draws", i), True)
-            for i in range(self.requests)
-        ]
-        after = np.array([self._noisy_part(path) for path in paths])
-        before = np.pad(after[..., :-1], ((0, 0), (0, 0), (1, 0)))
-        return np.asarray(after - decay * before - intercept / (1 - slope / 4))
+        if self.is_short:
+            added = np.array([self._along_paths(request) for request in range(self.requests)])
+        else:  # longer steps would carry a particle to other turbulence, so each starts afresh
+            steps = [self._steps(1, request) for request in range(self.requests * STEPS)]
+            added = np.reshape(steps, (self.requests, STEPS, -1)).swapaxes(1, 2)
+        return np.asarray(added - self.drift_per_step.value)
+
+    def _steps(self, count: int, request: int) -> Floats:
+        unread = ("time", "velocity" if self.scheme.is_random_walk else "height")
+        start, purpose = self._start(self.particles), ("draws", request)
+        path = self.scheme.paths(
+            self.profile, start, self.h, count, None, purpose, True, {}, unread
+        )
+        return self._noisy_part(path)
+
+    def _along_paths(self, request: int) -> Floats:
+        after = self._steps(STEPS, request)
+        return np.asarray(after - self._decay * np.pad(after[:, :-1], ((0, 0), (1, 0))))
+
+    @cached_property
+    def _decay(self) -> float:
+        if self.scheme.is_random_walk:
+            return 1.0
+        speed = float(self.profile.turbulence(self.height)[0][0]) * DAMPING_SPEED
+        up, down = (self._response(self._quantiles, self.h, u) for u in (speed, -speed))
+        return float(np.mean(up - down)) / (2 * speed)
 
     @cached_property
     def unit(self) -> float:
@@ -141,16 +181,17 @@ class GeneratorSample:
 
         None if a longer step has more sub-steps, which forget nothing and would take too long.
         """
-        scheme, kinds = self.scheme, set(map(name_of, self.scheme.profiles))
-        if scheme.takes_noise or scheme.is_random_walk:
+        scheme, profile = self.scheme, uniform_profile(self.scheme)
+        if scheme.takes_noise or scheme.is_random_walk or profile is None:
             return None
-        profile = next(profile for name, profile in UNIFORM_PROFILES.items() if name in kinds)
         middle = np.array([profile.depth / 2])
         sigma, tau, _ = (float(values[0]) for values in profile.turbulence(middle))
 
         def velocities(count: int, h: float) -> Floats:
             start = State(middle.repeat(count), np.zeros(count))
-            return scheme.final_states(profile, start, h * tau, 1, "long").velocity
+            return scheme.final_states(
+                profile, start, scheme.nearest_step(h * tau), 1, "long"
+            ).velocity
 
         long, short = (velocities(LONG_PILOT, h) for h in (1.0, SHORT_STEP))
         if not long @ short / np.sqrt((long @ long) * (short @ short)) > SAME_DRAWS:

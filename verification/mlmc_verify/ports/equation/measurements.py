@@ -1,0 +1,91 @@
+"""All that is measured of one scheme with no process on, each thing when it is first needed."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+
+from mlmc_ref import Profile, Scenario
+from mlmc_verify.ports.atmospheres import as_sent, wall_height
+from mlmc_verify.ports.equation import mixing, recovery
+from mlmc_verify.ports.equation.layer import LayerEquation, heights_for, survey
+from mlmc_verify.ports.equation.on_walls import on_wall_problems
+from mlmc_verify.ports.equation.walls import ReflectionResult, measure_reflection
+from mlmc_verify.ports.random_numbers.generator_check import (
+    GeneratorResult,
+    NoiseError,
+    judge_generator,
+)
+from mlmc_verify.ports.random_numbers.sample import GeneratorSample
+from mlmc_verify.ports.scheme import SchemeUnderTest
+from mlmc_verify.processes import Processes, processes_of, with_only, without_density
+
+
+class Measurements:
+    """Its methods take the profile that is sent to the port."""
+
+    def __init__(self, scheme: SchemeUnderTest, sample_size: tuple[int, int]) -> None:
+        self.scheme, self.draws = scheme, GeneratorSample(scheme, *sample_size)
+        self.layers: dict[Profile, LayerEquation] = {}
+        """Those that have been measured so far."""
+        self._guide: Callable[..., Profile] = cache(lambda sent: survey(self.draws, sent))
+        self.steady_state: Callable[..., mixing.SteadyState | None] = cache(
+            lambda sent: mixing.steady_state(self.layer(sent))
+        )
+        self.wall: Callable[..., ReflectionResult | None] = cache(self._wall)
+
+    @cached_property
+    def generator(self) -> GeneratorResult:
+        return judge_generator(self.draws)
+
+    @cached_property
+    def _random_walk(self) -> recovery.RandomWalkMeasurement:
+        return recovery.RandomWalkMeasurement(self.scheme, self._guide(self.scheme.profiles[0]))
+
+    def layer(self, sent: Profile) -> LayerEquation:
+        if sent not in self.layers:
+            self.layers[sent] = self._measure(sent, {})
+        return self.layers[sent]
+
+    def _measure(self, sent: Profile, processes: Processes) -> LayerEquation:
+        scheme, drift_uncertainty = self.scheme, 0.0
+        measure: recovery.Measurement = recovery.measure_langevin
+        if scheme.is_random_walk:
+            measure, drift_uncertainty = self._random_walk, self._random_walk.drift_uncertainty
+        elif scheme.is_skewed:
+            measure = recovery.measure_skewed
+        guide, height = self._guide(sent), heights_for(scheme, sent)
+        recovered = recovery.recover(self.draws, guide, height, measure, processes)
+        noise = NoiseError() if scheme.takes_noise else self.generator.noise
+        return LayerEquation(scheme, guide, height, recovered, noise, drift_uncertainty)
+
+    def reference(self, sent: Profile) -> Profile:
+        """The profile that the port is held to: ours, or else its own."""
+        return self.layer(sent).reference if self.scheme.has_own_profile else sent
+
+    def steady_state_in(self, scenario: Scenario) -> mixing.SteadyState | None:
+        """With the scenario's air density. What settles or is lost does not stay well mixed."""
+        air, sent = with_only(scenario, ["density"]), as_sent(without_density(scenario.profile))
+        if not air.has_density:
+            return self.steady_state(sent)
+        return mixing.steady_state(self._measure(sent, processes_of(air)), air)
+
+    def is_out_of_reach(self, sent: Profile, wall: str) -> bool:
+        """Whether the port's σ or K falls to zero at the wall, so that no particle gets there."""
+        own = self.layer(sent).measured
+        return own is not None and own.vanishes_at(wall_height(sent, wall), own.values)
+
+    def can_start_on(self, sent: Profile, wall: str) -> bool:
+        """Where σ or τ is zero, a sound port may divide by it."""
+        own = self.layer(sent).measured
+        if own is None or self.is_out_of_reach(sent, wall):
+            return False
+        return not own.vanishes_at(wall_height(sent, wall), own.tau)
+
+    def _wall(self, sent: Profile, wall: str) -> ReflectionResult | None:
+        """None if no particle reaches it."""
+        if self.is_out_of_reach(sent, wall):
+            return None
+        profile = self.reference(sent)
+        found = measure_reflection(self.scheme, profile, wall)
+        if not found.problems and self.can_start_on(sent, wall):
+            found.problems.extend(on_wall_problems(self.scheme, Scenario(profile, 0.0), wall))
+        return found

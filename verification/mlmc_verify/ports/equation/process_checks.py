@@ -1,0 +1,175 @@
+"""The verdict on each further process of one scheme, and on all of them together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+from mlmc_ref import Profile, Scenario
+from mlmc_verify.ports.atmospheres import WALLS, as_sent
+from mlmc_verify.ports.equation.effects import (
+    EFFECTS,
+    MAIN_EFFECT_NAMES,
+    ProcessEffects,
+    with_strong_processes,
+)
+from mlmc_verify.ports.equation.measurements import Measurements
+from mlmc_verify.ports.equation.on_walls import on_wall_problems
+from mlmc_verify.ports.equation.removal import check_removal, removes_whole_particles
+from mlmc_verify.ports.equation.terms import TermComparison
+from mlmc_verify.ports.equation.verdicts import (
+    PartResult,
+    Problem,
+    part_result,
+    term_result,
+    wrong_terms,
+)
+from mlmc_verify.ports.equation.walls import measure_reflection
+from mlmc_verify.processes import processes_of, with_only, without_density
+
+TOGETHER = "together"
+LOSSES = ("deposition", "decay")
+KEEPS_U = "a settling particle keeps its velocity U, as specified"
+KEEPS_W = (
+    "a settling particle keeps U/σ, as with z -= w_s dt in a code that steps U/σ. That is a "
+    "common convention, and is accepted; the specification keeps U"
+)
+
+
+class ProcessChecks:
+    def __init__(
+        self, plain: Measurements, profiles: Sequence[Profile], user_scenario: Scenario | None
+    ) -> None:
+        self.plain, self.scheme = plain, plain.scheme
+        self.profiles, self.user_scenario = profiles, user_scenario
+        self.comparisons: list[TermComparison] = []
+        self.notes: list[str] = []
+
+    @cached_property
+    def _effects(self) -> list[tuple[ProcessEffects, Scenario]]:
+        every = (
+            ProcessEffects(self.scheme, self.plain.layer(p).comparisons) for p in self.profiles
+        )
+        return [(effects, with_strong_processes(self.scheme, effects.profile)) for effects in every]
+
+    def _strong(self, names: Sequence[str]) -> Scenario:
+        """These processes in the first profile."""
+        return with_only(self._effects[0][1], names)
+
+    @cached_property
+    def _removing(self) -> list[str]:
+        """The losses that remove whole particles."""
+        declared = [name for name in LOSSES if name in self.scheme.processes]
+        return [n for n in declared if removes_whole_particles(self.scheme, self._strong([n]))]
+
+    def _settling_fits(self, keeps_w: bool) -> bool:
+        return not any(
+            found.wrong.any()
+            for effects, scenario in self._effects
+            for found in effects.measure(with_only(scenario, ["settling"]), "settling", keeps_w)
+            if found.term.unit == EFFECTS["acceleration"][1]
+        )
+
+    @cached_property
+    def may_keep_w(self) -> bool:
+        """Whether a settling particle keeps w = U/σ. Where σ is constant, it keeps U as well."""
+        has_velocity = not self.scheme.is_random_walk
+        return has_velocity and "settling" in self.scheme.processes and self._settling_fits(True)
+
+    @property
+    def keeps_w(self) -> bool:
+        """Whether it was seen to keep w, and not U."""
+        return self.may_keep_w and not self._settling_fits(False)
+
+    def check(self, part: str) -> PartResult:
+        """One process alone, with all else that it does; or all of them together."""
+        if part == TOGETHER:
+            finding, problems = self._together()
+            claim = "with all its processes on, their effects add up"
+            return PartResult(replace(finding, claim=claim), problems)
+        at_walls = list(self._wall_problems(part))
+        if part in self._removing:
+            result = self._by_counting([part], MAIN_EFFECT_NAMES[part, "loss"], at_walls)
+            self.notes.append(f"{part} removes whole particles, so its rate was found by counting")
+        elif part == "density" and self.scheme.is_skewed:
+            result = self._by_steady_state(at_walls)
+        else:
+            result = self._by_terms([part], part, at_walls)
+        if part == "settling" and result.finding.verdict == "pass" and (note := self._convention()):
+            self.notes.append(note)
+            return PartResult(replace(result.finding, detail=f"{result.finding.detail}; {note}"))
+        return result
+
+    def _convention(self) -> str | None:
+        if self.scheme.is_random_walk:
+            return None
+        if not self.may_keep_w:
+            return KEEPS_U
+        return KEEPS_W if self.keeps_w else None
+
+    def _together(self) -> PartResult:
+        # Removal takes draws, so the same steps cannot be compared with it on and off.
+        smooth = [name for name in self.scheme.processes if name not in self._removing]
+        if not self._removing:
+            return self._by_terms(smooth, TOGETHER, [])
+        problems = self._by_terms(smooth, TOGETHER, []).problems if len(smooth) > 1 else []
+        losses = [name for name in LOSSES if name in self.scheme.processes]
+        return self._by_counting(losses, "the rate of the losses together", problems)
+
+    def _by_terms(self, names: Sequence[str], part: str, problems: Sequence[Problem]) -> PartResult:
+        resolved, further = [], []
+        keeps_w = "settling" in names and self.may_keep_w
+        for effects, scenario in self._effects:
+            first, *others = effects.measure(with_only(scenario, names), part, keeps_w)
+            resolved.append(first)
+            further += others
+            # The user's own values may be too weak to resolve, so they can only fail it.
+            users = self.user_scenario and with_only(self.user_scenario, names)
+            if (
+                users
+                and processes_of(users)
+                and without_density(users.profile) == as_sent(effects.profile)
+            ):
+                further += effects.measure(users, part, keeps_w)
+        wrong = [found for found in further if found.wrong.any()]
+        if part != TOGETHER:
+            self.comparisons += resolved + wrong
+        is_coarse = bool(self.scheme.step_unit)
+        return term_result(resolved, [*wrong_terms(wrong), *problems], is_coarse)
+
+    def _by_counting(
+        self, names: Sequence[str], name: str, problems: Sequence[Problem]
+    ) -> PartResult:
+        found = check_removal(self.scheme, self._strong(names), name)
+        if found.verdict == "fail":
+            problems = [Problem(self.profiles[0], found.detail), *problems]
+        return part_result(found.claim, problems, found.verdict, found.detail)
+
+    def _by_steady_state(self, problems: Sequence[Problem]) -> PartResult:
+        claim, sent = "a layer that follows the air's density stays so", self.profiles[0]
+        plain = self.plain.steady_state(sent)
+        found = self.plain.steady_state_in(self._strong(["density"]))
+        if not (plain and found and plain.verdict == "pass"):
+            detail = "not judged, since the steady state is wrong or unknown even with no density"
+            return part_result(claim, problems, "inconclusive", detail)
+        detail = f"with the air's density, {found.describe()}"
+        if found.verdict == "fail":
+            problems = [Problem(sent, detail), *problems]
+        return part_result(claim, problems, found.verdict, detail)
+
+    def _wall_problems(self, part: str) -> Iterator[Problem]:
+        """Settling goes both ways. Only at walls that are right with no process."""
+        for effects, strong in self._effects:
+            scenario, sent = with_only(strong, [part]), as_sent(effects.profile)
+            speeds = dict.fromkeys([scenario.settling_velocity, -scenario.settling_velocity])
+            for wall, speed in product(WALLS, speeds):
+                if (plain := self.plain.wall(sent, wall)) is None or plain.problems:
+                    continue
+                texts = []
+                # A code that keeps U/σ has no rule for the settling speed at a wall.
+                if speed and not self.may_keep_w:
+                    texts += measure_reflection(self.scheme, effects.profile, wall, speed).problems
+                if self.plain.can_start_on(sent, wall):
+                    directed = replace(scenario, settling_velocity=speed)
+                    texts += on_wall_problems(self.scheme, directed, wall)
+                yield from (Problem(sent, text) for text in texts)
