@@ -68,7 +68,7 @@ def generated() -> Rows:
 
 def steady_state_and_verdict(code, seed):
     suite = PortSuite(PythonPort(code), seed, Scenario(LAYER), None)
-    findings = suite.run(["well-mixed/"])
+    findings = suite.run([f"well-mixed/{suite.tested.schemes[0]}"])
     return np.array(findings.steady_state or np.full(10, np.nan)), findings[0].verdict
 
 

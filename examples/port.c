@@ -3,19 +3,49 @@
  *     cc -std=c99 -O2 examples/port.c -o port -lm      (add -DSINGLE for single precision)
  *     mlmc-verify port -- ./port
  */
+
+/* ==== The request. There is no need to change this part. ==== */
+
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+
+#define IS(word, text) (strcmp(word, text) == 0)
+
+static struct {
+    /* The numbers after the cutoff are u*; or u*, w* and L for hanna-unstable; or sigma and tau
+     * for homogeneous; or z, sigma and tau for each row of a table. */
+    char profile[32];
+    double depth, cutoff, *numbers;
+    int count;
+    /* The settings. */
+    char scheme[32];
+    int coupled, steps, every, normals_given;
+    double duration, adaptive_height;
+    uint64_t seed;
+    /* The processes. Each is 0 when it is off. A table may have a density for each row. */
+    int carrying, density_count;
+    double scale_height, *density, settling, deposition_velocity, deposition_height, half_life;
+} request;
+
+static double number(void);       /* the next of the request */
+static double given_normal(void); /* the particle's next, if request.normals_given */
+static void read_profile(void);
+static void report(int path, double time, int is_last, double x, double u, double mass);
+
+/* ==== The model. ==== */
+
 #include <tgmath.h> /* exp, sqrt and the rest follow the type of their arguments */
 
 #ifdef SINGLE
 typedef float real;
+#define PRECISION "single"
 #else
 typedef double real;
+#define PRECISION "double"
 #endif
 #define R(constant) ((real)(constant)) /* a bare 0.5 would promote the sum to double */
-#define IS(word, text) (strcmp(word, text) == 0)
 #ifndef FEATURES
 #define FEATURES "se gl baoab baoab-w pair adaptive random turbulence reflect smooth " \
     "neutral homogeneous hanna-neutral hanna-stable hanna-unstable table " \
@@ -26,7 +56,7 @@ enum { MAX_ROWS = 20000 };
 /* ---- Profiles ---- */
 
 typedef struct { real sigma, tau, dvar; } Air; /* dvar is d(sigma^2)/dz */
-static char profile[32];
+static const char *const profile = request.profile;
 static real depth, cutoff, param[3];
 static struct { real z, sigma, tau, tangent; } row[MAX_ROWS];
 static int rows;
@@ -201,17 +231,9 @@ static real step(Path *p, real h, Noise n) {
     return n.value;
 }
 
-/* ---- Input and random numbers ---- */
-
-static void require(int ok, const char *what) {
-    if (!ok) { fprintf(stderr, "port: expected %s\n", what); exit(1); }
-}
-static double scan(void) { double v; require(scanf("%lf", &v) == 1, "a number"); return v; }
-static real number(void) { return (real)scan(); }
-static void word(char *text) { require(scanf("%31s", text) == 1, "a word"); }
+/* ---- Random numbers ---- */
 
 static uint64_t state;
-static int supplied, unread; /* normals in each row of the request, and those left in this row */
 
 static real uniform(void) { /* the top bits of a 64-bit LCG; never 0, so its log is finite */
     state = state * 6364136223846793005u + 1442695040888963407u;
@@ -219,20 +241,18 @@ static real uniform(void) { /* the top bits of a 64-bit LCG; never 0, so its log
 }
 
 static real normal(void) {
-    if (supplied) { require(unread-- > 0, "more normals"); return number(); }
+    if (request.normals_given) return given_normal();
     real radius = sqrt(-2 * log(uniform())); /* Box-Muller */
     return radius * cos(R(6.283185307179586) * uniform());
 }
 
 /* ---- Paths and pairs ---- */
 
-static int coupled, steps, every, carrying;
+static int coupled, steps;
 static real duration, z_ref;
 
-static void report(int which, real time, int last, Path p) {
-    if (!every && !last) return;
-    printf("%d %.17g %.17g %.17g", which, (double)time, (double)p.x, (double)p.u);
-    if (carrying) printf(" %.17g\n", (double)p.mass); else putchar('\n');
+static void show(int which, real time, int last, Path p) {
+    report(which, time, last, p.x, p.u, p.mass);
 }
 
 static void uniform_steps(Path fine) {
@@ -242,13 +262,13 @@ static void uniform_steps(Path fine) {
         /* Before both steps: a weight that depends on xi1 makes the coarse noise non-normal. */
         real w = coupled && scheme != SE ? exp(-h / air(fine.x).tau) : 1;
         real xi1 = step(&fine, h, (Noise){normal(), FOLDED});
-        report(0, i * h, i == steps, fine);
+        show(0, i * h, i == steps, fine);
         if (!coupled) continue;
         i++;
         real xi2 = step(&fine, h, (Noise){normal(), FOLDED});
-        report(0, i * h, i == steps, fine);
+        show(0, i * h, i == steps, fine);
         step(&coarse, 2 * h, (Noise){(w * xi1 + xi2) / sqrt(w * w + 1), UNFOLDED});
-        report(1, i * h, i == steps, coarse);
+        show(1, i * h, i == steps, coarse);
     }
 }
 
@@ -278,7 +298,7 @@ static void adaptive_steps(Path start) {
             if (s->end > now) continue;
             real k = s->end - s->start, variance = scheme == SE ? k : renewed(k, s->tau);
             step(&path[i], k, (Noise){s->sum / sqrt(variance), UNFOLDED});
-            report(i, now, now == duration, path[i]);
+            show(i, now, now == duration, path[i]);
             *s = plan(path[i], now, (i + 1) * h);
         }
     }
@@ -297,88 +317,175 @@ static real smooth(int r, real s) {
     return R(0.5) + s * sum / divisor[r / 2];
 }
 
-/* ---- Protocol ---- */
+/* ---- What the protocol loop calls ---- */
 
-static void read_profile(void) {
-    word(profile);
-    int count = (int)scan() - 2;
-    depth = number();
-    cutoff = number();
+static void take_profile(void) {
+    const double *given = request.numbers;
+    depth = request.depth;
+    cutoff = request.cutoff;
     if (!IS(profile, "table")) {
-        require(count <= 3, "at most three parameters");
-        for (int k = 0; k < count; k++) param[k] = number();
+        for (int k = 0; k < request.count && k < 3; k++) param[k] = given[k];
         return;
     }
-    rows = count / 3;
-    require(rows >= 2 && rows <= MAX_ROWS, "2 to 20,000 rows");
+    rows = request.count / 3;
+    if (rows > MAX_ROWS) { fputs("port: expected at most 20,000 rows\n", stderr); exit(1); }
     for (int k = 0; k < rows; k++) {
-        row[k].z = number(); row[k].sigma = number(); row[k].tau = number();
+        row[k].z = given[3 * k]; row[k].sigma = given[3 * k + 1]; row[k].tau = given[3 * k + 2];
     }
     for (int k = 0; k < rows; k++) row[k].tangent = tangent(k);
 }
 
+static void take_processes(void) {
+    settling = request.settling;
+    decay = request.half_life ? log(R(2)) / R(request.half_life) : 0;
+    deposition_height = request.deposition_height;
+    deposition = request.deposition_velocity ? R(request.deposition_velocity) / deposition_height : 0;
+    scale_height = request.scale_height;
+    density_rows = request.density_count;
+    for (int k = 0; k < density_rows; k++) density[k] = request.density[k];
+}
+
+static void prepare(void) {
+    const char *name = request.scheme;
+    take_profile();
+    take_processes();
+    scheme = IS(name, "se") ? SE : IS(name, "gl") ? GL : IS(name, "baoab") ? BAOAB : BAOAB_W;
+    coupled = request.coupled; steps = request.steps;
+    duration = request.duration; z_ref = request.adaptive_height;
+    state = request.seed;
+}
+
+static void move(double x, double u) {
+    Path start = {x, u, 1, 1};
+    if (z_ref > 0) adaptive_steps(start); else uniform_steps(start);
+}
+
+static void print3(double a, double b, double c) { printf("%.17g %.17g %.17g\n", a, b, c); }
+
+static int answer(const char *word, int n) {
+    if (IS(word, "turbulence")) {
+        read_profile();
+        take_profile();
+        while (n--) { Air a = air(number()); print3(a.sigma, a.tau, a.dvar); }
+    } else if (IS(word, "reflect")) {
+        depth = number();
+        while (n--) {
+            real x = number(), u = number();
+            Path p = {x, u, 1, 1};
+            reflect(&p);
+            print3(p.x, p.u, p.sign);
+        }
+    } else if (IS(word, "smooth")) {
+        int r = (int)number();
+        if (r < 0 || r > 8) return 0;
+        while (n--) printf("%.17g\n", (double)smooth(r, number()));
+    } else {
+        return 0;
+    }
+    return 1;
+}
+
+/* ==== The protocol loop. There is no need to change this part. ==== */
+
+static int normals_left; /* in the row that is being read */
+
+static void require(int ok, const char *what) {
+    if (!ok) { fprintf(stderr, "port: expected %s\n", what); exit(1); }
+}
+
+static void read_word(char *text) { require(scanf("%31s", text) == 1, "a word"); }
+
+static double number(void) {
+    double value;
+    require(scanf("%lf", &value) == 1, "a number");
+    return value;
+}
+
+static void read_numbers(double **values, int count) {
+    *values = realloc(*values, (count + 1) * sizeof **values);
+    require(*values != NULL, "enough memory");
+    for (int k = 0; k < count; k++) (*values)[k] = number();
+}
+
+static double given_normal(void) {
+    require(normals_left-- > 0, "more normals");
+    return number();
+}
+
+static void read_profile(void) {
+    read_word(request.profile);
+    request.count = (int)number() - 2;
+    request.depth = number();
+    request.cutoff = number();
+    read_numbers(&request.numbers, request.count);
+}
+
+static void read_settings(void) {
+    read_word(request.scheme);
+    request.coupled = number() != 0;
+    request.steps = (int)number();
+    request.duration = number();
+    request.adaptive_height = number();
+    request.every = number() != 0;
+    request.normals_given = (int)number();
+    request.seed = (uint64_t)number();
+}
+
 static void read_processes(void) {
-    settling = decay = deposition = scale_height = density_rows = 0;
-    for (int left = carrying ? (int)scan() : 0; left > 0; left--) {
+    request.scale_height = request.settling = request.half_life = 0;
+    request.deposition_velocity = request.deposition_height = request.density_count = 0;
+    for (int left = request.carrying ? (int)number() : 0; left > 0; left--) {
         char name[32];
-        word(name);
-        int count = (int)scan();
-        if (IS(name, "settling")) settling = number();
-        else if (IS(name, "decay")) decay = log(R(2)) / number();
-        else if (IS(name, "deposition")) {
-            real velocity = number();
-            deposition_height = number();
-            deposition = velocity / deposition_height;
-        } else if (count == 1) scale_height = number();
-        else {
-            require(count == rows, "a density for each row of the table");
-            while (density_rows < rows) density[density_rows++] = number();
+        read_word(name);
+        int count = (int)number();
+        if (IS(name, "settling")) {
+            request.settling = number();
+        } else if (IS(name, "decay")) {
+            request.half_life = number();
+        } else if (IS(name, "deposition")) {
+            request.deposition_velocity = number();
+            request.deposition_height = number();
+        } else if (count == 1) {
+            request.scale_height = number();
+        } else {
+            read_numbers(&request.density, request.density_count = count);
         }
     }
 }
 
-static Path read_path(void) { real x = number(), u = number(); return (Path){x, u, 1, 1}; }
-static void print3(double a, double b, double c) { printf("%.17g %.17g %.17g\n", a, b, c); }
+static void report(int path, double time, int is_last, double x, double u, double mass) {
+    int digits = IS(PRECISION, "single") ? 9 : 17;
+    if (!request.every && !is_last) return;
+    printf("%d %.*g %.*g %.*g", path, digits, time, digits, x, digits, u);
+    if (request.carrying) printf(" %.*g", digits, mass);
+    putchar('\n');
+}
 
-static void paths(int n) {
-    char name[32];
+static void paths(int rows) {
     read_profile();
-    word(name);
-    scheme = IS(name, "se") ? SE : IS(name, "gl") ? GL : IS(name, "baoab") ? BAOAB : BAOAB_W;
-    coupled = scan() != 0; steps = (int)scan(); duration = number(); z_ref = number();
-    every = scan() != 0; supplied = (int)scan(); state = (uint64_t)scan();
+    read_settings();
     read_processes();
-    while (n--) {
-        Path start = read_path();
-        unread = supplied;
-        if (z_ref > 0) adaptive_steps(start); else uniform_steps(start);
-        while (unread > 0) normal(); /* adaptive rows come with normals to spare */
+    prepare();
+    while (rows--) {
+        double x = number(), u = number();
+        normals_left = request.normals_given;
+        move(x, u);
+        while (normals_left > 0) given_normal(); /* adaptive rows come with normals to spare */
     }
 }
 
 int main(void) {
-    char request[32];
-    int n;
-    while (scanf("%31s %d", request, &n) == 2 && !IS(request, "quit")) {
-        if (IS(request, "mlmc-port")) {
-            printf("mlmc-port 1 %s %s\n", sizeof(real) == sizeof(float) ? "single" : "double",
-                   FEATURES);
-        } else if (IS(request, "turbulence")) {
-            read_profile();
-            while (n--) { Air a = air(number()); print3(a.sigma, a.tau, a.dvar); }
-        } else if (IS(request, "reflect")) {
-            depth = number();
-            while (n--) { Path p = read_path(); reflect(&p); print3(p.x, p.u, p.sign); }
-        } else if (IS(request, "smooth")) {
-            int r = (int)scan();
-            require(r >= 0 && r <= 8, "an order from 0 to 8");
-            while (n--) printf("%.17g\n", (double)smooth(r, number()));
+    char word[32];
+    int rows;
+    while (scanf("%31s %d", word, &rows) == 2 && !IS(word, "quit")) {
+        if (IS(word, "mlmc-port")) {
+            printf("mlmc-port 1 %s %s\n", PRECISION, FEATURES);
         } else {
-            carrying = IS(request, "carry");
-            require(carrying || IS(request, "paths"), "a known request");
-            paths(n);
+            request.carrying = IS(word, "carry");
+            if (request.carrying || IS(word, "paths")) paths(rows);
+            else require(answer(word, rows), "a known request");
+            puts("end");
         }
-        if (!IS(request, "mlmc-port")) puts("end");
         fflush(stdout); /* the checker waits for each reply before it asks again */
     }
     return 0;

@@ -3,30 +3,97 @@
 !
 !     gfortran -O2 examples/port.f90 -o port
 !     mlmc-verify port -- ./port
-module model
+
+! ==== The request. There is no need to change this part. ====
+
+module protocol
   use iso_fortran_env, only: dp => real64
   implicit none
+
+  type :: request_type
+    ! The numbers after the cutoff are u*; or u*, w* and L for hanna-unstable; or sigma and tau
+    ! for homogeneous; or z, sigma and tau for each row of a table.
+    character(32) :: profile
+    real(dp) :: depth, cutoff
+    real(dp), allocatable :: numbers(:)
+    ! The settings.
+    character(32) :: scheme
+    integer :: coupled, steps, every, normals_given, seed
+    real(dp) :: duration, adaptive_height
+    ! The processes. Each is 0 when it is off. A table may have a density for each row.
+    logical :: carrying
+    real(dp) :: scale_height, settling, deposition_velocity, deposition_height, half_life
+    real(dp), allocatable :: density(:)
+  end type
+
+  type(request_type) :: request
+  real(dp), allocatable :: given(:)  ! the normals in the particle's row
+  integer :: used
+
+contains
+
+  ! The particle's next normal if any are given, and otherwise a draw.
+  real(dp) function normal()
+    real(dp) :: draws(2)
+    if (request%normals_given > 0) then
+      used = used + 1
+      if (used > request%normals_given) error stop 'port: expected more normals'
+      normal = given(used)
+    else  ! Box-Muller; a draw may be 0 but never 1
+      call random_number(draws)
+      normal = sqrt(-2 * log(1 - draws(1))) * cos(2 * acos(-1.0_dp) * draws(2))
+    end if
+  end function
+
+  subroutine read_profile()
+    integer :: count, k
+    read (*, *) request%profile, count
+    request%numbers = [(0.0_dp, k = 3, count)]
+    read (*, *) request%depth, request%cutoff, request%numbers
+  end subroutine
+
+  subroutine report(path, time, is_last, x, u, mass)
+    integer, intent(in) :: path
+    real(dp), intent(in) :: time, x, u, mass
+    logical, intent(in) :: is_last
+    character(*), parameter :: row = '(i1, 4es25.16e3)'
+    if (request%every == 0 .and. .not. is_last) return
+    if (request%carrying) then
+      print row, path, time, x, u, mass
+    else
+      print row, path, time, x, u
+    end if
+  end subroutine
+end module
+
+! ==== The model. ====
+
+module model
+  use protocol
+  implicit none
+
+  character(*), parameter :: features = 'double se gl baoab neutral homogeneous ' // &
+    'turbulence reflect pair random'
 
   type :: path
     real(dp) :: x, u, sign = 1
   end type
-
-  character(32) :: profile, scheme
-  real(dp) :: depth, cutoff, param(2)
 
 contains
 
   subroutine turbulence(z, sigma, tau, dvar)
     real(dp), intent(in) :: z
     real(dp), intent(out) :: sigma, tau, dvar  ! dvar is d(sigma^2)/dz
-    real(dp) :: clamped
+    real(dp) :: clamped, depth, cutoff
+    depth = request%depth
+    cutoff = request%cutoff
     dvar = 0  ! wherever sigma is constant, the cutoff zones included
-    if (profile == 'homogeneous') then
-      sigma = param(1)
-      tau = param(2)
+    if (request%profile == 'homogeneous') then
+      sigma = request%numbers(1)
+      tau = request%numbers(2)
     else
       clamped = min(max(z, cutoff), depth - cutoff)
-      sigma = 1.3_dp * param(1) * (1 - clamped / depth)**0.75_dp
+      sigma = 1.3_dp * request%numbers(1) * (1 - clamped / depth)**0.75_dp
       tau = clamped / (2 * sigma)
       if (z >= cutoff .and. z <= depth - cutoff) dvar = -1.5_dp * sigma**2 / (depth - z)
     end if
@@ -34,8 +101,8 @@ contains
 
   subroutine reflect(p)
     type(path), intent(inout) :: p
-    do while (p%x < 0 .or. p%x > depth)  ! a long step can cross the layer many times
-      p = path(merge(-p%x, 2 * depth - p%x, p%x < 0), -p%u, -p%sign)
+    do while (p%x < 0 .or. p%x > request%depth)  ! a long step can cross the layer many times
+      p = path(merge(-p%x, 2 * request%depth - p%x, p%x < 0), -p%u, -p%sign)
     end do
   end subroutine
 
@@ -47,7 +114,7 @@ contains
     logical, intent(in) :: folded
     real(dp) :: sigma, tau, dvar
     call turbulence(p%x, sigma, tau, dvar)
-    select case (scheme)
+    select case (request%scheme)
     case ('se')
       call euler(); call drift(h)
     case ('gl')
@@ -84,93 +151,138 @@ contains
       xi = p%sign * xi
     end subroutine
   end subroutine
-end module
 
-program port
-  use iso_fortran_env, only: output_unit
-  use model
-  implicit none
-  character(*), parameter :: reals = '(3es25.16e3)', state = '(i1, 3es25.16e3)'
-  character(32) :: request
-  integer :: n, i, status
-  real(dp) :: z, sigma, tau, dvar
-  type(path) :: p
+  ! The loop calls these three: before the particles of a request, for each, and for all else.
+  subroutine prepare()
+  end subroutine
 
-  do
-    read (*, *, iostat=status) request, n
-    if (status /= 0) exit
-    select case (request)
-    case ('mlmc-port')
-      print '(a)', 'mlmc-port 1 double se gl baoab neutral homogeneous ' // &
-        'turbulence reflect pair random'
+  subroutine move(x, u)
+    real(dp), intent(in) :: x, u
+    real(dp) :: h, w, xi(2), mixed, sigma, tau, dvar
+    type(path) :: fine, coarse
+    integer :: k
+    h = request%duration / request%steps
+    w = 1
+    xi = 0
+    fine = path(x, u)
+    coarse = fine
+    do k = 1, request%steps
+      ! Before both steps: a weight that depends on the first makes the coarse noise non-normal.
+      if (request%coupled == 1 .and. mod(k, 2) == 1 .and. request%scheme /= 'se') then
+        call turbulence(fine%x, sigma, tau, dvar)
+        w = exp(-h / tau)
+      end if
+      xi(1) = xi(2)
+      xi(2) = normal()
+      call step(fine, h, xi(2), folded=.true.)
+      call report(0, k * h, k == request%steps, fine%x, fine%u, 1.0_dp)
+      if (request%coupled == 0 .or. mod(k, 2) == 1) cycle
+      mixed = (w * xi(1) + xi(2)) / sqrt(w**2 + 1)
+      call step(coarse, 2 * h, mixed, folded=.false.)
+      call report(1, k * h, k == request%steps, coarse%x, coarse%u, 1.0_dp)
+    end do
+  end subroutine
+
+  subroutine answer(word, rows)
+    character(*), intent(in) :: word
+    integer, intent(in) :: rows
+    character(*), parameter :: reals = '(3es25.16e3)'
+    real(dp) :: z, sigma, tau, dvar
+    type(path) :: p
+    integer :: i
+    select case (word)
     case ('turbulence')
       call read_profile()
-      do i = 1, n
+      do i = 1, rows
         read (*, *) z
         call turbulence(z, sigma, tau, dvar)
         print reals, sigma, tau, dvar
       end do
     case ('reflect')
-      read (*, *) depth
-      do i = 1, n
+      read (*, *) request%depth
+      do i = 1, rows
         p%sign = 1
         read (*, *) p%x, p%u
         call reflect(p)
         print reals, p%x, p%u, p%sign
       end do
-    case ('paths')
-      call paths(n)
-    case ('quit')
-      exit
     case default
-      error stop 'port: unknown request'
+      error stop 'port: expected a known request'
     end select
-    if (request /= 'mlmc-port') print '(a)', 'end'
+  end subroutine
+end module
+
+! ==== The protocol loop. There is no need to change this part. ====
+
+program port
+  use iso_fortran_env, only: output_unit
+  use model
+  implicit none
+  character(32) :: word
+  integer :: rows, status
+
+  do
+    read (*, *, iostat=status) word, rows
+    if (status /= 0 .or. word == 'quit') exit
+    if (word == 'mlmc-port') then
+      print '(2a)', 'mlmc-port 1 ', features
+    else
+      request%carrying = word == 'carry'
+      if (request%carrying .or. word == 'paths') then
+        call paths()
+      else
+        call answer(word, rows)
+      end if
+      print '(a)', 'end'
+    end if
     flush (output_unit)  ! the checker waits for each reply before it asks again
   end do
 
 contains
 
-  subroutine read_profile()
-    integer :: count
-    read (*, *) profile, count
-    read (*, *) depth, cutoff, param(:count - 2)
+  subroutine paths()
+    integer :: words, k
+    real(dp) :: x, u
+    call read_profile()
+    read (*, *) request%scheme, request%coupled, request%steps, request%duration, &
+      request%adaptive_height, request%every, request%normals_given, request%seed
+    call read_processes()
+    call random_seed(size=words)
+    call random_seed(put=[(ieor(request%seed, k), k = 1, words)])
+    given = [(0.0_dp, k = 1, request%normals_given)]
+    call prepare()
+    do k = 1, rows
+      read (*, *) x, u, given
+      used = 0
+      call move(x, u)
+    end do
   end subroutine
 
-  subroutine paths(particles)
-    integer, intent(in) :: particles
-    integer :: coupled, steps, every, supplied, seed, words, j, k
-    real(dp) :: duration, z_ref, h, w, x, u, mixed
-    real(dp), allocatable :: xi(:), draws(:, :)
-    type(path) :: fine, coarse
-    call read_profile()
-    read (*, *) scheme, coupled, steps, duration, z_ref, every, supplied, seed
-    call random_seed(size=words)
-    call random_seed(put=[(ieor(seed, k), k = 1, words)])
-    allocate (xi(max(steps, supplied)), draws(steps, 2))
-    h = duration / steps
-    w = 1
-    do j = 1, particles
-      read (*, *) x, u, xi(:supplied)
-      if (supplied == 0) then  ! Box-Muller; a draw may be 0 but never 1
-        call random_number(draws)
-        xi = sqrt(-2 * log(1 - draws(:, 1))) * cos(2 * acos(-1.0_dp) * draws(:, 2))
+  subroutine read_processes()
+    character(32) :: name
+    integer :: processes, count, i, k
+    request%scale_height = 0
+    request%settling = 0
+    request%deposition_velocity = 0
+    request%deposition_height = 0
+    request%half_life = 0
+    request%density = [real(dp) ::]
+    processes = 0
+    if (request%carrying) read (*, *) processes
+    do i = 1, processes
+      read (*, *) name, count
+      if (name == 'settling') then
+        read (*, *) request%settling
+      else if (name == 'decay') then
+        read (*, *) request%half_life
+      else if (name == 'deposition') then
+        read (*, *) request%deposition_velocity, request%deposition_height
+      else if (count == 1) then
+        read (*, *) request%scale_height
+      else
+        request%density = [(0.0_dp, k = 1, count)]
+        read (*, *) request%density
       end if
-      fine = path(x, u)
-      coarse = fine
-      do k = 1, steps
-        ! Before both steps: a weight that depends on the first makes the coarse noise non-normal.
-        if (coupled == 1 .and. mod(k, 2) == 1 .and. scheme /= 'se') then
-          call turbulence(fine%x, sigma, tau, dvar)
-          w = exp(-h / tau)
-        end if
-        call step(fine, h, xi(k), folded=.true.)
-        if (every == 1 .or. k == steps) print state, 0, k * h, fine%x, fine%u
-        if (coupled == 0 .or. mod(k, 2) == 1) cycle
-        mixed = (w * xi(k - 1) + xi(k)) / sqrt(w**2 + 1)
-        call step(coarse, 2 * h, mixed, folded=.false.)
-        if (every == 1 .or. k == steps) print state, 1, k * h, coarse%x, coarse%u
-      end do
     end do
   end subroutine
 end program

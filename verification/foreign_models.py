@@ -57,7 +57,7 @@ def convective(sent):
 
 
 def generated_profile(seed):
-    """Powers of the distance to each wall, with a wave, and at times a kink or a zero at the lid."""
+    """Powers of the distance to each wall, with a wave, and at times a kink or a zero."""
     random = np.random.default_rng(seed)
     size, length = np.exp(random.uniform(np.log([0.15, 0.03]), np.log([1.5, 0.25])))
     rise, fall = random.uniform(0, 0.5), random.uniform(0.3, 1)

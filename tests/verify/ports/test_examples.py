@@ -112,8 +112,8 @@ PROCESS_MISTAKES = [
     ("se", "density", "+ thinning(a, p->x) - p->u", "- p->u"),
     ("gl", "settling", "p->u = -p->u;", "p->u = -p->u - 2 * settling;"),
     ("baoab-w", "settling", "(1 + falling)", "(1 + 0 * falling)"),
-    ("baoab", "deposition", "deposition_height = number();", "number(); deposition_height = 30;"),
-    ("gl", "decay", "log(R(2)) / number()", "1 / number()"),
+    ("baoab", "deposition", "= request.deposition_height;", "= 30;"),
+    ("gl", "decay", "log(R(2)) / R(request", "1 / R(request"),
 ]
 
 
@@ -132,7 +132,7 @@ def test_a_variant_has_its_processes_judged_by_their_terms(verify, tmp_path):
 
 
 def test_a_port_is_sent_only_the_processes_that_it_declares(verify, tmp_path):
-    refusal = "int count = (int)scan();", 'int count = (int)scan(); require(IS(name, "decay"), "");'
+    refusal = "read_word(name);", 'read_word(name); require(IS(name, "decay"), "");'
     port = altered(tmp_path, *refusal, *declaring("gl table decay"))
     (table := tmp_path / "air.csv").write_text("z,sigma_w,tau,density\n0,1,50,1.2\n90,1,60,1.1\n")
     words = f"port --only vector/ --only generated/gl-proc --half-life 99 --profile {table}"
@@ -154,7 +154,7 @@ def test_a_uniform_generator_is_named_and_the_failure_repeats(verify, tmp_path):
 
 
 def test_too_few_digits_are_named(verify, tmp_path):
-    port = altered(tmp_path, '"%d %.17g %.17g %.17g', '"%d %g %g %g', *declaring("gl"))
+    port = altered(tmp_path, "? 9 : 17;", "? 9 : 6;", *declaring("gl"))
     assert "print 17" in failures(verify("port --json --only vector/ --", port))[0]["diagnosis"]
 
 
@@ -197,7 +197,7 @@ def test_a_new_mistake_in_a_few_metres_is_named_by_its_term(verify, tmp_path):
 
 
 def test_a_failure_is_shown_whole_and_its_request_can_be_pasted(verify, tmp_path):
-    late = "(double)p.x,", "p.x + (time > (coupled ? 30 : 510) && !which && steps > 1),"
+    late = "last, p.x,", "last, p.x + (time > (coupled ? 30 : 510) && !which && steps > 1),"
     port = altered(tmp_path, " / sqrt(w * w + 1)", "", *late, *declaring("baoab pair"))
     outcome = verify(
         "port --json --only vector/baoab-path --only vector/baoab-pair-ground --", port
@@ -213,10 +213,7 @@ def test_a_failure_is_shown_whole_and_its_request_can_be_pasted(verify, tmp_path
 
 
 def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_path):
-    stale = (
-        "depth = number();\n    cutoff",
-        "real given = number(); if (!depth) depth = given; cutoff",
-    )
+    stale = "depth = request.depth;", "if (!depth) depth = request.depth;"
     outcome = verify("port --json --only vector/gl-step --", altered(tmp_path, *stale))
     failure = failures(outcome)[0]
     assert "keeps state" in failure["diagnosis"]

@@ -36,7 +36,7 @@ def show_report(findings: PortFindings, declared: str, verbose: bool) -> None:
         _show_in_full(findings, diagnosed_parts)
     else:
         _show_briefly(findings)
-    _show_skipped(findings)
+    _show_skipped(findings, verbose)
     if findings.only_turbulence and findings[-1].acceptable:
         print("Only the turbulence routine was checked, since the port declares no scheme.")
     if findings.wrong:
@@ -123,11 +123,12 @@ def _show_passed(findings: Sequence[Finding]) -> None:
         _show_paragraph(f"Passed: {', '.join(counts)}")
 
 
-def _show_skipped(findings: PortFindings) -> None:
+def _show_skipped(findings: PortFindings, verbose: bool) -> None:
     skipped = [finding for finding in findings if finding.verdict == "skip"]
     reasons = []
     if features := sorted(set(findings.missing_features.values())):
-        reasons.append(f"the port does not declare {', '.join(features)}")
+        named = ", ".join(features) if verbose else "their features"
+        reasons.append(f"the port does not declare {named}")
     others = Counter(f.detail for f in skipped if f.name not in findings.missing_features)
     reasons += [f"{reason} ({count})" for reason, count in others.items()]
     if skipped:
