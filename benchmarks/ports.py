@@ -38,7 +38,8 @@ def sound() -> Rows:
 def verdicts_against(code, seed):
     failed = [finding for finding in check_port(code, seed=seed) if not finding.acceptable]
     for finding in failed:
-        print(f"{code.scheme.__name__}, seed {seed}: {finding}", file=sys.stderr)
+        text = f"{finding.name}: {finding.verdict}: {finding.detail}"
+        print(f"{code.scheme.__name__}, seed {seed}: {text}", file=sys.stderr)
     return {finding.verdict for finding in failed}
 
 

@@ -4,7 +4,7 @@ They have profiles of their own, skewed velocities, whole seconds, grid levels a
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -56,31 +56,42 @@ def convective(sent):
     return Formulas(sent.depth, function)
 
 
-def generated_profile(seed):
+class GeneratedProfile:
     """Powers of the distance to each wall, with a wave, and at times a kink or a zero."""
-    random = np.random.default_rng(seed)
-    size, length = np.exp(random.uniform(np.log([0.15, 0.03]), np.log([1.5, 0.25])))
-    rise, fall = random.uniform(0, 0.5), random.uniform(0.3, 1)
-    below, above = np.exp(random.uniform(np.log(0.01), np.log(0.5), 2))
-    wave, wave_number, phase = random.uniform((0, 2, 0), (0.25, 12, 2 * np.pi))
-    growth, shortest = random.uniform((0, 5), (1, 40))
-    kind = random.choice(["smooth", "kink", "zero"], p=[0.5, 0.3, 0.2])
 
-    def shape(zeta):
-        to_lid = 1 - zeta if kind == "zero" else 1 - zeta + above
-        waves = 1 + wave * np.sin(wave_number * zeta + phase)
-        return (zeta + below) ** rise * to_lid**fall * waves
+    def __init__(self, seed, depth):
+        random, self.depth = np.random.default_rng(seed), depth
+        self.size, self.length = np.exp(random.uniform(np.log([0.15, 0.03]), np.log([1.5, 0.25])))
+        self.rise, self.fall = random.uniform(0, 0.5), random.uniform(0.3, 1)
+        self.below, self.above = np.exp(random.uniform(np.log(0.01), np.log(0.5), 2))
+        self.wave, self.wave_number, self.phase = random.uniform((0, 2, 0), (0.25, 12, 2 * np.pi))
+        self.growth, self.shortest_tau = random.uniform((0, 5), (1, 40))
+        kind = random.choice(["smooth", "kink", "zero"], p=[0.5, 0.3, 0.2])
+        self.above = 1e-12 if kind == "zero" else self.above
+        self.floor = self.shape(0.85)[0] if kind == "kink" else 1e-6
 
-    def atmosphere(sent):
-        def function(zeta):
-            sigma = size * np.maximum(shape(zeta), shape(0.85) if kind == "kink" else 1e-6)
-            return sigma, np.maximum(
-                length * sent.depth * (zeta + 0.02) ** growth / sigma, shortest
-            )
+    def shape(self, zeta):
+        """σ over its size, and the derivative of its logarithm."""
+        low, high = zeta + self.below, 1 - zeta + self.above
+        angle = self.wave_number * zeta + self.phase
+        waves = 1 + self.wave * np.sin(angle)
+        of_waves = self.wave * self.wave_number * np.cos(angle) / waves
+        return (
+            low** self.rise * high** self.fall * waves,
+            self.rise / low - self.fall / high + of_waves,
+        )
 
-        return Formulas(sent.depth, function)
+    def turbulence(self, height):
+        zeta = height / self.depth
+        shape, steepness = self.shape(zeta)
+        sigma = self.size * np.maximum(shape, self.floor)
+        tau = self.length * self.depth * (zeta + 0.02) ** self.growth / sigma
+        slope = np.where(shape > self.floor, sigma * steepness / self.depth, 0)
+        return sigma, np.maximum(tau, self.shortest_tau), slope
 
-    return atmosphere
+
+def generated_profile(seed):
+    return cache(lambda sent: GeneratedProfile(seed, sent.depth))
 
 
 class OwnProfile(Code):

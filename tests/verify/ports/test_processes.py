@@ -45,7 +45,7 @@ def test_a_sound_scheme_passes_with_every_process(scheme, profile):
         (schemes.scaled, {"density": 0.98}, "density", "gσ² of the drift is 0.98"),
         (schemes.heun, {"settling": 1.02}, "settling", "the settling speed is 1.02"),
         (schemes.aboba, {"wall_settling": 0}, "settling", "turns U into 0.00 w_s - U"),
-        (schemes.scaled, {"falling": 0}, "settling", "the acceleration from settling"),
+        (schemes.scaled, {"falling": 2}, "settling", "the acceleration from settling"),
         (schemes.exponential, {"layer": 1.1}, "deposition", "where it should be zero, from 23"),
         (schemes.heun, {"decay": between(500, 550, 0)}, "decay", "decay is 0.00"),
         (schemes.random_walk, {"density": 0}, "density", "from the density is 0.00"),

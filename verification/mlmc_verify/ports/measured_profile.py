@@ -11,10 +11,10 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats, Indices, Turbulence
 
-HALF_WIDTHS = (1, 2, 4, 8, 16, 32, 64)
+WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128)
 """A gradient is a difference over this many heights each way, whichever has the least error."""
-KINK_FACTOR = 2.5
-"""Beside a kink, two widths differ by at least half the error of the narrower."""
+KINK_FACTOR = 3
+"""Beside a kink, two widths may differ by only a third of the error of the narrower."""
 JUMP_FACTOR, JUMP_NEIGHBOURS, SMALLEST_JUMP = 8, 5, 2e-3
 """A jump is that many times the median change among that many heights, and at least that share."""
 FEWEST_LEVELS = 5
@@ -82,6 +82,10 @@ class MeasuredProfile:
             values[near] / values[far] < (distance[near] / distance[far]) ** VANISHING_POWER
         )
 
+    @property
+    def vanishes_at_a_wall(self) -> bool:
+        return any(self.vanishes_at(wall, self.values) for wall in (0, self.depth))
+
     @cached_property
     def jumps(self) -> Indices:
         """The heights after which the values jump."""
@@ -132,10 +136,13 @@ def _differentiate(height: Floats, values: Floats, noise: Floats) -> Gradient:
         from_noise = (scatter[below] + scatter[above]) / span / math.sqrt(width)
         return lower + share * (upper - lower), from_noise * (1 + 2 * abs(share - 0.5))
 
+    widths = [width for width in WIDTHS if 2 * width < height.size]
+    slopes = [over(width) for width in widths]
     best, least = np.gradient(values, height), np.full(height.size, np.inf)
-    for width in (width for width in HALF_WIDTHS if 4 * width < height.size):
-        slope, from_noise = over(width)
-        change = maximum_filter1d(abs(slope - over(2 * width)[0]), 3 * width + 2)
-        error = KINK_FACTOR * change + from_noise
+    for place, (width, (slope, from_noise)) in enumerate(zip(widths, slopes[:-1], strict=False)):
+        # Two wide differences can agree by chance, so narrower ones may overrule them.
+        changes = [abs(slope - narrower) - its_noise for narrower, its_noise in slopes[:place]]
+        change = np.max([abs(slope - slopes[place + 1][0]), *changes], axis=0)
+        error = KINK_FACTOR * maximum_filter1d(change, 3 * width + 2) + from_noise
         best, least = np.where(error < least, slope, best), np.minimum(error, least)
     return Gradient(height, best, least)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref import Profile
 from mlmc_verify.findings import Finding
 from mlmc_verify.ports.atmospheres import label
 from mlmc_verify.ports.equation.analysis import (
@@ -41,6 +42,7 @@ def summarise(failures: Sequence[Finding], analyses: Sequence[EquationAnalysis])
     causes = [f.diagnosis for f in failed if f.diagnosis and f.diagnosis not in explained]
     if not serious:
         others = [f for f in failed if f.check not in PARTS or f.case == "turbulence"]
+        others.sort(key=lambda finding: finding.check != "well-mixed")  # which says the effect
         serious = [f.diagnosis or f"{f.name}: {f.detail.splitlines()[0]}" for f in others]
     elif causes:
         serious.insert(1, max(causes, key=causes.count))
@@ -57,8 +59,14 @@ def summarise(failures: Sequence[Finding], analyses: Sequence[EquationAnalysis])
 def _wrong_parts(analysis: EquationAnalysis, failed: Sequence[Finding]) -> Iterator[Concern]:
     wrong = {f.check: f for f in failed if f.case == analysis.scheme.feature and f.check in PARTS}
     layers = analysis.measurements.layers.values()
-    # The layer in which they do most harm speaks for all the terms that are wrong in it.
-    for concern, parts in sorted((_in_layer(analysis, layer) for layer in layers), reverse=True):
+    found = {layer.sent: _in_layer(analysis, layer) for layer in layers}
+
+    def rank(profile: Profile) -> tuple[bool, float]:
+        effect = found[profile][0].effect
+        return profile == analysis.user_profile and effect >= MINOR, effect
+
+    # The user's layer, or else the one that is harmed most, speaks for the terms wrong in it.
+    for concern, parts in (found[profile] for profile in sorted(found, key=rank, reverse=True)):
         if parts & wrong.keys():
             yield concern
             wrong = {part: finding for part, finding in wrong.items() if part not in parts}
@@ -68,6 +76,8 @@ def _wrong_parts(analysis: EquationAnalysis, failed: Sequence[Finding]) -> Itera
             effect = analysis.measurements.generator.effect
             text = f"the port's random numbers have a flaw: {text}"
             yield Concern(UNKNOWN if effect is None else effect, text)
+        elif part == "density" and (state := analysis.steady_state) and state.verdict == "fail":
+            yield Concern(state.departure, f"{text}; {state.describe()}")
         else:
             yield Concern(UNKNOWN, text)
 

@@ -54,13 +54,12 @@ class SteadyDensity(NamedTuple):
 def steady_random_walk(height: Floats, diffusivity: Floats, drift: Floats) -> SteadyDensity:
     """For dz = a dt + √(2K) dW, with K at each height and the mean of a between them.
 
-    No flux means that a c = ∂(Kc)/∂z.
+    No flux means that a c = ∂(Kc)/∂z, which gives both Kc and the mass between two heights.
     """
-    change = np.diff(np.log(diffusivity))
-    resistance = np.diff(height) / (diffusivity[:-1] * exprel(change))
-    logarithm = np.append(0, (drift * resistance - change).cumsum())
-    density = np.exp(logarithm - logarithm.max())
-    mass = (density[1:] + density[:-1]) * np.diff(height)
+    resistance = np.diff(height) / (diffusivity[:-1] * exprel(np.diff(np.log(diffusivity))))
+    logarithm = np.append(0, (drift * resistance).cumsum())
+    larger = np.exp(np.maximum(logarithm[1:], logarithm[:-1]) - logarithm.max())
+    mass = larger * resistance * exprel(-abs(drift * resistance))
     return SteadyDensity(height, mass[:, None] / mass.sum())
 
 

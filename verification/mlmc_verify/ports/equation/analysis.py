@@ -14,7 +14,11 @@ from mlmc_verify.ports.equation.mixing import SteadyState, worst_first
 from mlmc_verify.ports.equation.process_checks import TOGETHER, ProcessChecks
 from mlmc_verify.ports.equation.terms import DISPLACEMENT, LANGEVIN
 from mlmc_verify.ports.equation.verdicts import PartResult, Problem, part_result, term_result
-from mlmc_verify.ports.equation.wording import describe_levels, describe_own_profile
+from mlmc_verify.ports.equation.wording import (
+    describe_largest_jump,
+    describe_levels,
+    describe_own_profile,
+)
 from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
 from mlmc_verify.processes import PROCESSES, without_density
@@ -179,6 +183,14 @@ class EquationAnalysis:
         return next((describe_levels(p) for p in measured if p and p.is_piecewise_constant), None)
 
     @property
+    def _jumps(self) -> list[str]:
+        """Those of a port's own σ or K that are large enough to unmix a layer."""
+        if not self.scheme.has_own_profile or self.scheme.is_skewed:
+            return []
+        measured = filter(None, (layer.measured for layer in self.measurements.layers.values()))
+        return [text for profile in measured if (text := describe_largest_jump(profile))]
+
+    @property
     def should_declare_own_profile(self) -> bool:
         failed = (part for part, result in self.results.items() if result.problems)
         return not set(failed).isdisjoint(PROFILE_PARTS) and self._fits_own_profile
@@ -186,7 +198,7 @@ class EquationAnalysis:
     @property
     def notes(self) -> list[str]:
         """What was found that is no fault, but that the port's author should know."""
-        notes = [self._levels] if self._levels else []
+        notes = [self._levels] if self._levels else self._jumps[:1]
         if self.should_declare_own_profile:
             notes.insert(0, FITS_OWN_PROFILE)
         return notes + self.processes.notes
@@ -246,16 +258,27 @@ class EquationAnalysis:
     def check_well_mixed(self, shallow: Profile) -> Finding:
         """By the steady state. Particles then show what single steps cannot."""
         steady = self.check_steady_state()
-        state = self.measurements.steady_state(shallow)
-        if steady.verdict == "fail" or (self.scheme.is_skewed and not state):
+        if steady.verdict == "fail":
             return steady
-        velocities = state.velocities if state and self.scheme.is_skewed else None
-        profile = self.measurements.reference(shallow)
-        particles = finite_steps.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)
-        if particles.verdict == "fail":
+        particles = self._well_mixed_particles(shallow)
+        if particles and particles.verdict == "fail":
             return particles
         if wrong := [wall for wall in WALLS if self.check_part(wall).verdict == "fail"]:
             detail = f"the steady state is that between mirrors, and the {wrong[0]} is none"
             return replace(steady, verdict="inconclusive", detail=detail)
+        if particles is None:
+            return steady
         verdict = steady.verdict if particles.verdict == "pass" else particles.verdict
         return replace(particles, verdict=verdict, detail=f"{steady.detail}\n{particles.detail}")
+
+    def _well_mixed_particles(self, sent: Profile) -> Finding | None:
+        """None if they cannot be started: with no law for U, or where σ is zero."""
+        if any(self.measurements.is_out_of_reach(sent, wall) for wall in WALLS):
+            return None
+        velocities = None
+        if self.scheme.is_skewed:
+            if not (state := self.measurements.steady_state(sent)):
+                return None
+            velocities = state.velocities
+        profile = self.measurements.reference(sent)
+        return finite_steps.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)

@@ -260,10 +260,9 @@ class ProcessEffects:
             )
             uncertainty += 2 * TOLERANCE
             uncertainty += FAST * abs(scenario.settling_velocity) * slope_error / least_scale
-        if self.scheme.step_unit:  # as for the plain terms
-            scale = time_scale(
-                self.profile, self.height, self.scheme.is_random_walk, self.profile.depth
-            )
+        if self.scheme.step_unit:  # a code that goes one unit at a time keeps that step's error
+            depth = self.profile.depth
+            scale = time_scale(self.profile, self.height, self.scheme.is_random_walk, depth)
             uncertainty += self.scheme.step_unit / scale / 2
         for found in (found for found in self.plain if found.term.part in depends_on):
             # A measured σ is never wrong, but has the error of its measurement.

@@ -42,6 +42,8 @@ LIMIT_PARTICLES, LIMIT_PARTICLES_GIVEN_NOISE = 20_000, 8000
 """Enough for that resolution. There are fewer if every normal must go through the pipe."""
 OBSERVABLE_TOLERANCE, MEAN_HEIGHT_TOLERANCE = 2e-3, 1e-5
 """For the deterministic solution, below the sampling error. The second is a share of the depth."""
+MEASURED_TOLERANCE = 2e-4
+"""The second, for a profile that was measured. Its scatter would keep the solver refining."""
 REMAINDER = 0.25
 """Settling piles a plume on the ground, where extrapolation leaves a share of what it removes."""
 ORDER_STEPS = (2, 4, 8, 16, 32)
@@ -60,6 +62,8 @@ BIAS_WORK, BIAS_WORK_GIVEN_NOISE = 10_000_000, 2_000_000
 """Particle steps for `--time-step`, which take a port some seconds."""
 MOST_STEPS = 10_000
 CONFIDENCE = 0.95
+THROWN_SHARE = 0.01
+"""Of the particles, if σ falls to zero at a wall. They move no observable by more than that."""
 LID_ROUNDING = 1e-6
 """In single precision, a particle on the lid may be above it by this share of the depth."""
 
@@ -131,7 +135,10 @@ def _at_zero_step(
         _simulate(scheme, scenario, steps, count, purpose, well_mixed, velocities)
         for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
     )
-    if problem := _lost_particles(fine, scenario.depth):
+    # Where σ is zero, U²σ′/σ is unbounded, and any finite step can throw a few particles away.
+    own = scenario.profile
+    accepted = THROWN_SHARE if isinstance(own, MeasuredProfile) and own.vanishes_at_a_wall else 0
+    if problem := _lost_particles(fine, scenario.depth, accepted):
         return Finding(claim=claim, verdict="fail", detail=problem)
     observables = height_waves if scheme.is_random_walk or scheme.is_skewed else bounded_waves
     # Whole units may force longer steps, whose bias extrapolation does not remove.
@@ -175,11 +182,11 @@ def _simulate(
     return scheme.final_states(scenario.profile, start, h, steps, (purpose, steps), processes)
 
 
-def _lost_particles(states: ParticleStates, depth: float) -> str | None:
+def _lost_particles(states: ParticleStates, depth: float, accepted: float = 0.0) -> str | None:
     inside = (states.height >= 0) & (states.height <= depth * (1 + LID_ROUNDING))
     lost = ~(inside & np.isfinite(states).all(axis=0)) & (states.mass != 0)
     problem = f"{lost.sum():,} of {lost.size:,} particles end outside the layer, or are not finite"
-    return problem if lost.any() else None
+    return problem if lost.mean() > accepted else None
 
 
 class _TruePlume(NamedTuple):
@@ -193,9 +200,10 @@ def _height_and_depth(scenario: Scenario, state: State) -> ObservedValues:
     return {"height": state.height, "depth": np.full_like(state.height, scenario.depth)}
 
 
-def _true_plume(scenario: Scenario, random_walk: bool) -> _TruePlume:
+def _true_plume(scenario: Scenario, scheme: SchemeUnderTest) -> _TruePlume:
     stable = replace(scenario, half_life=None)  # decay takes the same share everywhere
-    tolerance = MEAN_HEIGHT_TOLERANCE * scenario.depth
+    share = MEASURED_TOLERANCE if scheme.has_own_profile else MEAN_HEIGHT_TOLERANCE
+    tolerance, random_walk = share * scenario.depth, scheme.is_random_walk
     (moment, whole), error = true_means(stable, _height_and_depth, tolerance, random_walk)
     mass = float(whole / scenario.depth)
     undecayed = math.exp(-scenario.decay_rate * scenario.duration)
@@ -209,7 +217,7 @@ def weak_order(scheme: SchemeUnderTest, profile: Profile) -> Finding:
     """
     releases = _two_releases(scheme, profile)
     duration, unit = releases[0].duration, scheme.step_unit or 0.0
-    upper, lower = (_true_plume(release, scheme.is_random_walk) for release in releases)
+    upper, lower = (_true_plume(release, scheme) for release in releases)
     true_gap = upper.mean_height - lower.mean_height
     count = ORDER_PARTICLES_RANDOM_WALK if scheme.is_random_walk else ORDER_PARTICLES
 
@@ -325,7 +333,7 @@ def bias_at(
     if scheme.is_skewed:  # whose plume has no deterministic solution here
         detail = f"at {time_step:g} s, for {scenario.duration:g} s ({label(profile)}). {mixing}"
         return Finding(claim=claim, verdict="pass", detail=detail)
-    truth = _true_plume(_with_turbulence(scenario, profile), scheme.is_random_walk)
+    truth = _true_plume(_with_turbulence(scenario, profile), scheme)
     plume = plume._replace(height=np.nan_to_num(plume.height))  # of those that were removed
     if not (mass := float(plume.mass.mean())) > 0:
         detail = "no mass is left to have a mean height; give a shorter --duration"

@@ -9,8 +9,15 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats
-from mlmc_verify.ports.atmospheres import as_flexpart, as_sent, probe_heights, time_scale
-from mlmc_verify.ports.equation.recovery import RecoveredTerms, Tables, measure_turbulence, recover
+from mlmc_verify.engine import State
+from mlmc_verify.ports.atmospheres import as_flexpart, as_sent, probe_heights
+from mlmc_verify.ports.equation.recovery import (
+    FAST,
+    RecoveredTerms,
+    Tables,
+    measure_turbulence,
+    recover,
+)
 from mlmc_verify.ports.equation.richardson import RichardsonTable, extrapolate
 from mlmc_verify.ports.equation.terms import (
     DISPLACEMENT,
@@ -36,6 +43,8 @@ SURVEY_STRIDE = 4
 SURVEY_SPEEDS, SURVEY_SPEEDS_SKEWED = (0.5, 1.0), (0.25, 2.0, 2.0)
 """In the σ found so far, for each round. The first is slow, since the port's σ may be far below
 ours. A skewed drift is not linear, so its damping is taken across the bulk of the velocities."""
+CROSSING, MOST_OF_JUMP = 1.3, 0.65
+"""To cross a jump, a particle goes that many spacings. The term in U² gives it up to a third."""
 LEVEL_REACH = np.linspace(-1.5, 1.5, 13)
 """In grid spacings: a value from the nearest level, or a difference there, comes from so far."""
 
@@ -99,6 +108,8 @@ class LayerEquation:
     noise: NoiseError
     drift_uncertainty: float = 0.0
     """A bound on a relative error of the drift that is the same at all heights."""
+    goes_by_units: bool = False
+    """Whether the port may make a step of several units out of steps of one."""
 
     @property
     def sent(self) -> Profile:
@@ -139,11 +150,30 @@ class LayerEquation:
         found = self._compared_with(self.measured) if self.measured else {}
         return [comparison for comparison in found.values() if comparison.term.is_gradient]
 
+    @cached_property
+    def keeps_w_across_jumps(self) -> bool:
+        """Whether U jumps with σ as a particle crosses, as it does in a code that steps U/σ."""
+        own = self.measured
+        if own is None or own.tau is None or not own.jumps.size:
+            return False
+        below, above = own.height[own.jumps], own.height[own.jumps + 1]
+        travel = CROSSING * (above - below)
+        h = self.scheme.nearest_step(float(np.median(travel / own.values[own.jumps])) / FAST)
+        height, speed = np.append(below, above), np.append(travel, -travel) / h
+        moving, resting = (
+            self.scheme.step(own, State(height, start), h, np.zeros_like(height)).velocity
+            for start in (speed, np.zeros_like(speed))
+        )
+        # The damping is the same upward and downward, and the jump is opposite.
+        upward, downward = np.log((moving - resting) / speed).reshape(2, -1)
+        jump = np.log(own.values[own.jumps + 1] / own.values[own.jumps])
+        return bool(np.median((upward - downward) / (2 * jump)) > MOST_OF_JUMP)
+
     def _compared_with(self, profile: Profile) -> dict[str, TermComparison]:
         tables = dict(self.recovered.tables)
         found: dict[str, TermComparison] = {}
         for key, term in self.terms.items():
-            uncertainty = self._uncertainty(key, profile)
+            uncertainty = self._uncertainty(key, profile, tables[key])
             if key == "noise" and "damping" in found:
                 # The noise is σ/√τ, so σ follows from it and the damping that was measured.
                 root = np.sqrt(found["damping"].measured)
@@ -166,18 +196,19 @@ class LayerEquation:
         # The term η of a random walk has mean zero only for draws of the right size.
         return 1 if key == "drift" and self.drift_uncertainty else 0
 
-    def _uncertainty(self, key: str, profile: Profile) -> Floats:
-        scheme, term = self.scheme, self.terms[key]
+    def _uncertainty(self, key: str, profile: Profile, table: RichardsonTable) -> Floats:
+        term = self.terms[key]
         uncertainty = gradient_uncertainty(term, profile, self.height)
         uncertainty += self._power_of_noise(key, profile) * self.noise.sampling
         if key == "drift":
             uncertainty += self.drift_uncertainty
         if isinstance(profile, MeasuredProfile) and term.is_gradient:
             uncertainty += TOLERANCE + 2 * np.interp(self.height, profile.height, profile.error)
-        if scheme.step_unit:
-            # A code may go one unit at a time, and then keeps that step's error at any step.
-            scale = time_scale(profile, self.height, scheme.is_random_walk, profile.depth)
-            uncertainty = np.maximum(uncertainty, TOLERANCE) + scheme.step_unit / scale / 2
+        if self.goes_by_units:
+            # Extrapolation leaves such a code the error of one unit, or what one more unit adds.
+            blank = TermComparison.unmeasured(term, profile, self.height)
+            two_units, one_unit = table.values[-2:] / blank.scale
+            uncertainty += TOLERANCE + 2 * np.nan_to_num(abs(two_units - one_unit), nan=np.inf)
         return uncertainty
 
     def _between_levels(self, key: str, profile: Profile) -> Floats | float:
@@ -190,7 +221,11 @@ class LayerEquation:
         values = [term.expected(profile, z.clip(0, profile.depth)) for z in near]
         if key == "curvature":  # a code in U/σ has all of this term in the jumps
             values.append(np.zeros_like(self.height))
-        return np.asarray(abs(values - blank.expected).max(axis=0) / blank.scale)
+        accepted = abs(values - blank.expected).max(axis=0) / blank.scale
+        if isinstance(profile, MeasuredProfile):  # whose slope is unknown at the outermost levels
+            lowest, highest = profile.level_edges[[1, -2]]
+            accepted[(self.height < lowest) | (self.height > highest)] = np.inf
+        return np.asarray(accepted)
 
 
 def _unexplained(damping: TermComparison) -> Floats:

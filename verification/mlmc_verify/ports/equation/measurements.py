@@ -55,7 +55,11 @@ class Measurements:
         guide, height = self._guide(sent), heights_for(scheme, sent)
         recovered = recovery.recover(self.draws, guide, height, measure, processes)
         noise = NoiseError() if scheme.takes_noise else self.generator.noise
-        return LayerEquation(scheme, guide, height, recovered, noise, drift_uncertainty)
+        # Where a longer step takes more draws, it may be made of steps of one unit.
+        goes_by_units = bool(scheme.step_unit) and self.draws.depend_on_step
+        return LayerEquation(
+            scheme, guide, height, recovered, noise, drift_uncertainty, goes_by_units
+        )
 
     def reference(self, sent: Profile) -> Profile:
         """The profile that the port is held to: ours, or else its own."""
@@ -73,19 +77,25 @@ class Measurements:
         own = self.layer(sent).measured
         return own is not None and own.vanishes_at(wall_height(sent, wall), own.values)
 
+    def tau_vanishes(self, sent: Profile, wall: str) -> bool:
+        own = self.layer(sent).measured
+        return own is not None and own.vanishes_at(wall_height(sent, wall), own.tau)
+
     def can_start_on(self, sent: Profile, wall: str) -> bool:
         """Where σ or τ is zero, a sound port may divide by it."""
-        own = self.layer(sent).measured
-        if own is None or self.is_out_of_reach(sent, wall):
-            return False
-        return not own.vanishes_at(wall_height(sent, wall), own.tau)
+        is_zero = self.is_out_of_reach(sent, wall) or self.tau_vanishes(sent, wall)
+        return self.layer(sent).measured is not None and not is_zero
+
+    def reflection(self, sent: Profile, wall: str, settling: float = 0.0) -> ReflectionResult:
+        profile, tau_vanishes = self.reference(sent), self.tau_vanishes(sent, wall)
+        return measure_reflection(self.scheme, profile, wall, settling, tau_vanishes)
 
     def _wall(self, sent: Profile, wall: str) -> ReflectionResult | None:
         """None if no particle reaches it."""
         if self.is_out_of_reach(sent, wall):
             return None
-        profile = self.reference(sent)
-        found = measure_reflection(self.scheme, profile, wall)
+        found = self.reflection(sent, wall)
         if not found.problems and self.can_start_on(sent, wall):
-            found.problems.extend(on_wall_problems(self.scheme, Scenario(profile, 0.0), wall))
+            scenario = Scenario(self.reference(sent), 0.0)
+            found.problems.extend(on_wall_problems(self.scheme, scenario, wall))
         return found

@@ -30,6 +30,9 @@ USABLE_GRADIENT = 0.2
 """A term of the drift is used where its error is below this share of it, or of σ²/H."""
 USABLE_SKEWED_DRIFT, LEAST_USABLE_SKEWED = 0.02, 0.7
 """A speed is used if its drift is known to that share of σ/τ, at that share of the heights."""
+LARGEST_GROWTH = 60
+"""With a wrong term in U², w grows without bound where σ falls to zero. Where it has grown by this
+factor it leaves the solver's grid, and the particles are taken to coast to the wall and back."""
 NARROWEST_SPEEDS = 2.0
 """In σ. Without the drift up to this speed each way, too much of the density would be guessed."""
 
@@ -151,7 +154,9 @@ def _between(values: Floats) -> Floats:
     return np.asarray((values[1:] + values[:-1]) / 2)
 
 
-def _mean_slope(layer: LayerEquation, rows: Indices, own: Floats, slope: Estimate) -> Floats:
+def _mean_slope(
+    layer: LayerEquation, rows: Indices, own: Floats, slope: Estimate, jumped: Floats | None = None
+) -> Floats:
     """The mean between heights of a term that should be the slope of `own`, which is σ or K.
 
     Of the means that the values at those heights allow, this is the nearest to the right one. So
@@ -163,6 +168,8 @@ def _mean_slope(layer: LayerEquation, rows: Indices, own: Floats, slope: Estimat
     else:
         sent, _, sent_slope = layer.sent.turbulence(z)
     mean = _between(slope.value[rows])
+    if jumped is not None:
+        mean += np.diff(jumped[rows]) / np.diff(z)
     bend = np.pad(abs(np.diff(slope.value[rows], 2)), 1, "edge")
     allowed = np.minimum(bend[1:], bend[:-1]) / 2 + _between(slope.error[rows]) / 2
     allowed += abs(_between(sent_slope) - np.diff(sent) / np.diff(z)) * _between(own[rows] / sent)
@@ -197,15 +204,25 @@ def _gaussian_solver(layer: LayerEquation) -> Solver | None:
         return None
     factor, at_rest = _transport(layer)
     slopes = Estimate(*(x / sigma for x in constant)), Estimate(*(x * sigma for x in square))
+    # In a code that keeps w across a jump of σ, the jump itself acts as the term in U².
+    jumped = np.zeros_like(z)
+    if layer.measured and layer.keeps_w_across_jumps:
+        own = layer.measured
+        sizes = np.append(0, np.diff(own.values)[own.jumps].cumsum())
+        jumped = sizes[own.level_edges[1:-1].searchsorted(z)]
 
     def solve(rows: Indices) -> SteadyDensity:
-        of_constant, of_square = (_mean_slope(layer, rows, sigma, slope) for slope in slopes)
+        of_constant = _mean_slope(layer, rows, sigma, slopes[0])
+        of_square = _mean_slope(layer, rows, sigma, slopes[1], jumped)
         # A steady fall acts as the force that would keep up that speed.
         of_constant += _between((at_rest / (sigma * tau))[rows])
         of_square -= _between(factor[rows]) * np.diff(sigma[rows]) / np.diff(z[rows])
         rate = _between(1 / tau[rows])
         drift = of_constant[:, None] - np.outer(rate, W_FACES) + np.outer(of_square, W_FACES**2)
-        return steady_langevin(z[rows], (factor * sigma)[rows], rate, drift)
+        growth = np.append(0, (of_square / _between(sigma[rows]) * np.diff(z[rows])).cumsum())
+        within = np.flatnonzero(growth - growth[sigma[rows].argmax()] < np.log(LARGEST_GROWTH))
+        cells, kept = slice(within[0], within[-1]), rows[within[0] : within[-1] + 1]
+        return steady_langevin(z[kept], (factor * sigma)[kept], rate[cells], drift[cells])
 
     return solve
 

@@ -24,7 +24,6 @@ from mlmc_verify.ports.equation.verdicts import (
     term_result,
     wrong_terms,
 )
-from mlmc_verify.ports.equation.walls import measure_reflection
 from mlmc_verify.processes import processes_of, with_only, without_density
 
 TOGETHER = "together"
@@ -168,7 +167,7 @@ class ProcessChecks:
                 texts = []
                 # A code that keeps U/σ has no rule for the settling speed at a wall.
                 if speed and not self.may_keep_w:
-                    texts += measure_reflection(self.scheme, effects.profile, wall, speed).problems
+                    texts += self.plain.reflection(sent, wall, speed).problems
                 if self.plain.can_start_on(sent, wall):
                     directed = replace(scenario, settling_velocity=speed)
                     texts += on_wall_problems(self.scheme, directed, wall)

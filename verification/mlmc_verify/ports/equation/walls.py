@@ -39,8 +39,8 @@ START, START_RANDOM_WALK = (0.05, 0.95), (0.02, 0.3)
 """Distances from the wall, as shares of a step's travel: all cross, or many of a random walk."""
 SPEEDS = (0.5, 3.0)
 """Towards the wall, in σ: the usual range, less those too slow to outrun the noise."""
-FASTER = 64
-"""Where τ falls to zero at a wall, only speeds this many times higher outrun the damping."""
+FASTER, FASTER_TOLERANCE = 1024, 0.1
+"""Where τ falls to zero at a wall, only speeds so many times higher nearly outrun the damping."""
 RESOLUTION = 0.5
 """To pass, a rebound that is off by this share must show. Short steps resolve TOLERANCE."""
 CLEARLY_INWARD = 0.5
@@ -56,16 +56,11 @@ class ReflectionResult(NamedTuple):
 
 
 def measure_reflection(
-    scheme: SchemeUnderTest, profile: Profile, wall: str, settling: float = 0.0
-) -> ReflectionResult:
-    found = _reflection(scheme, profile, wall, settling, 1)
-    if found.allowed < RESOLUTION or found.problems or scheme.is_random_walk or scheme.step_unit:
-        return found
-    return _reflection(scheme, profile, wall, settling, FASTER)
-
-
-def _reflection(
-    scheme: SchemeUnderTest, profile: Profile, wall: str, settling: float, speed_factor: float
+    scheme: SchemeUnderTest,
+    profile: Profile,
+    wall: str,
+    settling: float = 0.0,
+    tau_vanishes: bool = False,
 ) -> ReflectionResult:
     """Each particle has a twin with the same velocity and draws, so no other term is blamed.
 
@@ -86,7 +81,7 @@ def _reflection(
     else:
         sigma = float(profile.turbulence(place)[0][0])
         h = scheme.nearest_step(max(h, least_travel / (2 * sigma)))
-        speed = speed_factor * sigma * random.uniform(*SPEEDS, count)
+        speed = (FASTER if tau_vanishes else 1) * sigma * random.uniform(*SPEEDS, count)
         travel = speed * h
         distance = travel * random.uniform(*START, count)
 
@@ -117,7 +112,7 @@ def _reflection(
     chosen = np.isfinite(free) if scheme.is_random_walk else crossing
     overshoot = np.maximum(-free, 0)[chosen].mean()
     gaps = {"distance": (end.height - abs(free))[chosen] / overshoot}
-    allowed = TOLERANCE
+    allowed = FASTER_TOLERANCE if tau_vanishes else TOLERANCE
     if scheme.is_random_walk:
         # In a step that is not short, the twin has another K, and settling may come after the wall.
         rise, twin_rise = end.height - start.height, free - start.height

@@ -18,6 +18,8 @@ NO_DAMPING = 0.01
 """Below this share of the right damping, the factor on τ would be mostly noise."""
 MISSING = 0.02
 """A term that is below this share of the right one is called missing."""
+NOTABLE_JUMP = 0.05
+"""A smaller jump in σ or K moves no tenth of a layer by more than about that share."""
 CONSTANT = 0.1
 """What varies with height by less than this share is called constant."""
 
@@ -74,6 +76,18 @@ def describe_levels(profile: MeasuredProfile) -> str:
     return (
         f"{name} is piecewise constant, as if taken from the nearest of grid levels {spacing} m "
         f"apart ({label(profile)}). Its terms are judged only to within their change between levels"
+    )
+
+
+def describe_largest_jump(profile: MeasuredProfile) -> str | None:
+    ratios = profile.values[profile.jumps + 1] / profile.values[profile.jumps]
+    if not (abs(ratios - 1) > NOTABLE_JUMP).any():
+        return None
+    largest, name = abs(np.log(ratios)).argmax(), "K" if profile.tau is None else "σ"
+    return (
+        f"{name} jumps by a factor of {ratios[largest]:.2f} at "
+        f"{_rounded(profile.level_edges[largest + 1], 3)} m, which no drift can balance "
+        f"({label(profile)})"
     )
 
 

@@ -47,6 +47,8 @@ LONG_PILOT, LONG_SAMPLE = 600, 100_000
 """Particles to see whether long steps can be read, and then to see the tails beyond ±3."""
 SAME_DRAWS = 0.6
 """A step of τ and a short one correlate better than this only if they take the same draws."""
+OTHER_DRAWS = 0.2
+"""Other draws leave about half of one after cancelling, and the same ones a few hundredths."""
 NEGLIGIBLE_NOISE = 1e-3
 """Below this share of the right noise, draws cannot be told from rounding."""
 EQUILIBRIUM_TOLERANCE = 0.1
@@ -116,6 +118,12 @@ class GeneratorSample:
         error = np.std(long - slope * short) / math.sqrt(long.size)
         steps = self.h / shorter / (4 - slope)
         return Drift(float(intercept * steps), float(abs(error * steps)))
+
+    @property
+    def depend_on_step(self) -> bool:
+        """Whether a longer step takes other draws, so that they do not cancel between the two."""
+        scatter = self.drift_per_step.error * math.sqrt(CALIBRATING_PARTICLES)
+        return not self.scheme.takes_noise and scatter > OTHER_DRAWS * self.unit
 
     @cached_property
     def sample(self) -> Floats:
