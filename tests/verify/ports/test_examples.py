@@ -231,7 +231,7 @@ def test_the_operational_example_passes(verify, tmp_path):
         source="operational.c",
     )
     words = "port --flexpart --time-step 20 --duration 20 --profile hanna-stable --seed 1"
-    only = (f"--only={word}/own" for word in (*PARTS[:8], "weak-order", "bias"))
+    only = (f"--only={word}/own" for word in (*PARTS[:8], "long-step", "weak-order", "bias"))
     outcome = verify(words, *only, "--", port)
     assert outcome.status == 0, outcome.stdout
     assert "observed order" in outcome.stdout

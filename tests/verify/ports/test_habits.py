@@ -12,6 +12,7 @@ from mlmc_verify import check_port
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortSuite
 
+pytestmark = pytest.mark.usefixtures("shallow_layers_only")
 SINGLE, STABLE = np.float32, ("hanna-stable",)
 TERMS = "tau", "sigma", "drift", "drift-u2"
 
@@ -40,7 +41,7 @@ def test_particles_that_start_on_a_wall_must_leave_it():
     "factor",
     [
         lambda h: np.interp(np.log2(160 / h), [1, 2, 3, 4, 5], [0.91, 0.96, 0.98, 1.06, 1.07]),
-        lambda h: 1 + 0.02 * h**0.1,
+        lambda h: 1 + 0.04 * h**0.1,
     ],
     ids=["changes-sign", "order-0.1"],
 )

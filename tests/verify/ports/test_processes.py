@@ -72,6 +72,7 @@ def test_a_wrong_sigma_is_not_blamed_on_the_density_term_that_uses_it():
     ]
 
 
+@pytest.mark.usefixtures("shallow_layers_only")
 def test_processes_that_are_right_only_one_at_a_time_fail():
     class Overwrites(Code):
         def loss_rate(self, x):

@@ -9,6 +9,7 @@ import pytest
 
 import make_examples
 
+pytestmark = pytest.mark.usefixtures("shallow_layers_only")
 COMPILERS = {"c": ("cc", "port.c"), "fortran": ("gfortran", "port.f90")}
 
 
@@ -42,7 +43,7 @@ def test_the_report_of_a_faulty_port_fits_one_screen(verify, tmp_path):
     port = runnable("c", text.replace("own-random neutral", "own neutral"), tmp_path)
     words = "port --seed 1 --only drift-u2/own --only well-mixed/own"
     lines = verify(words, "--", *port).stdout.splitlines()
-    assert lines[0].startswith("Serious: the U² term of the drift is missing; the top tenth")
+    assert lines[0].startswith("Serious: the U² term of the drift is missing; the bottom tenth")
     assert len(lines) < 24
     assert "Claim: a well-mixed layer" in verify(words, "--verbose", "--", *port).stdout
 

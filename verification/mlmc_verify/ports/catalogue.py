@@ -45,9 +45,9 @@ def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
     features, comparison = tested.port.features, tested.comparison
     has_own_profile = "own-profile" in features
     for vector in load_vectors():
-        check = partial(comparison.check_vector, vector)
+        check: Callable[[], Finding] = partial(comparison.check_vector, vector)
         if has_own_profile and vector.case.kind == "turbulence":
-            check = partial(_skip_for_own_profile)
+            check = _skip_for_own_profile
         yield Job("vector", vector.case.name, check, needs=vector.case.needs)
     generated = families(features, tested.user_scenario, tested.flexpart)
     applicable = sum(needs <= features for needs, _ in generated.values())
@@ -55,7 +55,7 @@ def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
     for name, (needs, cases) in generated.items():
         check = partial(comparison.check_generated, name, cases, count, tested.profiles)
         if has_own_profile and name == "turbulence":
-            check = partial(_skip_for_own_profile)
+            check = _skip_for_own_profile
         yield Job("generated", name, check, needs=needs)
 
 

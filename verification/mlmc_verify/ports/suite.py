@@ -114,9 +114,10 @@ class PortSuite:
             if names and names[0] in INTEGRATORS:
                 tested.analyse_in(names[0], tested.profiles[:2], [])
         for name in names:
-            with suppress(Skipped):
-                if tested.analyses[name].is_measurable and tested.analyses[name].layers:
-                    found[name] = tested.analyses[name]
+            analysis = tested.analyses[name]
+            with suppress(Skipped):  # the port may decline any of the requests that this takes
+                if analysis.is_measurable and analysis.steady_states:
+                    found[name] = analysis
         return found
 
     @np.errstate(all="ignore")

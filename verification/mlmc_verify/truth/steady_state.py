@@ -105,6 +105,18 @@ def steady_langevin(
     return SteadyDensity(height, mass / mass.sum())
 
 
+def steady_gaussian(height: Floats, sigma: Floats, rate: Floats, drift: Floats) -> SteadyDensity:
+    """The same where s is σ, so that D is 1/τ.
+
+    Where σ changes much within the distance στ, the grid unmixes even the sound model by some
+    per cent. That model's answer is known, so this error is divided out.
+    """
+    sound_drift = (np.diff(sigma) / np.diff(height))[:, None] - np.outer(rate, W_FACES)
+    found, sound = (steady_langevin(height, sigma, rate, a) for a in (drift, sound_drift))
+    mass = found.mass * (np.diff(sound.faces) / sound.mass.sum(axis=1))[:, None]
+    return SteadyDensity(found.faces, mass / mass.sum())
+
+
 def _merged_faces(scale: Floats) -> Indices:
     cells = HEIGHT_CELLS / (scale.size - 1) + abs(np.diff(np.log(scale))) / LARGEST_CHANGE
     first_of_each = np.unique(np.append(0, cells.cumsum()).astype(int), return_index=True)[1]

@@ -9,7 +9,7 @@ from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import DEEP_PROFILES, WALLS, as_sent, label, name_of
 from mlmc_verify.ports.equation import finite_steps, preconditions, walls
 from mlmc_verify.ports.equation.layer import LayerEquation
-from mlmc_verify.ports.equation.measurements import Measurements
+from mlmc_verify.ports.equation.measurements import Measurements, UnknownProfile
 from mlmc_verify.ports.equation.mixing import SteadyState, worst_first
 from mlmc_verify.ports.equation.process_checks import TOGETHER, ProcessChecks
 from mlmc_verify.ports.equation.terms import DISPLACEMENT, LANGEVIN
@@ -97,12 +97,16 @@ class EquationAnalysis:
         return self.if_measurable(lambda: taken)
 
     def if_measurable(self, check: Callable[[], Finding]) -> Finding:
-        if self.is_measurable:
-            return check()
-        detail = "not measured, since the step is not taken as given"
         if self._repeatability_problem:
-            detail = "not measured, since its replies are not repeatable"
-        return Finding(claim="", verdict="inconclusive", detail=detail)
+            reason = "its replies are not repeatable"
+        elif self._step_problem:
+            reason = "the step is not taken as given"
+        else:
+            try:
+                return check()
+            except UnknownProfile as error:
+                reason = str(error)
+        return Finding(claim="", verdict="inconclusive", detail=f"not measured, since {reason}")
 
     def check_finite(self) -> Finding:
         problems = [
@@ -135,7 +139,7 @@ class EquationAnalysis:
             claim = "the drift keeps a layer well mixed"
             return self._judge_steady_states(claim, "the drift breaks the well-mixed condition; ")
         chosen = [c for layer in self.layers for c in layer.comparisons if c.term.part == part]
-        finding, problems = term_result(chosen, is_coarse=bool(self.scheme.step_unit))
+        finding, problems = term_result(chosen, whole_units=bool(self.scheme.step_unit))
         is_drift = chosen[0].term.is_gradient
         if self.scheme.has_own_profile and is_drift and finding.verdict == "inconclusive":
             # The slope of a measured σ may be known too roughly, while its integral is known well.
@@ -184,11 +188,15 @@ class EquationAnalysis:
 
     @property
     def _jumps(self) -> list[str]:
-        """Those of a port's own σ or K that are large enough to unmix a layer."""
+        """Those of a port's own σ or K in a layer that does not stay well mixed."""
         if not self.scheme.has_own_profile or self.scheme.is_skewed:
             return []
-        measured = filter(None, (layer.measured for layer in self.measurements.layers.values()))
-        return [text for profile in measured if (text := describe_largest_jump(profile))]
+        texts = []
+        for sent, layer in self.measurements.layers.items():
+            state = self.measurements.steady_state(sent)
+            if layer.measured and state and state.verdict == "fail":
+                texts.append(describe_largest_jump(layer.measured))
+        return list(filter(None, texts))
 
     @property
     def should_declare_own_profile(self) -> bool:

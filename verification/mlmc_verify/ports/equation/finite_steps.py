@@ -286,8 +286,9 @@ def _with_observed_order(
         return replace(finding, detail=detail)
     order = order_of_bias(list(steps[clear]), bias[clear], error[clear], count)
     if finding.verdict == "pass" and order.value < LEAST_ORDER:
-        # It changed its sign, or was held up by the port's own sub-steps, before it went.
-        return replace(finding, detail=f"the bias goes, but like no one power: {finding.detail}")
+        # It changed its sign, or was held up by the port's own sub-steps, before it fell.
+        detail = f"the bias ends small, but follows no one power of the step: {finding.detail}"
+        return replace(finding, detail=detail)
     margin = critical_z(alpha=1 - CONFIDENCE) * order.error + order.allowance
     low, high = order.value - margin, order.value + margin
     detail = f"observed order {order.value:.2f}, interval {low:.2f} to {high:.2f}: {finding.detail}"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache, cached_property
 
 from mlmc_ref import Profile, Scenario
-from mlmc_verify.ports.atmospheres import as_sent, wall_height
+from mlmc_verify.ports.atmospheres import as_sent, label, wall_height
 from mlmc_verify.ports.equation import mixing, recovery
 from mlmc_verify.ports.equation.layer import LayerEquation, heights_for, survey
 from mlmc_verify.ports.equation.on_walls import on_wall_problems
@@ -17,6 +17,10 @@ from mlmc_verify.ports.random_numbers.generator_check import (
 from mlmc_verify.ports.random_numbers.sample import GeneratorSample
 from mlmc_verify.ports.scheme import SchemeUnderTest
 from mlmc_verify.processes import Processes, processes_of, with_only, without_density
+
+
+class UnknownProfile(Exception):
+    """A check needs the port's own profile, of which too little could be measured."""
 
 
 class Measurements:
@@ -63,7 +67,11 @@ class Measurements:
 
     def reference(self, sent: Profile) -> Profile:
         """The profile that the port is held to: ours, or else its own."""
-        return self.layer(sent).reference if self.scheme.has_own_profile else sent
+        if not self.scheme.has_own_profile:
+            return sent
+        if own := self.layer(sent).measured:
+            return own
+        raise UnknownProfile(f"the port's own profile could not be measured ({label(sent)})")
 
     def steady_state_in(self, scenario: Scenario) -> mixing.SteadyState | None:
         """With the scenario's air density. What settles or is lost does not stay well mixed."""
@@ -87,7 +95,7 @@ class Measurements:
         return self.layer(sent).measured is not None and not is_zero
 
     def reflection(self, sent: Profile, wall: str, settling: float = 0.0) -> ReflectionResult:
-        profile, tau_vanishes = self.reference(sent), self.tau_vanishes(sent, wall)
+        profile, tau_vanishes = self.layer(sent).reference, self.tau_vanishes(sent, wall)
         return measure_reflection(self.scheme, profile, wall, settling, tau_vanishes)
 
     def _wall(self, sent: Profile, wall: str) -> ReflectionResult | None:

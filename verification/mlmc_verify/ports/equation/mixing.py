@@ -19,6 +19,7 @@ from mlmc_verify.truth.steady_state import (
     W_EDGES,
     W_FACES,
     SteadyDensity,
+    steady_gaussian,
     steady_langevin,
     steady_random_walk,
 )
@@ -119,8 +120,16 @@ def _solvers(layer: LayerEquation) -> list[Solver]:
         return _skewed_solvers(layer)
     if layer.measured is None or any(found.diverges for found in layer.comparisons):
         return []
+    if not _covers(layer, np.isin(layer.height, layer.measured.height)):
+        return []
     solver = _random_walk_solver(layer) if layer.scheme.is_random_walk else _gaussian_solver(layer)
     return [solver] if solver else []
+
+
+def _covers(layer: LayerEquation, usable: Mask) -> bool:
+    """Whether enough heights are usable, and some in every tenth."""
+    in_tenths = np.histogram(layer.height[usable], len(TENTHS), (0, layer.sent.depth))[0]
+    return bool(usable.mean() >= LEAST_MEASURED and in_tenths.all())
 
 
 def _filled(height: Floats, values: Floats, usable: Mask, like: Floats) -> Floats:
@@ -144,7 +153,7 @@ def _gradient_term(layer: LayerEquation, key: str, over_depth: Floats) -> Estima
     blank = TermComparison.unmeasured(layer.terms[key], layer.guide, z)
     value, error = estimate(layer.recovered.tables[key], blank.expected, blank.scale)
     usable = error < USABLE_GRADIENT * np.maximum(abs(value), over_depth)
-    if usable.mean() < LEAST_MEASURED:
+    if not _covers(layer, usable):
         return None
     value = blank.expected + _filled(z, value - blank.expected, usable, blank.scale)
     return Estimate(value, _filled(z, error, usable, blank.scale))
@@ -222,7 +231,7 @@ def _gaussian_solver(layer: LayerEquation) -> Solver | None:
         growth = np.append(0, (of_square / _between(sigma[rows]) * np.diff(z[rows])).cumsum())
         within = np.flatnonzero(growth - growth[sigma[rows].argmax()] < np.log(LARGEST_GROWTH))
         cells, kept = slice(within[0], within[-1]), rows[within[0] : within[-1] + 1]
-        return steady_langevin(z[kept], (factor * sigma)[kept], rate[cells], drift[cells])
+        return steady_gaussian(z[kept], (factor * sigma)[kept], rate[cells], drift[cells])
 
     return solve
 
@@ -234,7 +243,7 @@ def _skewed_solvers(layer: LayerEquation) -> list[Solver]:
     noise = estimate(tables["noise"], sigma / np.sqrt(tau), sigma / np.sqrt(tau))
     usable = noise.error < USABLE_SKEWED_DRIFT * noise.value
     at_rest = _gradient_term(layer, "drift", sigma**2 / layer.sent.depth)
-    if usable.mean() < LEAST_MEASURED or not at_rest:
+    if not (_covers(layer, usable) and at_rest):
         return []
     diffusion = _filled(z, (noise.value / sigma) ** 2, usable, 1 / tau)
     factor, fall = _transport(layer)

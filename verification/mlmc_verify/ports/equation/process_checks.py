@@ -13,7 +13,7 @@ from mlmc_verify.ports.equation.effects import (
     ProcessEffects,
     with_strong_processes,
 )
-from mlmc_verify.ports.equation.measurements import Measurements
+from mlmc_verify.ports.equation.measurements import Measurements, UnknownProfile
 from mlmc_verify.ports.equation.on_walls import on_wall_problems
 from mlmc_verify.ports.equation.removal import check_removal, removes_whole_particles
 from mlmc_verify.ports.equation.terms import TermComparison
@@ -46,9 +46,12 @@ class ProcessChecks:
 
     @cached_property
     def _effects(self) -> list[tuple[ProcessEffects, Scenario]]:
-        every = (
-            ProcessEffects(self.scheme, self.plain.layer(p).comparisons) for p in self.profiles
-        )
+        layers = [self.plain.layer(profile) for profile in self.profiles]
+        if self.scheme.has_own_profile:
+            layers = [layer for layer in layers if layer.measured]
+        if not layers:
+            raise UnknownProfile("the port's own profile could not be measured")
+        every = (ProcessEffects(self.scheme, layer.comparisons) for layer in layers)
         return [(effects, with_strong_processes(self.scheme, effects.profile)) for effects in every]
 
     def _strong(self, names: Sequence[str]) -> Scenario:
@@ -133,8 +136,8 @@ class ProcessChecks:
         wrong = [found for found in further if found.wrong.any()]
         if part != TOGETHER:
             self.comparisons += resolved + wrong
-        is_coarse = bool(self.scheme.step_unit)
-        return term_result(resolved, [*wrong_terms(wrong), *problems], is_coarse)
+        whole_units = bool(self.scheme.step_unit)
+        return term_result(resolved, [*wrong_terms(wrong), *problems], whole_units)
 
     def _by_counting(
         self, names: Sequence[str], name: str, problems: Sequence[Problem]
@@ -145,9 +148,9 @@ class ProcessChecks:
         return part_result(found.claim, problems, found.verdict, found.detail)
 
     def _by_steady_state(self, problems: Sequence[Problem]) -> PartResult:
-        claim, sent = "a layer that follows the air's density stays so", self.profiles[0]
-        plain = self.plain.steady_state(sent)
-        found = self.plain.steady_state_in(self._strong(["density"]))
+        claim, air = "a layer that follows the air's density stays so", self._strong(["density"])
+        sent = as_sent(air.profile)
+        plain, found = self.plain.steady_state(sent), self.plain.steady_state_in(air)
         if not (plain and found and plain.verdict == "pass"):
             detail = "not judged, since the steady state is wrong or unknown even with no density"
             return part_result(claim, problems, "inconclusive", detail)

@@ -47,8 +47,9 @@ SPEED_JITTER = (0.85, 1.0)
 """Speeds get a random factor in this range, so that their rounding differs between heights."""
 CUBIC_FIT_DIVISORS = 4.0 ** np.arange(4, 7)
 """The time scale over these gives three steps that fit a cubic in √h, clear of the rounding."""
-LONGEST_WHOLE_STEP = 2
-"""In the time scale of a group of heights. A longer step could be unstable."""
+LONGEST_WHOLE_STEP, LONGEST_UNIT = 2, 1 / 8
+"""In the time scale of a group of heights. A longer step could be unstable, and a longer unit is
+too far from the limit to extrapolate from."""
 SKEWED_SPEEDS = [speed / 2 for speed in range(-10, 11) if speed]
 """In σ. Those at which a code redraws or limits the velocity show as unusable, and are left out."""
 
@@ -177,7 +178,8 @@ def probe_steps(scheme: SchemeUnderTest, scale: float, powers: Indices) -> Float
     if not scheme.step_unit:
         return steps
     steps = scheme.nearest_step(steps[-1]) * 2.0 ** np.arange(powers.size)[::-1]
-    return np.where(steps <= LONGEST_WHOLE_STEP * scale, steps, np.nan)
+    usable = (steps <= LONGEST_WHOLE_STEP * scale) & (steps[-1] <= LONGEST_UNIT * scale)
+    return np.where(usable, steps, np.nan)
 
 
 def probe_speeds(scheme: SchemeUnderTest, sigma: Floats, speed: float) -> Floats:

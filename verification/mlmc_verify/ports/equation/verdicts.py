@@ -48,9 +48,9 @@ def wrong_terms(comparisons: Sequence[TermComparison]) -> list[Problem]:
 def term_result(
     comparisons: Sequence[TermComparison],
     further_problems: Sequence[Problem] = (),
-    is_coarse: bool = False,
+    whole_units: bool = False,
 ) -> PartResult:
-    """If `is_coarse`, as with whole steps or against a measured σ, fine errors need not show."""
+    """With steps of `whole_units`, or against a measured σ, fine errors need not show."""
     term = comparisons[0].term
     is_own = any(isinstance(found.profile, MeasuredProfile) for found in comparisons)
     claim = f"{term.name} is as specified"
@@ -60,11 +60,12 @@ def term_result(
     shares = {size: _share_resolved(comparisons, size) for size in LEAST_RESOLVED}
     reach = ", ".join(f"to {size:.0%} at {share:.0%}" for size, share in shares.items())
     reach = f"resolved {reach} of heights"
-    needed = [ROUGH_RESOLUTION] if is_coarse or is_own else LEAST_RESOLVED
+    needed = [ROUGH_RESOLUTION] if whole_units or is_own else LEAST_RESOLVED
     if all(shares[size] >= LEAST_RESOLVED[size] for size in needed):
         return part_result(claim, problems, "pass", reach)
+    remedy = "allow a shorter step unit" if whole_units else "print more digits"
     detail = (
-        f"{reach}, which is too few. Unless another part is wrong, print more digits, and let "
+        f"{reach}, which is too few. Unless another part is wrong, {remedy}, and let "
         "the number of draws in a short step depend on neither the state nor the step"
     )
     return part_result(claim, problems, "inconclusive", detail)

@@ -12,6 +12,8 @@ from mlmc_verify.ports.random_numbers.sample import NEGLIGIBLE_NOISE, GeneratorS
 from mlmc_verify.statistics import critical_z
 
 CLAIM = "the port's own random numbers are independent, with mean 0, variance 1 and sound tails"
+LONGEST_STEP = 0.03
+"""In local time scales. Up to this, a step distorts the draws by less than a sample shows."""
 _KNOWN_MISTAKES = {
     "the noise is uniform on [-1, 1], with variance 1/3 (uniform-noise)": (0, 1 / 3),
     "the noise is uniform on [0, 1], not normal": (1 / 2, 1 / 3),
@@ -38,6 +40,10 @@ class GeneratorResult(NamedTuple):
 def judge_generator(draws: GeneratorSample) -> GeneratorResult:
     """A port that takes no normals from us has its variance judged as σ, which looks the same."""
     scheme = draws.scheme
+    if draws.relative_step > LONGEST_STEP:
+        detail = "the step unit is so long that a step distorts the draws, which cannot be read"
+        finding = Finding(claim=CLAIM, verdict="inconclusive", detail=detail)
+        return GeneratorResult(finding, NoiseError(draws.relative_step))
     if draws.is_silent or not np.isfinite(draws.sample).all():
         detail = "the steps show no noise, or are not finite, so the draws cannot be read"
         return GeneratorResult(Finding(claim=CLAIM, verdict="inconclusive", detail=detail))

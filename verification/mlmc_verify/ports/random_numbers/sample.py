@@ -90,9 +90,10 @@ class GeneratorSample:
         scale = time_scale(self.profile, self.height, scheme.is_random_walk, self.profile.depth)
         short = SHORT_STEP_RANDOM_WALK if scheme.is_random_walk else SHORT_STEP
         self.h = scheme.nearest_step(short * float(scale[0]))
-        self.is_short = self.h <= 2 * short * float(scale[0])
+        self.relative_step = self.h / float(scale[0])
+        self.is_short = self.relative_step <= 2 * short
         # Sub-steps of a random walk feel the gradient of K. The margin is for a K that is not ours.
-        self.step_skew = 0.0 if self.is_short else 2 * math.sqrt(self.h / float(scale[0]))
+        self.step_skew = 0.0 if self.is_short else 2 * math.sqrt(self.relative_step)
 
     def _start(self, count: int, velocity: float = 0.0) -> State:
         return State(self.height.repeat(count), np.full(count, velocity))
