@@ -12,10 +12,12 @@ from mlmc_verify.jobs import Job
 from mlmc_verify.ports.comparison.generated import CASES_IN_ALL, MOST_CASES, families
 from mlmc_verify.ports.comparison.statistical import statistical_jobs
 from mlmc_verify.ports.coverage import has_only_turbulence
-from mlmc_verify.ports.equation import finite_steps
+from mlmc_verify.ports.equation import limits
 from mlmc_verify.ports.equation.analysis import EquationAnalysis
+from mlmc_verify.ports.equation.bias import bias_at, steps_for
 from mlmc_verify.ports.equation.long_step import check_long_step
 from mlmc_verify.ports.equation.process_checks import TOGETHER
+from mlmc_verify.ports.equation.weak_order import weak_order
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Skipped
 from mlmc_verify.ports.under_test import PortUnderTest
 from mlmc_verify.processes import without_density
@@ -32,9 +34,8 @@ def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
         if name in tested.schemes:
             jobs += _jobs_for_own_scheme(tested, name)
     if "own-profile" in tested.port.features and has_only_turbulence(tested):
-        jobs.append(
-            Job("drift", "turbulence", partial(tested.check_routine, "drift", tested.profiles))
-        )
+        gradient = partial(tested.check_routine, "drift", tested.profiles)
+        jobs.append(Job("drift", "turbulence", gradient))
     if time_step is not None:
         jobs += _bias_jobs(tested, time_step)
     return jobs
@@ -84,12 +85,12 @@ def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
     reference = partial(analysis.measurements.reference, profile)
     # The deterministic solutions are for Gaussian velocities.
     if not scheme.is_skewed:
-        checks["weak-order"] = lambda: finite_steps.weak_order(scheme, reference())
-        checks["limit"] = lambda: finite_steps.plume_limit(scheme, reference())
+        checks["weak-order"] = lambda: weak_order(scheme, reference())
+        checks["limit"] = lambda: limits.plume_limit(scheme, reference())
     checks["well-mixed"] = partial(analysis.check_well_mixed, profile)
     checks |= _process_checks(analysis)
     if scheme.processes and not scheme.is_skewed:
-        checks["limit-processes"] = lambda: finite_steps.processes_limit(
+        checks["limit-processes"] = lambda: limits.processes_limit(
             scheme, reference(), analysis.processes.may_keep_w
         )
     yield Job("repeatable", name, analysis.check_repeatable)
@@ -109,7 +110,7 @@ def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[Job]:
     if not tested.schemes:
         raise InputError("time_step has no use for a port that declares no scheme")
     scenario = tested.user_scenario or Scenario(tested.profiles[0])
-    finite_steps.steps_for(scenario, positive("time_step", time_step))  # refuses before any check
+    steps_for(scenario, positive("time_step", time_step))  # refuses before any check
     if (unit := tested.step_unit) and not math.isclose(time_step, round(time_step / unit) * unit):
         raise InputError(f"time_step {time_step:g} s is no whole multiple of step_unit, {unit:g} s")
     for name in tested.schemes:
@@ -124,15 +125,12 @@ def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[Job]:
 def _bias(analysis: EquationAnalysis, scenario: Scenario, time_step: float) -> Finding:
     scheme, sent = analysis.scheme, without_density(scenario.profile)
     if not scheme.has_own_profile:
-        return finite_steps.bias_at(scheme, scenario, time_step, sent)
+        return bias_at(scheme, scenario, time_step, sent)
 
     def in_own_profile() -> Finding:
         state = analysis.measurements.steady_state(sent) if scheme.is_skewed else None
-        profile, velocities = (
-            analysis.measurements.reference(sent),
-            state.velocities if state else None,
-        )
-        return finite_steps.bias_at(scheme, scenario, time_step, profile, velocities)
+        profile = analysis.measurements.reference(sent)
+        return bias_at(scheme, scenario, time_step, profile, state.velocities if state else None)
 
     return analysis.if_measurable(in_own_profile)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from mlmc_ref import Profile, Scenario
 from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import DEEP_PROFILES, WALLS, as_sent, label, name_of
-from mlmc_verify.ports.equation import finite_steps, preconditions, walls
+from mlmc_verify.ports.equation import limits, preconditions, walls
 from mlmc_verify.ports.equation.layer import LayerEquation
 from mlmc_verify.ports.equation.measurements import Measurements, UnknownProfile
 from mlmc_verify.ports.equation.mixing import SteadyState, worst_first
@@ -138,20 +138,19 @@ class EquationAnalysis:
         if part == "drift" and self.scheme.is_skewed:
             claim = "the drift keeps a layer well mixed"
             return self._judge_steady_states(claim, "the drift breaks the well-mixed condition; ")
+        return self._judge_terms(part)
+
+    def _judge_terms(self, part: str) -> PartResult:
         chosen = [c for layer in self.layers for c in layer.comparisons if c.term.part == part]
         finding, problems = term_result(chosen, whole_units=bool(self.scheme.step_unit))
-        is_drift = chosen[0].term.is_gradient
-        if self.scheme.has_own_profile and is_drift and finding.verdict == "inconclusive":
-            # The slope of a measured σ may be known too roughly, while its integral is known well.
-            steady = self.check_steady_state()
-            verdict: Verdict = "pass" if steady.verdict == "pass" else "inconclusive"
-            detail = f"no fault shows, but the slope of σ is known only roughly; {steady.detail}"
-            finding = replace(finding, verdict=verdict, detail=detail)
-        elif self.scheme.has_own_profile and is_drift and not problems:
-            profile = self._report_profile("sigma").finding
-            finding = (
-                finding if profile.verdict == "pass" else replace(profile, claim=finding.claim)
-            )
+        if self.scheme.has_own_profile and chosen[0].term.is_gradient and not problems:
+            is_measured = self._report_profile("sigma").finding.verdict == "pass"
+            if finding.verdict != "pass" or not is_measured:
+                # The slope of σ may be known too roughly, while its integral is known well.
+                steady = self.check_steady_state()
+                verdict: Verdict = "pass" if steady.verdict == "pass" else "inconclusive"
+                detail = f"no fault shows, but the slope of σ is not known well; {steady.detail}"
+                finding = replace(finding, verdict=verdict, detail=detail)
         if problems and part in PROFILE_PARTS and self._fits_own_profile:
             finding = replace(finding, diagnosis=FITS_OWN_PROFILE)
         if part == "sigma" and self._levels:
@@ -240,10 +239,6 @@ class EquationAnalysis:
         """In the user's scenario, or else the worst of those that are known well."""
         if self.user_profile in self.steady_states:
             return self.steady_states[self.user_profile]
-        return self._worst_steady_state
-
-    @property
-    def _worst_steady_state(self) -> SteadyState | None:
         return max(filter(None, self.steady_states.values()), key=worst_first, default=None)
 
     def _judge_steady_states(self, claim: str, cause: str = "") -> PartResult:
@@ -289,4 +284,4 @@ class EquationAnalysis:
                 return None
             velocities = state.velocities
         profile = self.measurements.reference(sent)
-        return finite_steps.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)
+        return limits.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)

@@ -71,12 +71,12 @@ def with_strong_processes(
     duration = duration or LOSS_TIME_SCALES * float(
         np.median(time_scale(profile, height, scheme.is_random_walk, depth))
     )
-    speed = np.median(_turbulent_speed(profile, height, scheme.is_random_walk)) / 2
     scale_height: float | None = depth / 4
     if isinstance(profile, TableProfile) and len(profile.height) > 3:
         # A density whose logarithmic gradient differs from row to row.
         column = np.exp(6 - 1.5 * (1 + np.array(profile.height) / depth) ** 2).round(2)
         profile, scale_height = with_density(profile, column.tolist()), None
+    speed = np.median(_turbulent_speed(profile, height, scheme.is_random_walk)) / 2
     every = Scenario(
         profile,
         0.0,
@@ -119,7 +119,7 @@ class ProcessEffects:
         processes = processes_of(scenario)
         if (key := repr(processes)) in self._measured:
             return self._measured[key]
-        ends = self._measured[key] = np.full((3, *self.h.shape), np.nan)
+        ends = np.full((3, *self.h.shape), np.nan)
         for chosen, _ in self.time_scale_groups:
             count = int(chosen.sum())
             even = count + count % 2  # as in `Probe.step_from`
@@ -130,6 +130,7 @@ class ProcessEffects:
                     self.profile, start, steps[row], STEPS, "on", processes
                 )
                 ends[:, row, chosen] = np.array(end)[:, :count]
+        self._measured[key] = ends
         return ends
 
     @property
@@ -182,11 +183,8 @@ class ProcessEffects:
 
     def _clear_steps(self, scenario: Scenario) -> Floats:
         """The steps, but NaN for those that may reach a wall or a jump in some term."""
-        z, depth, cutoff = (
-            self.height,
-            self.profile.depth,
-            getattr(as_sent(self.profile), "cutoff", 0.0),
-        )
+        z, depth = self.height, self.profile.depth
+        cutoff = getattr(as_sent(self.profile), "cutoff", 0.0)
         edges = [0.0, cutoff, depth - cutoff, depth]
         if scenario.deposition_rate:
             edges.append(scenario.deposition_height)
@@ -265,11 +263,8 @@ class ProcessEffects:
             scale = time_scale(self.profile, self.height, self.scheme.is_random_walk, depth)
             uncertainty += self.scheme.step_unit / scale / 2
         for found in (found for found in self.plain if found.term.part in depends_on):
-            # A measured σ is never wrong, but has the error of its measurement.
-            is_measured = self.scheme.has_own_profile and found.term.part == "sigma"
-            error = np.nan_to_num(abs(found.departure) + found.margin)
-            error = np.where(
-                found.wrong, error, np.nan_to_num(found.margin - TOLERANCE) if is_measured else 0
-            )
+            error = np.where(found.wrong, np.nan_to_num(abs(found.departure) + found.margin), 0)
+            if self.scheme.has_own_profile and found.term.part == "sigma":
+                error = np.nan_to_num(found.margin - TOLERANCE)  # that of its measurement
             uncertainty += (1 + maximum_filter1d(error, 2 * POOLED_HEIGHTS + 1)) ** 2 - 1
         return uncertainty

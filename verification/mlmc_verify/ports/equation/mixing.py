@@ -24,7 +24,8 @@ from mlmc_verify.truth.steady_state import (
     steady_random_walk,
 )
 
-TENTHS = "bottom second third fourth fifth sixth seventh eighth ninth top".split()  # noqa: SIM905
+TENTHS = ("bottom", "second", "third", "fourth", "fifth",
+          "sixth", "seventh", "eighth", "ninth", "top")  # fmt: skip
 LARGEST_DEPARTURE, ACCURACY = 0.1, 0.05
 """A tenth may end this far from its well-mixed mass, which must be known to that accuracy."""
 USABLE_GRADIENT = 0.2

@@ -41,9 +41,7 @@ def on_wall_problems(scheme: SchemeUnderTest, scenario: Scenario, wall: str) -> 
     if travel < FEWEST_ROUNDINGS * scheme.rounding * position or h > scale:
         return []
     if scenario.settling_velocity:
-        speed = math.copysign(
-            float(f"{SETTLING_SHARE * travel / h:.2g}"), scenario.settling_velocity
-        )
+        speed = math.copysign(SETTLING_SHARE * travel / h, scenario.settling_velocity)
         scenario = replace(scenario, settling_velocity=speed)
 
     starts_on_wall = np.arange(PARTICLES) < PARTICLES // 2
@@ -58,9 +56,11 @@ def on_wall_problems(scheme: SchemeUnderTest, scenario: Scenario, wall: str) -> 
     rounding = 2 * scheme.rounding * position
     on_wall = (abs(inward) <= rounding)[airborne]
     problems = []
-    arrived = starts_on_wall[airborne], on_wall[:, STEPS // 2 - 1] & ~starts_on_wall[airborne]
+    started = starts_on_wall[airborne]
+    arrived = on_wall[:, STEPS // 2 - 1] & ~started
     stayed = on_wall[:, STEPS // 2 :].all(axis=1)
-    if any(some.sum() >= FEWEST_ON_WALL and stayed[some].mean() > STUCK_SHARE for some in arrived):
+    groups = [group for group in (started, arrived) if group.sum() >= FEWEST_ON_WALL]
+    if any(stayed[group].mean() > STUCK_SHARE for group in groups):
         problems.append(f"{_particles(scenario)} that reach the {wall} stay there")
     if scenario.settling_velocity and (inward[airborne, -1] < -rounding).any():
         problems.append(f"{_particles(scenario)} pass through the {wall}")
