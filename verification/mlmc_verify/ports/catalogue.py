@@ -82,7 +82,7 @@ def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
     checks |= {part: partial(analysis.check_part, part) for part in analysis.parts}
     if scheme.has_generator:
         checks["generator"] = partial(analysis.check_part, "generator")
-    reference = partial(analysis.measurements.reference, profile)
+    reference = partial(analysis.measurements.solvable_reference, profile)
     # The deterministic solutions are for Gaussian velocities.
     if not scheme.is_skewed:
         checks["weak-order"] = lambda: weak_order(scheme, reference())

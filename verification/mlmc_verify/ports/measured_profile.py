@@ -19,8 +19,9 @@ JUMP_FACTOR, JUMP_NEIGHBOURS, SMALLEST_JUMP = 8, 5, 2e-3
 """A jump is that many times the median change among that many heights, and at least that share."""
 FEWEST_LEVELS = 5
 """With this many jumps, which make up most of its change, a profile is piecewise constant."""
-VANISHING_POWER = 0.12
-"""What falls like a higher power of the distance from a wall is taken to be zero on it."""
+VANISHING_POWER, VANISHING_POWER_OF_TAU = 0.12, 0.5
+"""What falls like a higher power of the distance from a wall is taken to be zero on it. Formulas
+in use have powers from 0.2 for σ, and of about 1 for τ."""
 LEAST_AT_WALL = 1e-3
 """A profile must be positive, so on a wall it keeps this share of the nearest measured value."""
 
@@ -72,19 +73,23 @@ class MeasuredProfile:
         known = np.concatenate([[0], z, [self.depth]])
         return np.asarray(np.interp(height, known, np.hstack([on_walls[0], values, on_walls[1]])))
 
-    def vanishes_at(self, wall: float, values: Floats | None) -> bool:
-        """Whether these values at the measured heights, its own or its τ, fall to zero there."""
-        if values is None:
-            return False
-        near, far = (0, 2) if wall == 0 else (-1, -3)
-        distance = abs(self.height - wall)
-        return bool(
-            values[near] / values[far] < (distance[near] / distance[far]) ** VANISHING_POWER
-        )
+    def vanishes_at(self, wall: float) -> bool:
+        """Whether σ, or K, falls to zero at this height of a wall."""
+        return self._power_at(wall, self.values) > VANISHING_POWER
+
+    def tau_vanishes_at(self, wall: float) -> bool:
+        return self.tau is not None and self._power_at(wall, self.tau) > VANISHING_POWER_OF_TAU
+
+    def _power_at(self, wall: float, values: Floats) -> float:
+        """The power of the distance from the wall that the nearest values follow."""
+        nearest = [0, 2] if wall == 0 else [-1, -3]
+        logarithms = np.log([values[nearest], abs(self.height[nearest] - wall)])
+        change, of_distance = np.diff(logarithms)[:, 0]
+        return float(change / of_distance)
 
     @property
     def vanishes_at_a_wall(self) -> bool:
-        return any(self.vanishes_at(wall, self.values) for wall in (0, self.depth))
+        return self.vanishes_at(0) or self.vanishes_at(self.depth)
 
     @cached_property
     def jumps(self) -> Indices:

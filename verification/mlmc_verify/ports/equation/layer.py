@@ -38,8 +38,8 @@ LARGEST_ERROR = 0.03
 """A σ, τ or K that is known less well than this is not used."""
 LEAST_MEASURED = 0.4
 """The share of the heights that must be left. The others are interpolated."""
-SURVEY_STRIDE = 4
-"""A first look at a profile takes one in this many heights."""
+SURVEY_STRIDE, BESIDE_WALLS = 4, 3
+"""A first look at a profile takes one in that many heights, and that many beside each wall."""
 SURVEY_SPEEDS, SURVEY_SPEEDS_SKEWED = (0.5, 1.0), (0.25, 2.0, 2.0)
 """In the σ found so far, for each round. The first is slow, since the port's σ may be far below
 ours. A skewed drift is not linear, so its damping is taken across the bulk of the velocities."""
@@ -72,7 +72,7 @@ def survey(draws: GeneratorSample, sent: Profile) -> Profile:
     if not scheme.has_own_profile:
         return sent
     every = heights_for(scheme, sent)
-    height = np.union1d(every[::SURVEY_STRIDE], every[-1:])
+    height = np.union1d(every[::SURVEY_STRIDE], [*every[:BESIDE_WALLS], *every[-BESIDE_WALLS:]])
     for speed in SURVEY_SPEEDS_SKEWED if scheme.is_skewed else SURVEY_SPEEDS:
         found = recover(draws, guide, height, partial(measure_turbulence, speed=speed))
         guide = _measured_profile(guide, height, found.tables) or guide

@@ -3,12 +3,15 @@
 from collections.abc import Callable
 from functools import cache, cached_property
 
+import numpy as np
+
 from mlmc_ref import Profile, Scenario
 from mlmc_verify.ports.atmospheres import as_sent, label, wall_height
 from mlmc_verify.ports.equation import mixing, recovery
 from mlmc_verify.ports.equation.layer import LayerEquation, heights_for, survey
 from mlmc_verify.ports.equation.on_walls import on_wall_problems
 from mlmc_verify.ports.equation.walls import ReflectionResult, measure_reflection
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.random_numbers.generator_check import (
     GeneratorResult,
     NoiseError,
@@ -18,9 +21,12 @@ from mlmc_verify.ports.random_numbers.sample import GeneratorSample
 from mlmc_verify.ports.scheme import SchemeUnderTest
 from mlmc_verify.processes import Processes, processes_of, with_only, without_density
 
+LARGEST_SOLVABLE_JUMP = 0.1
+"""In the logarithm of σ. Beyond it the deterministic solver does not converge in good time."""
+
 
 class UnknownProfile(Exception):
-    """A check needs the port's own profile, of which too little could be measured."""
+    """A check needs the port's own profile, and it could not be measured, or has no solution."""
 
 
 class Measurements:
@@ -73,6 +79,15 @@ class Measurements:
             return own
         raise UnknownProfile(f"the port's own profile could not be measured ({label(sent)})")
 
+    def solvable_reference(self, sent: Profile) -> Profile:
+        """The same, for a check that needs the deterministic solution in it."""
+        own = self.reference(sent)
+        if isinstance(own, MeasuredProfile) and own.tau is not None:
+            jumps = abs(np.diff(np.log(own.values))[own.jumps])
+            if (jumps > LARGEST_SOLVABLE_JUMP).any():
+                raise UnknownProfile(f"σ jumps, so there is no solution to follow ({label(sent)})")
+        return own
+
     def steady_state_in(self, scenario: Scenario) -> mixing.SteadyState | None:
         """With the scenario's air density. What settles or is lost does not stay well mixed."""
         air, sent = with_only(scenario, ["density"]), as_sent(without_density(scenario.profile))
@@ -83,11 +98,11 @@ class Measurements:
     def is_out_of_reach(self, sent: Profile, wall: str) -> bool:
         """Whether the port's σ or K falls to zero at the wall, so that no particle gets there."""
         own = self.layer(sent).measured
-        return own is not None and own.vanishes_at(wall_height(sent, wall), own.values)
+        return own is not None and own.vanishes_at(wall_height(sent, wall))
 
     def tau_vanishes(self, sent: Profile, wall: str) -> bool:
         own = self.layer(sent).measured
-        return own is not None and own.vanishes_at(wall_height(sent, wall), own.tau)
+        return own is not None and own.tau_vanishes_at(wall_height(sent, wall))
 
     def can_start_on(self, sent: Profile, wall: str) -> bool:
         """Where σ or τ is zero, a sound port may divide by it."""
