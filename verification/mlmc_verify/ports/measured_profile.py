@@ -142,6 +142,7 @@ def _differentiate(height: Floats, values: Floats, noise: Floats) -> Gradient:
         return lower + share * (upper - lower), from_noise * (1 + 2 * abs(share - 0.5))
 
     widths = [width for width in WIDTHS if 2 * width < height.size]
+    from_ends = np.minimum(np.arange(height.size), np.arange(height.size)[::-1])
     slopes = [over(width) for width in widths]
     best, least = np.gradient(values, height), np.full(height.size, np.inf)
     for place, (width, (slope, from_noise)) in enumerate(zip(widths, slopes[:-1], strict=False)):
@@ -149,5 +150,7 @@ def _differentiate(height: Floats, values: Floats, noise: Floats) -> Gradient:
         changes = [abs(slope - narrower) - its_noise for narrower, its_noise in slopes[:place]]
         change = np.max([abs(slope - slopes[place + 1][0]), *changes], axis=0)
         error = KINK_FACTOR * maximum_filter1d(change, 3 * width + 2) + from_noise
+        # Near the ends the parabola is used off its centre, where it errs more.
+        error *= 1 + (1 - from_ends / width).clip(0)
         best, least = np.where(error < least, slope, best), np.minimum(error, least)
     return Gradient(height, best, least)

@@ -27,7 +27,6 @@ from mlmc_verify.ports.equation.terms import (
     EquationTerm,
     TermComparison,
     compare,
-    gradient_uncertainty,
 )
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.random_numbers.generator_check import NoiseError
@@ -198,8 +197,8 @@ class LayerEquation:
 
     def _uncertainty(self, key: str, profile: Profile, table: RichardsonTable) -> Floats:
         term = self.terms[key]
-        uncertainty = gradient_uncertainty(term, profile, self.height)
-        uncertainty += self._power_of_noise(key, profile) * self.noise.sampling
+        power = self._power_of_noise(key, profile)
+        uncertainty = np.full_like(self.height, power * self.noise.sampling)
         if key == "drift":
             uncertainty += self.drift_uncertainty
         if isinstance(profile, MeasuredProfile) and term.is_gradient:

@@ -164,6 +164,7 @@ def compare(
         rough = abs(np.diff(np.pad(np.nan_to_num(departure), 1, "edge"), 2))
         error = SAFETY * np.maximum(error, median_filter(rough, SCATTER_HEIGHTS, mode="mirror"))
         blocks = np.arange(0, height.size, width)
+        error += np.maximum.reduceat(_gradient_error(term, profile, height), blocks)
         margin = error + np.maximum.reduceat(allowance, blocks)
         excess = abs(departure) - np.maximum.reduceat(accepted + np.zeros_like(height), blocks)
         beyond = np.where(excess > margin, departure, 0)
@@ -191,12 +192,12 @@ def compare_values(
     """For a term that the port states outright."""
     blank = TermComparison.unmeasured(term, profile, height)
     departure = (values - blank.expected) / blank.scale
-    margin = TOLERANCE + gradient_uncertainty(term, profile, height)
+    margin = TOLERANCE + _gradient_error(term, profile, height)
     wrong = _in_runs(np.where(abs(departure) > margin, departure, 0), FEWEST_HEIGHTS)
     return replace(blank, departure=departure, margin=margin, wrong=wrong)
 
 
-def gradient_uncertainty(term: EquationTerm, profile: Profile, height: Floats) -> Floats:
+def _gradient_error(term: EquationTerm, profile: Profile, height: Floats) -> Floats:
     """What the error of a measured profile's gradient does to a term, as a share of its scale."""
     if not (isinstance(profile, MeasuredProfile) and term.is_gradient):
         return np.zeros_like(height)
