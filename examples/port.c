@@ -339,7 +339,7 @@ static void take_processes(void) {
     settling = request.settling;
     decay = request.half_life ? log(R(2)) / R(request.half_life) : 0;
     deposition_height = request.deposition_height;
-    deposition = request.deposition_velocity ? R(request.deposition_velocity) / deposition_height : 0;
+    deposition = deposition_height ? R(request.deposition_velocity) / deposition_height : 0;
     scale_height = request.scale_height;
     density_rows = request.density_count;
     for (int k = 0; k < density_rows; k++) density[k] = request.density[k];

@@ -82,6 +82,13 @@ def test_a_formula_for_long_steps_is_checked_at_the_time_step(scheme, fault, tim
     assert checks(code, "long-step", time_step=time_step)[0].verdict == verdict
 
 
+@pytest.mark.parametrize(("noise", "verdict"), [(1, "pass"), (0.8, "fail")])
+def test_the_change_of_an_own_profile_along_a_long_step_is_no_fault(noise, verdict):
+    profile = models.stable_without_floor
+    code = models.OwnProfile(models.branching, profile, profiles=STABLE, long_noise=noise)
+    assert checks(code, "long-step", time_step=300)[0].verdict == verdict
+
+
 @pytest.mark.parametrize(("rate", "wrong"), [(1, []), (np.log(2), ["decay"])])
 def test_a_code_that_removes_whole_particles_has_them_counted(rate, wrong):
     code = models.Removing(schemes.obabo, processes=["deposition", "decay"], decay=rate)

@@ -28,13 +28,25 @@ PARTICLES, PARTICLES_GIVEN_NOISE = 4000, 400
 SPEED = 0.25
 """In σ. Slow, so that the terms in U² and the walls hardly matter."""
 SMALLEST_BRANCH = 0.02
-"""A smaller jump in the decay, or in the logarithm of the variance, is not looked into."""
+"""A smaller jump in any of `Relaxation.errors` is not looked into."""
 FAR_OFF = 3.0
 """Once the variance is off by this factor, longer steps could be unstable, and are not taken."""
+RUNAWAY = 0.1
+"""A variance that is this uncertain comes from a few runaway particles, and ends the sweep too."""
 DECAY_TOLERANCE, TOLERANCE = 0.01, 0.03
 """The first is of the starting velocity, and the second of the variance and of the rate."""
 BETWEEN_STEPS = 0.25
 """A sub-step may lie between two of our steps, and so have errors that differ by this share."""
+USUAL_LENGTH = 2.0
+"""In τ. The place to probe is chosen for a step of this length, at which a branch often begins."""
+WALL_WEIGHT = 0.02
+"""In that choice, a wall at the distance στ counts as this much unevenness."""
+PATH_SPEEDS = math.sqrt(3) * ndtri((np.arange(20) + 0.5) / 20)
+"""Quantiles of U/σ, widened since fast particles carry the variance. At worst they keep them."""
+UNIFORM = 1e-3
+"""In more uneven air, only the first step of a branch is judged: longer ones feel the profile."""
+RESOLUTION = 0.5
+"""For a branch to pass, a variance that is off by this share must show."""
 COMPARISONS = 40
 
 
@@ -44,11 +56,15 @@ class Relaxation(NamedTuple):
     length: float
     decay: float
     variance: float
+    sampling_error: float = 0.0
+    """Of the variance, as a share of it. What the shortest step has too, cancels."""
 
     @property
     def errors(self) -> Floats:
-        exact = -math.expm1(-2 * self.length)
-        return np.array([self.decay - math.exp(-self.length), np.log(self.variance / exact)])
+        """Of the decay, of its square, and of the logarithm of the variance."""
+        exact = math.exp(-self.length)
+        of_variance = np.log(self.variance / (1 - exact**2))
+        return np.array([self.decay - exact, self.decay**2 - exact**2, of_variance])
 
     def describe(self) -> str:
         return (
@@ -61,8 +77,16 @@ class Relaxation(NamedTuple):
 class Place(NamedTuple):
     profile: Profile
     height: float
-    unevenness: float
-    """The share by which the turbulence changes over the distance στ."""
+
+    def unevenness(self, length: float) -> float:
+        """About the share by which other σ and τ along its path change a step of `length` τ."""
+        sigma, tau, gradient = self.profile.turbulence(np.array([self.height]))
+        depth, ends = self.profile.depth, self.height + length * sigma * tau * PATH_SPEEDS
+        reached = self.profile.turbulence(depth - abs(depth - ends % (2 * depth)))
+        ratios = (reached.sigma / sigma) ** 2, tau / reached.tau
+        # What a rising particle gains, a sinking one mostly loses.
+        along_path = sum(abs(ratio.mean() - 1) + np.log(ratio).var() for ratio in ratios)
+        return float(along_path + ((gradient * tau) ** 2).item())
 
 
 def check_long_step(
@@ -73,40 +97,46 @@ def check_long_step(
     longest = float(np.clip(time_step / shortest_tau, 2 * SHORTEST, LONGEST))
     place = _most_uniform([*profiles, *filter(None, [uniform_profile(scheme)])])
     count = PARTICLES_GIVEN_NOISE if scheme.takes_noise else PARTICLES
-    # Unless a longer step has more draws, chance is the same in each, and cancels.
-    sampling = 0.0 if scheme.takes_noise else critical_z(COMPARISONS) * 2 / math.sqrt(count)
 
     smooth: list[Relaxation] = []
-    has_branched, last = False, None
+    branch_start, last = None, None
     for last in _sweep(scheme, place, count, longest):
-        has_branched = has_branched or _is_jump(smooth, last)
-        if not has_branched:
+        if last.sampling_error > RUNAWAY:
+            break
+        if branch_start is None and not _is_jump(smooth, last):
             smooth.append(last)
-            if abs(last.errors[1]) > math.log(FAR_OFF):
+            if abs(last.errors[-1]) > math.log(FAR_OFF):
                 break
-        elif not _has_errors_of_any(last, smooth, place.unevenness, sampling):
-            detail = (
-                f"{last.describe()}. Steps up to {smooth[-1].length:.2g} τ follow another formula"
-            )
-            return Finding(claim=claim, verdict="fail", detail=detail)
+            continue
+        branch_start, unevenness = branch_start or last, place.unevenness(last.length)
+        is_judged = last is branch_start or unevenness < UNIFORM
+        if is_judged and not _has_errors_of_any(last, smooth, unevenness):
+            other = f"Steps up to {smooth[-1].length:.2g} τ follow another formula"
+            return Finding(claim=claim, verdict="fail", detail=f"{last.describe()}. {other}")
     if last is None:
         detail = "short steps show no damping or no noise to compare with"
         return Finding(claim=claim, verdict="inconclusive", detail=detail)
-    return Finding(claim=claim, verdict="pass", detail=f"where τ is short, {last.describe()}")
+    detail = f"where τ is short, {last.describe()}"
+    if branch_start is None:
+        return Finding(claim=claim, verdict="pass", detail=detail)
+    reach = TOLERANCE + place.unevenness(branch_start.length)
+    reach += critical_z(COMPARISONS) * branch_start.sampling_error
+    branch = f"{detail}. The formula for steps from {branch_start.length:.2g} τ on"
+    if reach > RESOLUTION:
+        detail = f"{branch} cannot be judged, since σ and τ change too much along such a step"
+        return Finding(claim=claim, verdict="inconclusive", detail=detail)
+    return Finding(claim=claim, verdict="pass", detail=f"{branch} is right to about {reach:.0%}")
 
 
 def _most_uniform(profiles: Sequence[Profile]) -> Place:
-    places = []
-    for profile in profiles:
-        height = exact_in_single(profile.depth * np.linspace(0.1, 0.9, 17))
-        sigma, tau, _ = profile.turbulence(height)
-        change = np.zeros_like(height)
-        for side in (-1, 1):
-            near = profile.turbulence((height + side * sigma * tau).clip(0, profile.depth))
-            change += (abs(np.log(near.sigma / sigma)) + abs(np.log(near.tau / tau))) / 2
-        best = int((change + sigma * tau / wall_distance(profile, height) / 10).argmin())
-        places.append(Place(profile, float(height[best]), float(change[best])))
-    return min(places, key=lambda place: place.unevenness)
+    def cost(place: Place) -> float:
+        height = np.array([place.height])
+        sigma, tau, _ = place.profile.turbulence(height)
+        nearness = (sigma * tau / wall_distance(place.profile, height)).item()
+        return float(place.unevenness(USUAL_LENGTH) + WALL_WEIGHT * nearness)
+
+    shares = np.linspace(0.1, 0.9, 17)
+    return min((Place(p, z) for p in profiles for z in exact_in_single(p.depth * shares)), key=cost)
 
 
 def _sweep(
@@ -117,26 +147,27 @@ def _sweep(
     sigma, tau, _ = (float(values[0]) for values in place.profile.turbulence(height[:1]))
     normals = ndtri((np.arange(count) + 0.5) / count)
 
-    def relax(h: float) -> tuple[float, float]:
+    def relax(h: float) -> tuple[float, Floats]:
+        """The decay, and the square of what the noise added to each particle."""
         starts = (State(height, np.full(count, sign * SPEED * sigma)) for sign in (1, -1))
         up, down = (scheme.step(place.profile, s, h, normals, "long").velocity for s in starts)
         # A wall may reverse both velocities, which these measures do not feel.
         difference = (up - down) / (2 * SPEED * sigma)
         decay = math.copysign(np.median(abs(difference)), np.median(difference))
-        return decay, float(np.mean(up**2 + down**2) / 2 - (decay * SPEED * sigma) ** 2)
+        return decay, (up**2 + down**2) / 2 - (decay * SPEED * sigma) ** 2
 
-    lengths = np.geomspace(
-        SHORTEST, longest, math.ceil(math.log(longest / SHORTEST, STEP_RATIO)) + 1
-    )
+    intervals = math.ceil(math.log(longest / SHORTEST, STEP_RATIO))
+    lengths = np.geomspace(SHORTEST, longest, intervals + 1)
     first, *others = dict.fromkeys(scheme.nearest_step(length * tau) for length in lengths)
-    decay, variance = relax(first)
-    if not (0 < decay < 1 and variance > 0):
+    decay, shortest = relax(first)
+    if not (0 < decay < 1 and shortest.mean() > 0):
         return
-    own_tau, own_variance = -first / math.log(decay), variance / (1 - decay**2)
-    yield Relaxation(first / own_tau, decay, variance / own_variance)
+    own_tau, own_variance = -first / math.log(decay), shortest.mean() / (1 - decay**2)
+    yield Relaxation(first / own_tau, decay, 1 - decay**2)
     for h in others:
-        decay, variance = relax(h)
-        yield Relaxation(h / own_tau, decay, variance / own_variance)
+        decay, added = relax(h)
+        error = np.std(added / added.mean() - shortest / shortest.mean()) / math.sqrt(count)
+        yield Relaxation(h / own_tau, decay, added.mean() / own_variance, float(error))
 
 
 def _is_jump(smooth: Sequence[Relaxation], found: Relaxation) -> bool:
@@ -144,28 +175,25 @@ def _is_jump(smooth: Sequence[Relaxation], found: Relaxation) -> bool:
     if len(smooth) < 2:
         return False
     before, last = smooth[-2:]
-    rise = (
-        (last.errors - before.errors) * (found.length - last.length) / (last.length - before.length)
-    )
-    return not (abs(found.errors - last.errors - rise) <= SMALLEST_BRANCH + abs(rise)).all()
+    slope = (last.errors - before.errors) / (last.length - before.length)
+    rise = slope * (found.length - last.length)
+    decay, square, variance = abs(found.errors - last.errors - rise) <= SMALLEST_BRANCH + abs(rise)
+    return not ((decay or square) and variance)  # a wall may change the sign of the decay
 
 
-def _has_errors_of_any(
-    found: Relaxation, shorter: Sequence[Relaxation], unevenness: float, sampling: float
-) -> bool:
+def _has_errors_of_any(found: Relaxation, shorter: Sequence[Relaxation], unevenness: float) -> bool:
     """Whether it is exact, or is what repeating one of the shorter steps would give."""
-    # The turbulence changes along the path, by a share that enters squared.
-    path = min(found.length, math.sqrt(2 * found.length))
-    tolerance = TOLERANCE + 4 * (unevenness * path) ** 2
     exact = Relaxation(1.0, math.exp(-1), -math.expm1(-2))
     for step in (exact, *(step for step in shorter if 0 < step.decay < 1)):
         rate, equilibrium = -math.log(step.decay) / step.length, step.variance / (1 - step.decay**2)
         decay = math.exp(-rate * found.length)
         # The first step sets the units, and has errors of its own.
-        slack = tolerance + shorter[0].length / 2
+        slack = TOLERANCE + unevenness + shorter[0].length / 2
         slack += BETWEEN_STEPS * max(abs(rate - 1), abs(math.log(equilibrium)))
         variance_error = np.log(found.variance / (equilibrium * (1 - decay**2)))
-        decay_allowed = DECAY_TOLERANCE + slack * found.length * decay
-        if abs(found.decay - decay) <= decay_allowed and abs(variance_error) <= slack + sampling:
+        chance = critical_z(COMPARISONS) * max(found.sampling_error, step.sampling_error)
+        decay_allowed = DECAY_TOLERANCE + unevenness / 2 + slack * found.length * decay
+        decay_error = abs(found.decay) - decay  # where most meet a wall, the sign is lost
+        if abs(decay_error) <= decay_allowed and abs(variance_error) <= slack + chance:
             return True
     return False

@@ -76,7 +76,7 @@ module model
   !   one scheme:    own-random, or displacement for a random walk, or own if each step calls
   !                  normal() just once;
   !   any profiles:  neutral homogeneous hanna-neutral hanna-stable hanna-unstable table;
-  !   own-profile,   if sigma and tau come from formulas of your own, and skewed if U is not Gaussian;
+  !   own-profile,   if you have your own formulas for sigma and tau; skewed, if U is not Gaussian;
   !   any processes: density settling deposition decay.
   character(*), parameter :: features = 'double own-random neutral'
 

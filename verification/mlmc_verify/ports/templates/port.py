@@ -35,7 +35,7 @@ class Request:
 #   one scheme:    own-random, or displacement for a random walk, or own if each step calls
 #                  request.normal() just once;
 #   any profiles:  neutral homogeneous hanna-neutral hanna-stable hanna-unstable table;
-#   own-profile,   if sigma and tau come from formulas of your own, and skewed if U is not Gaussian;
+#   own-profile,   if you have your own formulas for sigma and tau; skewed, if U is not Gaussian;
 #   any processes: density settling deposition decay.
 FEATURES = "double own-random neutral"
 
