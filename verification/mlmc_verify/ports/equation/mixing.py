@@ -152,12 +152,13 @@ def _gradient_term(layer: LayerEquation, key: str, over_depth: Floats) -> Estima
     """`over_depth` is the size that the term has if its quantity changes by e over the layer."""
     z = layer.height
     blank = TermComparison.unmeasured(layer.terms[key], layer.guide, z)
-    value, error = estimate(layer.recovered.tables[key], blank.expected, blank.scale)
+    size = np.maximum(blank.scale, over_depth)
+    value, error = estimate(layer.recovered.tables[key], blank.expected, size)
     usable = error < USABLE_GRADIENT * np.maximum(abs(value), over_depth)
     if not _covers(layer, usable):
         return None
-    value = blank.expected + _filled(z, value - blank.expected, usable, blank.scale)
-    return Estimate(value, _filled(z, error, usable, blank.scale))
+    value = blank.expected + _filled(z, value - blank.expected, usable, size)
+    return Estimate(value, _filled(z, error, usable, size))
 
 
 def _between(values: Floats) -> Floats:
