@@ -11,6 +11,7 @@ from foreign_schemes import Code, between
 from mlmc_verify import check_port
 from mlmc_verify.ports.interface.port import PortError
 from mlmc_verify.ports.interface.python_port import PythonPort
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.suite import PortSuite
 from mlmc_verify.truth.steady_state import W_FACES, steady_langevin, steady_random_walk
 
@@ -94,6 +95,12 @@ def test_a_jump_in_sigma_unmixes_the_layer_though_no_term_is_wrong():
     findings = checks(code, "drift", "well-mixed", scenario=mr.Scenario(SHALLOW))
     assert (findings.wrong, found(findings, "well-mixed").verdict) == ([], "fail")
     assert findings.steady_state == pytest.approx([0.8] * 5 + [1.2] * 5, abs=0.02)
+
+
+def test_a_gap_in_the_measured_heights_is_no_jump():
+    height = np.delete(np.linspace(1, 199, 100), range(80, 92))
+    sigma, tau, _ = SHALLOW.turbulence(height)
+    assert MeasuredProfile(SHALLOW, height, sigma, 0 * sigma, tau).jumps.size == 0
 
 
 def test_the_report_opens_with_the_worst_fault_and_its_effect():

@@ -16,7 +16,7 @@ WIDTHS = (1, 2, 4, 8, 16, 32, 64, 128)
 KINK_FACTOR = 3
 """Beside a kink, two widths may differ by only a third of the error of the narrower."""
 JUMP_FACTOR, JUMP_NEIGHBOURS, SMALLEST_JUMP = 8, 5, 2e-3
-"""A jump is that many times the median change among that many heights, and at least that share."""
+"""A jump is that many times the median slope among that many heights, and at least that share."""
 FEWEST_LEVELS = 5
 """With this many jumps, which make up most of its change, a profile is piecewise constant."""
 VANISHING_POWER, VANISHING_POWER_OF_TAU = 0.12, 0.5
@@ -95,7 +95,8 @@ class MeasuredProfile:
     def jumps(self) -> Indices:
         """The heights after which the values jump."""
         change = abs(np.diff(np.log(self.values)))
-        usual = median_filter(change, JUMP_NEIGHBOURS, mode="nearest")
+        spacing = np.diff(self.height)  # which is wide where heights could not be measured
+        usual = spacing * median_filter(change / spacing, JUMP_NEIGHBOURS, mode="nearest")
         least = SMALLEST_JUMP + self.error[1:] + self.error[:-1]
         return np.flatnonzero(change > np.maximum(JUMP_FACTOR * usual, least))
 
