@@ -1,6 +1,12 @@
 """The `mlmc-verify` command."""
 
-from mlmc_verify.cli import engine_commands, particles_command, port_command, validation_command
+from mlmc_verify.cli import (
+    engine_commands,
+    particles_command,
+    port_command,
+    template_command,
+    validation_command,
+)
 from mlmc_verify.cli.common import app
 
 __all__ = [
@@ -9,6 +15,7 @@ __all__ = [
     "main",
     "particles_command",
     "port_command",
+    "template_command",
     "validation_command",
 ]
 
