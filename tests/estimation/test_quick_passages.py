@@ -1,5 +1,6 @@
 """Plumes that cross the box within one step of every coarse level, so that those levels agree."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -67,3 +68,12 @@ def test_a_sheet_far_thinner_than_any_finer_level_sees_is_named(sigma, process, 
     result = mr.run(scenario, mr.Box(0, 0.001), tolerance=0.03, seed=1, max_seconds=10)
     assert not result.converged
     assert cause in result.stop_reason
+
+
+def test_coarse_steps_that_deposit_everything_are_not_believed():
+    # The plume leaves the layer after 0.08 s, but each step of GL counts the height at its start.
+    profile = mr.HomogeneousProfile(sigma=0.01, tau=1000)
+    scenario = mr.Scenario(profile, 0, 1, 1000, deposition_velocity=0.4, deposition_height=0.08)
+    result = mr.run(scenario, mr.Airborne(), tolerance=0.1, integrator="gl", seed=1)
+    assert result.converged
+    assert abs(result.estimate - math.exp(-0.4)) < Z * 0.1

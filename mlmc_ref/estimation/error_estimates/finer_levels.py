@@ -6,9 +6,11 @@ each. Whatever that is, it shows on finer levels, whose means then raise the bia
 
 import math
 
+import numpy as np
+
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.model import Binned, accumulation_rate, is_accumulated
+from mlmc_ref.model import Deposited, is_accumulated, is_exposure
 
 REFINEMENT, QUICK_STEPS = 8, 2560
 """The pairs reach that many times the steps of the finest level, if such paths are still quick."""
@@ -24,16 +26,31 @@ FEWEST_PAIRS = 32
 def finer_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:
     stepper, quantity = samples.sampler.stepper, samples.sampler.quantity
     scenario, (_, finest, width) = stepper.scenario, level_range
-    rate = accumulation_rate(quantity, scenario)
-    if isinstance(quantity, Binned):  # deposition takes its share of whatever a bin holds
-        estimates = (samples.estimate(level) for level in samples.single_levels(width))
-        rate += scenario.deposition_rate * max((e.magnitude.max() for e in estimates), default=0)
-    least = rate * scenario.longest_step(1) / (STEP_SHARE * tolerance)
+    least = scenario.longest_step(1) * _steps_per_second(samples, width, tolerance)
     if not is_accumulated(quantity):
         least = max(least, 2 * finest)
     needed = max(least, min(REFINEMENT * finest, QUICK_STEPS / len(scenario.legs)))
     doublings = range(1, math.ceil(math.log2(needed / finest)) + 1)
     return [Level(finest << k, True, width) for k in doublings if finest << k <= stepper.most_steps]
+
+
+def _steps_per_second(samples: Samples, width: float | None, tolerance: float) -> float:
+    """So many that one step changes the quantity little, and never empties the deposition layer."""
+    quantity, scenario = samples.sampler.quantity, samples.sampler.stepper.scenario
+    change = scenario.deposition_rate * _open_to_deposition(samples, width)
+    if is_exposure(quantity):
+        change += 1.0
+    return max(change / (STEP_SHARE * tolerance), scenario.deposition_rate)
+
+
+def _open_to_deposition(samples: Samples, width: float | None) -> float:
+    """About the most that more deposition could change the quantity, by any level's account."""
+    single = max(samples.single_levels(width), key=samples.count, default=None)
+    value = samples.estimate(single).magnitude if single else np.zeros(1)
+    if isinstance(samples.sampler.quantity, Deposited):
+        value = 1 - value
+    corrections = [samples.estimate(pair).magnitude for pair in samples.pair_levels(width)]
+    return float(np.max(value + np.sum(corrections, axis=0)))
 
 
 def unconfirmed_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:

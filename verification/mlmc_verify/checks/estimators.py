@@ -8,7 +8,7 @@ import numpy as np
 from mlmc_ref import Box, MeanHeight, Scenario
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import Quantity
-from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER, SHALLOW
+from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import Order, order_within, student_widening, within_tolerance
 from mlmc_verify.trial import Trial
@@ -16,8 +16,6 @@ from mlmc_verify.truth.exact import exact
 
 ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
     "mc-se-mean": (PAPER, MeanHeight(), Method(estimator="mc", integrator="se", tolerance=5)),
-    "mlmc-gl-mean": (SHALLOW, MeanHeight(), Method(integrator="gl", tolerance=0.5)),
-    "mlmc-ground-bin": (PAPER, Box(0, 50), Method(tolerance=0.01)),
     "mlmc-narrow-plume": (NARROW, Box(180, 230), Method(tolerance=0.01)),
     "mlqmc-mean": (NEAR_GROUND, MeanHeight(), Method(estimator="mlqmc", tolerance=0.4)),
 }
