@@ -56,9 +56,10 @@ def test_scenarios_in_the_text(page, ref):
 @pytest.mark.parametrize("name", sorted(path.name for path in ROOT.glob("examples/*.toml")))
 def test_example_scenarios_agree_with_the_deterministic_solution(name, ref, verify):
     words = f"examples/{name} --json" + " --quantity mean" * (name != "accident.toml")
-    result, truth = ref(f"run {words} --seed 1 --tolerance 2").json, verify(f"exact {words}").json
+    result = ref(f"run {words} --seed 1 --tolerance 2").json
+    truth = verify(f"exact {words} --tolerance 0.05").json
     noise = 4.5 * np.array(result["standard_error"])  # a false alarm in 150,000
-    allowed = result["bias_estimate"] + noise
+    allowed = result["bias_estimate"] + noise + truth["error_estimate"]
     assert (abs(np.subtract(result["estimate"], truth["estimate"])) <= allowed).all()
 
 

@@ -32,7 +32,7 @@ BARRIER = function(tau=lambda z: 60 - 59 * np.exp(-(((z - 202) / 2.5) ** 4)))
         (inversion(), {}),
         (inversion(), {"estimator": "mlqmc", "integrator": "baoab-w"}),
         (inversion(12), {"estimator": "mc", "integrator": "gl", "adaptive_height": 50}),
-        (BARRIER, {}),
+        pytest.param(BARRIER, {}, marks=pytest.mark.slow),
     ],
 )
 def test_a_thin_layer_is_resolved(profile, method):

@@ -196,7 +196,7 @@ def test_ctrl_c_ends_busy_workers(tmp_path):
         "def job():\n"
         "    print(os.getpid(), flush=True)\n"
         "    time.sleep(600)\n"
-        "list(spread(job, [()] * 20, 2))\n"
+        "list(parallel_map(job, [()] * 20, 2))\n"
     )
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with started("busy", cwd=tmp_path, preexec_fn=default_interrupt, **pipes) as process:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mlmc_verify import statistics
-from mlmc_verify.catalogue import DETERMINISTIC, JOB_NAMED
+from mlmc_verify.catalogue import CHECKS, DETERMINISTIC, JOB_NAMED
 from mlmc_verify.suite import run_job
 
 SEED = 0
@@ -15,9 +15,9 @@ SEED = 0
 def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
     findings = [
         finding
-        for name, job in JOB_NAMED.items()
+        for job in (*CHECKS, JOB_NAMED["walls"])  # all properties count their examples alike
         if job.group not in DETERMINISTIC
-        for finding in run_job(name, SEED, effort=0.002)
+        for finding in run_job(job.name, SEED, effort=0.002)
     ]
     assert [f.name for f in findings if f.verdict == "pass"] == []
     sampled = [f for f in findings if "example" not in f.detail]

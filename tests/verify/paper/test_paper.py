@@ -121,6 +121,7 @@ def rows(path):
     return list(csv.DictReader(line for line in lines if not line.startswith("#")))
 
 
+@pytest.mark.slow
 def test_every_section_is_written(verify, tmp_path, small):
     assert verify("paper --workers 1 --seed 1 --full --out", tmp_path).status == 0
     claims = rows(tmp_path / "claims.csv")

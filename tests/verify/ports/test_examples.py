@@ -221,6 +221,7 @@ def test_a_port_that_keeps_state_is_told_so_and_its_failure_repeats(verify, tmp_
     assert verify("port", *shlex.split(failure["repeat"])[2:]).status == 1
 
 
+@pytest.mark.slow
 def test_the_operational_example_passes(verify, tmp_path):
     # The vectors in the next test cover its other profiles, at a tenth of the cost.
     port = altered(

@@ -44,7 +44,7 @@ def test_homogeneous_plume_is_a_reflected_gaussian_within_the_stated_error(heigh
         variance = closed_forms.displacement_variance(sigma, tau, time)
     edges = np.array([height + 20, height + 90])
     below = ndtr((edges - centre) / variance**0.5) - ndtr((-edges - centre) / variance**0.5)
-    answer = exact(scenario, mr.Box(*edges))
+    answer = exact(scenario, mr.Box(*edges), tolerance=2e-4)
     assert answer.converged
     assert abs(answer.estimate - np.diff(below)[0]) <= answer.error_estimate
 
@@ -167,11 +167,12 @@ RISING = mr.Scenario(
     ("scenario", "box"),
     [
         (RISING, mr.Box(190, 200)),
-        (
+        pytest.param(
             mr.Scenario(
                 mr.HannaUnstableProfile(depth=500, cutoff=0), 100, 0, 600, settling_velocity=1
             ),
             mr.Box(0, 20),
+            marks=pytest.mark.slow,
         ),
     ],
 )
