@@ -89,7 +89,7 @@ PROPERTIES = [
         area="processes",
     ),
     *_each("bound-noisy-series", bias_estimate.covers_noisy_series, BAOAB, BAOAB_W, area="errors"),
-    *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="errors"),
+    *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="order"),
     *(
         Job(check.name, "", check, area)
         for area, checks in downwind.BY_AREA.items()

@@ -63,6 +63,12 @@ class NeverCoarse(Stepper):
         return max(40, super().fewest_steps)
 
 
+@faults.add("pilot-pairs-only", "the bias estimate uses only the first two pairs", "order")
+class PilotPairsOnly(Samples):
+    def pair_levels(self, width: float | None) -> list[Level]:
+        return super().pair_levels(width)[:2]
+
+
 class _Unconfirmed(SampleSource):
     def draw(self, round_: Round) -> Samples:
         tolerance = self.method.tolerance or 0.0

@@ -27,7 +27,7 @@ from mlmc_verify.trial import Trial
 
 MOST_STEPS = 400
 """It only bounds the cost of an example."""
-HISTORIES, SESSIONS = 6, 5
+HISTORIES, INTERRUPTIONS = 6, 5
 """The usual number of runs that are interrupted, and the most times that each is."""
 
 
@@ -127,14 +127,14 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
                 self.method = Method(**question.method, tolerance=tolerance, max_work=2e7)
             self.unbroken = _attempt(engine, question, self.method)
             hypothesis.assume(self.unbroken.converged)
-            self.folder, self.sessions = TemporaryDirectory(), list[tuple[int | None, int]]()
+            self.folder, self.stops = TemporaryDirectory(), list[tuple[int | None, int]]()
 
         @rule(batches=st.integers(1, 4), workers=st.integers(0, 3))
         def resume_and_stop(self, batches: int, workers: int) -> None:
             self.resume(batches, workers)
 
         def resume(self, batches: int | None, workers: int) -> Result:
-            self.sessions.append((batches, workers))
+            self.stops.append((batches, workers))
             path = Path(self.folder.name, "checkpoint.json")
             return _attempt(engine, self.question, self.method, path, batches, workers)
 
@@ -142,17 +142,17 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
             if not hasattr(self, "folder"):
                 return
             with self.folder:
-                histories.append(len(self.sessions))
+                histories.append(len(self.stops))
                 if self.resume(None, 0) != self.unbroken:
                     raise Violation(
                         f"the bits differ for {self.question} with {self.method}, "
-                        f"after these batches and workers: {self.sessions}"
+                        f"after these batches and workers: {self.stops}"
                     )
 
     claim = "a run that stops, resumes and changes its workers has the bits of an unbroken one"
     examples = trial.examples or trial.count(HISTORIES)
     settings = hypothesis.settings(
-        search_settings(examples, trial.shrinks), stateful_step_count=SESSIONS
+        search_settings(examples, trial.shrinks), stateful_step_count=INTERRUPTIONS
     )
     try:
         seeded = hypothesis.seed(trial.fresh_seed())(InterruptedRun)

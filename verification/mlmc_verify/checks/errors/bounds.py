@@ -84,7 +84,7 @@ def bias_precision(trial: Trial) -> list[Finding]:
     order = INTEGRATORS[trial.scheme.integrator].weak_order
     reach, clear = {1: 3, 2: 1}[order], (LOW, LOW)
     # The levels after a pair add up to its mean over 2^order - 1, and so does its noise.
-    noisy = (LOW, (0, 0.3 * (2**order - 1) * 2**order * 1000))
+    noisy = ((0, 0.3 * (2**order - 1) * 2**order * 1000),) * 2
     cases = {
         f"clear pairs {reach} levels down": (clear, reach, True),
         f"pairs {reach + 1} levels down": (clear, reach + 1, False),
@@ -94,7 +94,7 @@ def bias_precision(trial: Trial) -> list[Finding]:
     for case, (measured, beyond, enough) in cases.items():
         truth = KnownLevels(lambda k: 0.5 ** (order * k) / 1000, measured, beyond=beyond)
         samples = samples_of(trial, truth)
-        finest = max(level_ranges(samples), key=lambda level_range: level_range.finest)
+        finest = max(level_ranges(samples))  # a single level, which has no noise of its own
         wrong[case] = float(estimate_error(samples, finest).within(1.0, samples) != enough)
     claim = "a small bias estimate counts only if precise pairs near the finest level confirm it"
     return [exactly("bound-evidence", claim, wrong)]
