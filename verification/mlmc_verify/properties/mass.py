@@ -33,6 +33,7 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
     if trial.scheme.adaptive_height is not None:
         stepper, noise = adaptive_noise(trial, case, share)
     (path,) = trace(stepper, noise, "unfolded", None, case.steps, coupled=False)
+    gaps = [distance_from_scheme(trial, scenario, path, noise)]
 
     lengths = np.diff(path.time, axis=0)
     heights = np.zeros_like(lengths)  # where each step counts its losses
@@ -44,7 +45,6 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
     mass = np.exp(-np.vstack([0 * rate[0], rate * lengths]).cumsum(axis=0))
     mass_time = mass[:-1] * -np.expm1(-rate * lengths) / rate
 
-    gaps = [distance_from_scheme(trial, scenario, path, noise)]
     for bin_ in (
         Field(count, exposure=True),
         Box(0, share * depth, exposure=True),

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
@@ -32,6 +33,9 @@ from mlmc_verify.properties.strategies import (
 )
 from mlmc_verify.trial import Trial
 from mlmc_verify.truth.extended import ExtendedParticle, fold
+
+RUNAWAY = 10
+"""A path this many times faster than σ and its start is unstable, and magnifies rounding."""
 
 powers_of_two = st.integers(-12, 12).map(lambda exponent: 2.0**exponent)
 """They scale without rounding, so a release on a wall or a cutoff stays on it."""
@@ -88,6 +92,9 @@ def distance_from_scheme(
 ) -> float:
     if path.height.min() < 0 or path.height.max() > scenario.depth:
         return math.inf
+    sigma = scenario.profile.turbulence(path.height.ravel())[0].max()
+    given = abs(path.velocity[0]).max() + abs(scenario.settling_velocity)
+    hypothesis.assume(abs(path.velocity).max() <= RUNAWAY * (sigma + given))
     expected = np.array([path.height, path.velocity, path.sign])
     for (step, column), particle in reference_steps(trial, scenario, path, noise).items():
         sign = path.sign[step, column] * fold(particle.x, scenario.depth)[1]

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import hypothesis
 from hypothesis import strategies as st
 
-from mlmc_ref import InputError
+from mlmc_ref.errors import InputError, NonFiniteError
 from mlmc_verify.engine import Scheme
 from mlmc_verify.findings import Finding
 from mlmc_verify.statistics import ROUNDING
@@ -139,6 +139,8 @@ def _as_violation(example: str) -> Iterator[None]:
     """Every example is valid input, so the engine must not refuse it."""
     try:
         yield
+    except NonFiniteError:  # unless a long step blew up, as it may in a sound scheme
+        hypothesis.reject()
     except InputError as error:
         raise Violation(f"{error}, for {example}") from None
 

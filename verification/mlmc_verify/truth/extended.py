@@ -15,7 +15,7 @@ def fold(x: float, depth: float) -> tuple[float, int]:
     """The height in the layer that corresponds to x, and the sign S there."""
     sign = 1
     if abs(x) > 4 * depth:  # a round trip changes nothing
-        x -= math.copysign(2 * depth, x) * (abs(x) // (2 * depth) - 1)
+        x = math.fmod(x, 2 * depth) + math.copysign(2 * depth, x)
     while not 0 <= x <= depth:
         x, sign = (-x if x < 0 else 2 * depth - x), -sign
     return x, sign
