@@ -87,6 +87,7 @@ def killing(process, after):
     return lambda done, expected: process.kill() if done > after else None
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_result_until_its_last_worker_is_killed(dask, ref, monkeypatch):
     monkeypatch.setattr(cluster, "LAST_WORKER_SECONDS", 1)
     _, address, start_worker = dask
@@ -232,6 +233,7 @@ def test_a_run_broken_again_and_again_ends_as_an_unbroken_one(tmp_path, estimato
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.slow
 def test_kill_9_and_ctrl_c_then_the_same_command(tmp_path, ref):
     file = tmp_path / "c.json"
     words = [

@@ -12,6 +12,7 @@ from mlmc_verify.suite import run_job
 SEED = 0
 
 
+@pytest.mark.slow
 def test_too_few_samples_never_pass_and_the_false_alarm_budget_holds():
     findings = [
         finding

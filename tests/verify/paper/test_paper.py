@@ -136,6 +136,7 @@ def test_every_section_is_written(verify, tmp_path, small):
     assert all(p.with_suffix(".csv").exists() and p.with_suffix(".pdf").exists() for p in pictures)
 
 
+@pytest.mark.slow
 def test_sections_add_up_to_one_report(tmp_path, small):
     def claims(folder, seed, *only):
         return reproduce(tmp_path / folder, False, seed, 1, only)[1]

@@ -88,6 +88,7 @@ def test_the_smallest_fault_is_the_one_that_is_stated(truth):
         assert (limit_verdict(limit.findings) == "right") == passes
 
 
+@pytest.mark.slow
 def test_a_sound_code_whose_files_all_fail_is_right_and_a_faulty_one_is_not(verify, tmp_path):
     scenario = mr.Scenario(mr.HomogeneousProfile(sigma=0.5), 500, 2.0, 200)
     toml = tmp_path / "s.toml"

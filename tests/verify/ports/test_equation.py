@@ -45,6 +45,7 @@ def detail(findings, check):
     ids=named,
 )
 @pytest.mark.usefixtures("shallow_layers_only")
+@pytest.mark.slow
 def test_a_sound_scheme_passes(scheme, real, profile):
     findings = check_port(Code(scheme, real, (profile,)))
     assert [finding for finding in findings if not finding.acceptable] == []

@@ -97,6 +97,7 @@ WRONG_PARTS = {
     ("fault", "precision"),
     [(fault, "SINGLE" if fault == "late-weight" else "DOUBLE") for fault in MISTAKES],
 )
+@pytest.mark.slow
 def test_a_planted_mistake_is_named_and_no_other(verify, tmp_path, fault, precision):
     features = declaring("gl pair adaptive turbulence reflect neutral")
     port = altered(tmp_path, *MISTAKES[fault], *features, flags=[f"-D{precision}"])

@@ -117,6 +117,7 @@ def test_a_step_that_is_not_taken_as_given_is_noticed_and_no_part_is_named(schem
     assert f"give --step-unit {unit}." in findings.summary[0]
 
 
+@pytest.mark.slow
 def test_with_a_step_unit_a_code_of_whole_seconds_is_judged():
     findings = check_port(in_whole_units(Code(models.branching, SINGLE, STABLE)), step_unit=1)
     assert [finding for finding in findings if not finding.acceptable] == []

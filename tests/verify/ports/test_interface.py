@@ -212,6 +212,7 @@ while (words := input().split())[0] != 'quit':
 """
 
 
+@pytest.mark.slow
 def test_a_table_of_diffusivity_is_the_scenario_for_the_bias(verify, tmp_path):
     (table := tmp_path / "k.csv").write_text("z (m),K (m2/s)\n0,0.1\n40,0.5\n")
     biases = []

@@ -46,6 +46,7 @@ def test_the_solvers_give_the_exact_steady_states(factor):
         assert density.shares(TENTHS) == pytest.approx(exact / exact.sum(), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_sound_port_passes_though_its_sigma_is_zero_at_the_lid():
     findings = check_port(OwnProfile(schemes.scaled, models.stable_without_floor, SINGLE, STABLE))
     assert [finding for finding in findings if not finding.acceptable] == []

@@ -34,6 +34,7 @@ def single(scheme, processes=EVERY, profile="neutral", **faults):
 @pytest.mark.parametrize(
     ("scheme", "profile"), [(schemes.scaled, "table"), (schemes.milstein, "neutral")], ids=named
 )
+@pytest.mark.slow
 def test_a_sound_scheme_passes_with_every_process(scheme, profile):
     findings = checks(single(scheme, profile=profile), *EVERY, "together", "limit-processes")
     assert [finding.verdict for finding in findings] == ["pass"] * 7

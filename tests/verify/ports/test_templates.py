@@ -27,6 +27,7 @@ def runnable(language, text, folder):
 
 
 @pytest.mark.parametrize("language", ["c", "fortran", "python"])
+@pytest.mark.slow
 def test_a_template_passes_and_reads_every_kind_of_row(verify, tmp_path, language):
     text = verify(f"template {language}").stdout
     assert text.count("---- YOUR STEP") == 1

@@ -76,6 +76,7 @@ def test_the_well_mixed_state_is_kept_and_reached(name):
         (mr.Box(0, 10, exposure=True), 62.18, 79.54, 0.01),
     ],
 )
+@pytest.mark.slow
 def test_reference_values_with_every_process(quantity, plain, with_processes, digit):
     """The values come from a solver of the backward equation, written apart from this one."""
     still = mr.Scenario(release_velocity="equilibrium")
@@ -141,6 +142,7 @@ def test_how_the_modified_equations_grow_towards_the_ground(integrator, powers):
     assert found == pytest.approx(powers, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_command_says_when_it_cannot_converge(verify, monkeypatch):
     outcome = verify("exact --json --quantity mean")
     assert (outcome.status, outcome.json["estimate"]) == (0, pytest.approx(129.809, abs=0.002))
@@ -191,6 +193,7 @@ def test_a_settled_layer_a_thousandth_of_the_depth_is_resolved():
     assert answer.estimate == pytest.approx(1 - np.exp(-1), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_rising_particles_are_judged_rightly_or_not_at_all(verify, tmp_path, monkeypatch):
     monkeypatch.setattr(sys.modules["mlmc_verify.truth.exact"], "MAX_UNKNOWNS", 32_000)
     random = np.random.default_rng(1)

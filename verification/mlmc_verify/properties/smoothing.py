@@ -25,7 +25,7 @@ def moment_conditions(trial: Trial, order: int) -> float:
     for j in range(order):
         even = (c * Fraction(2, j + k + 1) for k, c in enumerate(coefficients) if (j + k) % 2 == 0)
         gaps.append(sum(even) - Fraction((-1) ** j, j + 1))
-    return float(max(map(abs, [*gaps, *coefficients[order + 2 :]])))
+    return max(abs(float(gap)) for gap in [*gaps, *coefficients[order + 2 :]])
 
 
 @holds_for("smoothing-values", orders, st.floats(-2, 2), allowed=1e-10)
