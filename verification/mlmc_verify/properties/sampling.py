@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.special import ndtr
 
-from mlmc_ref import InputError, Scenario
+from mlmc_ref import InputError, NeutralProfile, Scenario
 from mlmc_ref.estimation import Batch, Level, PointRange, Sampler, select_coarsest_level
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Step, trace
@@ -68,7 +68,11 @@ def sobol_frame(trial: Trial, case: PathCase) -> float:
     return float(abs(final - path.height[-1]).max()) / case.scenario.depth
 
 
-@holds_for("coarsest-level", scenarios(), seeds, allowed=0, examples=25)
+ON_THE_GROUND = Scenario(NeutralProfile(cutoff=1), release_height=2, duration=1000)
+"""Its particles end with widely different τ, so it matters which of them the level suits."""
+
+
+@holds_for("coarsest-level", scenarios(), seeds, allowed=0, examples=25, known=[(ON_THE_GROUND, 1)])
 def coarsest_level(trial: Trial, scenario: Scenario, seed: int) -> float:
     """The coarsest level is the first of 10, 20, 40, … steps that suits the trial paths.
 
