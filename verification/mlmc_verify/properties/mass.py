@@ -7,7 +7,16 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import Airborne, Box, Deposited, Field, MeanHeight, Smoothing
+from mlmc_ref import (
+    Airborne,
+    Box,
+    Deposited,
+    Field,
+    MeanHeight,
+    NeutralProfile,
+    Scenario,
+    Smoothing,
+)
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import GivenNoise, trace
@@ -24,7 +33,11 @@ shares = log_uniform(0.001, 1)
 bins = st.integers(1, 9)
 
 
-@holds_for("carried-paths", cases, shares, bins, examples=25)
+UNEVEN = PathCase(Scenario(NeutralProfile(), 20, 0.1, 400, deposition_velocity=0.01), 16, 1)
+"""Its adaptive paths take different numbers of steps, so some go on after others have ended."""
+
+
+@holds_for("carried-paths", cases, shares, bins, examples=25, known=[(UNEVEN, 0.1, 9)])
 def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -> float:
     """Each path, and its mass, deposit and exposure, is that of the extended equation."""
     scenario, depth = case.scenario, case.scenario.depth

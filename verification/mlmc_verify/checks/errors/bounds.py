@@ -47,6 +47,9 @@ FIRST_ORDER = {
     "a last mean of zero": KnownLevels(lambda k: 0.5**k - 2 * 0.25**k, TWO, beyond=0),
     "order 1/2, just clear of the noise": KnownLevels(lambda k: 0.5 ** (k / 2), ((0.8, 0.2), HIGH)),
     "a mean that appears late": KnownLevels(lambda k: 0.5**k if k else 0, (LOW, HIGH)),
+    "the same in a fixed plan": KnownLevels(
+        lambda k: 0.5**k if k else 0, (LOW, HIGH), fixed_plan=True
+    ),
     "a mean that fails to fall": KnownLevels(lambda k: min(1, 2 * 0.5**k), (LOW, (1.6, 0.6))),
     "a mean of zero by accident where τ jumps": KnownLevels(
         lambda k: {0: 1, 1: 0}.get(k, 0.5 ** ((k + 1) / 2)), TWO, scenario=TAU_JUMP, fixed_plan=True
