@@ -45,7 +45,7 @@ def _steps_per_second(samples: Samples, width: float | None, tolerance: float) -
 
 def _open_to_deposition(samples: Samples, width: float | None) -> float:
     """About the most that more deposition could change the quantity, by any level's account."""
-    single = max(samples.single_levels(width), key=samples.count, default=None)
+    single = samples.most_sampled_single_level(width)
     value = samples.estimate(single).magnitude if single else np.zeros(1)
     if isinstance(samples.sampler.quantity, Deposited):
         value = 1 - value

@@ -60,7 +60,7 @@ class Samples:
 
     def rough_tolerance(self, width: float | None) -> float:
         """The least that any component may have, judging its size by single paths alone."""
-        level = max(self.single_levels(width), key=self.count, default=None)
+        level = self.most_sampled_single_level(width)
         size = np.maximum(*self.estimate(level)).min() if level else 0.0
         return float(self.method.tolerance_for(size))
 
@@ -77,6 +77,9 @@ class Samples:
     def single_levels(self, width: float | None) -> list[Level]:
         """The usable levels of single paths, from coarse to fine."""
         return self._levels(False, width)
+
+    def most_sampled_single_level(self, width: float | None) -> Level | None:
+        return max(self.single_levels(width), key=self.count, default=None)
 
     def pair_levels(self, width: float | None) -> list[Level]:
         """The usable levels of coupled pairs, from coarse to fine."""

@@ -26,34 +26,33 @@ from mlmc_verify.faults.fault import FaultList
 faults = FaultList()
 
 
-@faults.add("release-one-sigma", "a range of release heights takes σ from its bottom", "release")
-class OneSigma(Sampler):
-    def final_states(
-        self, level: Level, noise: RandomNoise
-    ) -> tuple[Particles, Particles | None, int]:
-        class FromBottom(Scenario):
-            def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
-                return super().release(uniform, normal)[0], super().release(0 * uniform, normal)[1]
+def releasing(kind: type[Scenario]) -> type[Sampler]:
+    """A sampler whose particles start as they do in this kind of scenario."""
 
-        return Sampler.final_states(_released_by(FromBottom, self), level, noise)
+    class OtherRelease(Sampler):
+        def final_states(
+            self, level: Level, noise: RandomNoise
+        ) -> tuple[Particles, Particles | None, int]:
+            true = self.stepper.scenario
+            scenario = kind(**{field.name: getattr(true, field.name) for field in fields(true)})
+            sampler = replace(self, stepper=replace(self.stepper, scenario=scenario))
+            return Sampler.final_states(sampler, level, noise)
+
+    return OtherRelease
+
+
+@faults.add("release-one-sigma", "a range of release heights takes σ from its bottom", "release")
+@releasing
+class OneSigma(Scenario):
+    def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
+        return super().release(uniform, normal)[0], super().release(0 * uniform, normal)[1]
 
 
 @faults.add("release-too-low", "release heights fill only the lower half of their range", "release")
-class LowerHalf(Sampler):
-    def final_states(
-        self, level: Level, noise: RandomNoise
-    ) -> tuple[Particles, Particles | None, int]:
-        class Low(Scenario):
-            def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
-                return super().release(uniform / 2, normal)
-
-        return Sampler.final_states(_released_by(Low, self), level, noise)
-
-
-def _released_by(kind: type[Scenario], sampler: Sampler) -> Sampler:
-    scenario = sampler.stepper.scenario
-    changed = kind(**{field.name: getattr(scenario, field.name) for field in fields(scenario)})
-    return replace(sampler, stepper=replace(sampler.stepper, scenario=changed))
+@releasing
+class LowerHalf(Scenario):
+    def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
+        return super().release(uniform / 2, normal)
 
 
 @faults.add("coarsest-too-fine", "the coarsest level has at least 40 steps", "coarsest")
