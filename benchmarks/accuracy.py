@@ -19,7 +19,7 @@ from mlmc_ref.estimation.rates import decay_rate
 from mlmc_ref.model.quantities import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES
-from mlmc_verify.parallel import parallel_map
+from mlmc_verify.core.jobs import parallel_map
 
 PAPER, MEAN, GROUND = Scenario(), MeanHeight(), Box(0, 50)
 SEEDS = 40

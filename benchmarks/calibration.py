@@ -13,7 +13,7 @@ from questions import ORDER, Question, question
 from tables import Rows, main
 
 import mlmc_ref
-from mlmc_verify.parallel import parallel_map
+from mlmc_verify.core.jobs import parallel_map
 
 MAX_WORK = 2e9
 OUTLIER = 3.0

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 from tables import Rows, main
 
-from mlmc_verify.suite import run_suite
+from mlmc_verify.checks.suite import run_suite
 
 SEEDS = range(1, 31)
 EDGES = [0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1]

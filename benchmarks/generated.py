@@ -9,8 +9,8 @@ from calibration import Outcome, outcome_of, summary, switched_off
 from hypothesis import strategies as st
 from tables import Rows, main
 
-from mlmc_verify.engine import Engine
-from mlmc_verify.parallel import parallel_map
+from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.jobs import parallel_map
 from mlmc_verify.properties import accuracy, strategies
 from mlmc_verify.properties.runner import smallest_violation
 

@@ -103,7 +103,7 @@ def first_failure(folder: str, file: str, relevant_only: bool, answer: Connectio
     resource.setrlimit(resource.RLIMIT_CPU, (MOST_SECONDS, MOST_SECONDS))
     sys.path.insert(0, folder)
     try:
-        suite = importlib.import_module("mlmc_verify.suite")
+        suite = importlib.import_module("mlmc_verify.checks.suite")
         starts = next(names for start, names in RELEVANT.items() if file.startswith(start)).split()
         every = [job.name for job in suite.select_jobs(())]
         first = [name for start in starts for name in every if name.startswith(start)]

@@ -1,11 +1,14 @@
 """How often `particles --time-steps` calls a sound code wrong, and a faulty one right."""
 
+import sys
 from collections import Counter
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from tables import Rows, main
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "samples"))
 import foreign_schemes as schemes
 import mlmc_ref as mr
 from mlmc_verify.particles.expectation import Expectation

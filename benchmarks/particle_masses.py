@@ -1,15 +1,19 @@
 """The error rates of `particles` where particles carry masses, settle and are lost."""
 
+import sys
 from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from tables import Rows, main
 
 import mlmc_ref as mr
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "samples"))
 from exact_samples import EVEN, MASSES, VALID, exact_sample
 from foreign_schemes import final_states, scaled
-from mlmc_verify import reports
+from mlmc_verify.core import reports
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import judge_file
 from mlmc_verify.particles.limit import FileHistograms, judge_limit, limit_verdict

@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 from tables import Rows, main
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "verification"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "samples"))
 import foreign_models as models
 import foreign_schemes as schemes
 from foreign_schemes import FEATURE, Code, between, milstein
 from mlmc_ref import HannaStableProfile, Scenario
 from mlmc_verify import check_port
+from mlmc_verify.core.processes import PROCESSES
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortSuite
-from mlmc_verify.processes import PROCESSES
 
 SEEDS = range(5)
 GENERATED, PLANTED = 420, 90

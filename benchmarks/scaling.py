@@ -15,9 +15,9 @@ from tables import Rows, main
 import mlmc_ref
 from mlmc_ref.estimation.levels import BATCH_SIZE, Level
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, PointRange, Sampler
-from mlmc_ref.estimation.sampling.source import Round, SampleSource
-from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, BatchSampler, PointRange
+from mlmc_ref.estimation.sampling.source import Round, RoundRunner
+from mlmc_ref.estimation.sampling.state import LevelSize
 from mlmc_ref.parallel.cluster import dask_executor
 from mlmc_ref.stepping.integrators import BAOAB
 from mlmc_ref.stepping.stepper import Stepper
@@ -44,7 +44,7 @@ def workers() -> Rows:
         yield f"`{options}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"
 
 
-class Instant(Sampler):
+class Instant(BatchSampler):
     """Answers every batch at once with one stored outcome, as a cluster of any size would."""
 
     outcome: BatchResult
@@ -66,13 +66,13 @@ def driver() -> Rows:
     ):
         for steps in (20, 160):
             level, batches = Level(steps, False, 50.0), int(2.5e10 / (steps * BATCH_SIZE))
-            real = partial(Sampler(*parts), Batch(level, 0, (PointRange(0, 0, BATCH_SIZE),)))
+            real = partial(BatchSampler(*parts), Batch(level, 0, (PointRange(0, 0, BATCH_SIZE),)))
             worker = min(timeit.repeat(real, timer=time.process_time, number=1))
             instant = Instant(*parts)
             object.__setattr__(instant, "outcome", real())
-            source = SampleSource(instant, Method(tolerance=1), executor=lambda work: executor)
+            source = RoundRunner(instant, Method(tolerance=1), executor=lambda work: executor)
             started = time.process_time()  # this process holds the scheduler too
-            source.draw(Round({level: SampleTarget(1, batches * BATCH_SIZE)}))
+            source.draw(Round({level: LevelSize(1, batches * BATCH_SIZE)}))
             own = (time.process_time() - started) / batches
             yield steps, f"{1e3 * worker:.0f}", f"{1e3 * own:.2f}", int(worker / own)
 

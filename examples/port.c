@@ -171,7 +171,7 @@ static void kick(Path *p, real h) {
     p->u += (accel(a, p->u) + thinning(a, p->x)) * h;
 }
 
-static void drift(Path *p, real h) {
+static void move(Path *p, real h) {
     p->u -= settling; /* the particle's own velocity, which is what a wall reverses */
     p->x += p->u * h;
     reflect(p);
@@ -184,7 +184,7 @@ static void scaled_kick(Path *p, real h) {
     p->u += ((1 + falling) * a.dvar / 2 + thinning(a, p->x)) * h;
 }
 
-static void scaled_drift(Path *p, real h) {
+static void scaled_move(Path *p, real h) {
     Air a = air(p->x);
     p->u = (p->u - settling) / a.sigma; /* w, until the last line */
     p->x += p->u * h * (a.sigma + a.dvar / 4 * p->u * h);
@@ -220,14 +220,14 @@ static void euler(Path *p, real h, Noise *n) {
 /* Takes one step, and returns its unfolded noise for the coupling. */
 static real step(Path *p, real h, Noise n) {
     switch (scheme) {
-    case SE: euler(p, h, &n); drift(p, h); break;
-    case GL: relax(p, h, &n); kick(p, h); drift(p, h); break;
+    case SE: euler(p, h, &n); move(p, h); break;
+    case GL: relax(p, h, &n); kick(p, h); move(p, h); break;
     case BAOAB:
-        kick(p, h / 2); drift(p, h / 2); relax(p, h, &n); drift(p, h / 2); kick(p, h / 2);
+        kick(p, h / 2); move(p, h / 2); relax(p, h, &n); move(p, h / 2); kick(p, h / 2);
         break;
     case BAOAB_W:
-        scaled_kick(p, h / 2); scaled_drift(p, h / 2); relax(p, h, &n);
-        scaled_drift(p, h / 2); scaled_kick(p, h / 2);
+        scaled_kick(p, h / 2); scaled_move(p, h / 2); relax(p, h, &n);
+        scaled_move(p, h / 2); scaled_kick(p, h / 2);
     }
     return n.value;
 }

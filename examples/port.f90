@@ -117,11 +117,11 @@ contains
     call turbulence(p%x, sigma, tau, dvar)
     select case (request%scheme)
     case ('se')
-      call euler(); call drift(h)
+      call euler(); call move(h)
     case ('gl')
-      call relax(); call kick(h); call drift(h)
+      call relax(); call kick(h); call move(h)
     case ('baoab')
-      call kick(h / 2); call drift(h / 2); call relax(); call drift(h / 2); call kick(h / 2)
+      call kick(h / 2); call move(h / 2); call relax(); call move(h / 2); call kick(h / 2)
     end select
   contains
     real(dp) function accel()
@@ -131,7 +131,7 @@ contains
       real(dp), intent(in) :: dt
       p%u = p%u + accel() * dt
     end subroutine
-    subroutine drift(dt)
+    subroutine move(dt)
       real(dp), intent(in) :: dt
       p%x = p%x + p%u * dt
       call reflect(p)

@@ -11,14 +11,14 @@ from os import PathLike
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation import (
     DEFAULT_MAX_WORK,
+    BatchSampler,
     LevelFunction,
     LevelRange,
     Method,
     Plan,
     Result,
+    RoundRunner,
     RunState,
-    Sampler,
-    SampleSource,
     Study,
     as_counts,
     default_tolerances,
@@ -184,9 +184,9 @@ def run(
             if progress:
                 progress(work, expected_work)
 
-        sampler = Sampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
+        sampler = BatchSampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
         pool = stack.enter_context(worker_pool(workers, executor))
-        result = run_estimator(SampleSource(sampler, method, state, pool, after_batch, deadline))
+        result = run_estimator(RoundRunner(sampler, method, state, pool, after_batch, deadline))
     warnings = (*(saved.warnings if saved else ()), *result.warnings)
     return replace(result, seconds=time.perf_counter() - started, warnings=warnings)
 
@@ -275,7 +275,7 @@ def plan(
         max_work=1e30,
     )
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
-    sampler = Sampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
+    sampler = BatchSampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
     return forecast(sampler, method, whole("workers", workers, 1, MAX_WORKERS))
 
 
@@ -342,7 +342,7 @@ def levels(
         )
     method = Method(steps=base, particles=(int(particles),) * count, max_work=1e30)
     with worker_pool(workers, executor) as pool:
-        source = SampleSource(
+        source = RoundRunner(
             sampler, method, RunState(), pool, progress or (lambda done, expected: None)
         )
         try:
@@ -427,7 +427,7 @@ def _level_sampler(
     adaptive_height: float | None,
     steps: int | None,
     seed: int | None,
-) -> tuple[Sampler, int, float | None]:
+) -> tuple[BatchSampler, int, float | None]:
     """A sampler that keeps the fine values, the steps on level 0, and the smoothing width."""
     scenario, quantity = _checked_inputs(scenario, quantity)
     if len(scenario.distances) > 1:
@@ -435,7 +435,7 @@ def _level_sampler(
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     if steps is not None:
         stepper.check_steps(steps)
-    sampler = Sampler(stepper, quantity, _seed(seed), keep_fine=True)
+    sampler = BatchSampler(stepper, quantity, _seed(seed), keep_fine=True)
     scales = select_coarsest_level(stepper, sampler.seed)
     width = initial_width(quantity, scenario.depth, scales.spread)
     return sampler, int(steps or scales.coarsest_steps), width

@@ -12,7 +12,7 @@ import numpy as np
 import mlmc_ref
 from mlmc_ref.model.smoothing import smooth_step
 from mlmc_verify import Finding, exact
-from mlmc_verify.suite import run_job
+from mlmc_verify.checks.suite import run_job
 
 from .workloads import SCHEMES, skip_if_missing
 

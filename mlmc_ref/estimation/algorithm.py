@@ -15,10 +15,10 @@ from mlmc_ref.estimation.planning.initial import fixed_round, initialise
 from mlmc_ref.estimation.planning.rounds import confirming_round, next_round, next_target_error
 from mlmc_ref.estimation.report import result_of
 from mlmc_ref.estimation.result import Result
-from mlmc_ref.estimation.sampling.source import SampleSource
+from mlmc_ref.estimation.sampling.source import RoundRunner
 
 
-def sample_until_converged(source: SampleSource) -> LevelRange:
+def sample_until_converged(source: RoundRunner) -> LevelRange:
     """Draw samples until some sum of levels is within the tolerance, or `Stop` is raised.
 
     The estimate is E[P_base] + Σ E[P_fine - P_coarse], and its squared error is the variance of
@@ -47,7 +47,7 @@ def sample_until_converged(source: SampleSource) -> LevelRange:
             return error.level_range
 
 
-def run_estimator(source: SampleSource) -> Result:
+def run_estimator(source: RoundRunner) -> Result:
     """The result of the source's method, or the best so far if something stops it."""
     method = source.method
     try:

@@ -14,8 +14,8 @@ from mlmc_ref.estimation.rates import Rate, decay_rate
 from mlmc_ref.estimation.result import LevelSummary, Result, Value, as_value
 from mlmc_ref.estimation.sampling.sampler import VALUE
 from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
-from mlmc_ref.estimation.sampling.source import Round, SampleSource
-from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.estimation.sampling.source import Round, RoundRunner
+from mlmc_ref.estimation.sampling.state import LevelSize
 from mlmc_ref.model import FinalState, Floats, MeanHeight
 from mlmc_ref.stepping import BAOAB_W
 
@@ -30,7 +30,7 @@ class Note(str):
     """
 
 
-def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
+def result_of(source: RoundRunner, stop: Stop | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
     samples, sampler = source.samples, source.sampler
     tolerance = None if source.method.is_fixed else current_target(samples).tolerance
@@ -80,15 +80,15 @@ def result_of(source: SampleSource, stop: Stop | None = None) -> Result:
     )
 
 
-def _fallback_samples(source: SampleSource) -> Samples:
+def _fallback_samples(source: RoundRunner) -> Samples:
     """A few paths of the one scheme that is stable at any step. No checkpoint keeps them."""
     stepper = replace(source.sampler.stepper, integrator=BAOAB_W, adaptive_height=None)
-    fallback = SampleSource(replace(source.sampler, stepper=stepper, quasi=False), source.method)
-    return fallback.draw(Round({Level(FALLBACK_STEPS, False): SampleTarget(1, FEWEST_SAMPLES)}))
+    fallback = RoundRunner(replace(source.sampler, stepper=stepper, quasi=False), source.method)
+    return fallback.draw(Round({Level(FALLBACK_STEPS, False): LevelSize(1, FEWEST_SAMPLES)}))
 
 
 def _warnings(
-    source: SampleSource, samples: Samples, level_range: LevelRange, estimate: Floats
+    source: RoundRunner, samples: Samples, level_range: LevelRange, estimate: Floats
 ) -> Iterator[str]:
     base, quantity = samples.statistics[level_range.levels[0]], samples.sampler.quantity
     if isinstance(quantity, FinalState) and not base.moments.variance.any():

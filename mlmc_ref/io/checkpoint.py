@@ -14,12 +14,12 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation import (
     Level,
+    LevelSize,
     LevelStatistics,
     Method,
     Moments,
     PlumeScales,
     RunState,
-    SampleTarget,
     fresh_seed,
 )
 from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
@@ -220,7 +220,7 @@ def _as_state(data: dict[str, Any]) -> RunState:
         },
         scales=PlumeScales(*map(data["scouting"].get, SCALE_KEYS)) if data["scouting"] else None,
         width=data["width"],
-        targets={Level(*level): SampleTarget(*target) for level, target in data["targets"]},
+        targets={Level(*level): LevelSize(*target) for level, target in data["targets"]},
         tolerance=data["tolerance"],
         relative_tolerance=data.get("relative_tolerance"),
         inherited=data["inherited"],

@@ -60,13 +60,13 @@ class WindParticles(MassParticles):
     def scaled_acceleration(self) -> Floats:
         return super().scaled_acceleration() / self.wind
 
-    def drift(self, h: Step) -> None:
-        super().drift(self.drift_time(h))
+    def move(self, h: Step) -> None:
+        super().move(self.move_time(h))
 
-    def scaled_drift(self, h: Step) -> None:
-        super().scaled_drift(self.drift_time(h))
+    def scaled_move(self, h: Step) -> None:
+        super().scaled_move(self.move_time(h))
 
-    def drift_time(self, length: Step) -> Floats:
+    def move_time(self, length: Step) -> Floats:
         """How long a drift lasts. The wind is that at its midpoint, which keeps second order."""
         midpoint = self.velocity - self.settling
         midpoint *= length / 2

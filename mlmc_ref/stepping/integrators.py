@@ -9,28 +9,28 @@ from mlmc_ref.stepping.particles import Particles, Step
 
 def symplectic_euler(particles: Particles, h: Step, noise: Floats) -> None:
     particles.euler(h, noise)
-    particles.drift(h)
+    particles.move(h)
 
 
 def geometric_langevin(particles: Particles, h: Step, noise: Floats) -> None:
     particles.relax(h, noise)
     particles.kick(h)
-    particles.drift(h)
+    particles.move(h)
 
 
 def baoab(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     particles.relax(h, noise)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     particles.kick(h / 2)
 
 
 def baoab_w(particles: Particles, h: Step, noise: Floats) -> None:
     particles.scaled_kick(h / 2)
-    particles.scaled_drift(h / 2)
+    particles.scaled_move(h / 2)
     particles.relax(h, noise)
-    particles.scaled_drift(h / 2)
+    particles.scaled_move(h / 2)
     particles.scaled_kick(h / 2)
 
 

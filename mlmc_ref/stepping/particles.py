@@ -58,7 +58,7 @@ class Particles:
         change *= h
         self.velocity += change
 
-    def drift(self, h: Step) -> None:
+    def move(self, h: Step) -> None:
         """A: X += U h, then reflect."""
         self.height += self.velocity * h
         self.reflect()
@@ -74,7 +74,7 @@ class Particles:
         change *= h
         self.velocity += change
 
-    def scaled_drift(self, h: Step) -> None:
+    def scaled_move(self, h: Step) -> None:
         """A at constant w = U/σ, to second order: X += σy (1 + ½σ′y) with y = wh, then reflect."""
         sigma, _, sigma_gradient = self.turbulence
         travel = self.velocity * h

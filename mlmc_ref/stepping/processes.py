@@ -34,7 +34,7 @@ class MassParticles(Particles):
         return self._with_density(super().acceleration())
 
     def scaled_acceleration(self) -> Floats:
-        """The same, less the V²σ′/σ that `scaled_drift` takes care of, where V = U - w_s."""
+        """The same, less the V²σ′/σ that `scaled_move` takes care of, where V = U - w_s."""
         acceleration = super().scaled_acceleration()
         if self.settling:
             sigma, _, sigma_gradient = self.turbulence
@@ -52,15 +52,15 @@ class MassParticles(Particles):
             acceleration += term
         return acceleration
 
-    def drift(self, h: Step) -> None:
+    def move(self, h: Step) -> None:
         """A particle moves with its own velocity U - w_s, and that is what a wall reverses."""
         self.velocity -= self.settling
-        super().drift(h)
+        super().move(h)
         self.velocity += self.settling
 
-    def scaled_drift(self, h: Step) -> None:
+    def scaled_move(self, h: Step) -> None:
         self.velocity -= self.settling
-        super().scaled_drift(h)
+        super().scaled_move(h)
         self.velocity += self.settling
 
     def relax(self, h: Step, noise: Floats) -> None:

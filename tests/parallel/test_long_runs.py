@@ -193,7 +193,7 @@ def test_ctrl_c_ends_busy_workers(tmp_path):
     script = tmp_path / "busy.py"
     script.write_text(
         "import os, time\n"
-        "from mlmc_verify.parallel import parallel_map\n"
+        "from mlmc_verify.core.jobs import parallel_map\n"
         "def job():\n"
         "    print(os.getpid(), flush=True)\n"
         "    time.sleep(600)\n"

@@ -1,4 +1,4 @@
-"""The suite's verdicts and reports. `pytest verification` runs its checks."""
+"""The suite's verdicts and reports. test_quick_suite.py runs its checks."""
 
 from unittest.mock import ANY
 from xml.etree import ElementTree
@@ -6,10 +6,11 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from mlmc_verify import statistics, suite
-from mlmc_verify.catalogue import CHECKS, DETERMINISTIC, JOB_NAMED, JOBS
-from mlmc_verify.claims import GROUPS, list_claims
-from mlmc_verify.suite import run_job
+from mlmc_verify.checks import suite
+from mlmc_verify.checks.catalogue import CHECKS, DETERMINISTIC, JOB_NAMED, JOBS
+from mlmc_verify.checks.claims import GROUPS, list_claims
+from mlmc_verify.checks.suite import run_job
+from mlmc_verify.core import statistics
 
 SEED = 0
 

@@ -14,9 +14,9 @@ from mlmc_ref.estimation.sampling.coarsest_level import (
     round_up_steps,
     select_coarsest_level,
 )
-from mlmc_ref.estimation.sampling.sampler import Sampler
-from mlmc_ref.estimation.sampling.source import Round, SampleSource
-from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.estimation.sampling.sampler import BatchSampler
+from mlmc_ref.estimation.sampling.source import Round, RoundRunner
+from mlmc_ref.estimation.sampling.state import LevelSize
 from mlmc_ref.model import (
     Binned,
     Quantity,
@@ -44,7 +44,7 @@ NARROWEST = 1e-6
 """Smoothing over less than this share of the first width, or of the depth, gains nothing."""
 
 
-def initialise(source: SampleSource, tolerance: float) -> None:
+def initialise(source: RoundRunner, tolerance: float) -> None:
     """Set the coarsest level, so that it suits both the plume and any thin layer in its reach."""
     state, stepper, quantity = source.state, source.sampler.stepper, source.sampler.quantity
     scenario = stepper.scenario
@@ -66,12 +66,12 @@ def initialise(source: SampleSource, tolerance: float) -> None:
         state.scales = replace(state.scales, coarsest_steps=steps)
 
 
-def limiting_layer(sampler: Sampler, tolerance: float) -> str | None:
+def limiting_layer(sampler: BatchSampler, tolerance: float) -> str | None:
     """Why a run that fell short was expensive, if a layer is much of the reason."""
     return _steps_needed(sampler, max(NOTICEABLE_MASS, _negligible_mass(sampler, tolerance)))[1]
 
 
-def resolution_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[str, ...]:
+def resolution_warnings(sampler: BatchSampler, finest: int, estimate: float) -> tuple[str, ...]:
     """For levels that the user chose. `estimate` is the largest component of their sum."""
     return (
         *_layer_warnings(sampler, finest),
@@ -80,7 +80,7 @@ def resolution_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple
     )
 
 
-def _layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
+def _layer_warnings(sampler: BatchSampler, finest: int) -> tuple[str, ...]:
     steps, cause = _steps_needed(sampler, NOTICEABLE_MASS)
     if steps <= FEWEST_STEPS or finest >= PILOT_REFINEMENT * steps:
         return ()
@@ -90,7 +90,7 @@ def _layer_warnings(sampler: Sampler, finest: int) -> tuple[str, ...]:
     )
 
 
-def _passage_warnings(sampler: Sampler, finest: int, estimate: float) -> tuple[str, ...]:
+def _passage_warnings(sampler: BatchSampler, finest: int, estimate: float) -> tuple[str, ...]:
     stepper, scenario = sampler.stepper, sampler.stepper.scenario
     phase = 0.0 if stepper.integrator.allows_adaptive else 0.5  # where in a step the noise enters
     missed = missed_passage(scenario, sampler.quantity, finest, phase, estimate)
@@ -114,14 +114,14 @@ def _deposition_warnings(scenario: Scenario, finest: int) -> tuple[str, ...]:
     )
 
 
-def _negligible_mass(sampler: Sampler, tolerance: float) -> float:
+def _negligible_mass(sampler: BatchSampler, tolerance: float) -> float:
     largest = largest_value(sampler.quantity, sampler.stepper.scenario)
     if largest is None:
         return SAFE_MASS
     return LAYER_SHARE * tolerance / largest if largest else math.inf
 
 
-def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]:
+def _steps_needed(sampler: BatchSampler, negligible: float) -> tuple[int, str | None]:
     """The coarsest level that feels every layer that matters, and which layer sets it."""
     stepper, scenario = sampler.stepper, sampler.stepper.scenario
     reference_tau = None if stepper.adaptive_height is None else stepper.reference_tau
@@ -139,7 +139,7 @@ def _steps_needed(sampler: Sampler, negligible: float) -> tuple[int, str | None]
     return round_up_steps(steps), cause
 
 
-def fixed_round(source: SampleSource, steps: int, counts: tuple[int, ...]) -> Round:
+def fixed_round(source: RoundRunner, steps: int, counts: tuple[int, ...]) -> Round:
     state, sampler, stepper = source.state, source.sampler, source.sampler.stepper
     for index in range(len(counts)):
         stepper.check_steps(steps << index, coupled=index > 0)
@@ -151,7 +151,7 @@ def fixed_round(source: SampleSource, steps: int, counts: tuple[int, ...]) -> Ro
         state.scales = replace(scales, coarsest_steps=steps)
     levels = LevelRange(steps, steps << (len(counts) - 1), width or state.width).levels
     return Round(
-        {t: SampleTarget.exactly(n, sampler.quasi) for t, n in zip(levels, counts, strict=True)}
+        {t: LevelSize.exactly(n, sampler.quasi) for t, n in zip(levels, counts, strict=True)}
     )
 
 

@@ -16,7 +16,7 @@ from mlmc_ref.estimation.planning.allocation import PILOT_SAMPLES, Allocation
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
 from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
 from mlmc_ref.estimation.sampling.source import Round
-from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.estimation.sampling.state import LevelSize
 
 SAFETY_FACTOR = {"mc": 0.9, "mlmc": 0.9, "mlqmc": 0.99}
 """Runs aim at this share of the tolerance, since the error's own estimate is uncertain.
@@ -75,17 +75,17 @@ def confirming_round(samples: Samples, level_range: LevelRange, tolerance: Toler
     count = min(2 ** math.floor(math.log2(affordable)), FEWEST_SAMPLES)
     if levels[-1].steps > REFINEMENT * level_range.finest:
         count = FEWEST_SAMPLES  # the time then goes on NumPy's cost per call, so these are free
-    target = SampleTarget.exactly(count, samples.sampler.quasi)
+    target = LevelSize.exactly(count, samples.sampler.quasi)
     return Round(dict.fromkeys(levels, target), samples.work + count * cost)
 
 
-def _target(samples: Samples, level: Level, allocated: int) -> SampleTarget:
+def _target(samples: Samples, level: Level, allocated: int) -> LevelSize:
     # A level beyond the pilot's starts small, since the allocation may yet turn away from it.
     in_pilot = level.steps <= PILOT_REFINEMENT * samples.scales.coarsest_steps
     first = PILOT_SAMPLES if in_pilot else FEWEST_SAMPLES
     wanted = min(allocated, max(MOST_GROWTH * samples.count(level), first))
     if not samples.sampler.quasi:
-        return SampleTarget(1, wanted)
+        return LevelSize(1, wanted)
     # More points beat more scramblings, but come only in doublings.
     held = samples.statistics[level].scramblings if level in samples.statistics else ()
     scramblings, points = max(SCRAMBLINGS, len(held)), held[0].count if held else 1
@@ -93,4 +93,4 @@ def _target(samples: Samples, level: Level, allocated: int) -> SampleTarget:
         points *= 2
     if points * scramblings == samples.count(level):
         scramblings = math.ceil(wanted / points)
-    return SampleTarget(scramblings, points)
+    return LevelSize(scramblings, points)

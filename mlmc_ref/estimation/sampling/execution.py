@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from mlmc_ref.errors import NonFiniteError, Stop
 from mlmc_ref.estimation.sampling.noise import check_time
-from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, Sampler
+from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, BatchSampler
 from mlmc_ref.estimation.sampling.state import RunState
 
 MOST_PENDING_TASKS = 4096
@@ -22,7 +22,7 @@ POLL_SECONDS = 0.2
 
 
 def run_batches(
-    sampler: Sampler, state: RunState, executor: Executor | None, deadline: float = math.inf
+    sampler: BatchSampler, state: RunState, executor: Executor | None, deadline: float = math.inf
 ) -> Generator[None, None, None]:
     """Work towards `state.targets`, yielding whenever a batch has been recorded."""
     if executor is None:
@@ -59,7 +59,7 @@ def run_batches(
             future.cancel()
 
 
-def run_task(sampler: Sampler, task: list[Batch], deadline: float) -> list[BatchResult]:
+def run_task(sampler: BatchSampler, task: list[Batch], deadline: float) -> list[BatchResult]:
     """The results up to the first batch that fails. Merging them here would change the bits."""
     results = []
     with suppress(Stop, NonFiniteError):

@@ -15,7 +15,7 @@ from mlmc_ref.stepping import Particles, Stepper
 
 VALUES_AT_ONCE = 1 << 15
 
-# Rows of a batch's moments. All but the first exist only where `Sampler.outputs` says so.
+# Rows of a batch's moments. All but the first exist only where `BatchSampler.outputs` says so.
 VALUE, FINE = 0, 1
 WIDER, NARROWER, RAW = 1, 2, 3
 
@@ -42,7 +42,7 @@ class BatchResult(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampler:
+class BatchSampler:
     stepper: Stepper
     quantity: Quantity
     seed: int

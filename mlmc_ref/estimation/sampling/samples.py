@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_ref.estimation.levels import Level, LevelRange
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.coarsest_level import PlumeScales
-from mlmc_ref.estimation.sampling.sampler import VALUE, Sampler
+from mlmc_ref.estimation.sampling.sampler import VALUE, BatchSampler
 from mlmc_ref.estimation.sampling.state import LevelStatistics
 from mlmc_ref.model import Floats, accumulation_rate, is_accumulated, unseen_outcome_size
 
@@ -34,7 +34,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Samples:
-    sampler: Sampler
+    sampler: BatchSampler
     method: Method
     statistics: dict[Level, LevelStatistics]
     scales: PlumeScales

@@ -16,9 +16,9 @@ from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT, PlumeScales
 from mlmc_ref.estimation.sampling.execution import run_batches
 from mlmc_ref.estimation.sampling.noise import check_time
-from mlmc_ref.estimation.sampling.sampler import Sampler
+from mlmc_ref.estimation.sampling.sampler import BatchSampler
 from mlmc_ref.estimation.sampling.samples import Samples
-from mlmc_ref.estimation.sampling.state import RunState, SampleTarget
+from mlmc_ref.estimation.sampling.state import LevelSize, RunState
 
 GIVE_UP_AFTER = 1.5e7
 """Particle steps, about a second's, after which a tolerance that is out of reach is given up."""
@@ -31,14 +31,14 @@ FINEST_RETRY = 12_500
 
 
 class Round(NamedTuple):
-    targets: dict[Level, SampleTarget]
+    targets: dict[Level, LevelSize]
     expected_work: float = 0.0
     """Particle steps of the whole run, as now foreseen."""
 
 
 @dataclass
-class SampleSource:
-    sampler: Sampler
+class RoundRunner:
+    sampler: BatchSampler
     method: Method
     state: RunState = field(default_factory=RunState)
     executor: Callable[[float], Executor | None] = lambda remaining_work: None

@@ -15,7 +15,7 @@ from mlmc_ref.estimation.sampling.sampler import VALUE, Batch, BatchResult, Poin
 from mlmc_ref.model import Floats
 
 
-class SampleTarget(NamedTuple):
+class LevelSize(NamedTuple):
     """How many samples a level is to have. Pseudo-random samples form one scrambling."""
 
     scramblings: int
@@ -26,9 +26,9 @@ class SampleTarget(NamedTuple):
         return self.scramblings * self.points
 
     @staticmethod
-    def exactly(samples: int, quasi: bool) -> "SampleTarget":
+    def exactly(samples: int, quasi: bool) -> "LevelSize":
         scramblings = SCRAMBLINGS if quasi else 1
-        return SampleTarget(scramblings, samples // scramblings)
+        return LevelSize(scramblings, samples // scramblings)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +77,7 @@ class LevelStatistics:
         errors += 2 * abs(moments.mean) * moments.standard_error
         return float(squares[VALUE].sum()), float(np.linalg.norm(errors[VALUE]))
 
-    def batches_to(self, level: Level, target: SampleTarget) -> Iterator[Batch]:
+    def batches_to(self, level: Level, target: LevelSize) -> Iterator[Batch]:
         """The batches still to run. Part of the way there, it yields the rest of the same ones."""
         point_ranges: list[PointRange] = []
         number, room = self.batches, level.batch_size
@@ -100,7 +100,7 @@ class RunState:
     scales: PlumeScales | None = None
     width: float | None = None
     """The smoothing width now in use."""
-    targets: dict[Level, SampleTarget] = field(default_factory=dict)
+    targets: dict[Level, LevelSize] = field(default_factory=dict)
     """The round in progress."""
     tolerance: float | None = None
     """What that round was planned for."""

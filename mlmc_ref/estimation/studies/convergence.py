@@ -9,8 +9,8 @@ from mlmc_ref.estimation.levels import LevelRange
 from mlmc_ref.estimation.planning.initial import resolution_warnings
 from mlmc_ref.estimation.rates import Rate, decay_rate
 from mlmc_ref.estimation.sampling.sampler import FINE, VALUE
-from mlmc_ref.estimation.sampling.source import Round, SampleSource
-from mlmc_ref.estimation.sampling.state import SampleTarget
+from mlmc_ref.estimation.sampling.source import Round, RoundRunner
+from mlmc_ref.estimation.sampling.state import LevelSize
 from mlmc_ref.model import Field, Quantity, Scenario
 
 
@@ -110,9 +110,9 @@ class Study:  # numpydoc ignore=PR01
     warnings: tuple[str, ...] = ()
 
 
-def study(source: SampleSource, level_range: LevelRange, samples: int) -> Study:
+def study(source: RoundRunner, level_range: LevelRange, samples: int) -> Study:
     sampler, state = source.sampler, source.state
-    source.draw(Round(dict.fromkeys(level_range.levels, SampleTarget(1, samples))))
+    source.draw(Round(dict.fromkeys(level_range.levels, LevelSize(1, samples))))
     shown = int(state.statistics[level_range.levels[1]].moments.variance[VALUE].argmax())
 
     rows: list[StudyLevel] = []

@@ -13,9 +13,9 @@ from mlmc_ref.estimation.levels import Level
 from mlmc_ref.estimation.method import Method
 from mlmc_ref.estimation.planning.allocation import CALL_OVERHEAD, Allocation, optimal_allocation
 from mlmc_ref.estimation.planning.rounds import final_target_error, next_round
-from mlmc_ref.estimation.sampling.sampler import Batch, PointRange, Sampler
+from mlmc_ref.estimation.sampling.sampler import Batch, BatchSampler, PointRange
 from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
-from mlmc_ref.estimation.sampling.source import Round, SampleSource
+from mlmc_ref.estimation.sampling.source import Round, RoundRunner
 
 PILOT_SHARE = 0.03
 PILOT_WORK = (3e6, 4e7)
@@ -66,7 +66,7 @@ class _PilotDone(Exception):
     pass
 
 
-class _PilotSource(SampleSource):
+class _PilotSource(RoundRunner):
     def draw(self, round_: Round) -> Samples:
         enough = max(PILOT_WORK[0], min(PILOT_SHARE * round_.expected_work, PILOT_WORK[1]))
         if self.state.work > enough and any(map(self.samples.usable, round_.targets)):
@@ -74,7 +74,7 @@ class _PilotSource(SampleSource):
         return super().draw(round_)
 
 
-def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
+def forecast(sampler: BatchSampler, method: Method, workers: int) -> Plan:
     source, started = _PilotSource(sampler, method), time.perf_counter()
     if method.is_fixed:
         raise InputError("a plan needs a tolerance; leave out the steps and the particles")
@@ -102,7 +102,7 @@ def forecast(sampler: Sampler, method: Method, workers: int) -> Plan:
     return Plan(work + remaining, seconds, levels, work, absolute, sampler.seed, relative)
 
 
-def _remaining_allocation(source: SampleSource) -> Allocation:
+def _remaining_allocation(source: RoundRunner) -> Allocation:
     """The allocation for all that remains, after any further pilots that it needs."""
     tolerance, unknown = current_target(source.samples)
     if unknown:
@@ -114,11 +114,11 @@ def _remaining_allocation(source: SampleSource) -> Allocation:
     while not (allocation := optimal_allocation(source.samples, target_error)).remaining_work:
         if source.state.work > MOST_PILOT_WORK:
             raise Stop("a short trial run cannot show that the time-step error falls fast enough")
-        SampleSource.draw(source, next_round(source.samples, allocation, target_error, tolerance))
+        RoundRunner.draw(source, next_round(source.samples, allocation, target_error, tolerance))
     return allocation
 
 
-def _seconds_per_step(sampler: Sampler, level: Level) -> float:
+def _seconds_per_step(sampler: BatchSampler, level: Level) -> float:
     """Timed on one full batch, since the pilot's small ones are far less efficient."""
     started = time.perf_counter()
     work = sampler(Batch(level, 0, (PointRange(0, 0, level.batch_size),))).work

@@ -5,8 +5,8 @@ from collections import Counter
 import numpy as np
 
 from mlmc_ref.estimation.levels import Level
-from mlmc_ref.estimation.sampling.sampler import FINE, VALUE, Sampler
-from mlmc_ref.estimation.sampling.state import LevelStatistics, SampleTarget
+from mlmc_ref.estimation.sampling.sampler import FINE, VALUE, BatchSampler
+from mlmc_ref.estimation.sampling.state import LevelSize, LevelStatistics
 from mlmc_ref.model import Field, Floats, as_int, whole
 
 
@@ -17,7 +17,7 @@ class LevelFunction:
     column per bin.
     """
 
-    def __init__(self, sampler: Sampler, steps: int, smoothing_width: float | None) -> None:
+    def __init__(self, sampler: BatchSampler, steps: int, smoothing_width: float | None) -> None:
         self.steps, self.smoothing_width, self.seed = steps, smoothing_width, sampler.seed
         self._sampler = sampler
         self._batches = Counter[Level]()
@@ -30,7 +30,7 @@ class LevelFunction:
             np.zeros((6, self._sampler.components)),
             LevelStatistics(batches=self._batches[sampled]),
         )
-        for batch in statistics.batches_to(sampled, SampleTarget(1, n)):
+        for batch in statistics.batches_to(sampled, LevelSize(1, n)):
             statistics = statistics.plus(batch, self._sampler(batch))
         self._batches[sampled] = statistics.batches
         if n:

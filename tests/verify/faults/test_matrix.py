@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 
-from mlmc_verify import suite
-from mlmc_verify.engine import Engine
+from mlmc_verify.checks import suite
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, FAULTS
 
 

@@ -8,7 +8,7 @@ import xarray
 import mlmc_ref as mr
 from mlmc_ref.estimation.levels import Level
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.core.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED
 
 

@@ -138,15 +138,15 @@ def test_a_python_port_of_baoab_w_with_decay_is_checked():
         processes = ("decay",)
 
         def baoab_w(self, p, x, u, h, noise):
-            def scaled_drift(x, w):
+            def scaled_move(x, w):
                 sigma, _, gradient = Model().turbulence(p, x)
                 x = (x + w * h / 2 * (sigma + gradient * w * h / 8)) % (2 * p.depth)
                 return np.minimum(x, 2 * p.depth - x), np.where(x > p.depth, -w, w)
 
             sigma, _, gradient = Model().turbulence(p, x)
-            x, w = scaled_drift(x, (u + gradient * h / 4) / sigma)
+            x, w = scaled_move(x, (u + gradient * h / 4) / sigma)
             kept = np.exp(-h / Model().turbulence(p, x)[1])
-            x, w = scaled_drift(x, kept * w + np.sqrt(1 - kept**2) * noise)
+            x, w = scaled_move(x, kept * w + np.sqrt(1 - kept**2) * noise)
             sigma, _, gradient = Model().turbulence(p, x)
             return x, w * sigma + gradient * h / 4, 0.5 ** (h / p.half_life)
 

@@ -8,10 +8,10 @@ import pytest
 import foreign_schemes as schemes
 import mlmc_ref as mr
 from foreign_schemes import Code, between
+from mlmc_verify.core.processes import PROCESSES
 from mlmc_verify.ports.equation.analysis import PARTS
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortSuite
-from mlmc_verify.processes import PROCESSES
 from mlmc_verify.truth.diffusion import diffuse
 
 EVERY = tuple(PROCESSES)

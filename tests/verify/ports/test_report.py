@@ -1,7 +1,7 @@
 """The text report of a port."""
 
 from mlmc_ref.cli import Screen
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.ports.report import show_report
 from mlmc_verify.ports.suite import PortFindings
 

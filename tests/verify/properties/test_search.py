@@ -10,11 +10,11 @@ import pytest
 from hypothesis import strategies as st
 
 import mlmc_ref as mr
-from mlmc_verify.engine import Engine
+from mlmc_verify.checks.suite import run_job
+from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties import accuracy, strategies
 from mlmc_verify.properties.runner import holds_for, smallest_violation
-from mlmc_verify.suite import run_job
-from mlmc_verify.trial import Trial
 
 
 def test_a_failure_shrinks_to_the_smallest_example():

@@ -8,7 +8,7 @@ import pytest
 
 import precise
 from make_vectors import exposes
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.vectors.cases import answer, first_difference, is_robust
 from mlmc_verify.vectors.files import load_vectors
 

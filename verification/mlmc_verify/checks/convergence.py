@@ -11,10 +11,10 @@ from mlmc_ref import MeanHeight, Scenario
 from mlmc_ref.estimation import (
     SCRAMBLINGS,
     Level,
+    LevelSize,
     LevelStatistics,
     Method,
     RandomNoise,
-    SampleTarget,
 )
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
@@ -26,9 +26,9 @@ from mlmc_verify.checks.extrapolation import (
     true_means,
     waves_and_moments,
 )
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement, order_within, student_widening
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, agreement, order_within, student_widening
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth.exact import Exact, exact
 
 PAIRS = 16_384
@@ -78,7 +78,7 @@ def _sampled_jet(trial: Trial, steps: int) -> Means:
     level, heights = Level(steps, False), []
     sampler = trial.engine.sampler(scenarios.JET, scheme, trial.fresh_seed(steps))
     for batch in LevelStatistics().batches_to(
-        level, SampleTarget(1, trial.count(80_000 if adaptive else 16_384))
+        level, LevelSize(1, trial.count(80_000 if adaptive else 16_384))
     ):
         noise = sampler.noise(batch) if adaptive else Antithetic(sampler.noise(batch))
         height = sampler.final_states(level, noise)[0].height

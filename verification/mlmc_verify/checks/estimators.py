@@ -9,9 +9,9 @@ from mlmc_ref import Box, MeanHeight, Scenario
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import Quantity
 from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Order, order_within, student_widening, within_tolerance
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Order, order_within, student_widening, within_tolerance
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth.exact import exact
 
 ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {

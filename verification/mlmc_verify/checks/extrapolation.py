@@ -8,8 +8,8 @@ import numpy as np
 
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import State
-from mlmc_verify.statistics import Means, Order, fit_order
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.statistics import Means, Order, fit_order
 from mlmc_verify.truth.diffusion import CELLS, diffuse
 from mlmc_verify.truth.exact import refine
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from mlmc_ref import HomogeneousProfile, Scenario
 from mlmc_ref.estimation import Level
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, agreement
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 SIGMA, TAU, START = 0.5, 100.0, 0.4

@@ -18,9 +18,9 @@ from mlmc_ref import (
 )
 from mlmc_ref.estimation import (
     Level,
+    LevelSize,
     LevelStatistics,
     RandomNoise,
-    SampleTarget,
     decay_rate,
     stream,
 )
@@ -34,10 +34,10 @@ from mlmc_verify.checks.extrapolation import (
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.telescoping import coarse_steps
 from mlmc_verify.checks.variance import level_variances
-from mlmc_verify.engine import State
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, Order, agreement, order_within
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, Order, agreement, order_within
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth import closed_forms
 from mlmc_verify.truth.exact import Exact, exact
 
@@ -149,11 +149,13 @@ def variance_decay(trial: Trial) -> list[Finding]:
 
 def measured(trial: Trial, scenario: Scenario, level: Level, usual_count: int) -> Floats:
     """Each of `MEASURES`, with shape (fine and coarse, measures, particles)."""
-    sampler = trial.engine.sampler(scenario, trial.scheme, trial.fresh_seed(level))
+    sampler = trial.engine.sampler(
+        scenario, trial.scheme, trial.fresh_seed(level.steps, level.coupled)
+    )
     sampler = replace(sampler, quantity=GROUND_EXPOSURE)
 
     def batches() -> Iterator[list[Floats]]:
-        for batch in LevelStatistics().batches_to(level, SampleTarget(1, trial.count(usual_count))):
+        for batch in LevelStatistics().batches_to(level, LevelSize(1, trial.count(usual_count))):
             paths = filter(None, sampler.final_states(level, sampler.noise(batch))[:2])
             yield [np.vstack([p.values(q, slice(None)) for q in MEASURES.values()]) for p in paths]
 

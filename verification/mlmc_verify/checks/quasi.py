@@ -5,9 +5,9 @@ import numpy as np
 from mlmc_ref.estimation import Batch, Level, PointRange
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.checks.telescoping import NORMAL, normal_observables
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement, student_widening
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, agreement, student_widening
+from mlmc_verify.core.trial import Trial
 
 
 def sobol_law(trial: Trial) -> list[Finding]:

@@ -8,9 +8,9 @@ import numpy as np
 from mlmc_ref import Box, CustomProfile, NeutralProfile, Profile, Scenario, TableProfile
 from mlmc_ref.io import PROFILES
 from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import exactly
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import exactly
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth import formulas
 
 _LAYER = {"depth": 1000, "cutoff": 10, "friction_velocity": 0.2}

@@ -11,10 +11,10 @@ from mlmc_ref.estimation import Batch, Level, Method, PointRange
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Step
 from mlmc_verify.checks.scenarios import NEAR_GROUND
-from mlmc_verify.engine import State
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, agreement
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, agreement
+from mlmc_verify.core.trial import Trial
 
 NORMAL = np.array([0, 1, 0, math.exp(-2)])
 """The values of `normal_observables` for a standard normal."""
@@ -95,7 +95,8 @@ def level_sum(trial: Trial, estimator: str = "mlmc") -> list[Finding]:
             scale,
         )
         for r in (
-            trial.engine.run(NEAR_GROUND, MeanHeight(), m, trial.fresh_seed(m)) for m in methods
+            trial.engine.run(NEAR_GROUND, MeanHeight(), m, trial.fresh_seed(m.estimator))
+            for m in methods
         )
     )
     claim = "the sum of levels agrees with single-level Monte Carlo at the finest step"

@@ -9,10 +9,10 @@ from mlmc_ref import Box, Field, MeanHeight
 from mlmc_ref.estimation import Level, decay_rate
 from mlmc_ref.model import Floats, Quantity
 from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
-from mlmc_verify.engine import State, ignoring_signs
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Order, fit_order, order_within
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.engine import State, ignoring_signs
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Order, fit_order, order_within
+from mlmc_verify.core.trial import Trial
 
 STEP_COUNTS = [80, 160, 320, 640, 1280]
 

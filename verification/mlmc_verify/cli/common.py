@@ -21,8 +21,8 @@ from mlmc_ref.io import (
     to_json,
     write_text,
 )
-from mlmc_verify import reports
-from mlmc_verify.findings import Finding
+from mlmc_verify.core import reports
+from mlmc_verify.core.findings import Finding
 
 _SUFFIXES = {"out": ".json", "junit": ".xml"}
 _INPUTS = ("scenario", "profile", "diffusivity", "known_failures")

@@ -13,11 +13,12 @@ from mlmc_ref import InputError, __version__
 from mlmc_ref.cli import JSON, SEED, VERBOSE, Screen, Shown, command, group, progress_bar, wrapped
 from mlmc_ref.io import to_json
 from mlmc_ref.model import one_of
-from mlmc_verify import claims, reports, suite
+from mlmc_verify.checks import claims, suite
 from mlmc_verify.cli.common import REPORT_FILES, REPORTS, WORKERS, Delivery, Only, app, seed_from
+from mlmc_verify.core import reports
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import FALSE_ALARM_RATE
 from mlmc_verify.faults.catalogue import FAULT_NAMED
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 EFFORT = group(
     "Running",

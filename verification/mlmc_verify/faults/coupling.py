@@ -17,7 +17,7 @@ from mlmc_ref.stepping import (
     coarse_noise,
     coupling_weight,
 )
-from mlmc_verify.engine import Engine, ignoring_signs
+from mlmc_verify.core.engine import Engine, ignoring_signs
 from mlmc_verify.faults.fault import FaultList, step_of
 
 faults = FaultList()
@@ -67,11 +67,11 @@ class CoarseSignIgnored(Stepper):
 def sign_from_start(particles: Particles, h: Step, noise: Floats) -> None:
     start = particles.sign.copy()
     particles.kick(h / 2)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     now, particles.sign = particles.sign, start
     particles.relax(h, noise)
     particles.sign = now
-    particles.drift(h / 2)
+    particles.move(h / 2)
     particles.kick(h / 2)
 
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Concentration, Result, Scenario, SurfaceLayerProfile, Turbulence
-from mlmc_ref.estimation import SampleSource, run_estimator
+from mlmc_ref.estimation import RoundRunner, run_estimator
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, WindParticles
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
 faults = FaultList()
@@ -62,7 +62,7 @@ def always_neutral(scenario: Scenario, height: Floats) -> Floats:
 )
 @in_a_wind
 class WindBeforeDrift(WindParticles):
-    def drift_time(self, length: Step) -> Floats:
+    def move_time(self, length: Step) -> Floats:
         return length / self.wind
 
 
@@ -112,7 +112,7 @@ class NoiseAveraged(Stepper):
         self.integrator.step(coarse, 2 * h, (first + second) / 2)
 
 
-def _relative_as_absolute(source: SampleSource) -> Result:
+def _relative_as_absolute(source: RoundRunner) -> Result:
     if relative := source.method.relative_tolerance:
         source.method = replace(source.method, tolerance=relative, relative_tolerance=None)
     return run_estimator(source)

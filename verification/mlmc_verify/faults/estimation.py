@@ -6,10 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Smoothing
-from mlmc_ref.estimation import VALUE, Batch, Estimate, Level, RandomNoise, Sampler, Samples, stream
+from mlmc_ref.estimation import (
+    VALUE,
+    Batch,
+    BatchSampler,
+    Estimate,
+    Level,
+    RandomNoise,
+    Samples,
+    stream,
+)
 from mlmc_ref.model import Binned, Floats, Indices, smooth_step, step_polynomial
 from mlmc_ref.stepping import Particles
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
 faults = FaultList()
@@ -25,20 +34,20 @@ class _UniformNoise(RandomNoise):
 
 
 @faults.add("uniform-noise", "the noise is uniform on [-1, 1], with variance 1/3", "gl")
-class UniformSampler(Sampler):
+class UniformSampler(BatchSampler):
     def noise(self, batch: Batch) -> RandomNoise:
         usual = super().noise(batch)
         return _UniformNoise(usual.generator, usual.count)
 
 
 @faults.add("shared-stream", "all levels draw from the same stream", "noise")
-class SharedStream(Sampler):
+class SharedStream(BatchSampler):
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         return stream(self.seed, purpose, number)
 
 
 @faults.add("uncoupled", "the coarse path draws its own noise", "gl", "estimator")
-class Uncoupled(Sampler):
+class Uncoupled(BatchSampler):
     def final_states(self, level: Level, noise: RandomNoise) -> FinalStates:
         fine, _, work = super().final_states(Level(level.steps, False), noise)
         if not level.coupled:
@@ -49,7 +58,7 @@ class Uncoupled(Sampler):
 
 
 @faults.add("sobol-folded", "Sobol points drive the folded path", "noise")
-class FoldedSampler(Sampler):
+class FoldedSampler(BatchSampler):
     def final_states(self, level: Level, noise: RandomNoise) -> FinalStates:
         if level.coupled:
             return super().final_states(level, noise)
@@ -68,13 +77,13 @@ class _InterpolatedNoise(RandomNoise):
 
 
 @faults.add("sobol-no-bridge", "detail beyond the Sobol dimensions is left out", "noise")
-class NoBridge(Sampler):
+class NoBridge(BatchSampler):
     def noise(self, batch: Batch) -> RandomNoise:
         return _InterpolatedNoise(super().noise(batch)) if self.quasi else super().noise(batch)
 
 
 @faults.add("one-scrambling", "every replicate has the same scrambling", "estimator")
-class OneScrambling(Sampler):
+class OneScrambling(BatchSampler):
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         return super().generator(level, purpose, 0 if self.quasi else number)
 
@@ -87,7 +96,7 @@ class BiasIgnored(Samples):
 
 
 @faults.add("fixed-width", "δ is fixed, and its error is left out of the budget", "estimator")
-class FixedWidth(Sampler):
+class FixedWidth(BatchSampler):
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mlmc_ref import Profile, Smoothing, Turbulence
-from mlmc_ref.estimation import Sampler, Samples, SampleSource
+from mlmc_ref.estimation import BatchSampler, RoundRunner, Samples
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 
 Part = TypeVar("Part", bound=Engine | type)
 Distortion = Callable[[Any, Floats, Turbulence], Turbulence]
@@ -44,8 +44,8 @@ def engine_with(part: type) -> Engine:
         return Engine(source_type=_source_of(part))
     parts = {
         Stepper: "stepper_type",
-        Sampler: "sampler_type",
-        SampleSource: "source_type",
+        BatchSampler: "sampler_type",
+        RoundRunner: "source_type",
         Smoothing: "smoothing_type",
     }
     replaced: dict[str, Any] = {key: part for kind, key in parts.items() if issubclass(part, kind)}
@@ -64,8 +64,8 @@ def stepper_of(kind: type[Particles]) -> type[Stepper]:
     return OtherParticles
 
 
-def _source_of(kind: type[Samples]) -> type[SampleSource]:
-    class OtherSamples(SampleSource):
+def _source_of(kind: type[Samples]) -> type[RoundRunner]:
+    class OtherSamples(RoundRunner):
         @property
         def samples(self) -> Samples:
             return kind(**vars(super().samples))

@@ -7,7 +7,7 @@ import numpy as np
 from mlmc_ref import HannaNeutralProfile, Profile, Turbulence
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Step, Stepper
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList, distorting, step_of
 
 faults = FaultList()
@@ -100,11 +100,11 @@ class EulerNoise(Particles):
 def stale_profile(particles: Particles, h: Step, noise: Floats) -> None:
     sigma, tau, _ = particles.turbulence
     particles.kick(h / 2)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     decay = np.exp(-h / tau)
     particles.velocity *= decay
     particles.velocity += sigma * np.sqrt(1 - decay**2) * particles.folded(noise)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     particles.kick(h / 2)
 
 
@@ -113,7 +113,7 @@ def stale_profile(particles: Particles, h: Step, noise: Floats) -> None:
 def kick_first(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h)
     particles.relax(h, noise)
-    particles.drift(h)
+    particles.move(h)
 
 
 @faults.add("stale-kick", "GL's kick takes U from before the relaxation", "gl")
@@ -122,14 +122,14 @@ def stale_kick(particles: Particles, h: Step, noise: Floats) -> None:
     gain = particles.acceleration() * h
     particles.relax(h, noise)
     particles.velocity += gain
-    particles.drift(h)
+    particles.move(h)
 
 
 def _old_velocity_se(particles: Particles, h: Step, noise: Floats) -> None:
     before = particles.velocity.copy()
     particles.euler(h, noise)
     particles.height += (before - particles.velocity) * h
-    particles.drift(h)
+    particles.move(h)
 
 
 def _old_velocity_gl(particles: Particles, h: Step, noise: Floats) -> None:
@@ -137,7 +137,7 @@ def _old_velocity_gl(particles: Particles, h: Step, noise: Floats) -> None:
     particles.relax(h, noise)
     particles.kick(h)
     particles.height += (before - particles.velocity) * h
-    particles.drift(h)
+    particles.move(h)
 
 
 faults.add("old-velocity", "the particle moves with the velocity from before the step", "se")(

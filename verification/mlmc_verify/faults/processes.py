@@ -8,9 +8,9 @@ from typing import Any
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import MassParticles, Noise, Particles, Step, Stepper
-from mlmc_verify.engine import ignoring_signs
+from mlmc_verify.core.engine import ignoring_signs
+from mlmc_verify.core.processes import PROCESSES, with_only
 from mlmc_verify.faults.fault import FaultList
-from mlmc_verify.processes import PROCESSES, with_only
 
 faults = FaultList()
 vector_faults = FaultList()
@@ -94,9 +94,9 @@ faults.add(
     "straight-glide", "BAOAB in w moves in a straight line, which makes it first order", "baoab-w"
 )
 class StraightDrift(Particles):
-    def scaled_drift(self, h: Step) -> None:
+    def scaled_move(self, h: Step) -> None:
         before = self.turbulence.sigma
-        self.drift(h)
+        self.move(h)
         self.velocity *= self.turbulence.sigma / before
 
 
@@ -112,8 +112,8 @@ class SquareTwice(Particles):
 
 @vector_faults.add("unscaled-glide", "the scaled drift keeps U, where it should keep U/σ")
 class UnscaledDrift(MassParticles):
-    def scaled_drift(self, h: Step) -> None:
-        self.drift(h)
+    def scaled_move(self, h: Step) -> None:
+        self.move(h)
 
 
 @vector_faults.add("sign-before-glide", "the noise takes the sign from the start of the step")

@@ -12,16 +12,16 @@ from mlmc_ref.estimation import (
     VALUE,
     WIDER,
     Batch,
+    BatchSampler,
     Estimate,
     Level,
     RandomNoise,
-    Sampler,
+    RoundRunner,
     Samples,
-    SampleSource,
     run_estimator,
 )
 from mlmc_ref.stepping import Noise, Particles, Stepper
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
 faults = FaultList()
@@ -51,7 +51,7 @@ class EmptyBinCertain(Samples):
 def misreporting(change: Callable[[Result], dict[str, Any]]) -> Engine:
     """An engine that runs soundly, and then gets some figures of a complete result wrong."""
 
-    def misreport(source: SampleSource) -> Result:
+    def misreport(source: RoundRunner) -> Result:
         result = run_estimator(source)
         return replace(result, **change(result)) if result.total_error else result
 
@@ -73,8 +73,8 @@ def bias_halved(result: Result) -> dict[str, Any]:
     return {"bias_estimate": np.divide(result.bias_estimate or 0, 2)}
 
 
-def with_scales(**changes: Any) -> type[SampleSource]:
-    class OtherScales(SampleSource):
+def with_scales(**changes: Any) -> type[RoundRunner]:
+    class OtherScales(RoundRunner):
         @property
         def samples(self) -> Samples:
             samples = super().samples
@@ -103,13 +103,13 @@ class SmoothingUnreported(Samples):
 
 
 @faults.add("batch-repeated", "every batch of a level draws the same noise", "errors")
-class BatchRepeated(Sampler):
+class BatchRepeated(BatchSampler):
     def noise(self, batch: Batch) -> RandomNoise:
         return super().noise(batch._replace(number=0))
 
 
 @faults.add("sobol-restarted", "each round starts again at the first Sobol point", "errors")
-class SobolRestarted(Sampler):
+class SobolRestarted(BatchSampler):
     def noise(self, batch: Batch) -> RandomNoise:
         restarted = tuple(points._replace(first=0) for points in batch.point_ranges)
         with warnings.catch_warnings(action="ignore"):  # SciPy sees that points are unbalanced
@@ -117,7 +117,7 @@ class SobolRestarted(Sampler):
 
 
 @faults.add("resume-repeats", "a resumed run numbers its batches from zero again", "errors")
-class ResumeRepeats(SampleSource):
+class ResumeRepeats(RoundRunner):
     def resume(self) -> Samples:
         for level, statistics in self.state.statistics.items():
             self.state.statistics[level] = replace(statistics, batches=0)

@@ -8,35 +8,35 @@ import numpy as np
 from mlmc_ref import Result, Scenario, save_result
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import (
+    BatchSampler,
     Level,
     RandomNoise,
     Round,
-    Sampler,
+    RoundRunner,
     Samples,
-    SampleSource,
     best_error_estimate,
     run_estimator,
 )
 from mlmc_ref.io import Checkpoint, Settings
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Stepper
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
 faults = FaultList()
 
 
-def releasing(kind: type[Scenario]) -> type[Sampler]:
+def releasing(kind: type[Scenario]) -> type[BatchSampler]:
     """A sampler whose particles start as they do in this kind of scenario."""
 
-    class OtherRelease(Sampler):
+    class OtherRelease(BatchSampler):
         def final_states(
             self, level: Level, noise: RandomNoise
         ) -> tuple[Particles, Particles | None, int]:
             true = self.stepper.scenario
             scenario = kind(**{field.name: getattr(true, field.name) for field in fields(true)})
             sampler = replace(self, stepper=replace(self.stepper, scenario=scenario))
-            return Sampler.final_states(sampler, level, noise)
+            return BatchSampler.final_states(sampler, level, noise)
 
     return OtherRelease
 
@@ -68,7 +68,7 @@ class PilotPairsOnly(Samples):
         return super().pair_levels(width)[:2]
 
 
-class _Unconfirmed(SampleSource):
+class _Unconfirmed(RoundRunner):
     def draw(self, round_: Round) -> Samples:
         tolerance = self.method.tolerance or 0.0
         error = best_error_estimate(self.samples, tolerance)
@@ -77,7 +77,7 @@ class _Unconfirmed(SampleSource):
         return super().draw(round_)
 
 
-def _first_agreement(source: SampleSource) -> Result:
+def _first_agreement(source: RoundRunner) -> Result:
     result = run_estimator(source)
     return replace(result, converged=result.total_error is not None)
 

@@ -3,7 +3,7 @@
 from mlmc_ref import Turbulence
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Frame, Particles, Step, Stepper, coarse_noise
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.coupling import Weights, coupled_by
 from mlmc_verify.faults.fault import FaultList, StepFunction, stepper_of
 
@@ -28,7 +28,7 @@ def reflect_after_drifts(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)
     particles.height += particles.velocity * h / 2
     particles.relax(h, noise)
-    particles.drift(h / 2)
+    particles.move(h / 2)
     particles.kick(h / 2)
 
 

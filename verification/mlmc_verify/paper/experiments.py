@@ -15,11 +15,11 @@ import mlmc_ref
 from mlmc_ref import Box, Field, MeanHeight, NeutralProfile, Result, Scenario, Smoothing
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import (
+    BatchSampler,
     Level,
+    LevelSize,
     LevelStatistics,
     Method,
-    Sampler,
-    SampleTarget,
     run_batches,
     stream,
 )
@@ -27,7 +27,7 @@ from mlmc_ref.io import Checkpoint
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import Particles
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.engine import Engine, Scheme
+from mlmc_verify.core.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED
 from mlmc_verify.paper.measured import Measured
 from mlmc_verify.truth.exact import refine
@@ -80,7 +80,7 @@ def _all_values(height: Floats) -> Floats:
     return np.concatenate([q.values(height, height, PAPER.depth) for q in QUANTITIES.values()])
 
 
-class _AllQuantities(Sampler):
+class _AllQuantities(BatchSampler):
     """Evaluates all of QUANTITIES on the same paths."""
 
     def outputs(
@@ -172,7 +172,7 @@ class ExperimentCache:
         sampler = _AllQuantities(engine.stepper(setup.scenario, scheme), FIELD, seed, quasi)
         method = Method(**scheme._asdict(), steps=level.steps, particles=(count,), max_work=1e30)
         saved = Checkpoint(self.store / f"{name}.json", setup.scenario, FIELD, method, seed)
-        saved.state.targets = {level: SampleTarget.exactly(count, quasi)}
+        saved.state.targets = {level: LevelSize.exactly(count, quasi)}
         if saved.state.outstanding_work():
             try:
                 for _ in run_batches(sampler, saved.state, self.executor):

@@ -13,6 +13,7 @@ from mlmc_ref.extras import require
 from mlmc_ref.io import PathLike, locked, make_folder, read_json, to_json, write_text
 from mlmc_ref.model import one_of, whole
 from mlmc_ref.parallel import worker_pool
+from mlmc_verify.core.jobs import core_count
 from mlmc_verify.paper import (
     adaptive_section,
     cost_sections,
@@ -23,7 +24,6 @@ from mlmc_verify.paper import (
 from mlmc_verify.paper.content import Claim, Section
 from mlmc_verify.paper.experiments import ExperimentCache
 from mlmc_verify.paper.report import write_items, write_report
-from mlmc_verify.parallel import core_count
 
 FORMAT, VERSION = "mlmc-verify-paper-progress", 1
 SECTIONS: dict[str, Callable[[ExperimentCache], Section]] = {

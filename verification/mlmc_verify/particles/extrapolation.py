@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mlmc_ref.model import Floats
-from mlmc_verify.statistics import critical_z
+from mlmc_verify.core.statistics import critical_z
 
 POWERS = np.array([0.5, 2.0, 3.0])
 TIGHT = np.array([0.0, 0.25, 0.0]), np.array([0.0, 2.0, 0.25])

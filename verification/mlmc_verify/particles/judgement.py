@@ -14,13 +14,13 @@ import numpy as np
 
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.statistics import FALSE_ALARM_RATE, critical_z
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.expectation import W_BOUNDS, Expectation
 from mlmc_verify.particles.histogram import WeightedHistogram, chunks, dkw_bound
 from mlmc_verify.particles.losses import AirborneMass
 from mlmc_verify.particles.sample import ParticleSample
-from mlmc_verify.statistics import FALSE_ALARM_RATE, critical_z
 
 TESTS = 3
 """They share the false-alarm rate, with a fourth if the airborne mass is judged."""

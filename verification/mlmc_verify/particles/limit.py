@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.model import Floats
-from mlmc_verify import reports
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core import reports
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.statistics import FALSE_ALARM_RATE, critical_z
 from mlmc_verify.particles import losses
 from mlmc_verify.particles.expectation import W_BOUNDS, Expectation
 from mlmc_verify.particles.extrapolation import ExtrapolatedError, Shares, extrapolate
 from mlmc_verify.particles.histogram import WeightedHistogram
-from mlmc_verify.statistics import FALSE_ALARM_RATE, critical_z
 
 LIMIT_VERDICTS = {"pass": "right", "fail": "wrong", "inconclusive": "undecided"}
 LARGEST_HIDDEN_FAULT = 0.05

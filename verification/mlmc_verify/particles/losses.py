@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.io.tables import Table, listing, units
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.reading import count_gone
 from mlmc_verify.particles.sample import ParticleSample

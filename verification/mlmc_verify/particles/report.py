@@ -10,14 +10,14 @@ import numpy as np
 
 from mlmc_ref.cli import Screen, Shown, show_read, table, with_error
 from mlmc_ref.model import Floats
-from mlmc_verify import reports
-from mlmc_verify.findings import Finding
+from mlmc_verify.core import reports
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import FALSE_ALARM_RATE
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.judgement import MOST_NOISE, judge_file
 from mlmc_verify.particles.limit import limit_verdict
 from mlmc_verify.particles.plot import plot_bands, plot_limit
 from mlmc_verify.particles.time_steps import FileBias, ParticleFile, judge_time_steps
-from mlmc_verify.statistics import FALSE_ALARM_RATE
 
 ROUNDING_MARGIN = 1.06
 """A suggested --allow-bias is raised by this factor, so that two digits of it are still enough."""

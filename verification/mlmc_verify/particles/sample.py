@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mlmc_ref.io.tables import Table
 from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.particles.reading import count_gone
 
 ROWS_SHOWN = 5

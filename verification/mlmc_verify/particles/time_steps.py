@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import InputError
-from mlmc_verify import reports
-from mlmc_verify.findings import Finding
+from mlmc_verify.core import reports
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.particles.expectation import Expectation
 from mlmc_verify.particles.histogram import WeightedHistogram
 from mlmc_verify.particles.judgement import judge_file, largest_gap

@@ -7,8 +7,9 @@ from functools import partial
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import positive
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job
+from mlmc_verify.core.processes import without_density
 from mlmc_verify.ports.comparison.generated import CASES_IN_ALL, MOST_CASES, families
 from mlmc_verify.ports.comparison.statistical import statistical_jobs
 from mlmc_verify.ports.coverage import has_only_turbulence
@@ -20,7 +21,6 @@ from mlmc_verify.ports.equation.process_checks import TOGETHER
 from mlmc_verify.ports.equation.weak_order import weak_order
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Skipped
 from mlmc_verify.ports.under_test import PortUnderTest
-from mlmc_verify.processes import without_density
 from mlmc_verify.vectors.files import load_vectors
 
 Checks = dict[str, Callable[[], Finding]]

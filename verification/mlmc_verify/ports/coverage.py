@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.processes import PROCESSES
 from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.interface.port import OWN_SCHEMES
 from mlmc_verify.ports.under_test import PortUnderTest
-from mlmc_verify.processes import PROCESSES
 from mlmc_verify.vectors.cases import PATH_KINDS
 
 COVERAGE = "coverage"

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job
+from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.equation.analysis import TURBULENCE_PARTS
 from mlmc_verify.ports.equation.verdicts import PartResult
 from mlmc_verify.ports.under_test import PortUnderTest
-from mlmc_verify.processes import PROCESSES, without_density
 from mlmc_verify.vectors.cases import Case
 from mlmc_verify.vectors.diagnosis import match_known_mistakes
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 from mlmc_ref.cli import Screen, Shown, wrapped
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.reports import in_full, show_findings
 from mlmc_verify.ports.equation.analysis import PROFILE_PARTS
 from mlmc_verify.ports.interface.port import OWN_SCHEMES
 from mlmc_verify.ports.suite import PortFindings
-from mlmc_verify.reports import in_full, show_findings
 
 FAILURES_IN_FULL = 3
 """After these, a failure is shown in full only if it has a new diagnosis."""

@@ -9,7 +9,9 @@ import numpy as np
 from mlmc_ref import Profile
 from mlmc_ref.estimation import Level, stream
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import Scheme, State
+from mlmc_verify.core.engine import Scheme, State
+from mlmc_verify.core.processes import PROCESSES, Processes
+from mlmc_verify.core.trial import Purpose, Trial
 from mlmc_verify.ports.atmospheres import as_sent, exact_in_single, time_scale
 from mlmc_verify.ports.interface.port import (
     ROWS_PER_REQUEST,
@@ -18,8 +20,6 @@ from mlmc_verify.ports.interface.port import (
     Port,
     PortError,
 )
-from mlmc_verify.processes import PROCESSES, Processes
-from mlmc_verify.trial import Trial
 
 ROUNDING = {"double": 2.0**-53, "single": 2.0**-24}
 NINE_DIGITS = 6e-9
@@ -80,7 +80,7 @@ class SchemeUnderTest:
         """A random walk has no velocity, and is sent zero."""
         return State(height, np.zeros_like(velocity) if self.is_random_walk else velocity)
 
-    def random(self, *purpose: object) -> np.random.Generator:
+    def random(self, *purpose: Purpose) -> np.random.Generator:
         return stream(Trial(self.seed).fresh_seed(self.feature, *purpose))
 
     def paths(
@@ -90,7 +90,7 @@ class SchemeUnderTest:
         h: float,
         steps: int,
         noise: Floats | None,
-        purpose: object,
+        purpose: Purpose,
         every_step: bool = False,
         processes: Processes | None = None,
         unread: tuple[str, ...] = ("time",),
@@ -115,7 +115,7 @@ class SchemeUnderTest:
         start: State,
         h: float,
         noise: Floats,
-        purpose: object = "probe",
+        purpose: Purpose = "probe",
         processes: Processes | None = None,
     ) -> State:
         """One step, with these normals if the port takes any, and otherwise with its own draws."""
@@ -128,7 +128,7 @@ class SchemeUnderTest:
         start: State,
         h: float,
         steps: int,
-        purpose: object,
+        purpose: Purpose,
         processes: Processes | None = None,
     ) -> ParticleStates:
         """Any number of particles. The same `purpose` gives the same noise."""

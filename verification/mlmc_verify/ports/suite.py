@@ -9,8 +9,8 @@ import numpy as np
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import suggestion
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Progress, select
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Progress, select
 from mlmc_verify.ports.atmospheres import label
 from mlmc_verify.ports.catalogue import port_jobs
 from mlmc_verify.ports.coverage import COVERAGE, check_coverage, has_only_turbulence

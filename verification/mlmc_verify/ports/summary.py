@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.ports.atmospheres import label
 from mlmc_verify.ports.equation.analysis import (
     PARTS,

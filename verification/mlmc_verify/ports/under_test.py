@@ -6,9 +6,10 @@ from dataclasses import replace
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.model import one_of, positive, whole
 from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job
+from mlmc_verify.core.processes import processes_of, without_density
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job
 from mlmc_verify.ports.atmospheres import as_flexpart, atmospheres, name_of
 from mlmc_verify.ports.comparison.reference import ReferenceComparison
 from mlmc_verify.ports.equation.analysis import EquationAnalysis
@@ -18,7 +19,6 @@ from mlmc_verify.ports.equation.verdicts import PartResult, term_result
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Port, PortError, Skipped
 from mlmc_verify.ports.random_numbers.sample import BRIEF_SAMPLE, FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import processes_of, without_density
 
 
 class PortUnderTest:

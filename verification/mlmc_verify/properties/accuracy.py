@@ -11,10 +11,10 @@ from mlmc_ref import Box, HomogeneousProfile, InputError, MeanHeight, Result, Sc
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
 from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value, thinnest_layer
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import Violation, holds_for
 from mlmc_verify.properties.strategies import Question, log_uniform, plume_size, questions, rounded
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth.exact import measurement, refine
 from mlmc_verify.truth.gaussian_plume import gaussian_answer
 from mlmc_verify.truth.kolmogorov import solve

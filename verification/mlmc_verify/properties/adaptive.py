@@ -7,11 +7,11 @@ import numpy as np
 
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Stepper, trace
-from mlmc_verify.engine import Scheme
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.paths import distance
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, log_uniform, neutral, paths_in
-from mlmc_verify.trial import Trial
 
 TIME_TOLERANCE = 1e-3
 """The specification's, so that a mistake in the engine's shows."""

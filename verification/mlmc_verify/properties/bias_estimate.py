@@ -3,10 +3,10 @@
 from hypothesis import strategies as st
 
 from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import either_sign, log_uniform
 from mlmc_verify.properties.synthetic_levels import KnownLevels, bias_estimate_ratios
-from mlmc_verify.trial import Trial
 
 SLACK = 1e-4
 """For the standard errors that cannot be set to zero."""

@@ -25,7 +25,9 @@ from mlmc_ref.estimation import Method
 from mlmc_ref.io import describe_profile, describe_scenario
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import GivenNoise, Particles
-from mlmc_verify.engine import Scheme
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.statistics import critical_z
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.accuracy import (
     MOST_TOLERANCES,
     converged_runs_are_accurate,
@@ -41,8 +43,6 @@ from mlmc_verify.properties.wind_strategies import (
     wind_speeds,
     windy_paths,
 )
-from mlmc_verify.statistics import critical_z
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth import formulas
 from mlmc_verify.truth.closed_forms import power_law_concentration
 from mlmc_verify.truth.gaussian_plume import gaussian_answer

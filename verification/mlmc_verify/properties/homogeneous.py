@@ -8,6 +8,7 @@ import numpy as np
 from mlmc_ref import HomogeneousProfile, Scenario, Trajectories
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS, trace
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import (
     PathCase,
@@ -19,7 +20,6 @@ from mlmc_verify.properties.strategies import (
     speeds,
     time_scales,
 )
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 STEPS = 64

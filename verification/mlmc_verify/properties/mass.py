@@ -20,12 +20,12 @@ from mlmc_ref import (
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import GivenNoise, trace
-from mlmc_verify.engine import Scheme
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.adaptive import adaptive_noise
 from mlmc_verify.properties.paths import distance_from_scheme, reference_steps
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, log_uniform, paths_in
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 cases = paths_in(any_profile, most_steps=8, processes=True)

@@ -21,6 +21,7 @@ from mlmc_ref import (
 )
 from mlmc_ref.model import LOWEST_ZETA, Floats
 from mlmc_ref.stepping import trace
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import (
     PathCase,
@@ -31,7 +32,6 @@ from mlmc_verify.properties.strategies import (
     paths_in,
     tables,
 )
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth.extended import ExtendedParticle, fold
 
 RUNAWAY = 10

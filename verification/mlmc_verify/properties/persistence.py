@@ -18,12 +18,12 @@ from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
 from mlmc_ref.model import largest_value
-from mlmc_verify.engine import Engine
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.accuracy import table_lines, table_options
 from mlmc_verify.properties.runner import FEWEST_EXAMPLES, Violation, holds_for, search_settings
 from mlmc_verify.properties.strategies import Question, homogeneous, questions
-from mlmc_verify.trial import Trial
 
 MOST_STEPS = 400
 """It only bounds the cost of an example."""

@@ -11,10 +11,10 @@ import hypothesis
 from hypothesis import strategies as st
 
 from mlmc_ref.errors import InputError, NonFiniteError
-from mlmc_verify.engine import Scheme
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import ROUNDING
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import ROUNDING
+from mlmc_verify.core.trial import Trial
 
 Example = TypeVar("Example")
 Strategy = st.SearchStrategy[Any] | Callable[[Scheme], st.SearchStrategy[Any]]

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from mlmc_ref import InputError, NeutralProfile, Scenario
-from mlmc_ref.estimation import Batch, Level, PointRange, Sampler, select_coarsest_level
+from mlmc_ref.estimation import Batch, BatchSampler, Level, PointRange, select_coarsest_level
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Step, trace
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, paths_in, scenarios, seeds
-from mlmc_verify.trial import Trial
 
 RELEASED = 2048
 UNIFORMITY = math.sqrt(math.log(2 * 5 / 1e-9) / (2 * RELEASED))
@@ -31,7 +31,7 @@ def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
     """Particles start evenly over the release heights, at the given or an equilibrium velocity."""
     starts: list[Floats] = []
 
-    class Recording(Sampler):
+    class Recording(BatchSampler):
         def start(self, height: Floats, velocity: Floats) -> Particles:
             starts.append(np.array([height, velocity]))
             return super().start(height, velocity)

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from mlmc_ref import Field
 from mlmc_ref.model import MAX_ORDER, Floats
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import depths, log_uniform
-from mlmc_verify.trial import Trial
 
 orders, widths = st.integers(0, MAX_ORDER), log_uniform(0.001, 1)
 cuts = st.lists(st.integers(1, 99), unique=True, max_size=20)

@@ -31,7 +31,7 @@ from mlmc_ref import (
 from mlmc_ref.estimation import ESTIMATORS, stream
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.engine import Scheme
+from mlmc_verify.core.engine import Scheme
 
 Value = TypeVar("Value")
 Profiles = st.SearchStrategy[Profile]

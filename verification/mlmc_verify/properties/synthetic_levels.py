@@ -9,22 +9,22 @@ import numpy as np
 
 from mlmc_ref import HomogeneousProfile, MeanHeight, Scenario
 from mlmc_ref.estimation import (
+    BatchSampler,
     Level,
     LevelRange,
+    LevelSize,
     Method,
     PlumeScales,
     RandomNoise,
     Round,
-    Sampler,
     Samples,
-    SampleTarget,
     estimate_error,
     level_ranges,
     select_coarsest_level,
 )
 from mlmc_ref.model import Binned, Floats, Quantity
 from mlmc_ref.stepping import Particles
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.trial import Trial
 
 Law = Callable[[Level, float | None], tuple[float, float]]
 """The mean and standard error that a level is to show when binned with a smoothing width."""
@@ -45,7 +45,7 @@ def synthetic_samples(
     """All after the paths is the engine's own: the other widths, the moments and the state."""
     signs = np.resize([1.0, -1.0], COUNT) * math.sqrt(COUNT - 1)
 
-    class Synthetic(Sampler):
+    class Synthetic(BatchSampler):
         def final_states(
             self, level: Level, noise: RandomNoise
         ) -> tuple[Particles, Particles | None, int]:
@@ -64,7 +64,7 @@ def synthetic_samples(
         method = replace(method, tolerance=None, steps=scales.coarsest_steps, particles=(COUNT,))
     source = trial.engine.sampling_with(Synthetic).source(scenario, quantity, method, 0)
     source.state = replace(source.state, scales=scales)
-    return source.draw(Round(dict.fromkeys(levels, SampleTarget(1, COUNT))))
+    return source.draw(Round(dict.fromkeys(levels, LevelSize(1, COUNT))))
 
 
 class KnownLevels(NamedTuple):

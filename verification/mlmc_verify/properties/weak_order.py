@@ -8,9 +8,9 @@ from scipy.special import roots_hermitenorm
 
 from mlmc_ref import CustomProfile, Scenario
 from mlmc_ref.model import Floats
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import log_uniform, speeds, time_scales
-from mlmc_verify.trial import Trial
 from mlmc_verify.truth.modified_equation import (
     POWERS,
     Coefficients,

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from mlmc_ref import Box, Concentration, MeanHeight, Scenario, SurfaceLayerProfile, TableProfile
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.engine import Scheme
+from mlmc_verify.core.engine import Scheme
 from mlmc_verify.properties.strategies import (
     PathCase,
     Question,

@@ -9,8 +9,7 @@ import numpy as np
 
 from mlmc_ref import Concentration, InputError, Scenario, SurfaceLayerProfile
 from mlmc_ref.io import PathLike, new_figure, save_figure
-from mlmc_verify.jobs import Progress
-from mlmc_verify.parallel import parallel_map
+from mlmc_verify.core.jobs import Progress, parallel_map
 from mlmc_verify.truth.exact import exact
 
 DISTANCES = (50, 100, 200, 400, 800)

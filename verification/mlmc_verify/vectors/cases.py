@@ -12,8 +12,8 @@ from mlmc_ref.estimation import stream
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, trace
-from mlmc_verify.engine import Engine, Scheme
-from mlmc_verify.processes import KEYWORDS, Processes, processes_of
+from mlmc_verify.core.engine import Engine, Scheme
+from mlmc_verify.core.processes import KEYWORDS, Processes, processes_of
 
 Answer: TypeAlias = dict[str, Floats]
 RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from mlmc_ref.io import PROFILES, PathLike, make_folder, write_text
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import exactly
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import exactly
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.vectors.cases import Answer, Case, answer
 
 FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}

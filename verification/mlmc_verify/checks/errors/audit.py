@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation import Batch, BatchResult, Level, RandomNoise, Sampler
+from mlmc_ref.estimation import Batch, BatchResult, BatchSampler, Level, RandomNoise
 from mlmc_ref.model import Binned, Floats
 from mlmc_ref.stepping import INTEGRATORS, Particles, Step
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 
 
 class Audit:
@@ -62,10 +62,10 @@ def student_spread(scramblings: int) -> float:
     return math.sqrt(1 + 2 / (scramblings - 3))
 
 
-def _reporting_to(audit: Audit) -> type[Sampler]:
+def _reporting_to(audit: Audit) -> type[BatchSampler]:
     latest: dict[str, Floats] = {}
 
-    class Audited(Sampler):
+    class Audited(BatchSampler):
         def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
             before = audit.steps
             outcome = super().__call__(batch, deadline)

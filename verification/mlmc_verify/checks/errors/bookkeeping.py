@@ -24,21 +24,21 @@ from mlmc_ref.estimation import (
     Level,
     LevelFunction,
     LevelRange,
+    LevelSize,
     Method,
     Moments,
     PointRange,
     Round,
-    SampleSource,
-    SampleTarget,
+    RoundRunner,
     study,
 )
 from mlmc_ref.io import Checkpoint
 from mlmc_ref.model import Binned, Floats
 from mlmc_ref.stepping import Particles, Step, baoab
 from mlmc_verify.checks.errors.audit import Audit
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import exactly
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import exactly
+from mlmc_verify.core.trial import Trial
 
 LOW_PLUME = Scenario(release_height=(5.0, 60.0), release_velocity="equilibrium", duration=400.0)
 """No two particles start alike, the upper bins stay empty, and the trial paths take two tries."""
@@ -198,15 +198,15 @@ def _rounds(trial: Trial, estimator: str) -> Audit:
                     shape = (
                         (scramblings, points) if source.sampler.quasi else (1, scramblings * points)
                     )
-                    source.draw(Round(dict.fromkeys(levels, SampleTarget(*shape))))
-    source.draw(Round({Level(1, False): SampleTarget(1, 2 * BATCH_SIZE)}))
+                    source.draw(Round(dict.fromkeys(levels, LevelSize(*shape))))
+    source.draw(Round({Level(1, False): LevelSize(1, 2 * BATCH_SIZE)}))
     for number, first in enumerate((32, 0)):  # a worker may get the later points before any others
         source.sampler(Batch(Level(3, False), number, (PointRange(0, first, 32),)))
     return audit
 
 
 @contextmanager
-def _checkpointed(audit: Audit, folder: str, method: Method, seed: int) -> Iterator[SampleSource]:
+def _checkpointed(audit: Audit, folder: str, method: Method, seed: int) -> Iterator[RoundRunner]:
     saved = Checkpoint(Path(folder, "run.json"), LOW_PLUME, Field(10), method, seed)
     yield replace(audit.engine.source(LOW_PLUME, Field(10), method, seed), state=saved.state)
     saved.save()

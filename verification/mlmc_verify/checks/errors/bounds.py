@@ -18,15 +18,15 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import exactly
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.synthetic_levels import (
     KnownLevels,
     bias_estimate_ratios,
     samples_of,
     synthetic_samples,
 )
-from mlmc_verify.statistics import exactly
-from mlmc_verify.trial import Trial
 
 SLACK = 1e-4
 """For the standard errors that a case cannot set to zero."""

@@ -11,9 +11,9 @@ from mlmc_ref.model import Quantity
 from mlmc_verify.checks.errors.audit import student_spread
 from mlmc_verify.checks.errors.bounds import shortfall_or_excess
 from mlmc_verify.checks.homogeneous import SIGMA, START, TAU, unbounded
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import Means, Order, agreement, exactly, order_within
-from mlmc_verify.trial import Trial
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import Means, Order, agreement, exactly, order_within
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth import closed_forms
 
 SCATTER_PLANS = {"mc": (60, (64,)), "mlmc": (60, (1024, 64, 32)), "mlqmc": (50, (128, 16))}

@@ -91,17 +91,17 @@ def _sub_steps(case: Case, difference: Difference) -> list[str]:
             if case.scheme.integrator != "se":  # there it is a part of euler
                 self.record("kick", h)
 
-        def drift(self, h: Step) -> None:
-            super().drift(h)
-            self.record("drift", h)
+        def move(self, h: Step) -> None:
+            super().move(h)
+            self.record("move", h)
 
         def scaled_kick(self, h: Step) -> None:
             super().scaled_kick(h)
             self.record("scaled-kick", h)
 
-        def scaled_drift(self, h: Step) -> None:
-            super().scaled_drift(h)
-            self.record("scaled-drift", h)
+        def scaled_move(self, h: Step) -> None:
+            super().scaled_move(h)
+            self.record("scaled-move", h)
 
         def relax(self, h: Step, noise: Floats) -> None:
             super().relax(h, noise)

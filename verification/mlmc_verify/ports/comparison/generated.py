@@ -9,11 +9,8 @@ from hypothesis import strategies as st
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.estimation import Level
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.engine import Scheme
-from mlmc_verify.ports.atmospheres import as_flexpart
-from mlmc_verify.ports.comparison.profiles import PROFILES
-from mlmc_verify.ports.interface.port import most_normals
-from mlmc_verify.processes import (
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.processes import (
     PROCESSES,
     keywords_of,
     processes_of,
@@ -21,6 +18,9 @@ from mlmc_verify.processes import (
     with_only,
     without_density,
 )
+from mlmc_verify.ports.atmospheres import as_flexpart
+from mlmc_verify.ports.comparison.profiles import PROFILES
+from mlmc_verify.ports.interface.port import most_normals
 from mlmc_verify.properties.strategies import log_uniform, path_cases
 from mlmc_verify.vectors.cases import PATH_KINDS, Case
 

@@ -12,14 +12,14 @@ from mlmc_ref.estimation import Level, stream
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS, trace
-from mlmc_verify.engine import Engine, Scheme, State
+from mlmc_verify.core.engine import Engine, Scheme, State
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
-from mlmc_verify.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import as_flexpart, time_scale
 from mlmc_verify.ports.comparison.description import describe_result
 from mlmc_verify.ports.interface.port import PathsRequest, Port, PortError, Skipped
 from mlmc_verify.properties.runner import Violation, smallest_violation
-from mlmc_verify.trial import Trial
 from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
 from mlmc_verify.vectors.diagnosis import CaseResult
 from mlmc_verify.vectors.files import Vector

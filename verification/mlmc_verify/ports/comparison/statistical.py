@@ -13,14 +13,14 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
 from mlmc_verify.checks.extrapolation import waves_and_moments
-from mlmc_verify.engine import ADAPTIVE, Scheme, State
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job
+from mlmc_verify.core.engine import ADAPTIVE, Scheme, State
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job
+from mlmc_verify.core.statistics import Means, agreement
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.ports.atmospheres import as_flexpart, name_of
 from mlmc_verify.ports.comparison.reference import ReferenceComparison
 from mlmc_verify.ports.interface.port import PortSimulator
-from mlmc_verify.statistics import Means, agreement
-from mlmc_verify.trial import Trial
 
 EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
 """Sample counts as a share of the engine's own checks, since every number goes through a pipe."""
@@ -66,7 +66,7 @@ def _run_on_port(
     port, effort = comparison.port, EFFORT[noise]
     if name in SHARED_EFFORT:
         effort *= min(1, 2 / len(port.features & INTEGRATORS.keys()))
-    seed = Trial(comparison.seed).fresh_seed(name, scheme, noise)
+    seed = Trial(comparison.seed).fresh_seed(name, str(scheme), noise)
     simulator = PortSimulator(port, own_noise=noise == "own-noise")
     trial = Trial(seed, scheme, comparison.engine, effort, simulator, 1 / math.sqrt(effort))
     return replace(check(trial)[0], check=name)

@@ -5,7 +5,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from mlmc_ref import Profile, Scenario
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import DEEP_PROFILES, WALLS, as_sent, label, name_of
 from mlmc_verify.ports.equation import limits, preconditions, walls
 from mlmc_verify.ports.equation.layer import LayerEquation
@@ -21,7 +22,6 @@ from mlmc_verify.ports.equation.wording import (
 )
 from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import PROCESSES, without_density
 
 PROFILE_PARTS = ("tau", "sigma")
 TURBULENCE_PARTS = (*PROFILE_PARTS, "drift", "drift-u2")

@@ -11,7 +11,8 @@ from mlmc_ref.model import Floats
 from mlmc_verify.checks.extrapolation import (
     height_distribution,
 )
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.processes import with_only
 from mlmc_verify.ports.atmospheres import label
 from mlmc_verify.ports.equation.plumes import (
     CONFIDENCE,
@@ -22,7 +23,6 @@ from mlmc_verify.ports.equation.plumes import (
 )
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import with_only
 
 BIAS_PARTICLES, FEWEST_BIAS_PARTICLES = 100_000, 1000
 BIAS_WORK, BIAS_WORK_GIVEN_NOISE = 10_000_000, 2_000_000

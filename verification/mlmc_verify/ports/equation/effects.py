@@ -11,7 +11,8 @@ from scipy.ndimage import maximum_filter1d
 
 from mlmc_ref import Profile, Scenario, TableProfile
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.processes import processes_of, with_density, with_only
 from mlmc_verify.ports.atmospheres import as_sent, diffusivity, time_scale
 from mlmc_verify.ports.equation.recovery import (
     DOUBLE_STEP_POWERS,
@@ -33,7 +34,6 @@ from mlmc_verify.ports.equation.terms import (
 )
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import ROUNDING, SchemeUnderTest
-from mlmc_verify.processes import processes_of, with_density, with_only
 
 STEPS = 2
 """One step could not show whether losses build up."""

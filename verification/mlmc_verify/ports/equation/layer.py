@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
 from mlmc_verify.ports.atmospheres import as_flexpart, as_sent, probe_heights
 from mlmc_verify.ports.equation.recovery import (
     FAST,

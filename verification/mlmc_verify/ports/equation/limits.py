@@ -12,14 +12,14 @@ from mlmc_verify.checks.extrapolation import (
     height_waves,
     true_means,
 )
-from mlmc_verify.engine import State
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import agreement, critical_z
 from mlmc_verify.ports.atmospheres import time_scale
 from mlmc_verify.ports.equation.effects import with_strong_processes
 from mlmc_verify.ports.equation.plumes import Velocities, lost_particles, simulate
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
-from mlmc_verify.statistics import agreement, critical_z
 
 LIMIT_STEPS, STEPS_PER_TIME_SCALE = 64, 8
 """Eight time scales, in steps so short that extrapolation removes nearly all the bias."""

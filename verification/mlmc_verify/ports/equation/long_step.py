@@ -14,12 +14,12 @@ from scipy.special import ndtri
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import State
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.atmospheres import exact_in_single, wall_distance
 from mlmc_verify.ports.random_numbers.sample import uniform_profile
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.statistics import critical_z
 
 SHORTEST, LONGEST, STEP_RATIO = 1 / 64, 16.0, 1.2
 """Steps in τ, and the ratio of one to the next. Nothing new happens beyond the longest."""

@@ -6,6 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from mlmc_ref import Profile, Scenario
+from mlmc_verify.core.processes import Processes, processes_of, with_only, without_density
 from mlmc_verify.ports.atmospheres import as_sent, label, wall_height
 from mlmc_verify.ports.equation import mixing, recovery
 from mlmc_verify.ports.equation.layer import LayerEquation, heights_for, survey
@@ -19,7 +20,6 @@ from mlmc_verify.ports.random_numbers.generator_check import (
 )
 from mlmc_verify.ports.random_numbers.sample import GeneratorSample
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import Processes, processes_of, with_only, without_density
 
 LARGEST_SOLVABLE_JUMP = 0.1
 """In the logarithm of σ. Beyond it the deterministic solver does not converge in good time."""

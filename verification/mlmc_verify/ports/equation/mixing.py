@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.model import Floats, Indices
 from mlmc_verify.checks.extrapolation import height_distribution
-from mlmc_verify.findings import Verdict
+from mlmc_verify.core.findings import Verdict
 from mlmc_verify.ports.atmospheres import diffusivity, label
 from mlmc_verify.ports.equation.layer import LEAST_MEASURED, Estimate, LayerEquation, estimate
 from mlmc_verify.ports.equation.recovery import SKEWED_SPEEDS

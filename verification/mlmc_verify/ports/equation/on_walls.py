@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Scenario
+from mlmc_verify.core.processes import processes_of
 from mlmc_verify.ports.atmospheres import (
     diffusivity,
     exact_in_single,
@@ -14,7 +15,6 @@ from mlmc_verify.ports.atmospheres import (
     wall_height,
 )
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import processes_of
 
 PARTICLES, STEPS, STEP = 1000, 8, 1 / 64
 """Half start on the wall, and half within a step of it. The step is in time scales."""

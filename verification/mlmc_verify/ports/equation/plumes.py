@@ -16,9 +16,9 @@ from mlmc_verify.checks.extrapolation import (
     height_distribution,
     true_means,
 )
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.processes import processes_of
 from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
-from mlmc_verify.processes import processes_of
 
 MEAN_HEIGHT_TOLERANCE, MEASURED_TOLERANCE = 1e-5, 2e-4
 """For the deterministic solution, as a share of the depth, and below the sampling error. The second

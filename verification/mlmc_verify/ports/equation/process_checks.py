@@ -6,6 +6,7 @@ from functools import cached_property
 from itertools import product
 
 from mlmc_ref import Profile, Scenario
+from mlmc_verify.core.processes import processes_of, with_only, without_density
 from mlmc_verify.ports.atmospheres import WALLS, as_sent
 from mlmc_verify.ports.equation.effects import (
     EFFECTS,
@@ -24,7 +25,6 @@ from mlmc_verify.ports.equation.verdicts import (
     term_result,
     wrong_terms,
 )
-from mlmc_verify.processes import processes_of, with_only, without_density
 
 TOGETHER = "together"
 LOSSES = ("deposition", "decay")

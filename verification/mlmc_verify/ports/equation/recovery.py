@@ -13,15 +13,16 @@ import numpy as np
 
 from mlmc_ref import Profile
 from mlmc_ref.model import Floats, Indices
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.processes import Processes
+from mlmc_verify.core.statistics import critical_z
+from mlmc_verify.core.trial import Purpose
 from mlmc_verify.ports.atmospheres import diffusivity, exact_in_single, time_scale, wall_distance
 from mlmc_verify.ports.equation.richardson import STEP_RATIO, RichardsonTable
 from mlmc_verify.ports.equation.terms import NEGLIGIBLE_GRADIENT, Mask
 from mlmc_verify.ports.interface.port import ROWS_PER_REQUEST
 from mlmc_verify.ports.random_numbers.sample import GeneratorSample, fit_line
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import Processes
-from mlmc_verify.statistics import critical_z
 
 SINGLE_STEP_POWERS, DOUBLE_STEP_POWERS = np.arange(2, 15), np.arange(8, 19)
 """Steps are the local time scale over STEP_RATIO to these powers. Rounding sets the shortest."""
@@ -320,7 +321,7 @@ class RandomWalkMeasurement:
             self.mean, self.scatter = sample.mean(), sample.std()
             self.drift_uncertainty = critical_z() * self.scatter / math.sqrt(sample.size) / size
 
-    def _second_order(self, count: int, purpose: object) -> Floats:
+    def _second_order(self, count: int, purpose: Purpose) -> Floats:
         """dK/dz + η for each particle of a request: the term in h of a cubic in √h."""
         start = State(self.height.repeat(count), np.zeros(count))
         scale = time_scale(self.profile, self.height, True, self.profile.depth)[0]

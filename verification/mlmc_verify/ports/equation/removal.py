@@ -9,11 +9,11 @@ from scipy.special import ndtr
 
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.processes import processes_of
+from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.atmospheres import exact_in_single, label, time_scale
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.processes import processes_of
-from mlmc_verify.statistics import critical_z
 
 PILOT_PARTICLES, PARTICLES = 100, 40_000
 """Enough to see a particle removed, and then to measure a rate to about 1%."""

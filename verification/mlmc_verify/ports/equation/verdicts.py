@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mlmc_ref import Profile
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.equation.terms import (
     RESOLUTION,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import Profile
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
+from mlmc_verify.core.statistics import FEWEST_SAMPLES, critical_z
 from mlmc_verify.ports.atmospheres import (
     diffusivity,
     exact_in_single,
@@ -15,7 +16,6 @@ from mlmc_verify.ports.atmospheres import (
     wall_height,
 )
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.statistics import FEWEST_SAMPLES, critical_z
 
 PARTICLES, PARTICLES_RANDOM_WALK = 1000, 4000
 """A random walk needs more, since only some of its particles cross."""

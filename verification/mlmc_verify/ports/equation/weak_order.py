@@ -10,7 +10,8 @@ from mlmc_ref.model import Floats
 from mlmc_verify.checks.extrapolation import (
     order_of_bias,
 )
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.atmospheres import diffusivity, time_scale
 from mlmc_verify.ports.equation.plumes import (
     CONFIDENCE,
@@ -18,7 +19,6 @@ from mlmc_verify.ports.equation.plumes import (
     true_plume,
 )
 from mlmc_verify.ports.scheme import SchemeUnderTest
-from mlmc_verify.statistics import critical_z
 
 ORDER_STEPS = (2, 4, 8, 16, 32)
 ORDER_PARTICLES, ORDER_PARTICLES_RANDOM_WALK = 4000, 16_000

@@ -11,8 +11,8 @@ from mlmc_ref.estimation import Level, RandomNoise, stream
 from mlmc_ref.io import PROFILES
 from mlmc_ref.model import Floats, one_of
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.engine import Scheme, State
-from mlmc_verify.processes import PROCESSES, Processes, processes_of
+from mlmc_verify.core.engine import Scheme, State
+from mlmc_verify.core.processes import PROCESSES, Processes, processes_of
 from mlmc_verify.vectors.cases import (
     PATH_KINDS,
     RELATIVE_TOLERANCE,

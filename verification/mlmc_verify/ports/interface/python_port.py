@@ -11,6 +11,7 @@ from mlmc_ref import Profile, Scenario
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
+from mlmc_verify.core.processes import PROCESSES, Processes
 from mlmc_verify.ports.interface.port import (
     OWN_SCHEMES,
     OWN_TURBULENCE,
@@ -19,7 +20,6 @@ from mlmc_verify.ports.interface.port import (
     PortError,
     most_normals,
 )
-from mlmc_verify.processes import PROCESSES, Processes
 from mlmc_verify.vectors.cases import Case
 
 _METHODS = {

@@ -12,8 +12,8 @@ import scipy  # loads scipy.stats, which is slow, on first use
 from numpy.lib.stride_tricks import sliding_window_view
 
 from mlmc_ref.model import Floats, Indices
+from mlmc_verify.core.statistics import ALPHA, critical_z
 from mlmc_verify.ports.random_numbers.shape import Flaw
-from mlmc_verify.statistics import ALPHA, critical_z
 
 LAGS = (1, 2, 3, 4, 5, 8)
 TUPLES = ((2, 8), (2, 64), (3, 8), (3, 24))

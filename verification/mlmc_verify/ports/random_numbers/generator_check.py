@@ -6,10 +6,10 @@ import numpy as np
 
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.random_numbers import dependence, shape
 from mlmc_verify.ports.random_numbers.sample import NEGLIGIBLE_NOISE, GeneratorSample
-from mlmc_verify.statistics import critical_z
 
 CLAIM = "the port's own random numbers are independent, with mean 0, variance 1 and sound tails"
 LONGEST_STEP = 0.03

@@ -17,7 +17,7 @@ from mlmc_ref import (
     TableProfile,
 )
 from mlmc_ref.model import Floats
-from mlmc_verify.engine import State
+from mlmc_verify.core.engine import State
 from mlmc_verify.ports.atmospheres import exact_in_single, name_of, time_scale
 from mlmc_verify.ports.interface.port import ROWS_PER_REQUEST
 from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest

@@ -7,7 +7,7 @@ import numpy as np
 import scipy  # loads scipy.stats, which is slow, on first use
 
 from mlmc_ref.model import Floats
-from mlmc_verify.statistics import ALPHA, critical_z
+from mlmc_verify.core.statistics import ALPHA, critical_z
 
 COMPARISONS = 16
 """No more than this many tests here can fail one generator."""

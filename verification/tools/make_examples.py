@@ -1,6 +1,6 @@
 """Copies the protocol loops of `mlmc-verify template` into the example ports.
 
-Run `python verification/make_examples.py` after changing a template.
+Run `python verification/tools/make_examples.py` after changing a template.
 """
 
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mlmc_verify.ports.templates import template
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 LANGUAGES = {"port.c": "c", "operational.c": "c", "port.f90": "fortran"}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlmc_ref.io import PROCESS_KEYS
 from mlmc_ref.io.description import PROFILES
-from mlmc_verify.processes import KEYWORDS
+from mlmc_verify.core.processes import KEYWORDS
 
 BATCH = 10_000
 """Particles that are stepped together, few enough to stay in the processor's cache."""

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
-from mlmc_verify.catalogue import PROPERTIES, AllOf
-from mlmc_verify.jobs import Job
+from mlmc_verify.checks.catalogue import PROPERTIES, AllOf
+from mlmc_verify.checks.suite import select_jobs
+from mlmc_verify.core.jobs import Job
 from mlmc_verify.properties import downwind
 from mlmc_verify.properties.runner import Property, stated_claim
-from mlmc_verify.suite import select_jobs
 
 GROUPS = GENERATED, WIND, MODEL, ERRORS = (
     "Properties",

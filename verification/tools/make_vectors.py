@@ -1,4 +1,4 @@
-"""Rebuilds the committed test vectors: `python verification/make_vectors.py`.
+"""Rebuilds the committed test vectors: `python verification/tools/make_vectors.py`.
 
 Ports store these, so an existing case must keep its id and its numbers. Add cases; edit none.
 """
@@ -15,7 +15,7 @@ import numpy as np
 import precise
 from mlmc_ref import InputError
 from mlmc_ref.io.description import describe_profile
-from mlmc_verify.engine import Engine
+from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.catalogue import VECTOR_FAULT_NAMED
 from mlmc_verify.vectors.cases import (
     Case,
@@ -80,6 +80,6 @@ if __name__ == "__main__":
     )
     for (name, kind), cases in zip(FORMATS.items(), files, strict=True):
         lines = ",\n".join(json.dumps(case, ensure_ascii=False) for case in cases)
-        target = Path(__file__).parent / "mlmc_verify/vectors/data" / name
+        target = Path(__file__).parents[1] / "mlmc_verify/vectors/data" / name
         target.write_text(f'{{"format": "{kind}", "cases": [\n{lines}\n]}}\n', encoding="utf-8")
         print(f"Wrote {len(cases)} cases to {target}")

@@ -12,7 +12,7 @@ from mlmc_ref import (
     Profile,
 )
 from mlmc_verify.checks.scenarios import SITE_PROFILES
-from mlmc_verify.processes import with_density
+from mlmc_verify.core.processes import with_density
 from mlmc_verify.vectors.cases import (
     Case,
 )

@@ -11,8 +11,8 @@ from rich.text import Text
 
 from mlmc_ref import __version__
 from mlmc_ref.cli import SCREEN_WIDTH, Screen, Shown, wrapped
-from mlmc_verify.findings import Finding
-from mlmc_verify.statistics import FALSE_ALARM_RATE
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.statistics import FALSE_ALARM_RATE
 
 NAME_WIDTH = 30
 DEEPEST_INDENT = 24

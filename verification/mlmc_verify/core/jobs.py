@@ -1,17 +1,19 @@
 """Selecting, running, timing and naming checks, for this engine and for a port alike."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from mlmc_ref import InputError
-from mlmc_ref.model import suggestion
-from mlmc_verify.engine import Scheme
-from mlmc_verify.findings import Finding
+from mlmc_ref.model import suggestion, whole
+from mlmc_ref.parallel import MAX_WORKERS, worker_pool
+from mlmc_verify.core.engine import Scheme
+from mlmc_verify.core.findings import Finding
 
+Answer = TypeVar("Answer")
 Progress = Callable[[float, float], None]
 """Is told how many jobs are done, and how many there are."""
 
@@ -64,3 +66,27 @@ def select(jobs: Sequence[Job], only: Sequence[str], by_finding: bool = False) -
             names = [job.name for job in jobs]
             raise InputError(f"no check has {text!r} in its name{suggestion(text, names)}")
     return [job for job in jobs if not only or any(matches(text, job) for text in only)]
+
+
+def core_count(workers: int | None) -> int:
+    if workers is not None:
+        return whole("workers", workers, 1, MAX_WORKERS)
+    from loky import cpu_count  # respects container limits, unlike os.cpu_count
+
+    return min(int(cpu_count()), 16)
+
+
+def parallel_map(
+    function: Callable[..., Answer], jobs: Sequence[tuple[Any, ...]], workers: int | None
+) -> Iterator[Answer]:
+    """`function(*job)` for each job, in order."""
+    with worker_pool(min(core_count(workers), max(len(jobs), 1)), None) as executor_for:
+        if (executor := executor_for(float("inf"))) is None:
+            yield from (function(*job) for job in jobs)
+            return
+        futures = [executor.submit(function, *job) for job in jobs]
+        try:
+            yield from (future.result() for future in futures)
+        finally:
+            for future in futures:
+                future.cancel()

@@ -1,12 +1,25 @@
 """One check applied to one engine or port, with one seed."""
 
 import math
+import struct
 import zlib
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from mlmc_ref import Scenario
 from mlmc_ref.estimation import Level, stream
-from mlmc_verify.engine import Engine, Scheme, Simulator, State
+from mlmc_verify.core.engine import Engine, Scheme, Simulator, State
+
+Purpose: TypeAlias = "str | float | tuple[Purpose, ...]"
+"""The labels and numbers that tell one use of random numbers from all others."""
+
+
+def _key(purpose: Purpose) -> list[int]:
+    if isinstance(purpose, tuple):
+        return [len(purpose), *(word for part in purpose for word in _key(part))]
+    return [
+        zlib.crc32(purpose.encode() if isinstance(purpose, str) else struct.pack("<d", purpose))
+    ]
 
 
 @dataclass(frozen=True)
@@ -42,12 +55,10 @@ class Trial:
         """A count that suits Sobol points too."""
         return 1 << max(4, round(math.log2(self.count(usual))))
 
-    def fresh_seed(self, *purpose: object) -> int:
+    def fresh_seed(self, *purpose: Purpose) -> int:
         """A seed of its own for each purpose, so that no two samples share numbers."""
-        # The text is part of what a seed means, and it calls a level a Term.
-        text = repr(purpose).replace("Level(steps=", "Term(steps=")
-        return int(stream(self.seed, zlib.crc32(text.encode())).integers(2**31))
+        return int(stream(self.seed, *_key(purpose)).integers(2**31))
 
     def simulate(self, scenario: Scenario, level: Level, usual_count: int) -> list[State]:
-        seed = self.fresh_seed(level)
+        seed = self.fresh_seed(level.steps, level.coupled)
         return self.simulator.simulate(scenario, self.scheme, level, self.count(usual_count), seed)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc, chdtri, ndtr, ndtri, stdtrit
 
 from mlmc_ref.model import Floats
-from mlmc_verify.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding, Verdict
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that a whole run raises any false alarm is at most this."""

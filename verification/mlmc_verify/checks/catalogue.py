@@ -16,9 +16,10 @@ from mlmc_verify.checks import (
 )
 from mlmc_verify.checks.errors import bookkeeping, bounds, parts
 from mlmc_verify.checks.scenarios import SITE_PROFILES
-from mlmc_verify.engine import ADAPTIVE, Scheme
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job
+from mlmc_verify.core.engine import ADAPTIVE, Scheme
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties import (
     accuracy,
     adaptive,
@@ -33,7 +34,6 @@ from mlmc_verify.properties import (
 )
 from mlmc_verify.properties import homogeneous as linear
 from mlmc_verify.properties.runner import Property
-from mlmc_verify.trial import Trial
 from mlmc_verify.vectors.files import check_engine
 
 Check = Callable[[Trial], list[Finding]]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import mlmc_ref as mr
-from mlmc_verify.findings import Finding
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.particles.losses import AirborneMass
 from mlmc_verify.particles.sample import ParticleSample
 

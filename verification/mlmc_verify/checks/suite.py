@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from mlmc_ref import InputError
 from mlmc_ref.estimation import keep_heap_warm
 from mlmc_ref.model import positive, whole
-from mlmc_verify.catalogue import JOB_NAMED, JOBS
-from mlmc_verify.engine import Engine
+from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS
+from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.jobs import Job, Progress, parallel_map, select
+from mlmc_verify.core.trial import Trial
 from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, Fault
-from mlmc_verify.findings import Finding
-from mlmc_verify.jobs import Job, Progress, select
-from mlmc_verify.parallel import parallel_map
-from mlmc_verify.trial import Trial
 
 FULL_EFFORT = 8.0
 MAX_EFFORT = 64.0

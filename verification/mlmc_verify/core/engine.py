@@ -10,12 +10,12 @@ import numpy as np
 
 from mlmc_ref import MeanHeight, Result, Scenario, Smoothing, Turbulence
 from mlmc_ref.estimation import (
+    BatchSampler,
     Level,
+    LevelSize,
     LevelStatistics,
     Method,
-    Sampler,
-    SampleSource,
-    SampleTarget,
+    RoundRunner,
     run_estimator,
 )
 from mlmc_ref.io import Checkpoint, Settings, save_result
@@ -58,18 +58,18 @@ class Engine:
     step_functions: Mapping[str, Callable[[Particles, Step, Floats], None]] = field(
         default_factory=dict
     )
-    sampler_type: type[Sampler] = Sampler
-    source_type: type[SampleSource] = SampleSource
+    sampler_type: type[BatchSampler] = BatchSampler
+    source_type: type[RoundRunner] = RoundRunner
     smoothing_type: type[Smoothing] = Smoothing
     smooth_step: Callable[[int, Floats], Floats] = smooth_step
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
     couples: bool = True
-    run_estimator: Callable[[SampleSource], Result] = run_estimator
+    run_estimator: Callable[[RoundRunner], Result] = run_estimator
     settings_type: type[Settings] = Settings
     checkpoint_type: type[Checkpoint] = Checkpoint
     save_result: Callable[[Result, Path], None] = save_result
 
-    def sampling_with(self, mixin: type[Sampler]) -> "Engine":
+    def sampling_with(self, mixin: type[BatchSampler]) -> "Engine":
         """The same engine, faults and all, with the methods of `mixin` laid over its sampler's."""
         return replace(self, sampler_type=type(mixin.__name__, (mixin, self.sampler_type), {}))
 
@@ -80,7 +80,7 @@ class Engine:
 
     def sampler(
         self, scenario: Scenario, scheme: Scheme, seed: int, quasi: bool = False
-    ) -> Sampler:
+    ) -> BatchSampler:
         return self.sampler_type(self.stepper(scenario, scheme), MeanHeight(), seed, quasi)
 
     def turbulence(self, scenario: Scenario, height: Floats) -> Turbulence:
@@ -91,14 +91,14 @@ class Engine:
         self, scenario: Scenario, scheme: Scheme, level: Level, count: int, seed: int
     ) -> list[State]:
         sampler, batches = self.sampler(scenario, scheme, seed), []
-        for batch in LevelStatistics().batches_to(level, SampleTarget(1, count)):
+        for batch in LevelStatistics().batches_to(level, LevelSize(1, count)):
             paths = sampler.final_states(level, sampler.noise(batch))[:2]
             batches.append([(path.height, path.velocity) for path in paths if path])
         return [State(*path) for path in np.concatenate(batches, axis=-1)]
 
     def source(
         self, scenario: Scenario, quantity: Quantity, method: Method, seed: int
-    ) -> SampleSource:
+    ) -> RoundRunner:
         scheme = Scheme(method.integrator, method.adaptive_height)
         sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
         return self.source_type(replace(sampler, quantity=quantity), method)

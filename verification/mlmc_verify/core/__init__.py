@@ -1,0 +1,1 @@
+"""What every check shares: findings, statistics, trials, jobs and reports."""
