@@ -15,8 +15,8 @@ from mlmc_ref import (
     Scenario,
     TableProfile,
 )
-from mlmc_ref.estimation.rates import decay_rate
-from mlmc_ref.model.quantities import Quantity
+from mlmc_ref.estimation.result import decay_rate
+from mlmc_ref.model.quantity import Quantity
 from mlmc_verify import exact
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.core.jobs import parallel_map

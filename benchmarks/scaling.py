@@ -13,11 +13,10 @@ from typing import Any
 from tables import Rows, main
 
 import mlmc_ref
-from mlmc_ref.estimation.levels import BATCH_SIZE, Level
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.sampling.sampler import Batch, BatchResult, BatchSampler, PointRange
-from mlmc_ref.estimation.sampling.source import Round, RoundRunner
-from mlmc_ref.estimation.sampling.state import LevelSize
+from mlmc_ref.estimation.batches import Batch, BatchResult, BatchSampler, PointRange
+from mlmc_ref.estimation.method import BATCH_SIZE, Level, Method
+from mlmc_ref.estimation.runner import Round, RoundRunner
+from mlmc_ref.estimation.samples import LevelSize
 from mlmc_ref.parallel.cluster import dask_executor
 from mlmc_ref.stepping.integrators import BAOAB
 from mlmc_ref.stepping.stepper import Stepper

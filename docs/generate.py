@@ -25,6 +25,7 @@ HEADINGS = {
     "mlmc_ref.model.scenario": "The scenario",
     "mlmc_ref.model": "Profiles",
     "mlmc_ref.model.quantities": "Quantities",
+    "mlmc_ref.model.quantity": "Quantities",
     "mlmc_ref.model.smoothing": "Quantities",
     "mlmc_ref.estimation": "Results",
     "mlmc_ref.io": "Files and plots",

@@ -21,18 +21,15 @@ from mlmc_ref.estimation import (
     RunState,
     Study,
     as_counts,
-    default_tolerances,
-    forecast,
-    fresh_seed,
+    convergence_study,
+    forecast_cost,
     initial_width,
     run_estimator,
-    select_coarsest_level,
-    study,
 )
 from mlmc_ref.io import Checkpoint, locked
 from mlmc_ref.model import Field, Quantity, Scenario, as_int, check_quantity, positive, whole
 from mlmc_ref.parallel import MAX_WORKERS, worker_pool
-from mlmc_ref.stepping import Stepper, integrator_named
+from mlmc_ref.stepping import Stepper, fresh_seed, integrator_named, select_coarsest_level
 
 Progress = Callable[[float, float], None]
 """Is told the particle steps done, and those expected in all."""
@@ -69,8 +66,10 @@ def run(
     ----------
     scenario : Scenario, optional
         The atmosphere and the release. The default is `Scenario()`.
-    quantity : MeanHeight, Box, Field, Concentration, Airborne, Deposited or FinalState, optional
-        What to estimate. The default is `Field()`, the fraction of the release in each of 20 bins.
+    quantity : Quantity, optional
+        What to estimate: a `MeanHeight`, `Box`, `Field`, `Concentration`, `Airborne`, `Deposited`
+        or `FinalState`, or one of your own. The default is `Field()`, the fraction of the release
+        in each of 20 bins.
     tolerance : float, optional
         The root-mean-square error that is allowed in each value, in the quantity's unit. If no
         tolerance of either kind and no `steps` are given, it is 0.001 for a fraction, 0.001 of the
@@ -152,7 +151,7 @@ def run(
     scenario, quantity = _checked_inputs(scenario, quantity)
     counts = as_counts(particles)
     if all(given is None for given in (tolerance, relative_tolerance, steps, counts)):
-        tolerance, relative_tolerance = default_tolerances(quantity, scenario)
+        tolerance, relative_tolerance = quantity.default_tolerances(scenario)
     method = Method(
         estimator=estimator or ("mc" if counts and len(counts) == 1 else "mlmc"),
         integrator=integrator,
@@ -265,7 +264,7 @@ def plan(
     """
     scenario, quantity = _checked_inputs(scenario, quantity)
     if tolerance is None and relative_tolerance is None:
-        tolerance, relative_tolerance = default_tolerances(quantity, scenario)
+        tolerance, relative_tolerance = quantity.default_tolerances(scenario)
     method = Method(
         estimator=estimator,
         integrator=integrator,
@@ -276,7 +275,7 @@ def plan(
     )
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     sampler = BatchSampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
-    return forecast(sampler, method, whole("workers", workers, 1, MAX_WORKERS))
+    return forecast_cost(sampler, method, whole("workers", workers, 1, MAX_WORKERS))
 
 
 def levels(
@@ -342,11 +341,11 @@ def levels(
         )
     method = Method(steps=base, particles=(int(particles),) * count, max_work=1e30)
     with worker_pool(workers, executor) as pool:
-        source = RoundRunner(
+        runner = RoundRunner(
             sampler, method, RunState(), pool, progress or (lambda done, expected: None)
         )
         try:
-            return study(source, level_range, int(particles))
+            return convergence_study(runner, level_range, int(particles))
         except Stop as stop:
             raise InputError(str(stop)) from None
 

@@ -16,9 +16,9 @@ from rich.table import Table
 
 from mlmc_ref.cli.screen import SCREEN_WIDTH, Screen, Shown, wrapped
 from mlmc_ref.estimation import Note, Plan, Result, Study, Value
-from mlmc_ref.io import name_of, unit_label
+from mlmc_ref.io import label_with_box, unit_label
 from mlmc_ref.io.tables import summary_line
-from mlmc_ref.model import Box, Field, Floats, Quantity, Scenario, is_exposure, unit_of
+from mlmc_ref.model import Floats, Quantity, Scenario
 
 BAR_WIDTH = 40
 """Of the longest bar, where the numbers beside it leave that much room."""
@@ -103,20 +103,18 @@ def show_answer(
     note: str = "",
 ) -> None:
     """Every value, however many lines that takes, and where the layer ends."""
-    places = _places(scenario, is_exposure(quantity))
+    places = _places(scenario, bool(quantity.path_integral(scenario)))
     estimates = np.reshape(estimate, (len(places), -1))
     errors = np.broadcast_to(np.reshape(error, (len(places), -1)), estimates.shape)
-    name, unit = name_of(quantity, scenario).capitalize(), unit_of(quantity)
-    if isinstance(quantity, Box):
-        name += f" between {quantity.low:g} and {quantity.high:g} m"
-    if isinstance(quantity, Field):
+    name, unit = label_with_box(quantity, scenario).capitalize(), quantity.unit
+    if quantity.shape and (edges := quantity.edges(scenario.depth)) is not None:
         name += ", in seconds," if unit == "s" else ""
         for row, place in enumerate(places):
             if row:
                 screen.blank_line()
             screen.paragraph(f"{name} in each layer {place}{note}")
-            _show_bins(screen, quantity.edges(scenario.depth), estimates[row], errors[row])
-    elif len(places) == 1:
+            _show_bins(screen, edges, estimates[row], errors[row])
+    elif estimates.size == 1:
         heading = f"{name} {places[0]}{note}:"
         number = with_error(estimates.item(), errors.item(), unit)
         if len(line := f"{heading} {number}") <= SCREEN_WIDTH:
@@ -127,8 +125,11 @@ def show_answer(
     else:
         screen.paragraph(f"{name}{note}")
         width = max(map(len, places))
-        for place, value, spread in zip(places, estimates[:, 0], errors[:, 0], strict=True):
-            screen.lines(f"  {place:<{width}}  {with_error(value, spread, unit)}")
+        for place, values, spreads in zip(places, estimates, errors, strict=True):
+            numbers = ", ".join(
+                with_error(*pair, unit) for pair in zip(values, spreads, strict=True)
+            )
+            screen.lines(f"  {place:<{width}}  {numbers}")
     screen.paragraph(_describe_walls(scenario))
 
 

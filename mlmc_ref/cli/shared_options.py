@@ -1,11 +1,20 @@
 """The options that several commands share, with their help."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mlmc_ref.cli.options import group
+from mlmc_ref.model import NAMED_PROFILES, QUANTITIES
+from mlmc_ref.stepping import ADAPTIVE_INTEGRATORS, DEFAULT_INTEGRATOR, INTEGRATORS
+
+
+def _choices(entries: Mapping[str, Any]) -> str:
+    *others, last = (f"{name} ({entry.summary})" for name, entry in entries.items())
+    return f"{', '.join(others)} or {last}"
+
 
 ScenarioFile = Annotated[
     Path | None,
@@ -23,8 +32,8 @@ SCENARIO = group(
         str,
         "NAME|FILE",
         "The turbulence at each height: σ, the standard deviation of vertical velocity, and τ, its "
-        "Lagrangian time scale. Name one of neutral, homogeneous, hanna-neutral, hanna-stable, "
-        "hanna-unstable and surface-layer (Monin-Obukhov, with its own wind). Or give a table of "
+        f"Lagrangian time scale. Name one of {', '.join(NAMED_PROFILES)}. Of these, surface-layer "
+        "is that of Monin and Obukhov, and has its own wind. Or give a table of "
         "height, sigma_w and tau as text, .gz, .xlsx, NetCDF or Zarr. Default: neutral.",
     ),
     depth=(
@@ -182,10 +191,7 @@ QUANTITY = group(
     quantity=(
         str,
         "NAME",
-        "Choose field (the fraction of the release in each of several layers), box (the fraction "
-        "between two heights), mean (the mean height, in m), airborne or deposited (those "
-        "fractions), or concentration (in the box at a distance, integrated across the wind, per "
-        "unit emission, in s/m²). Default: field, or box if --box is given.",
+        f"Choose {_choices(QUANTITIES)}. Default: field, or box if --box is given.",
     ),
     box=(
         tuple[float, float],
@@ -204,14 +210,14 @@ STEPPING = group(
     integrator=(
         str,
         "NAME",
-        "The scheme that takes each time step: se (symplectic Euler), gl (geometric Langevin), "
-        "baoab, or baoab-w (a second-order form of baoab). Default: baoab.",
+        f"The scheme that takes each time step: {_choices(INTEGRATORS)}. "
+        f"Default: {DEFAULT_INTEGRATOR}.",
     ),
     adaptive_height=(
         float,
         "M",
         "Shorten the time step wherever τ is shorter than it is at this height, in m. This works "
-        "with se and gl only. Default: equal steps.",
+        f"with {' and '.join(ADAPTIVE_INTEGRATORS)} only. Default: equal steps.",
     ),
     smoothing=(
         str,

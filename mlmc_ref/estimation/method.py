@@ -1,39 +1,68 @@
-"""How an answer is to be computed."""
+"""How an answer is to be computed: the levels of the telescoping sum, and the method."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation.levels import SCRAMBLINGS, Level
 from mlmc_ref.model import (
-    Concentration,
     Floats,
-    Quantity,
-    Scenario,
     as_int,
     finite,
-    largest_value,
     one_of,
     positive,
     store,
-    unit_of,
     whole,
 )
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import DEFAULT_INTEGRATOR, INTEGRATORS
 
+SCRAMBLINGS = 16
+"""The fewest Sobol scramblings that give a usable error bar. More points beat more scramblings."""
+BATCH_SIZE = 16384
+"""Large enough to hide NumPy's cost per call, and small enough to stay in cache."""
 ESTIMATORS = ("mc", "mlmc", "mlqmc")
 DEFAULT_MAX_WORK = 1e12
 MAX_SOBOL_POINTS = 1 << 30
-DEFAULT_TOLERANCE = 1e-3
-"""Of the release for a fraction, of the depth for the mean, and of the time for an exposure."""
-DEFAULT_RELATIVE_TOLERANCE = 0.03
-"""For a concentration, which spans decades. It is well below the scatter of measurements."""
 
 Tolerance: TypeAlias = float | Floats
 """The error that is allowed, in the quantity's unit: one for all components, or one each."""
+
+
+class Level(NamedTuple):
+    """Single paths of `steps` steps or, if `coupled`, those less coarse paths of half as many."""
+
+    steps: int
+    coupled: bool
+    width: float | None = None
+    """The smoothing width, or None where nothing is smoothed."""
+
+    @property
+    def nominal_cost(self) -> int:
+        """Particle steps per sample, if no step is shortened."""
+        return self.steps + self.steps // 2 if self.coupled else self.steps
+
+    @property
+    def batch_size(self) -> int:
+        """Smaller on fine levels, so that a run can stop, save or rebalance every few seconds."""
+        size = BATCH_SIZE
+        while size > 64 and size * self.nominal_cost > (1 << 24 if size > 2048 else 1 << 26):
+            size //= 2
+        return size
+
+
+class LevelRange(NamedTuple):
+    """Single paths of `base` steps, and every level of pairs above them up to `finest` steps."""
+
+    base: int
+    finest: int
+    width: float | None
+
+    @property
+    def levels(self) -> list[Level]:
+        count = (self.finest // self.base).bit_length()
+        return [Level(self.base << index, index > 0, self.width) for index in range(count)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +70,7 @@ class Method:
     """Either tolerances, or a fixed run: `particles` on each level, from `steps` steps up."""
 
     estimator: str = "mlmc"
-    integrator: str = "baoab"
+    integrator: str = DEFAULT_INTEGRATOR
     adaptive_height: float | None = None
     tolerance: float | None = None
     relative_tolerance: float | None = None
@@ -107,16 +136,6 @@ class Method:
                 f"these steps and particles exceed the limit of {self.max_work:.2g} particle "
                 "steps; use fewer, or raise max_work"
             )
-
-
-def default_tolerances(quantity: Quantity, scenario: Scenario) -> tuple[float | None, float | None]:
-    """The absolute one and the relative one."""
-    if isinstance(quantity, Concentration):
-        return None, DEFAULT_RELATIVE_TOLERANCE
-    if (unit := unit_of(quantity)) is None:
-        raise InputError("a FinalState quantity has no default tolerance; give one in its own unit")
-    scale = 1.0 if unit == "1" else largest_value(quantity, scenario) or 0.0
-    return DEFAULT_TOLERANCE * scale, None
 
 
 def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:

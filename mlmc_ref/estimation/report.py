@@ -1,4 +1,4 @@
-"""From a source's samples to a result."""
+"""From a runner's samples to a result."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,18 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref.errors import Stop, UnresolvedLayer
-from mlmc_ref.estimation.error_estimates.tolerance import current_target
-from mlmc_ref.estimation.error_estimates.total import best_error_estimate
-from mlmc_ref.estimation.levels import Level, LevelRange
-from mlmc_ref.estimation.planning.initial import limiting_layer, resolution_warnings
-from mlmc_ref.estimation.rates import Rate, decay_rate
-from mlmc_ref.estimation.result import LevelSummary, Result, Value, as_value
-from mlmc_ref.estimation.sampling.sampler import VALUE
-from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
-from mlmc_ref.estimation.sampling.source import Round, RoundRunner
-from mlmc_ref.estimation.sampling.state import LevelSize
-from mlmc_ref.model import FinalState, Floats, MeanHeight
-from mlmc_ref.stepping import BAOAB_W
+from mlmc_ref.estimation.batches import VALUE
+from mlmc_ref.estimation.method import Level, LevelRange
+from mlmc_ref.estimation.result import LevelSummary, Rate, Result, Value, as_value, decay_rate
+from mlmc_ref.estimation.runner import Round, RoundRunner
+from mlmc_ref.estimation.samples import FEWEST_SAMPLES, LevelSize, Samples
+from mlmc_ref.estimation.total_error import allowed_error, best_error_estimate
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import limiting_layer, resolution_warnings
 
 FALLBACK_STEPS = 640
 """A run that was stopped before any path ended reports paths that take a moment."""
@@ -30,17 +26,17 @@ class Note(str):
     """
 
 
-def result_of(source: RoundRunner, stop: Stop | None = None) -> Result:
+def result_of(runner: RoundRunner, stop: Stop | None = None) -> Result:
     """`seconds` is left for the caller to fill in."""
-    samples, sampler = source.samples, source.sampler
-    tolerance = None if source.method.is_fixed else current_target(samples).tolerance
+    samples, sampler = runner.samples, runner.sampler
+    tolerance = None if runner.method.is_fixed else allowed_error(samples).tolerance
     work, stop_reason = samples.work, str(stop) if stop else None
     while (errors := best_error_estimate(samples, tolerance)) is None:
-        samples = _fallback_samples(source)
+        samples = _fallback_samples(runner)
         stop_reason = f"{stop_reason}. The estimate is from a few coarse paths, and may be far off"
         work += samples.work
     if stop and tolerance is not None and not isinstance(stop, UnresolvedLayer):
-        cause = limiting_layer(sampler, float(np.min(tolerance)))
+        cause = limiting_layer(sampler.stepper, sampler.quantity, float(np.min(tolerance)))
         stop_reason = (
             f"{stop_reason}. Steps must be short because {cause}" if cause else stop_reason
         )
@@ -67,7 +63,7 @@ def result_of(source: RoundRunner, stop: Stop | None = None) -> Result:
         total_error=None if errors.total is None else value(errors.total),
         converged=stop_reason is None,
         stop_reason=stop_reason,
-        warnings=tuple(_warnings(source, samples, level_range, estimate)),
+        warnings=tuple(_warnings(runner, samples, level_range, estimate)),
         smoothing_width=level_range.width,
         levels=tuple(map(summary, level_range.levels)),
         bias_levels=tuple(summary(level) for level in pairs if level not in level_range.levels),
@@ -76,38 +72,38 @@ def result_of(source: RoundRunner, stop: Stop | None = None) -> Result:
         seed=sampler.seed,
         scenario=sampler.stepper.scenario,
         quantity=sampler.quantity,
-        method=source.method,
+        method=runner.method,
     )
 
 
-def _fallback_samples(source: RoundRunner) -> Samples:
-    """A few paths of the one scheme that is stable at any step. No checkpoint keeps them."""
-    stepper = replace(source.sampler.stepper, integrator=BAOAB_W, adaptive_height=None)
-    fallback = RoundRunner(replace(source.sampler, stepper=stepper, quasi=False), source.method)
+def _fallback_samples(runner: RoundRunner) -> Samples:
+    """A few paths that cannot fail. No checkpoint keeps them."""
+    stepper = runner.sampler.stepper.fallback()
+    fallback = RoundRunner(replace(runner.sampler, stepper=stepper, quasi=False), runner.method)
     return fallback.draw(Round({Level(FALLBACK_STEPS, False): LevelSize(1, FEWEST_SAMPLES)}))
 
 
 def _warnings(
-    source: RoundRunner, samples: Samples, level_range: LevelRange, estimate: Floats
+    runner: RoundRunner, samples: Samples, level_range: LevelRange, estimate: Floats
 ) -> Iterator[str]:
     base, quantity = samples.statistics[level_range.levels[0]], samples.sampler.quantity
-    if isinstance(quantity, FinalState) and not base.moments.variance.any():
+    stepper = samples.sampler.stepper
+    if quantity.largest_value(stepper.scenario) is None and not base.moments.variance.any():
         yield f"all {base.samples:,} samples gave the same value; a rarer outcome would be missed"
-    if source.state.inherited:
+    if runner.state.inherited:
         yield (
             "the checkpoint's samples for another tolerance were reused. The answer is just as "
             "valid, but a fresh run with this seed would give other digits"
         )
-    if source.method.is_fixed:
-        unresolved = resolution_warnings(samples.sampler, level_range.finest, estimate.max())
+    if runner.method.is_fixed:
+        unresolved = resolution_warnings(stepper, quantity, level_range.finest, estimate.max())
         yield from unresolved
         if unresolved:
             return
 
     cause, beta = samples.scales.roughness, _variance_decay(samples, level_range.width)
-    # A thin bin decays slowly in any profile, so only the mean height can point at the profile.
     slow = beta is not None and beta.value + 3 * beta.standard_error < 1
-    if cause is None and not (slow and isinstance(quantity, MeanHeight)):
+    if cause is None and not (slow and quantity.is_smooth):
         return
     fall = "the fall of the variance from level to level"
     opening = f"{cause}, which slows {fall}" if cause else f"{fall} is slow"

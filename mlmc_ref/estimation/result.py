@@ -1,10 +1,12 @@
 """What a run returns."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
 
 from mlmc_ref.estimation.method import Method
-from mlmc_ref.model import Binned, Floats, Quantity, Scenario, shape_of
+from mlmc_ref.model import Floats, Quantity, Scenario
 from mlmc_ref.version import __version__
 
 Value: TypeAlias = float | tuple[Any, ...]
@@ -15,7 +17,7 @@ def as_value(quantity: Quantity, scenario: Scenario, components: Floats) -> Valu
     def tupled(value: Any) -> Value:
         return tuple(map(tupled, value)) if isinstance(value, list) else float(value)
 
-    return tupled(components.reshape(shape_of(quantity, scenario)).tolist())
+    return tupled(components.reshape(quantity.result_shape(scenario)).tolist())
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ class Result:  # numpydoc ignore=PR01
         The seed of the random numbers, whether it was given or drawn.
     scenario : Scenario
         What was simulated.
-    quantity : object
+    quantity : Quantity
         What was estimated, such as a `Box`.
     method : object
         The arguments of `run`, with their defaults filled in, as the attributes `estimator`,
@@ -122,6 +124,31 @@ class Result:  # numpydoc ignore=PR01
     @property
     def edges(self) -> tuple[float, ...] | None:
         """The heights in m that bound the box or the bins, or None for any other quantity."""
-        if isinstance(self.quantity, Binned):
-            return tuple(self.quantity.edges(self.scenario.depth).tolist())
+        edges = self.quantity.edges(self.scenario.depth)
+        return None if edges is None else tuple(edges.tolist())
+
+
+class Rate(NamedTuple):
+    value: float
+    standard_error: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} ± {self.standard_error:.2f}"
+
+
+def decay_rate(steps: Floats, values: Floats, relative_errors: Floats) -> Rate | None:
+    """The p in values ∝ steps^-p, by weighted least squares on logarithms.
+
+    Only positive values take part, and None means that fewer than two did. The error grows with
+    the misfit, so a series that is not yet a power law does not look precise.
+    """
+    usable = values > 0
+    if usable.sum() < 2:
         return None
+    x, y = np.log(steps[usable]), np.log(values[usable])
+    weight = 1 / np.maximum(relative_errors[usable], 1e-9) ** 2
+    x, y = x - np.average(x, weights=weight), y - np.average(y, weights=weight)
+    spread = (weight * x * x).sum()
+    slope = (weight * x * y).sum() / spread
+    misfit = (weight * (y - slope * x) ** 2).sum() / (x.size - 2) if x.size > 2 else 1.0
+    return Rate(float(-slope), float(np.sqrt(max(misfit, 1.0) / spread)))

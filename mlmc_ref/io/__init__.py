@@ -2,11 +2,10 @@
 
 from mlmc_ref.io.checkpoint import Checkpoint, locked
 from mlmc_ref.io.description import (
-    PROFILES,
     describe_profile,
     describe_quantity,
     describe_scenario,
-    name_of,
+    label_with_box,
     read_of,
     unit_label,
 )
@@ -33,10 +32,11 @@ from mlmc_ref.io.results import check_result_path, load_result, result_data, sav
 from mlmc_ref.io.settings import PATH_KEYS, PROCESS_KEYS, Settings, options_for
 
 __all__ = [
-    "NETCDF_MARKS", "PATH_KEYS", "PROCESS_KEYS", "PROFILES", "ZIP_MARK", "Checkpoint", "PathLike",
+    "NETCDF_MARKS", "PATH_KEYS", "PROCESS_KEYS", "ZIP_MARK", "Checkpoint", "PathLike",
     "Settings", "begins_with_format", "check_distinct", "check_plot_path", "check_result_path",
     "check_size", "check_writable", "csv_text", "describe_profile", "describe_quantity",
-    "describe_scenario", "load_result", "locked", "make_folder", "name_of", "new_figure", "opened",
-    "options_for", "plot", "read_json", "read_of", "read_profile", "read_text", "result_data",
-    "same_file", "save_figure", "save_result", "study_data", "to_json", "unit_label", "write_text",
+    "describe_scenario", "label_with_box", "load_result", "locked", "make_folder", "new_figure",
+    "opened", "options_for", "plot", "read_json", "read_of", "read_profile", "read_text",
+    "result_data", "same_file", "save_figure", "save_result", "study_data", "to_json", "unit_label",
+    "write_text",
 ]  # fmt: skip

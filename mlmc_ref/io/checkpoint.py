@@ -12,19 +12,11 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.estimation import (
-    Level,
-    LevelSize,
-    LevelStatistics,
-    Method,
-    Moments,
-    PlumeScales,
-    RunState,
-    fresh_seed,
-)
+from mlmc_ref.estimation import Level, LevelSize, LevelStatistics, Method, Moments, RunState
 from mlmc_ref.io.description import PYTHON, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, check_writable, read_json, write_text
-from mlmc_ref.model import Quantity, Scenario, TableProfile
+from mlmc_ref.model import PathEnds, Quantity, Scenario, TableProfile
+from mlmc_ref.stepping import PlumeScales, fresh_seed
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-checkpoint", 1
@@ -158,8 +150,12 @@ def _request(scenario: Scenario, quantity: Quantity, method: Method) -> dict[str
         if scenario.distances:
             request["scenario"]["profile"]["wind"] = _fingerprint(scenario.wind(height))
     if request["quantity"]["name"] == PYTHON:
-        velocity = np.sin(np.arange(height.size))
-        request["quantity"]["values"] = _fingerprint(quantity.values(height, velocity, height[-1]))
+        count = np.arange(height.size)
+        mass, share = np.resize([1, 0.5, 0.25], count.size), np.cos(count) ** 2
+        ends = PathEnds(height, np.sin(count), mass, share / 4, 1 + share, 3 - share, height[-1])
+        request["quantity"]["values"] = _fingerprint(quantity.checked_values(ends) / mass)
+        if quantity.integrand:
+            request["quantity"]["integrand"] = _fingerprint(quantity.integrand(height))
     amounts = ("tolerance", "relative_tolerance", "max_work")
     settings = {k: v for k, v in asdict(method).items() if k not in amounts}
     return dict(json.loads(json.dumps(request | settings)))

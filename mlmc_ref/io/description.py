@@ -5,52 +5,22 @@ An option that is off is left out, so that a description never changes when opti
 
 from collections.abc import Mapping
 from dataclasses import MISSING, asdict, fields
-from typing import Any
+from typing import Any, cast
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import (
-    Airborne,
-    Binned,
-    Box,
-    Concentration,
-    Deposited,
-    Field,
-    HannaNeutralProfile,
-    HannaStableProfile,
-    HannaUnstableProfile,
-    HomogeneousProfile,
-    MeanHeight,
-    NeutralProfile,
+    PROFILES,
+    QUANTITIES,
     Profile,
     Quantity,
     Scenario,
     Smoothing,
-    SurfaceLayerProfile,
     TableProfile,
     one_of,
     suggestion,
 )
 
-_WINDLESS_PROFILES: dict[str, Any] = {
-    "neutral": NeutralProfile,
-    "homogeneous": HomogeneousProfile,
-    "hanna-neutral": HannaNeutralProfile,
-    "hanna-stable": HannaStableProfile,
-    "hanna-unstable": HannaUnstableProfile,
-}
-NAMED_PROFILES = _WINDLESS_PROFILES | {"surface-layer": SurfaceLayerProfile}
-PROFILES = _WINDLESS_PROFILES | {"table": TableProfile}
-"""Those that ports and test vectors know."""
-_STORED_PROFILES = NAMED_PROFILES | PROFILES
-QUANTITIES: dict[str, Any] = {
-    "mean": MeanHeight,
-    "box": Box,
-    "field": Field,
-    "airborne": Airborne,
-    "deposited": Deposited,
-    "concentration": Concentration,
-}
 PYTHON = "python"
 """The name under which a profile or quantity that is code is recorded."""
 
@@ -73,7 +43,7 @@ def describe_method(method: Method) -> dict[str, Any]:
 
 
 def describe_profile(profile: Any) -> dict[str, Any]:
-    for name, kind in _STORED_PROFILES.items():
+    for name, kind in PROFILES.items():
         if type(profile) is kind:
             public = (field.name for field in fields(profile) if not field.name.startswith("_"))
             return {"name": name} | {k: v for k in public if (v := getattr(profile, k)) is not None}
@@ -88,22 +58,17 @@ def read_of(profile: Profile) -> Mapping[str, Any] | None:
 def describe_quantity(quantity: Quantity) -> dict[str, Any]:
     for name, kind in QUANTITIES.items():
         if type(quantity) is kind:
-            return {"name": name} | {k: v for k, v in asdict(quantity).items() if v is not False}
+            arguments = asdict(cast(Any, quantity))
+            return {"name": name} | {k: v for k, v in arguments.items() if v is not False}
     return {"name": PYTHON}
 
 
-def name_of(quantity: Quantity, scenario: Scenario) -> str:
-    """What a quantity is, for labels. A box and a field leave their heights to the caller."""
-    fraction = "share of the emission" if scenario.distances else "fraction of the release"
-    if isinstance(quantity, Concentration):
-        return "crosswind-integrated concentration per unit emission"
-    if isinstance(quantity, Binned):
-        return "exposure" if quantity.exposure else fraction
-    return {
-        MeanHeight: "mean height",
-        Airborne: f"airborne {fraction}",
-        Deposited: f"deposited {fraction}",
-    }.get(type(quantity), "mean value")
+def label_with_box(quantity: Quantity, scenario: Scenario, separator: str = " ") -> str:
+    """What a quantity is, with its two heights if it has a single bin."""
+    edges, label = quantity.edges(scenario.depth), quantity.label(scenario)
+    if edges is None or quantity.shape:
+        return label
+    return f"{label}{separator}between {edges[0]:g} and {edges[1]:g} m"
 
 
 def unit_label(unit: str | None) -> str | None:
@@ -131,7 +96,7 @@ def build_scenario(
     data: dict[str, Any], profile: Profile | None = None, read: Mapping[str, Any] | None = None
 ) -> Scenario:
     arguments = arguments_for(Scenario, data, "the scenario")
-    kind, parameters = _named(arguments.get("profile"), _STORED_PROFILES, "the profile")
+    kind, parameters = _named(arguments.get("profile"), PROFILES, "the profile")
     if kind is not None:
         profile = kind(**parameters, **({"read": read} if kind is TableProfile else {}))
     elif profile is None:

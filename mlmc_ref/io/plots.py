@@ -9,9 +9,9 @@ import numpy as np
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation import Result, Study
 from mlmc_ref.extras import require
-from mlmc_ref.io.description import name_of, unit_label
+from mlmc_ref.io.description import label_with_box, unit_label
 from mlmc_ref.io.files import PathLike, atomic, check_writable
-from mlmc_ref.model import Box, Concentration, Field, Floats, is_exposure, unit_of
+from mlmc_ref.model import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -82,10 +82,16 @@ def _result_figure(result: Result) -> "Figure":
     estimate = np.reshape(result.estimate, (rows, -1))
     error = 2 * np.reshape(result.standard_error if total is None else total, (rows, -1))
     band = "± 2 standard errors" if total is None else "± 2 × total error"
-    if rows > 1 and not isinstance(result.quantity, Field):
+    if rows > 1 and not result.quantity.shape:
         _draw_against_distance(axes, result, estimate[:, 0], error[:, 0], band)
-    elif result.edges and not isinstance(result.quantity, Concentration):
+    elif result.quantity.label_per_metre(scenario):
         _draw_against_height(axes, result, estimate, error, band)
+    elif result.quantity.shape:
+        index = np.arange(estimate.shape[1])
+        for label, value, spread in zip(_row_labels(result), estimate, error, strict=True):
+            axes.errorbar(index, value, spread, fmt="o", capsize=3, label=f"{label} {band}")
+        axes.set(xlabel="index of the value", ylabel=_value_label(result))
+        axes.locator_params(axis="x", integer=True)
     else:
         value, spread = estimate.item(), error.item()
         axes.axhline(value, label=f"estimate, {value:.6g}")
@@ -95,7 +101,9 @@ def _result_figure(result: Result) -> "Figure":
     if scenario.distances:
         where = "Downwind" if rows > 1 else f"{scenario.end:g} m downwind"
     else:
-        where = f"{'Over' if is_exposure(result.quantity) else 'After'} {scenario.duration:g} s"
+        where = (
+            f"{'Over' if result.quantity.path_integral(scenario) else 'After'} {scenario.end:g} s"
+        )
     status = "" if result.converged else ", NOT CONVERGED"
     method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
     axes.set_title(f"{where}, by {method}{status}")
@@ -106,10 +114,12 @@ def _result_figure(result: Result) -> "Figure":
 
 def _value_label(result: Result) -> str:
     quantity = result.quantity
-    label = name_of(quantity, result.scenario)
-    if isinstance(quantity, Box):
-        label += f"\nbetween {quantity.low:g} and {quantity.high:g} m"
-    return f"{label} ({unit})" if (unit := unit_label(unit_of(quantity))) else label
+    label = label_with_box(quantity, result.scenario, "\n")
+    return f"{label} ({unit})" if (unit := unit_label(quantity.unit)) else label
+
+
+def _row_labels(result: Result) -> list[str]:
+    return [f"at {distance:g} m" for distance in result.scenario.distances] or ["estimate"]
 
 
 def _draw_against_distance(
@@ -136,18 +146,12 @@ def _draw_against_height(
 ) -> None:
     scenario, edges = result.scenario, np.array(result.edges)
     values, errors = estimate / np.diff(edges), error / np.diff(edges)
-    labels = [f"at {distance:g} m" for distance in scenario.distances] or ["estimate"]
+    labels, per_metre = _row_labels(result), result.quantity.label_per_metre(scenario)
     for row, (value, spread) in enumerate(zip(values, errors, strict=True)):
         stairs = partial(axes.stairs, edges=edges, orientation="horizontal", color=f"C{row}")
         stairs(value, baseline=None, label=labels[row], lw=1)
         shaded = stairs(value + spread, baseline=value - spread, fill=True, alpha=0.3)
     shaded.set_label(band)
-    if is_exposure(result.quantity):
-        per_metre = "exposure (s per m)"
-    elif scenario.distances:
-        per_metre = "flux (share of the emission per m)"
-    else:
-        per_metre = "concentration (fraction of the release per m)"
     axes.set(xlabel=per_metre, ylabel="height (m)", ylim=(0, min(scenario.depth, 2 * edges[-1])))
     axes.set_xlim(0, 1.05 * (values + errors).max() or 1)
     axes.locator_params(axis="x", nbins=6)

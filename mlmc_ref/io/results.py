@@ -18,14 +18,13 @@ from mlmc_ref.io.description import (
     describe_method,
     describe_quantity,
     describe_scenario,
-    name_of,
     read_of,
 )
 from mlmc_ref.io.files import PathLike, atomic, check_writable, read_json, to_json, write_text
 from mlmc_ref.io.result_csv import HOW_TO_OPEN
 from mlmc_ref.io.result_csv import csv_text as csv_text
 from mlmc_ref.io.tables import checked_summary
-from mlmc_ref.model import Floats, Profile, Quantity, unit_of
+from mlmc_ref.model import Floats, Profile, Quantity
 from mlmc_ref.version import __version__
 
 FORMAT, VERSION = "mlmc-ref-result", 1
@@ -97,7 +96,7 @@ def load_result(
     profile : Profile, optional
         The run's profile, if it was your own Python code, such as a `CustomProfile`. A file cannot
         hold code. The argument is ignored if the file holds the profile.
-    quantity : FinalState, optional
+    quantity : Quantity, optional
         The run's quantity, if that was your own Python code. It is ignored otherwise.
 
     Returns
@@ -163,7 +162,7 @@ def result_data(result: Result) -> dict[str, Any]:
         "format": f"{FORMAT}/{VERSION}",
         **vars(result),
         "edges": result.edges,
-        "units": dict.fromkeys(("estimate", *_ERRORS), unit_of(result.quantity)),
+        "units": dict.fromkeys(("estimate", *_ERRORS), result.quantity.unit),
         "levels": [asdict(level) for level in result.levels],
         "bias_levels": [asdict(level) for level in result.bias_levels],
         "scenario": describe_scenario(result.scenario),
@@ -223,7 +222,7 @@ def _columns(result: Result) -> dict[str, Floats]:
 
 
 def _units(result: Result, column: str) -> str | None:
-    unit = unit_of(result.quantity)
+    unit = result.quantity.unit
     return f"{unit} m-1".removeprefix("1 ") if column.startswith("concentration") else unit
 
 
@@ -242,7 +241,10 @@ def _result_csv(result: Result) -> str:
     if result.edges:
         places["bottom"] = np.resize(result.edges[:-1], columns["estimate"].size)
         places["top"] = np.resize(result.edges[1:], columns["estimate"].size)
-    columns, units = places | columns, units | dict.fromkeys(places, "m")
+    units |= dict.fromkeys(places, "m")
+    if result.quantity.shape and not result.edges:
+        places["index"] = np.arange(columns["estimate"].size) % result.quantity.shape[0]
+    columns = places | columns
     rows = np.column_stack(list(columns.values())).tolist()
     notes = _provenance(result) | {"units": units, "open_with": HOW_TO_OPEN}
     return csv_text(notes, [dict(zip(columns, row, strict=True)) for row in rows])
@@ -265,11 +267,13 @@ def _write_netcdf(result: Result, path: PathLike) -> None:
         }
     )
     columns = _columns(result)
-    subject, sizes = name_of(result.quantity, result.scenario), {}
+    subject, sizes = result.quantity.label(result.scenario), {}
     if distances := result.scenario.distances:
         sizes["distance"] = len(distances)
     if result.edges:
         sizes["height"] = len(result.edges) - 1
+    elif result.quantity.shape:
+        sizes["index"] = result.quantity.shape[0]
     for name, values in columns.items():
         per_metre = name.startswith("concentration")
         part = name.removeprefix("concentration").strip("_").replace("_", " ") or "estimate"

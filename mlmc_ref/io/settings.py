@@ -7,21 +7,17 @@ from pathlib import Path
 from typing import Any, cast
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.io.description import (
-    NAMED_PROFILES,
-    QUANTITIES,
-    describe_profile,
-    describe_quantity,
-    describe_scenario,
-)
+from mlmc_ref.io.description import describe_profile, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, read_text
 from mlmc_ref.io.profile_table import ROLES, profile_from
 from mlmc_ref.io.results import load_result
 from mlmc_ref.io.tables import HINT_KEYS, Hints, column_names, merged
 from mlmc_ref.model import (
+    NAMED_PROFILES,
     POWER_LAW_KEYS,
+    QUANTITIES,
+    SMOOTHING_KEYS,
     WIND_KEYS,
-    Box,
     Field,
     Profile,
     Quantity,
@@ -36,19 +32,19 @@ from mlmc_ref.model import (
 
 FORMAT = "mlmc-ref-scenario/1"
 PROFILE_KEYS = (
-    "depth", "cutoff", "friction_velocity", "convective_velocity", "obukhov_length", "sigma", "tau",
-    "c0", "roughness_length",
-)  # fmt: skip
+    *dict.fromkeys(field.name for kind in NAMED_PROFILES.values() for field in fields(kind)),
+    "c0",
+)
+QUANTITY_KEYS = tuple(dict.fromkeys(key for kind in QUANTITIES.values() for key in kind.options))
 PROCESS_KEYS = tuple(
     field.name for field in fields(Scenario) if field.kw_only and field.name not in WIND_KEYS
 )
-SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 PATH_KEYS = ("checkpoint", "out", "plot")
 _SWITCHES = ("flexpart", "json", "verbose", "plan")
 KEYS = (
     "profile", *PROFILE_KEYS, *HINT_KEYS,
     "release_height", "release_velocity", "duration", *WIND_KEYS,
-    *PROCESS_KEYS, "quantity", "box", "bins", "exposure", *SMOOTHING_KEYS,
+    *PROCESS_KEYS, "quantity", *QUANTITY_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "relative_tolerance",
     "steps", "particles", "levels",
     "seed", "workers", "scheduler", "max_seconds", "max_work", *_SWITCHES, *PATH_KEYS,
@@ -91,8 +87,8 @@ class Settings:
                 _from_result(path) if Path(path).suffix.lower() == ".json" else _from_toml(path)
             )
         displaced = {overridden for key in given for overridden in _OVERRIDES.get(key, ())}
-        if "box" in given and str(from_file.get("quantity")).lower() == "concentration":
-            given.setdefault("quantity", "concentration")  # which has a box too
+        if "box" in given and "box" in _kind_in(from_file).options:
+            given.setdefault("quantity", from_file["quantity"])  # a concentration has a box too
         if _changes_unit(from_file, given):
             displaced.add("tolerance")
         if "profile" in given and _is_file(from_file.get("profile")):
@@ -163,23 +159,15 @@ class Settings:
     def quantity(self) -> Quantity:
         implied = "box" if self.get("box") is not None else "field"
         name = one_of("quantity", self.get("quantity", implied), QUANTITIES)
-        of_bins = ("exposure", *SMOOTHING_KEYS)
-        allowed = {
-            "box": ("box", *of_bins),
-            "field": ("bins", *of_bins),
-            "concentration": ("box", *SMOOTHING_KEYS),
-        }.get(name, ())
-        chosen = self._applicable(("box", "bins", *of_bins), allowed, "quantity", name)
-        if not allowed:
-            return cast(Quantity, QUANTITIES[name]())
-        smoothing = Smoothing(**{v: chosen[k] for k, v in SMOOTHING_KEYS.items() if k in chosen})
-        exposure = chosen.get("exposure", False)
-        if name == "field":
-            return Field(**self.pick("bins"), smoothing=smoothing, exposure=exposure)
-        box = chosen.get("box", (Box.low, Box.high))
-        if not isinstance(box, list | tuple) or len(box) != 2:
-            raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
-        return cast(Box, QUANTITIES[name](*box, smoothing=smoothing, exposure=exposure))
+        kind = QUANTITIES[name]
+        arguments = self._applicable(QUANTITY_KEYS, kind.options, "quantity", name)
+        if smoothing := {v: arguments.pop(k) for k, v in SMOOTHING_KEYS.items() if k in arguments}:
+            arguments["smoothing"] = Smoothing(**smoothing)
+        if (box := arguments.pop("box", None)) is not None:
+            if not isinstance(box, list | tuple) or len(box) != 2:
+                raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
+            arguments |= {"low": box[0], "high": box[1]}
+        return kind(**arguments)
 
     def particles(self) -> tuple[Any, ...] | None:
         """One count or one per level, each of which may be written like 1e6."""
@@ -243,13 +231,18 @@ def _is_file(profile: object) -> bool:
     return isinstance(profile, str) and profile not in NAMED_PROFILES
 
 
+def _kind_in(source: Mapping[str, Any]) -> type[Quantity]:
+    """The kind of quantity that is named, or else the default."""
+    return QUANTITIES.get(str(source.get("quantity")).lower(), Field)
+
+
 def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
     """Whether the options turn a question in metres, seconds or fractions into one in another."""
 
-    def unit(source: Mapping[str, Any]) -> str:
-        name = str(source.get("quantity")).lower()
-        units = {"mean": "m", "airborne": "1", "deposited": "1", "concentration": "s m-2"}
-        return units.get(name, "s" if source.get("exposure") else "1")
+    def unit(source: Mapping[str, Any]) -> str | None:
+        kind: Any = _kind_in(source)
+        exposure = source.get("exposure") and "exposure" in kind.options
+        return cast(Quantity, kind(exposure=True) if exposure else kind()).unit
 
     asks = {"quantity", "box", "bins", "exposure"}
     if not (options.keys() & asks and (from_file.keys() & asks or "exposure" in options)):
@@ -305,14 +298,13 @@ def options_for(scenario: Scenario, asked: Quantity) -> dict[str, Any]:
     profile, quantity = describe_profile(scenario.profile), describe_quantity(asked)
     if isinstance(scenario.profile, TableProfile):
         profile = {"name": scenario.profile, "depth": profile["depth"], "cutoff": profile["cutoff"]}
-    smoothing = quantity.get("smoothing", {})
+    smoothing = quantity.pop("smoothing", {})
+    quantity |= {key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()}
+    quantity["box"] = quantity.get("low"), quantity.get("high")
     return {
         **describe_scenario(scenario),
         "profile": profile.pop("name"),
         **profile,
         "quantity": quantity["name"],
-        "box": (asked.low, asked.high) if isinstance(asked, Box) else None,
-        "bins": quantity.get("bins"),
-        "exposure": quantity.get("exposure"),
-        **{key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()},
+        **{key: quantity.get(key) if key in asked.options else None for key in QUANTITY_KEYS},
     }

@@ -1,5 +1,7 @@
 """What is simulated and what is asked: profiles, scenarios, quantities, smoothing."""
 
+from typing import Any
+
 from mlmc_ref.model.arrays import Floats, Indices
 from mlmc_ref.model.custom import CustomProfile, check_profile
 from mlmc_ref.model.hanna import (
@@ -12,6 +14,8 @@ from mlmc_ref.model.layers import SHORT_TAU, SIGMA_STEP, fastest_process, thinne
 from mlmc_ref.model.passage import missed_passage
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
 from mlmc_ref.model.quantities import (
+    QUANTITIES,
+    SMOOTHING_KEYS,
     Airborne,
     Binned,
     Box,
@@ -20,31 +24,39 @@ from mlmc_ref.model.quantities import (
     Field,
     FinalState,
     MeanHeight,
-    Quantity,
-    accumulation_rate,
     check_quantity,
-    is_accumulated,
-    is_exposure,
-    largest_value,
-    shape_of,
-    unit_of,
-    unseen_outcome_size,
 )
+from mlmc_ref.model.quantity import PathEnds, PathIntegral, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import MAX_ORDER, Smoothing, smooth_step, step_polynomial
 from mlmc_ref.model.surface_layer import SurfaceLayerProfile
 from mlmc_ref.model.tabulated import MAX_ROWS, TableProfile
 from mlmc_ref.model.validation import as_int, finite, one_of, positive, store, suggestion, whole
-from mlmc_ref.model.wind import POWER_LAW_KEYS, WIND_KEYS
+from mlmc_ref.model.wind import POWER_LAW_KEYS, WIND_KEYS, own_wind
+
+PROFILES: dict[str, Any] = {
+    "neutral": NeutralProfile,
+    "homogeneous": HomogeneousProfile,
+    "hanna-neutral": HannaNeutralProfile,
+    "hanna-stable": HannaStableProfile,
+    "hanna-unstable": HannaUnstableProfile,
+    "surface-layer": SurfaceLayerProfile,
+    "table": TableProfile,
+}
+"""Those that files can hold. The options and the suite's checks are built from this."""
+NAMED_PROFILES = {name: kind for name, kind in PROFILES.items() if kind is not TableProfile}
+"""Those that a name is enough for."""
+WINDLESS_PROFILES = {n: k for n, k in PROFILES.items() if not callable(own_wind(k))}
+"""Those that need have no wind of their own. Ports and test vectors know only these."""
 
 __all__ = [
-    "LOWEST_ZETA", "MAX_ORDER", "MAX_ROWS", "POWER_LAW_KEYS", "SHORT_TAU", "SIGMA_STEP",
-    "WIND_KEYS", "Airborne", "Binned", "Box", "Concentration", "CustomProfile", "Deposited",
-    "Field", "FinalState", "Floats", "HannaNeutralProfile", "HannaStableProfile",
-    "HannaUnstableProfile", "HomogeneousProfile", "Indices", "MeanHeight", "NeutralProfile",
+    "LOWEST_ZETA", "MAX_ORDER", "MAX_ROWS", "NAMED_PROFILES", "POWER_LAW_KEYS", "PROFILES",
+    "QUANTITIES", "SHORT_TAU", "SIGMA_STEP", "SMOOTHING_KEYS", "WINDLESS_PROFILES", "WIND_KEYS",
+    "Airborne", "Binned", "Box", "Concentration", "CustomProfile", "Deposited", "Field",
+    "FinalState", "Floats", "HannaNeutralProfile", "HannaStableProfile", "HannaUnstableProfile",
+    "HomogeneousProfile", "Indices", "MeanHeight", "NeutralProfile", "PathEnds", "PathIntegral",
     "Profile", "Quantity", "Scenario", "Smoothing", "SurfaceLayerProfile", "TableProfile",
-    "Turbulence", "accumulation_rate", "as_int", "check_profile", "check_quantity",
-    "fastest_process", "finite", "is_accumulated", "is_exposure", "largest_value", "missed_passage",
-    "one_of", "positive", "shape_of", "smooth_step", "step_polynomial", "store", "suggestion",
-    "thinnest_layer", "unit_of", "unseen_outcome_size", "whole",
+    "Turbulence", "as_int", "check_profile", "check_quantity", "fastest_process", "finite",
+    "missed_passage", "one_of", "positive", "smooth_step", "step_polynomial", "store", "suggestion",
+    "thinnest_layer", "whole",
 ]  # fmt: skip

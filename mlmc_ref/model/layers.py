@@ -54,7 +54,7 @@ def thinnest_layer(
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, size, rise = _middles(edges), np.diff(edges), np.diff(log_sigma)
     sigma, tau = np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    share, wind = _plume_shares(scenario, edges, sigma, tau), scenario.wind(height)
+    share, clock_rate = _plume_shares(scenario, edges, sigma, tau), scenario.clock_rate(height)
     below = share.cumsum()
     low, high = scenario.release_range
     smaller_side = np.minimum(below, 1 - below).clip(0)
@@ -75,7 +75,7 @@ def thinnest_layer(
     # A short τ is a resistance dz/σ²τ, which delays the filling of the smaller side.
     short = np.log(tau / SHORT_TAU) < share @ np.log(tau)
     delay = smaller_side * plume_depth(share, size) * size / (sigma**2 * tau)
-    delay *= share @ wind
+    delay *= share @ clock_rate
     barrier = short & (to_wall > WALL_FREE_PATHS * free_path)
     tau_rate = 1 / (TAU_STEP * tau)
     if reference_tau is not None:
@@ -84,7 +84,7 @@ def thinnest_layer(
         tau_rate *= np.minimum(np.max(nearby, axis=0) / reference_tau, 1)
 
     cells = np.concatenate([steep.nonzero()[0], barrier.nonzero()[0]])
-    rate = np.concatenate([sigma_rate[steep], tau_rate[barrier]]) / wind[cells]
+    rate = np.concatenate([sigma_rate[steep], tau_rate[barrier]]) / clock_rate[cells]
     misplaced_mass = affected_mass[cells] * np.concatenate(
         [abs(rise)[steep], delay[barrier] / scenario.end]
     )
@@ -118,7 +118,7 @@ def fastest_process(scenario: Scenario, negligible: float) -> Layer | None:
 
     def add(rate: float, cell: int, cause: str) -> None:
         if rate * tau[cell] * TAU_STEP > 1:
-            layers.append(Layer(cause, float(scenario.wind(height[[cell]])[0]) / rate))
+            layers.append(Layer(cause, float(scenario.clock_rate(height[[cell]])[0]) / rate))
 
     wall = 0 if settling > 0 else -1
     if settling and reached[wall]:
@@ -149,7 +149,10 @@ def plume_depth(share: Floats, size: Floats) -> float:
 
 def _plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
     """A generous guess at each cell's share of the release: normal, in units of local spread."""
-    duration, (low, high) = scenario.end / scenario.wind(_middles(edges)), scenario.release_range
+    duration, (low, high) = (
+        scenario.end / scenario.clock_rate(_middles(edges)),
+        scenario.release_range,
+    )
     spreads = np.diff(edges) / (sigma * np.sqrt(duration * np.minimum(duration, 2 * tau)))
     position = np.append(0, spreads.cumsum())
     fallen = scenario.settling_velocity * scenario.longest_time

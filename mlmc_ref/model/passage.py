@@ -10,13 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from mlmc_ref.model.arrays import Floats
-from mlmc_ref.model.quantities import (
-    Airborne,
-    Binned,
-    Quantity,
-    accumulation_rate,
-    largest_value,
-)
+from mlmc_ref.model.quantity import Quantity
 from mlmc_ref.model.scenario import Scenario
 
 TIMES = 4000
@@ -34,14 +28,13 @@ def missed_passage(
 
     Heights are counted `phase` of the way through each step. `estimate` is the largest component.
     """
-    rate = accumulation_rate(quantity, scenario)
+    rate = quantity.accumulation_rate(scenario)
     if not rate:
         return 0.0
-    edges = np.array([0.0, scenario.deposition_height])
-    if isinstance(quantity, Binned):
-        edges = quantity.edges(scenario.depth)
-    wind = float(scenario.wind(np.array(scenario.release_range)).mean())
-    h, count = scenario.legs[0] / wind / steps, min(steps, EARLY_STEPS)
+    integrated = quantity.path_integral(scenario)
+    edges = np.array(integrated.edges if integrated else (0.0, scenario.deposition_height))
+    clock_rate = float(scenario.clock_rate(np.array(scenario.release_range)).mean())
+    h, count = scenario.legs[0] / clock_rate / steps, min(steps, EARLY_STEPS)
 
     def integral(times: Floats, weights: Floats) -> Floats:
         # The integrand fades out, so that only a sharp passage makes two quadratures differ.
@@ -54,8 +47,8 @@ def missed_passage(
     phases = np.clip(phase + np.array([-0.25, 0, 0.25]), 0, 1)
     counted = [integral(h * (np.arange(count) + p), np.full(count, h)) for p in phases]
     missed = float(abs(counted - true).max())
-    largest = largest_value(quantity, scenario) or 0.0
-    built_up = largest - estimate if isinstance(quantity, Airborne) else estimate
+    largest = quantity.largest_value(scenario) or 0.0
+    built_up = quantity.accumulated_part(estimate, scenario)
     noticeable = NOTICEABLE_SHARE * max(built_up, true.max(), NEGLIGIBLE_SHARE * largest)
     return missed if missed > noticeable else 0.0
 

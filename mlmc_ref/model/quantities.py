@@ -1,30 +1,44 @@
-"""What is asked of the particles at the final time, or at each distance downwind.
-
-Each quantity's `values` has one row per component and one column per particle.
-"""
+"""The built-in quantities. A new one needs its class here, and its name in `QUANTITIES`."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Self, TypeAlias
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.model.arrays import Floats
+from mlmc_ref.model.quantity import MAX_INTEGRALS, MAX_VALUES, PathEnds, PathIntegral, Quantity
 from mlmc_ref.model.scenario import Scenario
 from mlmc_ref.model.smoothing import Smoothing
 from mlmc_ref.model.validation import finite, store, whole
 
-MAX_BINS = 2000
-MAX_EXPOSURE_BINS = 500
-"""Fewer, since each particle of a batch keeps a sum for each."""
+SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
+"""The options that give each argument of a `Smoothing`."""
+DEFAULT_RELATIVE_TOLERANCE = 0.03
+"""For a concentration, which spans decades. It is well below the scatter of measurements."""
+
+
+def _fraction(scenario: Scenario) -> str:
+    return "share of the emission" if scenario.distances else "fraction of the release"
+
+
+def _most_airborne(scenario: Scenario) -> float:
+    shortest_time = scenario.legs[0] / scenario.survey.fastest_clock
+    return math.exp(-scenario.decay_rate * shortest_time)
+
+
+def _longest_life(scenario: Scenario, loss_rate: float) -> float:
+    """The most that a particle's mass can add up to over time, in seconds."""
+    time = scenario.longest_time
+    return -math.expm1(-loss_rate * time) / loss_rate if loss_rate else time
 
 
 @dataclass(frozen=True)
-class MeanHeight:
+class MeanHeight(Quantity):
     """The mean height of the particles at the end of the run, in m.
 
     In a wind, it is the mean height of the flux at each distance. It is refused with deposition,
@@ -38,12 +52,40 @@ class MeanHeight:
     130.0
     """
 
+    summary = "the mean height, in m"
+    unit = "m"
+    is_smooth = True
+
     def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
         return height[None, :]
 
+    def measure(self, ends: PathEnds) -> Floats:
+        return ends.height  # where it is not refused, every particle has the same mass
+
+    def check(self, scenario: Scenario) -> None:
+        if scenario.deposition_velocity:
+            raise InputError(
+                "the mean height is not available with deposition, since it would be a ratio of "
+                "two estimates, which the error bar does not cover; ask for a field"
+            )
+        if scenario.half_life and scenario.distances:
+            raise InputError(
+                "the mean height is not available with decay in a wind, which leaves slow "
+                "particles less mass than fast ones; ask for a field"
+            )
+
+    def label(self, scenario: Scenario) -> str:
+        return "mean height"
+
+    def largest_value(self, scenario: Scenario) -> float:
+        return scenario.depth
+
+    def unseen_outcome_size(self, scenario: Scenario) -> float:
+        return 0.0
+
 
 @dataclass(frozen=True)
-class Airborne:
+class Airborne(Quantity):
     """The fraction of the release that has neither deposited nor decayed by the end of the run.
 
     In a wind, it is the fraction of the emission that is still in the air at each distance.
@@ -56,12 +98,34 @@ class Airborne:
     0.25
     """
 
-    def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
-        return np.ones((1, height.size))
+    summary = "the fraction that is still in the air"
+    unit = "1"
+    is_accumulated = True
+
+    def measure(self, ends: PathEnds) -> Floats:
+        return ends.mass
+
+    def label(self, scenario: Scenario) -> str:
+        return f"airborne {_fraction(scenario)}"
+
+    def largest_value(self, scenario: Scenario) -> float:
+        return _most_airborne(scenario)
+
+    def unseen_outcome_size(self, scenario: Scenario) -> float:
+        # Decay takes more from a particle that a slower wind carries.
+        spread = scenario.longest_time - scenario.end / scenario.survey.fastest_clock
+        loss = scenario.deposition_rate * scenario.longest_time + scenario.decay_rate * spread
+        return self.largest_value(scenario) * -math.expm1(-loss)
+
+    def accumulation_rate(self, scenario: Scenario) -> float:
+        return scenario.deposition_rate
+
+    def accumulated_part(self, value: float, scenario: Scenario) -> float:
+        return self.largest_value(scenario) - value
 
 
 @dataclass(frozen=True)
-class Deposited:
+class Deposited(Quantity):
     """The fraction of the release that has deposited on the ground by the end of the run.
 
     Mass is counted as it lands, and does not decay after that. In a wind, this is the fraction of
@@ -76,12 +140,29 @@ class Deposited:
     0.1
     """
 
-    def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
-        return np.zeros((1, height.size))
+    summary = "the fraction that has landed"
+    unit = "1"
+    is_accumulated = True
+
+    def measure(self, ends: PathEnds) -> Floats:
+        return ends.deposited
+
+    def label(self, scenario: Scenario) -> str:
+        return f"deposited {_fraction(scenario)}"
+
+    def largest_value(self, scenario: Scenario) -> float:
+        deposition = scenario.deposition_rate
+        return deposition * _longest_life(scenario, scenario.decay_rate + deposition)
+
+    def accumulation_rate(self, scenario: Scenario) -> float:
+        return scenario.deposition_rate
+
+    def open_to_deposition(self, value: Floats) -> Floats:
+        return 1 - value
 
 
 @dataclass(frozen=True)
-class Binned(ABC):
+class Binned(Quantity):
     """Airborne fractions of the release between given heights.
 
     With `exposure` they are integrated over time, in seconds. That needs no smoothing, since a
@@ -108,8 +189,41 @@ class Binned(ABC):
     def values(self, height: Floats, velocity: Floats, depth: float) -> Floats:
         return self.smoothing.bins(height, self.edges(depth), depth)
 
+    def measure(self, ends: PathEnds) -> Floats:
+        if self.exposure:
+            return ends.integral
+        return self.values(ends.height, ends.velocity, ends.depth) * ends.mass
+
+    def path_integral(self, scenario: Scenario) -> PathIntegral | None:
+        return PathIntegral(tuple(self.edges(scenario.depth))) if self.exposure else None
+
+    def check(self, scenario: Scenario) -> None:
+        super().check(scenario)
+        if (self.smoothing.width or 0) > scenario.depth:
+            raise InputError(f"smoothing width must be at most the depth, {scenario.depth:g} m")
+
+    @property
+    def unit(self) -> str:
+        return "s" if self.exposure else "1"
+
+    @property
+    def is_accumulated(self) -> bool:
+        return self.exposure
+
+    def label(self, scenario: Scenario) -> str:
+        return "exposure" if self.exposure else _fraction(scenario)
+
+    def label_per_metre(self, scenario: Scenario) -> str | None:
+        if self.exposure:
+            return "exposure (s per m)"
+        return f"{'flux' if scenario.distances else 'concentration'} ({_fraction(scenario)} per m)"
+
+    def largest_value(self, scenario: Scenario) -> float:
+        if self.exposure:
+            return _longest_life(scenario, scenario.decay_rate)
+        return _most_airborne(scenario)
+
     def with_width(self, width: float | None) -> Self:
-        """The same bins smoothed over `width` metres, or not at all for None."""
         if width is None:
             return replace(self, smoothing=Smoothing("raw"))
         return replace(self, smoothing=replace(self.smoothing, width=width))
@@ -146,6 +260,9 @@ class Box(Binned):
     low: float = 105.5
     high: float = 155.5
 
+    summary = "the fraction between two heights"
+    options = ("box", "exposure", *SMOOTHING_KEYS)
+
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, low=finite("box low", self.low), high=finite("box high", self.high))
@@ -157,6 +274,14 @@ class Box(Binned):
 
     def edges(self, depth: float) -> Floats:
         return np.array([self.low, self.high])
+
+    def check(self, scenario: Scenario) -> None:
+        super().check(scenario)
+        if self.low < 0 or self.high > scenario.depth:
+            raise InputError(
+                f"the box from {self.low:g} to {self.high:g} m leaves the layer; "
+                f"keep it between 0 and the depth, {scenario.depth:g} m"
+            )
 
 
 @dataclass(frozen=True)
@@ -187,10 +312,39 @@ class Concentration(Box):
     0.002
     """
 
+    summary = "in the box at a distance, integrated across the wind, per unit emission, in s/m²"
+    options = ("box", *SMOOTHING_KEYS)
+    unit = "s m-2"
+
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.exposure:
             raise InputError("the concentration is steady, so it has no exposure; ask for a box")
+
+    def measure(self, ends: PathEnds) -> Floats:
+        # The flux through the box is Ū times the concentration.
+        return super().measure(ends) / (ends.wind * (self.high - self.low))
+
+    def check(self, scenario: Scenario) -> None:
+        if not scenario.distances:
+            raise InputError(
+                "the concentration is that of a continuous source, so it needs a distance and a "
+                "wind; after a duration, ask for a box or a field"
+            )
+        super().check(scenario)
+
+    def label(self, scenario: Scenario) -> str:
+        return "crosswind-integrated concentration per unit emission"
+
+    def label_per_metre(self, scenario: Scenario) -> None:
+        return None
+
+    def largest_value(self, scenario: Scenario) -> float:
+        slowest = scenario.wind(np.linspace(self.low, self.high, 101)).min()
+        return _most_airborne(scenario) * float(1 / (slowest * (self.high - self.low)))
+
+    def default_tolerances(self, scenario: Scenario) -> tuple[None, float]:
+        return None, DEFAULT_RELATIVE_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -222,17 +376,24 @@ class Field(Binned):
 
     bins: int = 20
 
+    summary = "the fraction of the release in each of several layers"
+    options = ("bins", "exposure", *SMOOTHING_KEYS)
+
     def __post_init__(self) -> None:
         super().__post_init__()
-        most = MAX_EXPOSURE_BINS if self.exposure else MAX_BINS
+        most = MAX_INTEGRALS if self.exposure else MAX_VALUES
         store(self, bins=whole("bins", self.bins, 1, most))
 
     def edges(self, depth: float) -> Floats:
         return np.linspace(0, depth, self.bins + 1)
 
+    @property
+    def shape(self) -> tuple[int]:
+        return (self.bins,)
+
 
 @dataclass(frozen=True)
-class FinalState:
+class FinalState(Quantity):
     """The mean of your own function of a particle's final height and velocity.
 
     With deposition or decay, each particle's value is first multiplied by the fraction of its mass
@@ -268,115 +429,25 @@ class FinalState:
             raise InputError(
                 f"the function must return one value per particle, not shape {values.shape}"
             )
-        if not (abs(values) <= 1e60).all():  # fourth moments must not overflow
-            raise InputError("the function returned NaN, infinity or a value beyond 1e60")
         return np.broadcast_to(values, (1, height.size))
 
-
-Quantity: TypeAlias = MeanHeight | Box | Field | FinalState | Airborne | Deposited
-
-
-def is_exposure(quantity: Quantity) -> bool:
-    return isinstance(quantity, Binned) and quantity.exposure
+    def measure(self, ends: PathEnds) -> Floats:
+        return self.values(ends.height, ends.velocity, ends.depth) * ends.mass
 
 
-def unit_of(quantity: Quantity) -> str | None:
-    """As CF writes it. That of a user's function is not known."""
-    if isinstance(quantity, FinalState):
-        return None
-    if isinstance(quantity, Concentration):
-        return "s m-2"
-    return "m" if isinstance(quantity, MeanHeight) else "s" if is_exposure(quantity) else "1"
-
-
-def shape_of(quantity: Quantity, scenario: Scenario) -> tuple[int, ...]:
-    """Of an answer: an axis for several distances, and then one for the bins of a field."""
-    shape = np.shape(scenario.distance or 0.0)
-    return (*shape, quantity.bins) if isinstance(quantity, Field) else shape
-
-
-def _value_per_mass(quantity: Quantity, scenario: Scenario) -> float:
-    """The most that the whole release adds to a box, by being in it."""
-    if not isinstance(quantity, Concentration):
-        return 1.0
-    slowest = scenario.wind(np.linspace(quantity.low, quantity.high, 101)).min()
-    return float(1 / (slowest * (quantity.high - quantity.low)))
-
-
-def largest_value(quantity: Quantity, scenario: Scenario) -> float | None:
-    """The most that one particle can give, if that is known."""
-    decay, deposition = scenario.decay_rate, scenario.deposition_rate
-    shortest_time = scenario.legs[0] / scenario.survey.fastest_wind
-
-    def lifetime(rate: float) -> float:
-        return -math.expm1(-rate * scenario.longest_time) / rate if rate else scenario.longest_time
-
-    if isinstance(quantity, FinalState):
-        return None
-    if isinstance(quantity, MeanHeight):
-        return scenario.depth
-    if isinstance(quantity, Deposited):
-        return deposition * lifetime(decay + deposition)
-    if is_exposure(quantity):
-        return lifetime(decay)
-    return math.exp(-decay * shortest_time) * _value_per_mass(quantity, scenario)
-
-
-def is_accumulated(quantity: Quantity) -> bool:
-    """Whether a quantity is all built up along the path, whatever the final state."""
-    return is_exposure(quantity) or isinstance(quantity, Airborne | Deposited)
-
-
-def accumulation_rate(quantity: Quantity, scenario: Scenario) -> float:
-    """The most that a quantity builds up along a path in a second. It is 0 for a final state."""
-    if is_exposure(quantity):
-        return 1.0
-    return scenario.deposition_rate if is_accumulated(quantity) else 0.0
-
-
-def unseen_outcome_size(quantity: Quantity, scenario: Scenario) -> float:
-    """How much an outcome that no sample has shown may differ, where one is to be expected."""
-    if isinstance(quantity, MeanHeight | FinalState):
-        return 0.0
-    largest = largest_value(quantity, scenario) or 0.0
-    if isinstance(quantity, Airborne):
-        # Decay takes more from a particle that a slower wind carries.
-        spread = scenario.longest_time - scenario.end / scenario.survey.fastest_wind
-        loss = scenario.deposition_rate * scenario.longest_time + scenario.decay_rate * spread
-        return largest * -math.expm1(-loss)
-    return largest
+QUANTITIES: dict[str, type[Quantity]] = {
+    "field": Field,
+    "box": Box,
+    "mean": MeanHeight,
+    "airborne": Airborne,
+    "deposited": Deposited,
+    "concentration": Concentration,
+}
+"""Those that options and files can name. The help and the suite's checks are built from this."""
 
 
 def check_quantity(quantity: Quantity, scenario: Scenario) -> None:
-    """Refuse a quantity that does not fit the scenario."""
-    depth = scenario.depth
     if not isinstance(quantity, Quantity):
-        raise InputError(
-            "quantity must be MeanHeight(), Box(...), Field(...), Concentration(...), "
-            f"Airborne(), Deposited() or FinalState(...), not {quantity!r}"
-        )
-    if isinstance(quantity, MeanHeight) and scenario.deposition_velocity:
-        raise InputError(
-            "the mean height is not available with deposition, since it would be a ratio of two "
-            "estimates, which the error bar does not cover; ask for a field"
-        )
-    if isinstance(quantity, MeanHeight) and scenario.half_life and scenario.distances:
-        raise InputError(
-            "the mean height is not available with decay in a wind, which leaves slow particles "
-            "less mass than fast ones; ask for a field"
-        )
-    if isinstance(quantity, Concentration) and not scenario.distances:
-        raise InputError(
-            "the concentration is that of a continuous source, so it needs a distance and a wind; "
-            "after a duration, ask for a box or a field"
-        )
-    most = MAX_EXPOSURE_BINS if is_exposure(quantity) else MAX_BINS
-    if math.prod(shape_of(quantity, scenario)) > most:
-        raise InputError(f"a result can hold at most {most:,} values; use fewer bins or distances")
-    if isinstance(quantity, Box) and (quantity.low < 0 or quantity.high > depth):
-        raise InputError(
-            f"the box from {quantity.low:g} to {quantity.high:g} m leaves the layer; "
-            f"keep it between 0 and the depth, {depth:g} m"
-        )
-    if isinstance(quantity, Binned) and (quantity.smoothing.width or 0) > depth:
-        raise InputError(f"smoothing width must be at most the depth, {depth:g} m")
+        kinds = ", ".join(f"{kind.__name__}(...)" for kind in (*QUANTITIES.values(), FinalState))
+        raise InputError(f"quantity must be {kinds} or a Quantity of your own, not {quantity!r}")
+    quantity.check(scenario)

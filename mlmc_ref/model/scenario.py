@@ -189,6 +189,11 @@ class Scenario:
     def has_density(self) -> bool:
         return bool(self.density_scale_height or self._density_table)
 
+    @property
+    def slopes_at_walls(self) -> bool:
+        """Whether a process gives the concentration a gradient at the walls."""
+        return bool(self.settling_velocity or self.has_density)
+
     def density(self, height: Floats) -> Floats:
         """The air density, up to a constant factor."""
         if table := self._density_table:
@@ -231,16 +236,20 @@ class Scenario:
 
     @cached_property
     def survey(self) -> Survey:
-        return survey(self.profile, self.wind)
+        return survey(self.profile, self.clock_rate)
 
     def wind(self, height: Floats) -> Floats:
-        """How far the clock moves in a second: Ū, or 1 where the clock is time itself."""
+        """Ū in m/s. A scenario without a distance has no wind, whatever its profile."""
         return self._wind(height)
+
+    def clock_rate(self, height: Floats) -> Floats:
+        """How far a path's clock moves in a second. It counts metres in a wind, or else seconds."""
+        return self.wind(height) if self.distances else np.ones_like(height)
 
     @cached_property
     def _wind(self) -> Wind:
         if self.distance is None:
-            return np.ones_like
+            return np.zeros_like
         if self.wind_speed is None:
             return own_wind(self.profile) or np.zeros_like
         cutoff = self.wind_cutoff
@@ -280,11 +289,11 @@ class Scenario:
     @property
     def longest_time(self) -> float:
         """The most seconds that a path can last."""
-        return self.end / self.survey.slowest_wind
+        return self.end / self.survey.slowest_clock
 
     def longest_step(self, steps: int) -> float:
         """The most seconds that a step can last, with that many on each leg."""
-        return max(self.legs) / steps / self.survey.slowest_wind
+        return max(self.legs) / steps / self.survey.slowest_clock
 
     def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
         """Starting heights and velocities, from one uniform and one normal number per particle."""

@@ -13,17 +13,18 @@ from mlmc_ref.model.wind import Wind
 
 @dataclass(frozen=True)
 class Survey:
-    """In a wind, τ stands for the distance τŪ."""
+    """A *relaxation scale* is τ on a path's clock: τŪ in a wind, and otherwise τ itself."""
 
     shortest_tau: float
-    usual_tau: float
+    shortest_relaxation: float
+    usual_relaxation: float
     tau_jumps: tuple[float, ...]
-    """Heights where τ changes by over a tenth in 1/8000 of the depth, and far less nearby."""
-    slowest_wind: float
-    fastest_wind: float
+    """Heights where that scale changes by a tenth in 1/8000 of the depth, and far less nearby."""
+    slowest_clock: float
+    fastest_clock: float
 
 
-def survey(profile: Profile, wind_at: Wind = np.ones_like) -> Survey:
+def survey(profile: Profile, clock_rate: Wind = np.ones_like) -> Survey:
     """Sample the profile finely, and refuse it unless σ and τ are positive and all is finite."""
     if not callable(getattr(profile, "turbulence", None)) or not hasattr(profile, "depth"):
         raise InputError(f"profile must have `depth` and `turbulence(height)`, unlike {profile!r}")
@@ -37,7 +38,7 @@ def survey(profile: Profile, wind_at: Wind = np.ones_like) -> Survey:
     height = np.append(even, rows)
     with np.errstate(all="ignore"):
         sigma, tau, gradient = profile.turbulence(height)
-        wind = wind_at(height)
+        wind = clock_rate(height)
     for name, values in (("sigma", sigma), ("tau", tau), ("sigma_gradient", gradient)):
         if np.shape(values) != height.shape:
             raise InputError(f"the profile must return one {name} for each height")
@@ -55,13 +56,14 @@ def survey(profile: Profile, wind_at: Wind = np.ones_like) -> Survey:
             "wind carries nothing downwind. If that height is at a wall, give a cutoff"
         )
 
-    tau = tau * wind
-    change = abs(np.diff(np.log(tau[: even.size])))
+    relaxation = tau * wind
+    change = abs(np.diff(np.log(relaxation[: even.size])))
     jumps = (change[2:-2] > 0.1) & (change[2:-2] > 5 * np.maximum(change[:-4], change[4:]))
     return Survey(
         shortest_tau=float(tau.min()),
-        usual_tau=float(np.median(tau[: even.size])),
+        shortest_relaxation=float(relaxation.min()),
+        usual_relaxation=float(np.median(relaxation[: even.size])),
         tau_jumps=tuple(even[3:-2][jumps].tolist()),
-        slowest_wind=float(wind.min()),
-        fastest_wind=float(wind.max()),
+        slowest_clock=float(wind.min()),
+        fastest_clock=float(wind.max()),
     )

@@ -9,7 +9,7 @@ from mlmc_ref.stepping.particles import Particles
 
 def coupling_weight(integrator: Integrator, fine: Particles, h: float) -> Floats | float:
     """How much of the first fine step's noise is left after the second: e^(-h/τ), or 1 for SE."""
-    return np.exp(-h / fine.turbulence.tau) if integrator.exact_relaxation else 1.0
+    return np.exp(-h / fine.relaxation_scale) if integrator.exact_relaxation else 1.0
 
 
 def coarse_noise(weight: Floats | float, first: Floats, second: Floats) -> Floats:

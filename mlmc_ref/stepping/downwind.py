@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mlmc_ref.model import Concentration, Floats, Quantity, Scenario, Turbulence
+from mlmc_ref.model import Floats, PathEnds, Quantity, Scenario, Turbulence
 from mlmc_ref.stepping.particles import Particles, Step
 from mlmc_ref.stepping.processes import MassParticles
 
@@ -22,7 +22,7 @@ def needs_random_walk_coupling(scenario: Scenario) -> bool:
     The ground then repels a path like a barrier. If one path of a pair touches it and the other
     does not, their signs differ from then on, and shared unfolded noise drives them apart.
     """
-    if scenario.survey.slowest_wind == scenario.survey.fastest_wind:
+    if scenario.survey.slowest_clock == scenario.survey.fastest_clock:
         return False  # a run in time, whose bits are promised, or the same in a uniform wind
 
     def diffusivity(height: float) -> float:
@@ -41,18 +41,20 @@ class WindParticles(MassParticles):
 
     @property
     def turbulence(self) -> Turbulence:
-        """With τŪ in place of τ, since the velocity now relaxes over that distance."""
         if self._turbulence is None:
-            sigma, tau, sigma_gradient = self.profile.turbulence(self.height)
             self._wind = self.scenario.wind(self.height)
-            self._turbulence = Turbulence(sigma, tau * self._wind, sigma_gradient)
-        return self._turbulence
+        return super().turbulence
 
     @property
     def wind(self) -> Floats:
         """Ū at the particles."""
         self.turbulence  # noqa: B018 (which evaluates both, once per position)
         return self._wind
+
+    @property
+    def relaxation_scale(self) -> Floats:
+        """τŪ, since the velocity now relaxes over that distance."""
+        return self.turbulence.tau * self._wind
 
     def acceleration(self) -> Floats:
         return super().acceleration() / self.wind
@@ -67,7 +69,7 @@ class WindParticles(MassParticles):
         super().scaled_move(self.move_time(h))
 
     def move_time(self, length: Step) -> Floats:
-        """How long a drift lasts. The wind is that at its midpoint, which keeps second order."""
+        """How long a move lasts. The wind is that at its midpoint, which keeps second order."""
         midpoint = self.velocity - self.settling
         midpoint *= length / 2
         midpoint /= self.wind
@@ -91,10 +93,8 @@ class WindParticles(MassParticles):
     def values(self, quantity: Quantity, part: slice) -> Floats:
         """The components at each distance in turn, in the order in which they were given."""
         ranks = np.argsort(np.argsort(self.scenario.distances))
-        return np.concatenate([self._arrivals[rank].values_here(quantity, part) for rank in ranks])
+        ends = (self._arrivals[rank].ends(part) for rank in ranks)
+        return np.concatenate([quantity.checked_values(each) for each in ends])
 
-    def values_here(self, quantity: Quantity, part: slice) -> Floats:
-        values = super().values(quantity, part)
-        if isinstance(quantity, Concentration):  # the flux through the box is Ū times it
-            return values / (self.wind[part] * (quantity.high - quantity.low))
-        return values
+    def ends(self, part: slice) -> PathEnds:
+        return super().ends(part)._replace(wind=self.wind[part])

@@ -1,7 +1,7 @@
 """The schemes. docs/reference/specification.md gives the same steps as equations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mlmc_ref.model import Floats, one_of
 from mlmc_ref.stepping.particles import Particles, Step
@@ -34,23 +34,43 @@ def baoab_w(particles: Particles, h: Step, noise: Floats) -> None:
     particles.scaled_kick(h / 2)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Integrator:
     name: str
+    summary: str
+    """What it is, for the help of `--integrator`."""
     step: Callable[[Particles, Step, Floats], None]
-    weak_order: int
-    homogeneous_weak_order: int
-    exact_relaxation: bool
+    weak_order: int = 1
+    homogeneous_weak_order: int = 1
+    exact_relaxation: bool = True
     """Whether the O-step is solved exactly. If not, the scheme is stable only while h < 2τ."""
-    allows_adaptive: bool
-    """Whether the noise enters with the τ of the step's start, as adaptive coupling needs."""
+    noise_phase: float = 0.0
+    """The share of a step's move that is made before the noise enters."""
+
+    @property
+    def allows_adaptive(self) -> bool:
+        """Adaptive pairs weight their noise with the τ of a step's start."""
+        return self.noise_phase == 0
 
 
-SE = Integrator("se", symplectic_euler, 1, 1, exact_relaxation=False, allows_adaptive=True)
-GL = Integrator("gl", geometric_langevin, 1, 1, exact_relaxation=True, allows_adaptive=True)
-BAOAB = Integrator("baoab", baoab, 1, 2, exact_relaxation=True, allows_adaptive=False)
-BAOAB_W = Integrator("baoab-w", baoab_w, 2, 2, exact_relaxation=True, allows_adaptive=False)
+SE = Integrator(
+    name="se", summary="symplectic Euler", step=symplectic_euler, exact_relaxation=False
+)
+GL = Integrator(name="gl", summary="geometric Langevin", step=geometric_langevin)
+BAOAB = Integrator(
+    name="baoab",
+    summary="a symmetric splitting",
+    step=baoab,
+    homogeneous_weak_order=2,
+    noise_phase=0.5,
+)
+BAOAB_W = replace(
+    BAOAB, name="baoab-w", summary="a second-order form of baoab", step=baoab_w, weak_order=2
+)
 INTEGRATORS = {integrator.name: integrator for integrator in (SE, GL, BAOAB, BAOAB_W)}
+"""The options, the port protocol and the suite's checks are built from this."""
+ADAPTIVE_INTEGRATORS = [name for name, each in INTEGRATORS.items() if each.allows_adaptive]
+DEFAULT_INTEGRATOR = BAOAB.name
 
 
 def integrator_named(name: str) -> Integrator:

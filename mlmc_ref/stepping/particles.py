@@ -1,4 +1,4 @@
-"""A batch of particles, and the sub-steps from which every scheme is built."""
+"""A batch of particles, the sub-steps from which every scheme is built, and the walls."""
 
 import copy
 from typing import Literal, Self, TypeAlias
@@ -6,11 +6,10 @@ from typing import Literal, Self, TypeAlias
 import numpy as np
 
 from mlmc_ref.errors import NonFiniteError
-from mlmc_ref.model import Floats, Indices, Profile, Quantity, Turbulence
-from mlmc_ref.stepping import walls
+from mlmc_ref.model import Floats, Indices, PathEnds, Profile, Quantity, Turbulence
 
 Step: TypeAlias = float | Floats
-"""A time step in seconds: one for all particles, or one each."""
+"""A step in seconds, or in metres in a wind: one for all particles, or one each."""
 
 Frame: TypeAlias = Literal["folded", "unfolded"]
 """Folded noise ξ enters the velocity as it is. Unfolded noise ξ̃ enters as ξ = S ξ̃."""
@@ -42,6 +41,11 @@ class Particles:
         if self._turbulence is None:
             self._turbulence = Turbulence(*self.profile.turbulence(self.height))
         return self._turbulence
+
+    @property
+    def relaxation_scale(self) -> Floats:
+        """τ on the path's clock, and so in the unit of a step."""
+        return self.turbulence.tau
 
     def acceleration(self) -> Floats:
         """The well-mixed drift a = ½ (1 + U²/σ²) dσ²/dz = (σ + U²/σ) dσ/dz."""
@@ -90,28 +94,26 @@ class Particles:
 
     def relax(self, h: Step, noise: Floats) -> None:
         """O: U = e^(-h/τ) U + σ √(1 - e^(-2h/τ)) ξ."""
-        sigma, tau, _ = self.turbulence
-        decay = np.exp(-h / tau)
+        decay = np.exp(-h / self.relaxation_scale)
         self.velocity *= decay
         decay *= decay
         forcing = np.sqrt(1 - decay)
-        forcing *= sigma
+        forcing *= self.turbulence.sigma
         forcing *= self.folded(noise)
         self.velocity += forcing
 
     def euler(self, h: Step, noise: Floats) -> None:
         """U += -(h/τ) U + a h + σ √(2h/τ) ξ, every term taken from the old U."""
-        sigma, tau, _ = self.turbulence
-        damping = h / tau
+        damping = h / self.relaxation_scale
         change = np.sqrt(2 * damping)
-        change *= sigma
+        change *= self.turbulence.sigma
         change *= self.folded(noise)
         change -= damping * self.velocity
         self.kick(h)
         self.velocity += change
 
     def reflect(self) -> None:
-        walls.reflect(self.height, self.velocity, self.sign, self.profile.depth)
+        reflect(self.height, self.velocity, self.sign, self.profile.depth)
 
     def folded(self, noise: Floats) -> Floats:
         """The ξ for this step. The sign is the one that holds now, as the noise enters."""
@@ -127,8 +129,13 @@ class Particles:
         """The state at the end of each leg."""
         return (self,)
 
+    def ends(self, part: slice) -> PathEnds:
+        height, depth = self.height[part], self.profile.depth
+        zero = np.zeros_like(height)
+        return PathEnds(height, self.velocity[part], zero + 1, zero, zero, zero, depth)
+
     def values(self, quantity: Quantity, part: slice) -> Floats:
-        return quantity.values(self.height[part], self.velocity[part], self.profile.depth)
+        return quantity.checked_values(self.ends(part))
 
     def select(self, index: Indices) -> Self:
         """A copy of some of the particles, which keep their numbers."""
@@ -151,3 +158,24 @@ class Particles:
                 "a particle's height or velocity stopped being finite: the time step is too long "
                 "for this profile and release velocity. Use more steps or a larger cutoff"
             )
+
+
+def reflect(height: Floats, velocity: Floats, sign: Floats, depth: float) -> None:
+    """Fold heights into [0, depth] in place, flipping velocity and sign once per crossing.
+
+    Landing exactly on a wall is not a crossing.
+    """
+    (outside,) = ((height < 0) | (height > depth)).nonzero()
+    if not outside.size:
+        return
+    unfolded = height[outside]
+    folded = abs(unfolded)
+    flip = np.copysign(1.0, unfolded)
+    if folded.max() > depth:
+        folded = np.fmod(folded, 2 * depth)  # a round trip is two crossings, so no flip
+        # A whole number of round trips ends on the ground, one crossing short of the last pair.
+        flip[(folded > depth) | (folded == 0)] *= -1
+        folded = np.minimum(folded, 2 * depth - folded)
+    height[outside] = folded
+    velocity[outside] *= flip
+    sign[outside] *= flip

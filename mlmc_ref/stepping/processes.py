@@ -5,7 +5,7 @@ The schemes do not change: each process enters through one of the sub-steps.
 
 import numpy as np
 
-from mlmc_ref.model import Binned, Deposited, Floats, Indices, MeanHeight, Quantity, Scenario
+from mlmc_ref.model import Floats, Indices, PathEnds, PathIntegral, Scenario
 from mlmc_ref.stepping.particles import Frame, Particles, Step
 
 
@@ -21,13 +21,14 @@ class MassParticles(Particles):
         height: Floats,
         velocity: Floats,
         frame: Frame = "folded",
-        exposure_edges: tuple[float, ...] = (),
+        integral: PathIntegral | None = None,
     ) -> None:
         super().__init__(scenario.profile, height, velocity, frame)
-        self.scenario, self.edges = scenario, exposure_edges
+        self.scenario = scenario
+        self.edges, self.integrand = integral or PathIntegral(())
         self.settling = scenario.settling_velocity
         self.mass, self.deposited = np.ones_like(self.height), np.zeros_like(self.height)
-        self.exposure = np.zeros((max(len(exposure_edges) - 1, 0), self.height.size))
+        self.exposure = np.zeros((max(len(self.edges) - 1, 1), self.height.size))
 
     def acceleration(self) -> Floats:
         """a + gσ², which keeps a tracer proportional to the air density."""
@@ -94,6 +95,8 @@ class MassParticles(Particles):
 
     def _add_exposure(self, mass_time: Floats, index: slice | Indices) -> None:
         bottom, top, bins = self.edges[0], self.edges[-1], len(self.exposure)
+        if self.integrand:
+            mass_time *= np.asarray(self.integrand(self.height))
         if bins == 1:
             below_top = self.height < top if top < self.profile.depth else True
             mass_time *= (self.height >= bottom) & below_top
@@ -102,14 +105,12 @@ class MassParticles(Particles):
             row = np.minimum((self.height * (bins / top)).astype(np.intp), bins - 1)
             np.add.at(self.exposure.reshape(-1), row * self.mass.size + self.number, mass_time)
 
-    def values(self, quantity: Quantity, part: slice) -> Floats:
-        if isinstance(quantity, Deposited):
-            return self.deposited[None, part]
-        if isinstance(quantity, Binned) and quantity.exposure:
-            return self.exposure[:, part]
-        values = super().values(quantity, part)
-        # Only decay goes with the mean height, and it takes the same from every particle.
-        return values if isinstance(quantity, MeanHeight) else values * self.mass[part]
+    def ends(self, part: slice) -> PathEnds:
+        integral = self.exposure[0 if len(self.exposure) == 1 else slice(None), part]
+        ends = super().ends(part)
+        return ends._replace(
+            mass=self.mass[part], deposited=self.deposited[part], integral=integral
+        )
 
 
 def _survival(rate: float, h: Step) -> tuple[Step, Step]:

@@ -2,35 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Protocol
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model import Floats, Indices, Scenario, positive, whole
+from mlmc_ref.model import Floats, PathIntegral, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
-from mlmc_ref.stepping.adaptive import StepRule, adaptive_path
-from mlmc_ref.stepping.adaptive_coupling import PendingStep, adaptive_pair
+from mlmc_ref.stepping.adaptive import PendingStep, StepRule, adaptive_pair, adaptive_path
 from mlmc_ref.stepping.downwind import WindParticles, needs_random_walk_coupling
-from mlmc_ref.stepping.integrators import Integrator
+from mlmc_ref.stepping.integrators import ADAPTIVE_INTEGRATORS, BAOAB_W, Integrator
+from mlmc_ref.stepping.noise import Noise
 from mlmc_ref.stepping.particles import Frame, Particles
 from mlmc_ref.stepping.processes import MassParticles
 
 MAX_STEPS = 2_000_000
 """The most steps that one path may take, adaptive ones included."""
-
-
-class Noise(Protocol):
-    """A source of standard normals for one batch."""
-
-    def rows(self, steps: int) -> Iterator[Floats]:
-        """One array for each of `steps` equal steps."""
-
-    def draw(self, particles: Indices) -> Floats:
-        """The next normal of each of these particles, for adaptive steps."""
 
 
 @dataclass(frozen=True)
@@ -43,8 +32,8 @@ class Stepper:
     scenario: Scenario
     integrator: Integrator
     adaptive_height: float | None = None
-    exposure_edges: tuple[float, ...] = ()
-    """The bins in which particles record the time that they spend."""
+    integral: PathIntegral | None = None
+    """What the particles add up along their paths."""
 
     def __post_init__(self) -> None:
         if self.adaptive_height is None:
@@ -54,7 +43,8 @@ class Stepper:
         if not self.integrator.allows_adaptive:
             raise InputError(
                 f"adaptive steps are not defined for {self.integrator.name}, whose noise enters "
-                "mid-step; choose the integrator se or gl, or leave out adaptive_height"
+                f"mid-step; choose the integrator {' or '.join(ADAPTIVE_INTEGRATORS)}, or leave "
+                "out adaptive_height"
             )
         if positive("adaptive_height", self.adaptive_height) > self.scenario.depth:
             raise InputError(
@@ -62,11 +52,19 @@ class Stepper:
             )
 
     @property
+    def weak_order(self) -> int:
+        """In a smooth profile. Settling adds a term of first order where σ varies."""
+        return 1 if self.scenario.settling_velocity else self.integrator.weak_order
+
+    def fallback(self) -> "Stepper":
+        """The same paths by a scheme that is stable at any step."""
+        return replace(self, integrator=BAOAB_W, adaptive_height=None)
+
+    @property
     def reference_tau(self) -> float:
         """The τ below which steps shrink, so the shortest that meets a full-length step."""
-        shortest = self.scenario.survey.shortest_tau
         if self.adaptive_height is None:
-            return shortest
+            return self.scenario.survey.shortest_tau
         return float(
             self.scenario.profile.turbulence(np.array([float(self.adaptive_height)]))[1][0]
         )
@@ -76,8 +74,13 @@ class Stepper:
         """The fewest steps with which the scheme is stable."""
         if self.integrator.exact_relaxation:
             return 1
-        tau = max(self.reference_tau, self.scenario.survey.shortest_tau)
-        return math.floor(max(self.scenario.legs) / (2 * tau)) + 1
+        return math.floor(max(self.scenario.legs) / self._stability_limit) + 1
+
+    @property
+    def _stability_limit(self) -> float:
+        if self.adaptive_height is None:
+            return 2 * self.scenario.survey.shortest_relaxation
+        return 2 * max(self.reference_tau, self.scenario.survey.shortest_tau)
 
     @property
     def most_steps(self) -> int:
@@ -105,16 +108,16 @@ class Stepper:
             raise InputError(
                 f"{self.integrator.name} is unstable with {coarsest} steps: the step of "
                 f"{max(self.scenario.legs) / coarsest:.4g} {unit} must be below {limit} = "
-                f"{2 * self.reference_tau:.4g} {unit}. Use at least {self.fewest_steps:,} steps, "
+                f"{self._stability_limit:.4g} {unit}. Use at least {self.fewest_steps:,} steps, "
                 "or the integrator gl or baoab"
             )
 
     def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
         if self.scenario.distances:
             frame = "folded" if self.couples_as_random_walk else frame
-            return WindParticles(self.scenario, height, velocity, frame, self.exposure_edges)
-        if not self.scenario.is_plain or self.exposure_edges:
-            return MassParticles(self.scenario, height, velocity, frame, self.exposure_edges)
+            return WindParticles(self.scenario, height, velocity, frame, self.integral)
+        if not self.scenario.is_plain or self.integral:
+            return MassParticles(self.scenario, height, velocity, frame, self.integral)
         return Particles(self.scenario.profile, height, velocity, frame)
 
     def step_rule(self, steps: int) -> StepRule:

@@ -1,6 +1,5 @@
 """Whole trajectories from noise that the caller supplies."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike
 from mlmc_ref.errors import InputError
 from mlmc_ref.model import Floats, Indices, Scenario, one_of
 from mlmc_ref.stepping.integrators import integrator_named
+from mlmc_ref.stepping.noise import GivenNoise
 from mlmc_ref.stepping.particles import Frame, Particles, Step
 from mlmc_ref.stepping.stepper import Stepper
 
@@ -149,28 +149,6 @@ def coupled_trajectories(
     stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
     fine, coarse = trace(stepper, noise, frame, start, steps, coupled=True)
     return fine, coarse
-
-
-class GivenNoise:
-    def __init__(self, normals: ArrayLike) -> None:
-        self.normals = np.array(normals, dtype=float)
-        if self.normals.ndim == 1:
-            self.normals = self.normals[:, None]
-        if self.normals.ndim != 2 or not self.normals.size or not np.isfinite(self.normals).all():
-            raise InputError("noise must be finite, with one row per step, one column per particle")
-        self.used = np.zeros(self.normals.shape[1], dtype=np.intp)
-
-    def rows(self, steps: int) -> Iterator[Floats]:
-        if steps != len(self.normals):
-            raise InputError(f"noise has {len(self.normals)} rows, but steps is {steps}")
-        return iter(self.normals)
-
-    def draw(self, particles: Indices) -> Floats:
-        row = self.used[particles]
-        if row.max() >= len(self.normals):
-            raise InputError(f"an adaptive path needs more than {len(self.normals)} rows of noise")
-        self.used[particles] += 1
-        return self.normals[row, particles]
 
 
 def trace(

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from scipy.stats import moment
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.error_estimates.time_step import time_step_bias
-from mlmc_ref.estimation.planning.allocation import optimal_samples
-from mlmc_ref.estimation.sampling.moments import Moments
-from mlmc_ref.estimation.sampling.samples import Estimate
+from mlmc_ref.estimation.allocation import optimal_samples
+from mlmc_ref.estimation.batches import Moments
+from mlmc_ref.estimation.bias import time_step_bias
+from mlmc_ref.estimation.samples import Estimate
 
 MEAN, TRUE_MEAN = mr.MeanHeight(), 129.809
 Z = 4.5  # a false alarm in 150,000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.error_estimates import tolerance
+from mlmc_ref.estimation import total_error
 from mlmc_verify import exact
 
 PLUME = mr.Scenario(mr.HomogeneousProfile(depth=200), 60, "equilibrium", duration=100)
@@ -13,7 +13,7 @@ Z = 4.5  # a false alarm in 150,000
 
 @pytest.fixture(autouse=True)
 def short_search(monkeypatch):
-    monkeypatch.setattr(tolerance, "SEARCH_WORK", 1e6)
+    monkeypatch.setattr(total_error, "SEARCH_WORK", 1e6)
 
 
 @pytest.mark.parametrize("estimator", ["mc", "mlmc", "mlqmc"])

@@ -16,8 +16,9 @@ import psutil
 import pytest
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.sampling import execution, noise
+from mlmc_ref.estimation import runner
 from mlmc_ref.parallel import cluster, pool
+from mlmc_ref.stepping import noise
 
 MEAN = mr.MeanHeight()
 ESTIMATORS = pytest.mark.parametrize("estimator", ["mlmc", "mlqmc"])
@@ -124,7 +125,7 @@ def test_dask_refuses_another_version_and_survives_its_scheduler(dask, monkeypat
 
 
 def test_parcels_of_many_batches_give_the_same_result(monkeypatch):
-    monkeypatch.setattr(execution, "FEWEST_TASKS", 2)
+    monkeypatch.setattr(runner, "FEWEST_TASKS", 2)
     submitted = []
 
     class Counting(ThreadPoolExecutor):

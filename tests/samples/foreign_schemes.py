@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from mlmc_ref.io import PROCESS_KEYS
-from mlmc_ref.io.description import PROFILES
+from mlmc_ref.model import PROFILES
 from mlmc_verify.core.processes import KEYWORDS
 
 BATCH = 10_000

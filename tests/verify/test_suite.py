@@ -58,15 +58,16 @@ def test_order_fit_sees_through_the_next_term():
 
 def test_reports(verify, tmp_path):
     outcome = verify(
-        "run --json --seed 1 --workers 1 --only ou-law --only walls --junit", tmp_path / "r.xml"
+        "run --json --seed 1 --workers 1 --only ou-law/se --only ou-law/gl --only walls --junit",
+        tmp_path / "r.xml",
     )
-    assert (outcome.status, outcome.json["passed"], len(outcome.json["checks"])) == (0, True, 4)
-    assert ElementTree.parse(tmp_path / "r.xml").find("testsuite").get("tests") == "4"
+    assert (outcome.status, outcome.json["passed"], len(outcome.json["checks"])) == (0, True, 3)
+    assert ElementTree.parse(tmp_path / "r.xml").find("testsuite").get("tests") == "3"
     outcome = verify("run --workers 1 --only ou-law --effort 0.01 --junit", tmp_path / "r.xml")
     assert outcome.status == 1
     assert "INCONCLUSIVE" in outcome.stdout
     assert outcome.fits_screen()
-    assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 3
+    assert len(ElementTree.parse(tmp_path / "r.xml").findall(".//failure")) == 4
     assert verify("run --only nonsense").status == 2
 
 

@@ -10,6 +10,9 @@ from typing import Any
 from mpmath import mp, mpf
 
 mp.dps = 40
+PROFILES = ("homogeneous", "table", "neutral", "hanna-neutral", "hanna-stable", "hanna-unstable")
+SCHEMES = ("se", "gl", "baoab", "baoab-w")
+"""Those that are restated here, and so can have test vectors."""
 Real = Any
 SLIVER = mpf("0.001")
 PROCESS_KEYS = {"density_scale_height", "settling_velocity", "deposition_velocity", "half_life"}
@@ -55,6 +58,7 @@ def _formulas(profile: dict[str, Any], z: Real) -> tuple[Real, Real]:
         mpf(profile.get("friction_velocity", 0)),
     )
     zeta = z / depth
+    assert name in PROFILES
     if name == "homogeneous":
         return mpf(profile["sigma"]), mpf(profile["tau"])
     if name == "table":
@@ -142,7 +146,7 @@ class Particle:
             self.x = -self.x if self.x < 0 else 2 * self.profile["depth"] - self.x
             self.u, self.sign = 2 * self.settling - self.u, -self.sign
 
-    def scaled_drift(self, h: Real) -> None:
+    def scaled_move(self, h: Real) -> None:
         sigma, _, gradient = turbulence(self.profile, self.x)
         y = (self.u - self.settling) / sigma * h
         self.x += sigma * y + gradient * y**2 / 4
@@ -156,16 +160,17 @@ class Particle:
         return (1 + (self.u / sigma) ** 2) * gradient / 2 + thinning
 
     def half_kick(self, scheme: str, h: Real) -> None:
-        """In w, without that part of the drift which the scaled drift supplies."""
+        """In w, without that part of the drift which the scaled move supplies."""
         sigma, _, gradient = turbulence(self.profile, self.x)
-        in_scaled_drift = ((self.u - self.settling) / sigma) ** 2 * gradient / 2
-        self.u += (self.drift() - in_scaled_drift * (scheme == "baoab-w")) * h / 2
+        in_scaled_move = ((self.u - self.settling) / sigma) ** 2 * gradient / 2
+        self.u += (self.drift() - in_scaled_move * (scheme == "baoab-w")) * h / 2
 
     def step(self, scheme: str, h: Real, xi: Real, unfolded: bool = False) -> Real:
         """Returns the unfolded noise."""
+        assert scheme in SCHEMES
         split, move = (
             scheme.startswith("baoab"),
-            self.scaled_drift if scheme == "baoab-w" else self.move,
+            self.scaled_move if scheme == "baoab-w" else self.move,
         )
         if split:
             self.half_kick(scheme, h)

@@ -6,7 +6,7 @@ import pytest
 import xarray
 
 import mlmc_ref as mr
-from mlmc_ref.estimation.levels import Level
+from mlmc_ref.estimation.method import Level
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.core.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED

@@ -10,6 +10,8 @@ import pytest
 from hypothesis import strategies as st
 
 import mlmc_ref as mr
+from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES
+from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks.suite import run_job
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.trial import Trial
@@ -34,10 +36,11 @@ def test_the_questions_cover_what_a_user_can_ask():
     for seed in range(5):
         smallest_violation(strategies.questions(), drawn.append, 60, seed)
     scenarios = [question.scenario for question in drawn]
-    assert len({type(scenario.profile) for scenario in scenarios}) == 6
-    assert len({type(question.quantity) for question in drawn}) == 5
+    assert len({type(scenario.profile) for scenario in scenarios}) == len(WINDLESS_PROFILES)
+    in_time = set(QUANTITIES.values()) - {mr.Concentration}
+    assert {type(question.quantity) for question in drawn} == in_time
     assert len({question.method["estimator"] for question in drawn}) == 3
-    assert len({question.method["integrator"] for question in drawn}) == 4
+    assert {question.method["integrator"] for question in drawn} == INTEGRATORS.keys()
     for process in (
         "density_scale_height",
         "settling_velocity",

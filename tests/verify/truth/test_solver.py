@@ -14,7 +14,8 @@ from mlmc_verify.checks.processes import STEADY
 from mlmc_verify.checks.scenarios import FALLOUT, SITE_PROFILES, well_mixed
 from mlmc_verify.checks.specification import heights_to_test, profile_cases
 from mlmc_verify.truth import closed_forms, formulas
-from mlmc_verify.truth.modified_equation import Coefficients, leading_corrections
+from mlmc_verify.truth.modified_equation import Coefficients
+from mlmc_verify.truth.schemes import RESTATED_SCHEMES
 
 PAPER = mr.Scenario()
 
@@ -118,6 +119,8 @@ def test_the_steady_profile_is_reached(case):
 
 def test_the_suites_formulas_agree_with_the_40_digit_ones():
     for case, _, parameters in profile_cases():
+        if parameters["name"] not in precise.PROFILES:
+            continue
         # With 40 digits a derivative straddles a row, and H/10 lies below the double 0.1 H.
         kinks = [*parameters.get("height", ()), parameters["depth"] / 10]
         heights = np.setdiff1d(heights_to_test(parameters), kinks)
@@ -136,7 +139,8 @@ def test_how_the_modified_equations_grow_towards_the_ground(integrator, powers):
     """The appendix has the first two powers of SE and GL the other way round."""
     profile = mr.NeutralProfile(cutoff=1e-4)
     low, high = (
-        leading_corrections(integrator, Coefficients.at(profile, z, 0.1)) for z in (0.01, 0.02)
+        RESTATED_SCHEMES[integrator].corrections(Coefficients.at(profile, z, 0.1))
+        for z in (0.01, 0.02)
     )
     found = [np.log2(b / a) for a, b in zip(low, high, strict=True) if a]
     assert found == pytest.approx(powers, abs=0.01)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from functools import partial
 
 from mlmc_ref.estimation import ESTIMATORS
+from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES
+from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks import (
     convergence,
     estimators,
@@ -15,7 +17,6 @@ from mlmc_verify.checks import (
     variance,
 )
 from mlmc_verify.checks.errors import bookkeeping, bounds, parts
-from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.core.engine import ADAPTIVE, Scheme
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.jobs import Job
@@ -37,13 +38,13 @@ from mlmc_verify.properties.runner import Property
 from mlmc_verify.vectors.files import check_engine
 
 Check = Callable[[Trial], list[Finding]]
-SE, GL, BAOAB, BAOAB_W = map(Scheme, ("se", "gl", "baoab", "baoab-w"))
-UNIFORM = (SE, GL, BAOAB)
-"""The paper's schemes."""
-EVERY_UNIFORM = (*UNIFORM, BAOAB_W)
-EVERY = (*EVERY_UNIFORM, *ADAPTIVE)
-ONE_OF_A_KIND = (SE, BAOAB, BAOAB_W, ADAPTIVE[1])
-"""Between them, these use every sub-step and both kinds of path."""
+UNIFORM = tuple(map(Scheme, INTEGRATORS))
+EVERY = (*UNIFORM, *ADAPTIVE)
+EXACT = tuple(scheme for scheme in UNIFORM if INTEGRATORS[scheme.integrator].exact_relaxation)
+INEXACT = tuple(scheme for scheme in UNIFORM if scheme not in EXACT)
+GL, BAOAB, BAOAB_W, ADAPTIVE_GL = *map(Scheme, ("gl", "baoab", "baoab-w")), Scheme("gl", 50.0)
+ONE_OF_A_KIND = tuple(ADAPTIVE_GL if scheme == GL else scheme for scheme in UNIFORM)
+"""Between them, these use every scheme and both kinds of path."""
 
 
 def _each(
@@ -67,17 +68,17 @@ class AllOf:
 
 
 PROPERTIES = [
-    *_each("modified-equation", weak_order.modified_equation, *EVERY_UNIFORM),
-    *_each("ou-moments", linear.velocity_moments, *EVERY_UNIFORM),
-    *_each("ou-coupling", linear.coupled_velocity, GL, BAOAB, BAOAB_W),
-    *_each("taylor-order", linear.taylor_order, *EVERY_UNIFORM),
-    *_each("strong-order", linear.variance_order, *EVERY_UNIFORM),
-    *_each("telescoping", paths.telescoping, *EVERY_UNIFORM),
-    *_each("reflection", paths.reflection, *EVERY_UNIFORM),
+    *_each("modified-equation", weak_order.modified_equation, *UNIFORM),
+    *_each("ou-moments", linear.velocity_moments, *UNIFORM),
+    *_each("ou-coupling", linear.coupled_velocity, *EXACT),
+    *_each("taylor-order", linear.taylor_order, *UNIFORM),
+    *_each("strong-order", linear.variance_order, *UNIFORM),
+    *_each("telescoping", paths.telescoping, *UNIFORM),
+    *_each("reflection", paths.reflection, *UNIFORM),
     Job("walls", "", paths.walls, "profile"),
     Job("profile-gradient", "", paths.profile_gradient, "profile"),
-    *_each("units", paths.units, *EVERY_UNIFORM),
-    *_each("se-stability", paths.euler_stability, SE),
+    *_each("units", paths.units, *UNIFORM),
+    *_each("se-stability", paths.euler_stability, *INEXACT),
     *_each("adaptive-rule", adaptive.step_rule, *ADAPTIVE),
     *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE),
     Job("smoothing", "", AllOf(smoothing.moment_conditions, smoothing.values), "smoothing"),
@@ -86,7 +87,7 @@ PROPERTIES = [
     Job("bins", "", smoothing.plain_bins, "smoothing"),
     Job("release", "", sampling.release, "release"),
     Job("sobol-frame", "", sampling.sobol_frame, "noise"),
-    *_each("coarsest-level", sampling.coarsest_level, SE, GL, area="coarsest"),
+    *_each("coarsest-level", sampling.coarsest_level, *INEXACT, GL, area="coarsest"),
     *_each("carried-paths", mass.losses_along_paths, *EVERY, area="processes"),
     *_each(
         "losses",
@@ -118,9 +119,9 @@ CHECKS = [
     *_each("variance", variance.variance_decay, *EVERY),
     *_each("variance-naive", variance.signs_matter, *UNIFORM),
     *_each("coarse-noise", telescoping.coarse_noise, *EVERY),
-    *_each("coarse-law", telescoping.coarse_law, *EVERY_UNIFORM),
+    *_each("coarse-law", telescoping.coarse_law, *UNIFORM),
     *_each("coarse-law", telescoping.coarse_law, *ADAPTIVE, share=0.5),
-    *_each("level-sum", telescoping.level_sum, *EVERY_UNIFORM),
+    *_each("level-sum", telescoping.level_sum, *UNIFORM),
     *_each("level-sum", telescoping.level_sum, *ADAPTIVE, share=0.5),
     Job("level-sum", "mlqmc", partial(telescoping.level_sum, estimator="mlqmc"), "noise"),
     Job("streams", "", telescoping.independent_streams, "noise"),
@@ -128,7 +129,7 @@ CHECKS = [
     *_each("well-mixed", convergence.well_mixed, *EVERY),
     *(
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
-        for name in SITE_PROFILES
+        for name in WINDLESS_PROFILES
     ),
     *(
         Job(
@@ -145,11 +146,15 @@ CHECKS = [
         "fallout-coarse-law",
         processes.coarse_law,
         BAOAB_W,
-        ADAPTIVE[1],
+        ADAPTIVE_GL,
         area="processes",
         share=0.6,
     ),
     *_each("fallout-variance", processes.variance_decay, BAOAB, area="processes"),
+    *(
+        Job("quantity", name, partial(estimators.quantity_agrees, name=name), "quantities")
+        for name in QUANTITIES
+    ),
     *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
     Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),
     *_each("bound-evidence", bounds.bias_precision, BAOAB, BAOAB_W, area="errors"),
@@ -160,7 +165,7 @@ CHECKS = [
         "adaptive",
         partial(bookkeeping.audited_runs, estimator="mlmc"),
         "errors",
-        ADAPTIVE[1],
+        ADAPTIVE_GL,
     ),
     Job("audit-studies", "", bookkeeping.audited_studies, "errors"),
     Job("audit-mishaps", "", bookkeeping.audited_failures, "errors"),

@@ -8,16 +8,9 @@ from functools import cache
 import numpy as np
 
 from mlmc_ref import MeanHeight, Scenario
-from mlmc_ref.estimation import (
-    SCRAMBLINGS,
-    Level,
-    LevelSize,
-    LevelStatistics,
-    Method,
-    RandomNoise,
-)
-from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.estimation import SCRAMBLINGS, Level, LevelSize, LevelStatistics, Method
+from mlmc_ref.model import WINDLESS_PROFILES, Floats
+from mlmc_ref.stepping import INTEGRATORS, RandomNoise
 from mlmc_verify.checks import scenarios
 from mlmc_verify.checks.extrapolation import (
     ObservedValues,
@@ -110,10 +103,10 @@ def well_mixed(trial: Trial) -> list[Finding]:
 
 
 def site_profile(trial: Trial, name: str) -> list[Finding]:
-    """In Hanna's profiles and in a table, a well-mixed layer stays so, and a plume tends to the
+    """In each profile without a wind, a well-mixed layer stays so, and a plume tends to the
     deterministic solution.
     """
-    profile = scenarios.SITE_PROFILES[name]
+    profile = scenarios.SITE_PROFILES.get(name) or WINDLESS_PROFILES[name]()
     scenario = Scenario(profile, 0.3 * profile.depth, "equilibrium", 600.0)
     return [
         _follows_truth(trial, "site-limit", scenario, 160),

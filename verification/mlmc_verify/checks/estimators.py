@@ -7,11 +7,19 @@ import numpy as np
 
 from mlmc_ref import Box, MeanHeight, Scenario
 from mlmc_ref.estimation import Method
-from mlmc_ref.model import Quantity
-from mlmc_verify.checks.scenarios import NARROW, NEAR_GROUND, PAPER
+from mlmc_ref.model import QUANTITIES, Quantity
+from mlmc_verify.checks.scenarios import FALLOUT, NARROW, NEAR_GROUND, PAPER, SHALLOW
 from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.statistics import Order, order_within, student_widening, within_tolerance
+from mlmc_verify.core.statistics import (
+    Means,
+    Order,
+    agreement,
+    order_within,
+    student_widening,
+    within_tolerance,
+)
 from mlmc_verify.core.trial import Trial
+from mlmc_verify.properties.strategies import fits
 from mlmc_verify.truth.exact import exact
 
 ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
@@ -21,6 +29,11 @@ ACCURACY_CASES: dict[str, tuple[Scenario, Quantity, Method]] = {
 }
 COST_CASES = {"mlmc": (2, (1.0, 0.4), 7), "mc": (3, (6.0, 2.0), 12)}
 """The exponent claimed for each estimator, with the tolerances and the repeats that show it."""
+FALLOUT_IN_A_WIND = replace(
+    FALLOUT, duration=math.inf, distance=1600, wind_speed=3, wind_exponent=0.2
+)
+QUANTITY_TOLERANCE = 0.003
+"""Of the largest possible value."""
 MAX_WORK = 1e8
 FEWEST_REPEATS = 6
 """Fewer may all land on one stair of the cost, and so show no scatter."""
@@ -47,6 +60,26 @@ def accuracy(trial: Trial, case: str) -> list[Finding]:
             return [Finding(check="accuracy", claim=claim, verdict="fail", detail=detail)]
         errors.append((result.estimate - truth) / tolerance)
     return [within_tolerance("accuracy", claim, np.array(errors))]
+
+
+def quantity_agrees(trial: Trial, name: str) -> list[Finding]:
+    """Each quantity agrees with the deterministic solution, with all the processes that it allows.
+
+    The run's total error stands for its standard error, which it can only exceed.
+    """
+    quantity = QUANTITIES[name]()
+    scenario = next(each for each in (FALLOUT_IN_A_WIND, FALLOUT, SHALLOW) if fits(quantity, each))
+    tolerance = (
+        QUANTITY_TOLERANCE * (quantity.largest_value(scenario) or 1) / math.sqrt(trial.effort)
+    )
+    truth = np.ravel(exact(scenario, quantity, tolerance / 10).estimate)
+    method = Method(tolerance=tolerance, max_work=MAX_WORK)
+    result = trial.engine.run(scenario, quantity, method, trial.fresh_seed())
+    error = np.ravel(np.asarray(result.total_error, dtype=float)) + tolerance / 10
+    names = tuple(f"value {index}" for index in range(truth.size))
+    means = Means(names, np.ravel(result.estimate), error, result.levels[0].samples)
+    claim = "a run to a tolerance agrees with the deterministic solution"
+    return [agreement("quantity", claim, means, truth, 15 * tolerance * math.sqrt(trial.effort))]
 
 
 def cost(trial: Trial, estimator: str) -> list[Finding]:

@@ -9,7 +9,6 @@ from mlmc_ref.estimation import Level
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import Means, agreement
 from mlmc_verify.core.trial import Trial
-from mlmc_verify.truth import closed_forms
 
 SIGMA, TAU, START = 0.5, 100.0, 0.4
 
@@ -24,9 +23,7 @@ def velocity_law(trial: Trial) -> list[Finding]:
     `ou-moments` describes.
     """
     steps, h = 3, 1.2 * TAU
-    mean, variance = closed_forms.stepped_velocity_moments(
-        trial.scheme.integrator, START, SIGMA, TAU, h, steps
-    )
+    mean, variance = trial.scheme.restated.velocity_moments(START, SIGMA, TAU, h, steps)
     (state,) = trial.simulate(unbounded(steps * h), Level(steps, False), 200_000)
     w = (state.velocity - mean) / math.sqrt(variance)
     # Bounded functions of w, because high powers are too skewed for a normal threshold.
@@ -34,6 +31,6 @@ def velocity_law(trial: Trial) -> list[Finding]:
         {"E[w]": w, "E[w²]": w * w, "E[sin 2w]": np.sin(2 * w), "E[cos 2w]": np.cos(2 * w)}
     )
     expected = np.array([0, 1, 0, math.exp(-2)])
-    law = "Euler's known" if trial.scheme.integrator == "se" else "the exact"
+    law = "the exact" if trial.scheme.restated.relaxes_exactly else "its known"
     claim = f"after long steps, velocity has {law} distribution"
     return [agreement("ou-law", claim, means, expected, 0.02 * trial.resolution_factor)]

@@ -16,15 +16,9 @@ from mlmc_ref import (
     Scenario,
     TableProfile,
 )
-from mlmc_ref.estimation import (
-    Level,
-    LevelSize,
-    LevelStatistics,
-    RandomNoise,
-    decay_rate,
-    stream,
-)
+from mlmc_ref.estimation import Level, LevelSize, LevelStatistics, decay_rate
 from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import RandomNoise, stream
 from mlmc_verify.checks.convergence import PAIRS, RESOLUTION
 from mlmc_verify.checks.extrapolation import (
     extrapolated_means,
@@ -106,7 +100,7 @@ def fallout_limit(trial: Trial) -> list[Finding]:
     time step goes to zero.
     """
     # SE's error in the velocity's variance has a large term in (h/τ)², which does not cancel.
-    steps = STEPS * trial.refinement * (2 if trial.scheme.integrator == "se" else 1)
+    steps = STEPS * trial.refinement * (1 if trial.scheme.restated.relaxes_exactly else 2)
     pair = measured(trial, FALLOUT, Level(steps, True), PAIRS)
     fine, coarse = (dict(zip(MEASURES, path, strict=True)) for path in pair)
     truth, error = np.array([(answer.estimate, answer.error_estimate) for answer in _truths()]).T

@@ -1,26 +1,17 @@
 """The engine's profiles against a second copy of the specification's formulas."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from mlmc_ref import Box, CustomProfile, NeutralProfile, Profile, Scenario, TableProfile
-from mlmc_ref.io import PROFILES
-from mlmc_ref.model import Floats
+from mlmc_ref.model import NAMED_PROFILES, Floats
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import exactly
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.truth import formulas
 
-_LAYER = {"depth": 1000, "cutoff": 10, "friction_velocity": 0.2}
-DEFAULTS: dict[str, dict[str, float]] = {
-    "neutral": _LAYER,
-    "homogeneous": {"depth": 1000, "sigma": 0.26, "tau": 100},
-    "hanna-neutral": _LAYER,
-    "hanna-stable": _LAYER,
-    "hanna-unstable": _LAYER | {"convective_velocity": 1.5, "obukhov_length": -50},
-}
 _CALM = {"depth": 1730, "cutoff": 3, "friction_velocity": 0.07}
 _WINDY = {"depth": 260, "cutoff": 0.5, "friction_velocity": 0.83}
 CHANGES: list[tuple[str, dict[str, float]]] = [
@@ -88,10 +79,9 @@ def density_formulas(trial: Trial) -> list[Finding]:
 
 def profile_cases() -> Iterator[tuple[str, Profile, formulas.Parameters]]:
     """A name, the engine's profile, and what it was meant to be."""
-    kinds: Mapping[str, Callable[..., Profile]] = PROFILES
-    for name, changes in [*((name, {}) for name in DEFAULTS), *CHANGES]:
-        meant = {"name": name, **DEFAULTS[name], **changes}
-        yield f"{name} {changes or 'by default'}", kinds[name](**changes), meant
+    for name, changes in [*((name, {}) for name in NAMED_PROFILES), *CHANGES]:
+        meant = {"name": name, **formulas.RESTATED_PROFILES[name].defaults, **changes}
+        yield f"{name} {changes or 'by default'}", NAMED_PROFILES[name](**changes), meant
     for case, table in TABLES.items():
         row = np.arange(len(table["height"]))
         table = table | {"tau": 60 + 40 * np.cos(2 * row), "density": 1.2 - np.sin(row) / 9}
@@ -107,7 +97,11 @@ def profile_cases() -> Iterator[tuple[str, Profile, formulas.Parameters]]:
         tau=lambda z: z / 0.52 / (1 - z / 300) ** 0.75,
         sigma_gradient=lambda z: -0.195 / 300 / (1 - z / 300) ** 0.25,
     )
-    yield "Python functions", custom, {"name": "neutral", **_LAYER, "depth": 300, "cutoff": 7}
+    yield (
+        "Python functions",
+        custom,
+        {"name": "neutral", "friction_velocity": 0.2, "depth": 300, "cutoff": 7},
+    )
 
 
 def heights_to_test(parameters: formulas.Parameters) -> Floats:

@@ -41,7 +41,7 @@ def plume_observables(state: State) -> dict[str, Floats]:
 
 def coarse_steps(trial: Trial) -> int:
     """As few as the scheme bears, since a wrong coupling does most harm at long steps."""
-    return 12 if trial.scheme == ("se", None) else 4
+    return 4 if trial.scheme.restated.relaxes_exactly or trial.scheme.adaptive_height else 12
 
 
 def coarse_noise(trial: Trial) -> list[Finding]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlmc_ref import Box, Field, MeanHeight
 from mlmc_ref.estimation import Level, decay_rate
-from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.model import Binned, Floats
 from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
 from mlmc_verify.core.engine import State, ignoring_signs
 from mlmc_verify.core.findings import Finding
@@ -23,13 +23,13 @@ def variance_decay(trial: Trial) -> list[Finding]:
     """
     # SE is near its stability limit at 40 steps; adaptive steps are short where it matters.
     adaptive = trial.scheme.adaptive_height is not None
-    factor = 0.5 if adaptive else 2 if trial.scheme.integrator == "se" else 1
+    factor = 0.5 if adaptive else 1 if trial.scheme.restated.relaxes_exactly else 2
     step_counts = [int(factor * steps) for steps in STEP_COUNTS]
     pairs = [
         trial.simulate(PAPER, Level(steps, True), 4096 if adaptive else 16384)
         for steps in step_counts
     ]
-    claims: list[tuple[str, str, Quantity, int, tuple[float, ...]]] = [
+    claims: list[tuple[str, str, MeanHeight | Binned, int, tuple[float, ...]]] = [
         ("variance-mean", "h² for the mean height", MeanHeight(), 2, (1,)),
         ("variance-box", "h² for the smoothed box", Box().with_width(100.0), 2, (1,)),
         # Summed over all bins, since few paths straddle the edges of any one.
@@ -66,7 +66,9 @@ def signs_matter(trial: Trial) -> list[Finding]:
     return [order_within("variance-naive", claim, order, (-math.inf, 1), (1,))]
 
 
-def _variances(pairs: list[list[State]], quantity: Quantity) -> tuple[Floats, Floats, int]:
+def _variances(
+    pairs: list[list[State]], quantity: MeanHeight | Binned
+) -> tuple[Floats, Floats, int]:
     values = ([quantity.values(*state, PAPER.depth) for state in states] for states in pairs)
     return level_variances([fine - coarse for fine, coarse in values])
 

@@ -11,7 +11,6 @@ import typer
 
 from mlmc_ref import InputError
 from mlmc_ref.cli import JSON, VERBOSE, Screen, create_app, group
-from mlmc_ref.estimation import fresh_seed
 from mlmc_ref.io import (
     PathLike,
     begins_with_format,
@@ -21,6 +20,7 @@ from mlmc_ref.io import (
     to_json,
     write_text,
 )
+from mlmc_ref.stepping import fresh_seed
 from mlmc_verify.core import reports
 from mlmc_verify.core.findings import Finding
 

@@ -20,7 +20,7 @@ from mlmc_ref.cli import (
     warn_of,
 )
 from mlmc_ref.io import Settings, describe_quantity, describe_scenario, read_of, to_json
-from mlmc_ref.model import Binned, Quantity, unit_of
+from mlmc_ref.model import Quantity
 from mlmc_verify.cli.common import app
 from mlmc_verify.cli.diffusivity import DIFFUSIVITY, load_random_walk, with_table_read
 from mlmc_verify.truth import exact as solver
@@ -69,7 +69,7 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     else:
         answers = solver.exact_at_each_distance(scenario, quantity, options["tolerance"])
     answer = solver.combined(answers)
-    edges = quantity.edges(scenario.depth).tolist() if isinstance(quantity, Binned) else None
+    edges = quantity.edges(scenario.depth)
     if not answer.converged:
         print(
             f"not converged: the error is still {answer.error_estimate:.1g} on the largest grid, "
@@ -85,7 +85,10 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
             "read": read,
             "random_walk": random_walk,
         }
-        values |= {"edges": edges, "units": {"estimate": unit_of(quantity)}}
+        values |= {
+            "edges": None if edges is None else edges.tolist(),
+            "units": {"estimate": quantity.unit},
+        }
         print(to_json(head | values | question), end="")
     else:
         _show(scenario, quantity, answers, read, random_walk)

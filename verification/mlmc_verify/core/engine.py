@@ -20,18 +20,23 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.io import Checkpoint, Settings, save_result
 from mlmc_ref.model import Floats, Quantity, smooth_step, step_polynomial
-from mlmc_ref.stepping import INTEGRATORS, Frame, Particles, Step, Stepper
+from mlmc_ref.stepping import ADAPTIVE_INTEGRATORS, INTEGRATORS, Frame, Particles, Step, Stepper
+from mlmc_verify.truth.schemes import RESTATED_SCHEMES, RestatedScheme
 
 
 class Scheme(NamedTuple):
     integrator: str
     adaptive_height: float | None = None
 
+    @property
+    def restated(self) -> RestatedScheme:
+        return RESTATED_SCHEMES[self.integrator]
+
     def __str__(self) -> str:
         return self.integrator + ("" if self.adaptive_height is None else "-adaptive")
 
 
-ADAPTIVE = (Scheme("se", 50.0), Scheme("gl", 50.0))
+ADAPTIVE = tuple(Scheme(name, 50.0) for name in ADAPTIVE_INTEGRATORS)
 """The adaptive schemes that the checks try."""
 
 
@@ -59,7 +64,7 @@ class Engine:
         default_factory=dict
     )
     sampler_type: type[BatchSampler] = BatchSampler
-    source_type: type[RoundRunner] = RoundRunner
+    runner_type: type[RoundRunner] = RoundRunner
     smoothing_type: type[Smoothing] = Smoothing
     smooth_step: Callable[[int, Floats], Floats] = smooth_step
     step_polynomial: Callable[[int], list[Fraction]] = step_polynomial
@@ -96,15 +101,15 @@ class Engine:
             batches.append([(path.height, path.velocity) for path in paths if path])
         return [State(*path) for path in np.concatenate(batches, axis=-1)]
 
-    def source(
+    def runner(
         self, scenario: Scenario, quantity: Quantity, method: Method, seed: int
     ) -> RoundRunner:
         scheme = Scheme(method.integrator, method.adaptive_height)
         sampler = self.sampler(scenario, scheme, seed, quasi=method.estimator == "mlqmc")
-        return self.source_type(replace(sampler, quantity=quantity), method)
+        return self.runner_type(replace(sampler, quantity=quantity), method)
 
     def run(self, scenario: Scenario, quantity: Quantity, method: Method, seed: int) -> Result:
-        return self.run_estimator(self.source(scenario, quantity, method, seed))
+        return self.run_estimator(self.runner(scenario, quantity, method, seed))
 
 
 class _Signless(Particles):

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 from mlmc_ref import Scenario
-from mlmc_ref.estimation import Level, stream
+from mlmc_ref.estimation import Level
+from mlmc_ref.stepping import stream
 from mlmc_verify.core.engine import Engine, Scheme, Simulator, State
 
 Purpose: TypeAlias = "str | float | tuple[Purpose, ...]"

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref import Concentration, Result, Scenario, SurfaceLayerProfile, Turbulence
+from mlmc_ref import Result, Scenario, SurfaceLayerProfile
 from mlmc_ref.estimation import RoundRunner, run_estimator
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, WindParticles
@@ -57,11 +57,9 @@ def always_neutral(scenario: Scenario, height: Floats) -> Floats:
     return scenario.wind(height)
 
 
-@faults.add(
-    "wind-before-drift", "a drift takes the wind at its start, which is first order", "wind"
-)
+@faults.add("wind-before-drift", "a move takes the wind at its start, which is first order", "wind")
 @in_a_wind
-class WindBeforeDrift(WindParticles):
+class WindBeforeMove(WindParticles):
     def move_time(self, length: Step) -> Floats:
         return length / self.wind
 
@@ -70,12 +68,13 @@ class WindBeforeDrift(WindParticles):
 @in_a_wind
 class TauAsDistance(WindParticles):
     @property
-    def turbulence(self) -> Turbulence:
-        sigma, memory, sigma_gradient = super().turbulence
-        return Turbulence(sigma, memory / self._wind, sigma_gradient)
+    def relaxation_scale(self) -> Floats:
+        return self.turbulence.tau
 
 
-@faults.add("losses-per-metre", "deposition and decay act per metre, not per second", "wind")
+@faults.add(
+    "losses-per-metre", "deposition and decay act per metre, not per second", "wind", "quantities"
+)
 @in_a_wind
 class LossesPerMetre(WindParticles):
     def apply_losses(self, h: Step) -> None:
@@ -85,19 +84,20 @@ class LossesPerMetre(WindParticles):
 @faults.add("wind-of-box", "the flux is divided by the wind in the middle of the box", "wind")
 @in_a_wind
 class WindOfBox(WindParticles):
-    def values_here(self, quantity: Quantity, part: slice) -> Floats:
-        values = super().values_here(quantity, part)
-        if not isinstance(quantity, Concentration):
-            return values
-        middle = np.array([(quantity.low + quantity.high) / 2])
-        return values * self.wind[part] / self.scenario.wind(middle)
+    def values(self, quantity: Quantity, part: slice) -> Floats:
+        if (edges := quantity.edges(self.profile.depth)) is not None:
+            for state in self._arrivals:
+                state._wind = np.full_like(state.wind, self.scenario.wind(edges.mean()[None])[0])
+        return super().values(quantity, part)
 
 
 @faults.add("distances-sorted", "values are listed from near to far, whatever was asked", "wind")
 @in_a_wind
 class DistancesSorted(WindParticles):
     def values(self, quantity: Quantity, part: slice) -> Floats:
-        return np.concatenate([state.values_here(quantity, part) for state in self._arrivals])
+        return np.concatenate(
+            [quantity.checked_values(state.ends(part)) for state in self._arrivals]
+        )
 
 
 @faults.add("random-walk-noise-averaged", "a coarse path takes the mean of two normals", "wind")
@@ -112,10 +112,10 @@ class NoiseAveraged(Stepper):
         self.integrator.step(coarse, 2 * h, (first + second) / 2)
 
 
-def _relative_as_absolute(source: RoundRunner) -> Result:
-    if relative := source.method.relative_tolerance:
-        source.method = replace(source.method, tolerance=relative, relative_tolerance=None)
-    return run_estimator(source)
+def _relative_as_absolute(runner: RoundRunner) -> Result:
+    if relative := runner.method.relative_tolerance:
+        runner.method = replace(runner.method, tolerance=relative, relative_tolerance=None)
+    return run_estimator(runner)
 
 
 faults.add("relative-as-absolute", "a relative tolerance is taken as an absolute one", "relative")(

@@ -6,18 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from mlmc_ref import Smoothing
-from mlmc_ref.estimation import (
-    VALUE,
-    Batch,
-    BatchSampler,
-    Estimate,
-    Level,
-    RandomNoise,
-    Samples,
-    stream,
-)
-from mlmc_ref.model import Binned, Floats, Indices, smooth_step, step_polynomial
-from mlmc_ref.stepping import Particles
+from mlmc_ref.estimation import VALUE, Batch, BatchSampler, Estimate, Level, Samples
+from mlmc_ref.model import Floats, Indices, smooth_step, step_polynomial
+from mlmc_ref.stepping import Particles, RandomNoise, stream
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
@@ -100,7 +91,7 @@ class FixedWidth(BatchSampler):
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
     ) -> Floats:
-        if not isinstance(self.quantity, Binned):
+        if level.width is None:
             return super().outputs(level, fine, coarse, part)
         wide = level._replace(width=self.stepper.scenario.depth / 10)
         values = super().outputs(wide, fine, coarse, part)

@@ -41,11 +41,11 @@ def engine_with(part: type) -> Engine:
     if issubclass(part, Particles):
         return Engine(stepper_type=stepper_of(part))
     if issubclass(part, Samples):
-        return Engine(source_type=_source_of(part))
+        return Engine(runner_type=_runner_of(part))
     parts = {
         Stepper: "stepper_type",
         BatchSampler: "sampler_type",
-        RoundRunner: "source_type",
+        RoundRunner: "runner_type",
         Smoothing: "smoothing_type",
     }
     replaced: dict[str, Any] = {key: part for kind, key in parts.items() if issubclass(part, kind)}
@@ -58,13 +58,13 @@ def stepper_of(kind: type[Particles]) -> type[Stepper]:
     class OtherParticles(Stepper):
         def start(self, height: Floats, velocity: Floats, frame: Frame = "unfolded") -> Particles:
             if issubclass(kind, MassParticles):
-                return kind(self.scenario, height, velocity, frame, self.exposure_edges)
+                return kind(self.scenario, height, velocity, frame, self.integral)
             return kind(self.scenario.profile, height, velocity, frame)
 
     return OtherParticles
 
 
-def _source_of(kind: type[Samples]) -> type[RoundRunner]:
+def _runner_of(kind: type[Samples]) -> type[RoundRunner]:
     class OtherSamples(RoundRunner):
         @property
         def samples(self) -> Samples:

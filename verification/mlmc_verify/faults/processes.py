@@ -93,7 +93,7 @@ faults.add(
 @faults.add(
     "straight-glide", "BAOAB in w moves in a straight line, which makes it first order", "baoab-w"
 )
-class StraightDrift(Particles):
+class StraightMove(Particles):
     def scaled_move(self, h: Step) -> None:
         before = self.turbulence.sigma
         self.move(h)
@@ -110,14 +110,14 @@ class SquareTwice(Particles):
         return self.acceleration()
 
 
-@vector_faults.add("unscaled-glide", "the scaled drift keeps U, where it should keep U/σ")
-class UnscaledDrift(MassParticles):
+@vector_faults.add("unscaled-glide", "the scaled move keeps U, where it should keep U/σ")
+class UnscaledMove(MassParticles):
     def scaled_move(self, h: Step) -> None:
         self.move(h)
 
 
 @vector_faults.add("sign-before-glide", "the noise takes the sign from the start of the step")
-class SignBeforeDrift(MassParticles):
+class SignBeforeMove(MassParticles):
     def scaled_kick(self, h: Step) -> None:
         self.early_sign = self.sign.copy()
         super().scaled_kick(h)

@@ -15,12 +15,11 @@ from mlmc_ref.estimation import (
     BatchSampler,
     Estimate,
     Level,
-    RandomNoise,
     RoundRunner,
     Samples,
     run_estimator,
 )
-from mlmc_ref.stepping import Noise, Particles, Stepper
+from mlmc_ref.stepping import Noise, Particles, RandomNoise, Stepper
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
@@ -51,8 +50,8 @@ class EmptyBinCertain(Samples):
 def misreporting(change: Callable[[Result], dict[str, Any]]) -> Engine:
     """An engine that runs soundly, and then gets some figures of a complete result wrong."""
 
-    def misreport(source: RoundRunner) -> Result:
-        result = run_estimator(source)
+    def misreport(runner: RoundRunner) -> Result:
+        result = run_estimator(runner)
         return replace(result, **change(result)) if result.total_error else result
 
     return Engine(run_estimator=misreport)

@@ -10,7 +10,6 @@ from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import (
     BatchSampler,
     Level,
-    RandomNoise,
     Round,
     RoundRunner,
     Samples,
@@ -19,7 +18,7 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.io import Checkpoint, Settings
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Particles, Stepper
+from mlmc_ref.stepping import Particles, RandomNoise, Stepper
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
 
@@ -77,13 +76,13 @@ class _Unconfirmed(RoundRunner):
         return super().draw(round_)
 
 
-def _first_agreement(source: RoundRunner) -> Result:
-    result = run_estimator(source)
+def _first_agreement(runner: RoundRunner) -> Result:
+    result = run_estimator(runner)
     return replace(result, converged=result.total_error is not None)
 
 
 faults.add("finer-levels-skipped", "a run ends as soon as its own levels agree", "convergence")(
-    Engine(source_type=_Unconfirmed, run_estimator=_first_agreement)
+    Engine(runner_type=_Unconfirmed, run_estimator=_first_agreement)
 )
 
 

@@ -22,7 +22,7 @@ def _late_reflection(step: StepFunction) -> Engine:
     return Engine(stepper_of(_Unreflected), {"baoab": step})
 
 
-@variants.add("reflect-after-drifts", "BAOAB reflects once, after the second half drift")
+@variants.add("reflect-after-drifts", "BAOAB reflects once, after the second half move")
 @_late_reflection
 def reflect_after_drifts(particles: Particles, h: Step, noise: Floats) -> None:
     particles.kick(h / 2)

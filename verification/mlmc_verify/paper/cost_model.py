@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation import stream
 from mlmc_ref.model import Floats, Indices
+from mlmc_ref.stepping import stream
 from mlmc_verify.paper.experiments import Experiment, ExperimentCache, Setup, truth
 from mlmc_verify.paper.sample_sizes import experiments_for
 

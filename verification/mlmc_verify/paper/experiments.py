@@ -14,18 +14,10 @@ import numpy as np
 import mlmc_ref
 from mlmc_ref import Box, Field, MeanHeight, NeutralProfile, Result, Scenario, Smoothing
 from mlmc_ref.errors import Stop
-from mlmc_ref.estimation import (
-    BatchSampler,
-    Level,
-    LevelSize,
-    LevelStatistics,
-    Method,
-    run_batches,
-    stream,
-)
+from mlmc_ref.estimation import BatchSampler, Level, LevelSize, LevelStatistics, Method, run_batches
 from mlmc_ref.io import Checkpoint
-from mlmc_ref.model import Floats, Quantity
-from mlmc_ref.stepping import Particles
+from mlmc_ref.model import Binned, Floats
+from mlmc_ref.stepping import Particles, stream
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.core.engine import Engine, Scheme
 from mlmc_verify.faults.catalogue import FAULT_NAMED
@@ -35,12 +27,12 @@ from mlmc_verify.truth.kolmogorov import Density
 
 SCHEMES = ("se", "gl", "baoab")
 BOX = "r = 4"
-BOXES: dict[str, Quantity] = {
+BOXES: dict[str, Binned] = {
     **{f"r = {r}": Box(smoothing=Smoothing("paper", r, 100.0)) for r in (4, 6, 8)},
     "raw": Box(smoothing=Smoothing("raw")),
 }
 FIELD = Field(smoothing=Smoothing("paper", 4, 100.0))
-QUANTITIES: dict[str, Quantity] = {"mean": MeanHeight(), **BOXES, "field": FIELD}
+QUANTITIES: dict[str, MeanHeight | Binned] = {"mean": MeanHeight(), **BOXES, "field": FIELD}
 ROWS = {
     name: slice(row, None if name == "field" else row + 1) for row, name in enumerate(QUANTITIES)
 }

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref import Box, Field, Smoothing, trajectories
-from mlmc_ref.estimation import stream
-from mlmc_ref.model import Quantity
+from mlmc_ref.model import Binned
+from mlmc_ref.stepping import stream
 from mlmc_verify.checks.scenarios import PAPER
 from mlmc_verify.paper.content import Claim, Figure, Panel, Section, Series, Table
 from mlmc_verify.paper.experiments import BOXES, ExperimentCache, Setup, truth
@@ -115,9 +115,9 @@ def _estimate(cache: ExperimentCache, integrator: str, steps: int, name: str) ->
     return Measured(value.sum(), float(np.linalg.norm(error)))
 
 
-def _smoothing_error(smooth: Quantity, raw: Quantity) -> Measured:
+def _smoothing_error(smooth: Binned, raw: Binned) -> Measured:
     """The deterministic smoothing error of a single box or bin."""
-    edges = raw.edges(PAPER.depth)  # type: ignore[union-attr]
+    edges = raw.edges(PAPER.depth)
     gap = refine(
         PAPER,
         lambda density: (

@@ -8,11 +8,11 @@ from typing import Any
 
 from mlmc_ref import InputError, __version__
 from mlmc_ref.errors import Stop
-from mlmc_ref.estimation import fresh_seed
 from mlmc_ref.extras import require
 from mlmc_ref.io import PathLike, locked, make_folder, read_json, to_json, write_text
 from mlmc_ref.model import one_of, whole
 from mlmc_ref.parallel import worker_pool
+from mlmc_ref.stepping import fresh_seed
 from mlmc_verify.core.jobs import core_count
 from mlmc_verify.paper import (
     adaptive_section,

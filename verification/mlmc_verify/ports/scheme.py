@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import Profile
-from mlmc_ref.estimation import Level, stream
+from mlmc_ref.estimation import Level
 from mlmc_ref.model import Floats
+from mlmc_ref.stepping import stream
 from mlmc_verify.core.engine import Scheme, State
 from mlmc_verify.core.processes import PROCESSES, Processes
 from mlmc_verify.core.trial import Purpose, Trial

@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_ref import Box, HomogeneousProfile, InputError, MeanHeight, Result, Scenario, TableProfile
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
-from mlmc_ref.model import Floats, is_accumulated, is_exposure, largest_value, thinnest_layer
+from mlmc_ref.model import Floats, thinnest_layer
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import Violation, holds_for
@@ -125,11 +125,11 @@ def _tolerance(question: Question, relative: float, value: Floats) -> float:
     if isinstance(quantity, MeanHeight):
         low, high = scenario.release_range
         return rounded(relative * max(plume_size(scenario), (high - low) / 3) / 2)
-    largest = max(largest_value(quantity, scenario) or 1.0, LEAST_TOLERANCE)
-    least = LEAST_TOLERANCE_ACCUMULATED if is_accumulated(quantity) else LEAST_TOLERANCE
-    if is_exposure(quantity):
-        least, largest = LEAST_TOLERANCE_EXPOSURE, scenario.longest_time
-    return rounded(max(least * largest, relative / 2 * min(float(np.max(value)), largest)))
+    largest = max(quantity.largest_value(scenario) or 1.0, LEAST_TOLERANCE)
+    least = LEAST_TOLERANCE_ACCUMULATED if quantity.is_accumulated else LEAST_TOLERANCE
+    if per_second := quantity.largest_integrand(scenario):
+        least, largest = LEAST_TOLERANCE_EXPOSURE, per_second * scenario.longest_time
+    return rounded(max(least * largest, relative / 2 * min(float(np.max(abs(value))), largest)))
 
 
 def command_for(question: Question, tolerance: float) -> str:

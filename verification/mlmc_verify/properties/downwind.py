@@ -23,7 +23,7 @@ from mlmc_ref import (
 )
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import describe_profile, describe_scenario
-from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.model import Floats, PathIntegral, Quantity
 from mlmc_ref.stepping import GivenNoise, Particles
 from mlmc_verify.core.engine import Scheme
 from mlmc_verify.core.statistics import critical_z
@@ -110,7 +110,8 @@ def several_distances(trial: Trial, drawn: tuple[Scheme, PathCase], order: list[
 
 
 def _followed(trial: Trial, scheme: Scheme, scenario: Scenario, noise: Floats) -> Particles:
-    stepper = replace(trial.engine.stepper(scenario, scheme), exposure_edges=(0, scenario.depth))
+    whole_layer = PathIntegral((0, scenario.depth))
+    stepper = replace(trial.engine.stepper(scenario, scheme), integral=whole_layer)
     particles = stepper.start(*scenario.release(np.zeros(noise.shape[1]), noise[0]))
     stepper.path(particles, len(noise) // len(scenario.legs), GivenNoise(noise))
     return particles
@@ -141,7 +142,8 @@ def surface_layer_formulas(trial: Trial, scenario: Scenario) -> float:
     profile, height = describe_profile(scenario.profile), np.geomspace(1e-6, 1, 30) * scenario.depth
     true = np.array([formulas.turbulence(profile, z) for z in height.tolist()]).T
     true[1] *= [formulas.wind({"profile": profile}, z) for z in height.tolist()]
-    seen = np.array(trial.engine.turbulence(scenario, height))
+    particles = trial.engine.stepper(scenario, trial.scheme).start(height, 0 * height)
+    seen = np.array(particles.turbulence._replace(tau=particles.relaxation_scale))
     return float((abs(seen - true) / np.maximum(abs(true), 1e-300)).max())
 
 

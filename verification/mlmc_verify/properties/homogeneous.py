@@ -39,8 +39,8 @@ def velocity_moments(trial: Trial, case: PathCase) -> float:
     sigma, tau = local_scales(case.scenario.profile, 0.0)
     (path,) = _unit_responses(trial, case.scenario, case.steps, coupled=False)
     mean, spread = _moments(path.sign[-1] * path.velocity[-1])
-    true_mean, true_variance = closed_forms.stepped_velocity_moments(
-        trial.scheme.integrator, start, sigma, tau, case.h, case.steps
+    true_mean, true_variance = trial.scheme.restated.velocity_moments(
+        start, sigma, tau, case.h, case.steps
     )
     return math.hypot(mean - true_mean, spread - math.sqrt(true_variance)) / (sigma + abs(start))
 

@@ -32,7 +32,7 @@ from mlmc_verify.properties.strategies import (
     paths_in,
     tables,
 )
-from mlmc_verify.truth.extended import ExtendedParticle, fold
+from mlmc_verify.truth.schemes import ExtendedParticle, fold
 
 RUNAWAY = 10
 """A path this many times faster than σ and its start is unstable, and magnifies rounding."""
@@ -64,7 +64,7 @@ def telescoping(trial: Trial, case: PathCase) -> float:
     stepper = trial.engine.stepper(scenario, trial.scheme)
     fine, coarse = trace(stepper, noise, "unfolded", None, None, coupled=True)
     tau = scenario.profile.turbulence(fine.height[:-1:2].ravel())[1].reshape(-1, 2)
-    weight = 1.0 if trial.scheme.integrator == "se" else np.exp(-case.h / tau)
+    weight = np.exp(-case.h / tau) if trial.scheme.restated.relaxes_exactly else 1.0
     coarse_noise = (weight * noise[::2] + noise[1::2]) / np.hypot(weight, 1)
     return max(
         distance_from_scheme(trial, scenario, fine, noise),

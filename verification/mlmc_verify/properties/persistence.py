@@ -17,7 +17,6 @@ from mlmc_ref import InputError, Result, TableProfile, load_result
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import options_for
-from mlmc_ref.model import largest_value
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.trial import Trial
@@ -33,7 +32,7 @@ HISTORIES, INTERRUPTIONS = 6, 5
 
 def _small_plan(engine: Engine, question: Question) -> Method:
     method = Method(**question.method, tolerance=1)
-    stepper = engine.source(question.scenario, question.quantity, method, 0).sampler.stepper
+    stepper = engine.runner(question.scenario, question.quantity, method, 0).sampler.stepper
     steps = max(8, stepper.fewest_steps)
     shortening = stepper.reference_tau / question.scenario.survey.shortest_tau
     hypothesis.assume(steps * shortening <= MOST_STEPS)
@@ -102,12 +101,12 @@ def _attempt(
             raise Stop("the check stopped the run")
 
     request = question.scenario, question.quantity, method, question.seed
-    source = replace(engine.source(*request), after_batch=after_batch)
+    runner = replace(engine.runner(*request), after_batch=after_batch)
     saved = engine.checkpoint_type(path, *request) if path else None
     with ThreadPoolExecutor(workers) if workers else nullcontext() as executor:
-        source.state, source.executor = saved.state if saved else source.state, lambda _: executor
+        runner.state, runner.executor = saved.state if saved else runner.state, lambda _: executor
         try:
-            result = engine.run_estimator(source)
+            result = engine.run_estimator(runner)
         except InputError:  # the plan is too coarse for this scenario
             hypothesis.reject()
     if saved:
@@ -126,7 +125,7 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
         def ask(self, question: Question, fixed: bool) -> None:
             self.question, self.method = question, _small_plan(engine, question)
             if not fixed:
-                tolerance = 0.02 * (largest_value(question.quantity, question.scenario) or 1)
+                tolerance = 0.02 * (question.quantity.largest_value(question.scenario) or 1)
                 self.method = Method(**question.method, tolerance=tolerance, max_work=2e7)
             self.unbroken = _attempt(engine, question, self.method)
             hypothesis.assume(self.unbroken.converged)

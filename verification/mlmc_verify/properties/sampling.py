@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy.special import ndtr
 
 from mlmc_ref import InputError, NeutralProfile, Scenario
-from mlmc_ref.estimation import Batch, BatchSampler, Level, PointRange, select_coarsest_level
+from mlmc_ref.estimation import Batch, BatchSampler, Level, PointRange
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Particles, Step, trace
+from mlmc_ref.stepping import Particles, Step, select_coarsest_level, trace
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, paths_in, scenarios, seeds
@@ -100,7 +100,7 @@ def coarsest_level(trial: Trial, scenario: Scenario, seed: int) -> float:
         while (
             (h := scenario.duration / steps) > 2 * tau * (1 + 1e-12)
             or h * gradient > 0.3
-            or (trial.scheme.integrator == "se" and h >= 2 * shortest)
+            or (h >= 2 * shortest and not trial.scheme.restated.relaxes_exactly)
         ):
             steps *= 2
         return steps

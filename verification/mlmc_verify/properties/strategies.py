@@ -6,31 +6,23 @@ often lie on or beside a wall, a layer or the release, since that is where mista
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref import (
-    Airborne,
-    Box,
-    Deposited,
-    Field,
-    HannaNeutralProfile,
-    HannaStableProfile,
-    HannaUnstableProfile,
-    HomogeneousProfile,
-    MeanHeight,
-    NeutralProfile,
+    InputError,
     Profile,
     Scenario,
     Smoothing,
     TableProfile,
 )
-from mlmc_ref.estimation import ESTIMATORS, stream
-from mlmc_ref.model import Floats, Quantity
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.estimation import ESTIMATORS
+from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES, Floats, Quantity
+from mlmc_ref.stepping import INTEGRATORS, stream
 from mlmc_verify.core.engine import Scheme
 
 Value = TypeVar("Value")
@@ -62,19 +54,27 @@ depths, speeds, time_scales = log_uniform(3, 3000), log_uniform(0.003, 3), log_u
 
 # Profiles
 
-homogeneous: Profiles = st.builds(HomogeneousProfile, depth=depths, sigma=speeds, tau=time_scales)
+PARAMETERS = {
+    "depth": depths,
+    "sigma": speeds,
+    "tau": time_scales,
+    "friction_velocity": speeds,
+    "convective_velocity": speeds,
+    "obukhov_length": log_uniform(1, 1000).map(lambda length: -length),
+}
+"""Of the profiles without a wind. Any other parameter keeps its default."""
 
 
 @st.composite
-def _layers(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
-    depth = draw(depths)
-    parameters = {"cutoff": rounded(depth * draw(log_uniform(3e-4, 0.3)))}
-    if kind is not NeutralProfile and draw(st.booleans()):
-        parameters["cutoff"] = 0.0
-    if kind is HannaUnstableProfile:
-        parameters["convective_velocity"] = draw(speeds)
-        parameters["obukhov_length"] = -draw(log_uniform(1, 1000))
-    return kind(depth=depth, friction_velocity=draw(speeds), **parameters)
+def _named_profile(draw: st.DrawFn, kind: Any) -> Profile:
+    names = [field.name for field in fields(kind)]
+    drawn = {name: draw(PARAMETERS[name]) for name in names if name in PARAMETERS}
+    if "cutoff" in names:
+        drawn["cutoff"] = rounded(drawn["depth"] * draw(log_uniform(3e-4, 0.3)))
+        if draw(st.booleans()):
+            with suppress(InputError):  # some profiles need a cutoff
+                return cast(Profile, kind(**drawn | {"cutoff": 0.0}))
+    return cast(Profile, kind(**drawn))
 
 
 @st.composite
@@ -92,13 +92,12 @@ def _tables(draw: st.DrawFn) -> Profile:
     return TableProfile(height, sigma, tau, density=density)
 
 
-neutral, tables = _layers(NeutralProfile), _tables()
-any_profile: Profiles = st.one_of(
-    homogeneous,
-    neutral,
-    tables,
-    *map(_layers, (HannaNeutralProfile, HannaStableProfile, HannaUnstableProfile)),
-)
+PROFILE_STRATEGIES: dict[str, Profiles] = {
+    name: _tables() if kind is TableProfile else _named_profile(kind)
+    for name, kind in WINDLESS_PROFILES.items()
+}
+homogeneous, neutral, tables = (PROFILE_STRATEGIES[n] for n in ("homogeneous", "neutral", "table"))
+any_profile: Profiles = st.one_of(*PROFILE_STRATEGIES.values())
 
 
 def local_scales(profile: Profile, height: float) -> tuple[float, float]:
@@ -176,32 +175,44 @@ def plume_size(scenario: Scenario) -> float:
 
 @st.composite
 def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
-    kinds = ["box", "exposure in a box"]
-    if plume_size(scenario) > scenario.depth / 50:  # or else one bin holds it all
-        kinds += ["field", "exposure field"]
-    kinds += ["deposited", "airborne"] if scenario.deposition_velocity else ["mean"]
-    kind = draw(st.sampled_from([*kinds, *kinds[:2]]))
-    smoothing = Smoothing(draw(st.sampled_from(["mirrored", "mirrored", "raw"])))
-    match kind:
-        case "box":
-            return Box(*draw(_box_edges(scenario)), smoothing=smoothing)
-        case "exposure in a box":
-            return Box(*draw(_box_edges(scenario)), exposure=True)
-        case "field":
-            return Field(draw(st.integers(2, 12)), smoothing=smoothing)
-        case "exposure field":
-            return Field(draw(st.integers(2, 12)), exposure=True)
-        case "deposited":
-            return Deposited()
-        case "airborne":
-            return Airborne()
-    return MeanHeight()
+    """Any that is worth asking for. Boxes come up most, since they can be asked in most ways."""
+    choices: list[tuple[type[Quantity], dict[str, Any]]] = []
+    for kind in QUANTITIES.values():
+        whole_layer = {"low": 0, "high": scenario.depth} if "box" in kind.options else {}
+        for exposure in [{}, {"exposure": True}] if "exposure" in kind.options else [{}]:
+            if _is_worth_asking(kind(**whole_layer, **exposure), scenario):
+                choices += [(kind, exposure)] * (2 if whole_layer else 1)
+    kind, arguments = draw(st.sampled_from(choices))
+    if "box" in kind.options:
+        arguments = arguments | dict(zip(("low", "high"), draw(_box_edges(scenario)), strict=True))
+    if "bins" in kind.options:
+        arguments = arguments | {"bins": draw(st.integers(2, 12))}
+    if "smoothing" in kind.options:
+        smoothing = draw(st.sampled_from([Smoothing(), Smoothing(), Smoothing("raw")]))
+        arguments = arguments | {"smoothing": smoothing}
+    return kind(**arguments)
+
+
+def _is_worth_asking(quantity: Quantity, scenario: Scenario) -> bool:
+    if quantity.shape and plume_size(scenario) <= scenario.depth / 50:
+        return False  # one bin holds it all
+    if quantity.is_accumulated and not quantity.accumulation_rate(scenario):
+        return False
+    return fits(quantity, scenario)
+
+
+def fits(quantity: Quantity, scenario: Scenario) -> bool:
+    try:
+        quantity.check(scenario)
+    except InputError:
+        return False
+    return True
 
 
 @st.composite
 def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
     """Around the release, somewhere along the plume's way, or at a wall that it reaches."""
-    (low, _), depth, duration = scenario.release_range, scenario.depth, scenario.duration
+    (low, _), depth, duration = scenario.release_range, scenario.depth, scenario.longest_time
     speed = 0.0 if scenario.release_velocity == "equilibrium" else scenario.release_velocity
     tau = local_scales(scenario.profile, low)[1]
     travel = -speed * tau * math.expm1(-duration / tau) - scenario.settling_velocity * duration
@@ -221,7 +232,7 @@ def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
 def methods(draw: st.DrawFn, scenario: Scenario) -> dict[str, Any]:
     """The arguments of `run` that choose the estimator and the scheme."""
     estimator = draw(st.sampled_from(["mlmc", *ESTIMATORS]))
-    integrator = draw(st.sampled_from(["baoab", "baoab-w", "gl", "se"]))
+    integrator = draw(st.sampled_from(sorted(INTEGRATORS)))
     share = None
     if estimator != "mlqmc" and INTEGRATORS[integrator].allows_adaptive:
         share = draw(optional(log_uniform(0.001, 1), one_in=4))
@@ -271,7 +282,7 @@ def path_cases(
     profile, steps = draw(profiles), draw(st.integers(1, most_steps)) * refinement
     sigma, tau, gradient = profile.turbulence(np.linspace(0, profile.depth, 2001))
     height = profile.depth * draw(st.sampled_from([0, 1, 0.01, 0.99]) | log_uniform(0.001, 1))
-    longest = (1.5 if integrator == "se" else 30) * tau.min() / refinement
+    longest = (30 if Scheme(integrator).restated.relaxes_exactly else 1.5) * tau.min() / refinement
     speed = draw(st.integers(-30, 30)) / 10
     if gradient.any():  # keeps the U² of the kick from running away
         longest = min(longest, 0.05 / abs(gradient).max())

@@ -14,16 +14,13 @@ from mlmc_ref.estimation import (
     LevelRange,
     LevelSize,
     Method,
-    PlumeScales,
-    RandomNoise,
     Round,
     Samples,
     estimate_error,
     level_ranges,
-    select_coarsest_level,
 )
-from mlmc_ref.model import Binned, Floats, Quantity
-from mlmc_ref.stepping import Particles
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import Particles, PlumeScales, RandomNoise, select_coarsest_level
 from mlmc_verify.core.trial import Trial
 
 Law = Callable[[Level, float | None], tuple[float, float]]
@@ -51,8 +48,7 @@ def synthetic_samples(
         ) -> tuple[Particles, Particles | None, int]:
             class Given(Particles):
                 def values(self, quantity: Quantity, part: slice) -> Floats:
-                    width = quantity.smoothing.width if isinstance(quantity, Binned) else None
-                    mean, error = law(level, width)
+                    mean, error = law(level, quantity.smoothing.width)
                     return np.array([mean + error * signs[part]])
 
             # A coarse path that rests on the ground takes nothing from a pair's mean height.
@@ -62,9 +58,9 @@ def synthetic_samples(
     method = Method(integrator=trial.scheme.integrator, tolerance=1)
     if fixed_plan:
         method = replace(method, tolerance=None, steps=scales.coarsest_steps, particles=(COUNT,))
-    source = trial.engine.sampling_with(Synthetic).source(scenario, quantity, method, 0)
-    source.state = replace(source.state, scales=scales)
-    return source.draw(Round(dict.fromkeys(levels, LevelSize(1, COUNT))))
+    runner = trial.engine.sampling_with(Synthetic).runner(scenario, quantity, method, 0)
+    runner.state = replace(runner.state, scales=scales)
+    return runner.draw(Round(dict.fromkeys(levels, LevelSize(1, COUNT))))
 
 
 class KnownLevels(NamedTuple):

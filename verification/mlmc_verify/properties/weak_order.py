@@ -14,7 +14,6 @@ from mlmc_verify.properties.strategies import log_uniform, speeds, time_scales
 from mlmc_verify.truth.modified_equation import (
     POWERS,
     Coefficients,
-    leading_corrections,
     moment_series,
 )
 
@@ -58,7 +57,7 @@ def modified_equation(
         tau=lambda z: tau * parabola(z, *shape[2:]),
     )
     time, local = tau * min(1, length / 2), Coefficients.at(profile, height, w * sigma)
-    theory = moment_series(local, leading_corrections(trial.scheme.integrator, local))
+    theory = moment_series(local, trial.scheme.restated.corrections(local))
     measured = _measured_series(trial, Scenario(profile, height), height, local.u, time / 200)
     units = [[sigma ** (i + j) * time ** (i - n) for n in (1, 2)] for i, j in POWERS]
     return float(abs((measured - theory) / units).max())

@@ -6,7 +6,7 @@ from typing import Any
 
 from hypothesis import strategies as st
 
-from mlmc_ref import Box, Concentration, MeanHeight, Scenario, SurfaceLayerProfile, TableProfile
+from mlmc_ref import Scenario, SurfaceLayerProfile, TableProfile
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.engine import Scheme
 from mlmc_verify.properties.strategies import (
@@ -15,10 +15,13 @@ from mlmc_verify.properties.strategies import (
     any_profile,
     either_sign,
     log_uniform,
+    methods,
     optional,
     paths_in,
-    questions,
+    quantities,
     rounded,
+    scenarios,
+    seeds,
 )
 
 wind_speeds, exponents = log_uniform(0.2, 50), log_uniform(0.05, 0.5)
@@ -64,7 +67,7 @@ def in_wind(draw: st.DrawFn, timed: Scenario) -> Scenario:
             "wind_cutoff": rounded(profile.depth * draw(log_uniform(0.003, 0.3))),
         }
     windy = replace(timed, duration=math.inf, distance=1.0, **options)
-    return replace(windy, distance=rounded(timed.duration * windy.survey.slowest_wind))
+    return replace(windy, distance=rounded(timed.duration * windy.survey.slowest_clock))
 
 
 @st.composite
@@ -82,10 +85,6 @@ def windy_paths(draw: st.DrawFn) -> tuple[Scheme, PathCase]:
 
 @st.composite
 def wind_questions(draw: st.DrawFn) -> Question:
-    question = draw(questions(surface_layers() | any_profile))
-    scenario, quantity = draw(in_wind(question.scenario)), question.quantity
-    if isinstance(quantity, MeanHeight):
-        scenario = replace(scenario, half_life=None)
-    if isinstance(quantity, Box) and not quantity.exposure and draw(st.integers(0, 3)) < 3:
-        quantity = Concentration(quantity.low, quantity.high, smoothing=quantity.smoothing)
-    return Question(scenario, quantity, question.method | {"adaptive_height": None}, question.seed)
+    timed = draw(scenarios(surface_layers() | any_profile))
+    scenario, method = draw(in_wind(timed)), draw(methods(timed)) | {"adaptive_height": None}
+    return Question(scenario, draw(quantities(scenario)), method, draw(seeds))

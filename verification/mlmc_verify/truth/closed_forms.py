@@ -17,24 +17,19 @@ def velocity_variance(sigma: float, tau: float, time: float) -> float:
     return -(sigma**2) * math.expm1(-2 * time / tau)
 
 
-def euler_velocity_mean(start: float, tau: float, h: float, steps: int) -> float:
-    return start * (1 - h / tau) ** steps
-
-
-def euler_velocity_variance(sigma: float, tau: float, h: float, steps: int) -> float:
-    """Tends to σ²/(1 - h/2τ), not σ²: the known error of symplectic Euler."""
-    return sigma**2 * (1 - (1 - h / tau) ** (2 * steps)) / (1 - h / (2 * tau))
-
-
-def stepped_velocity_moments(
-    integrator: str, start: float, sigma: float, tau: float, h: float, steps: int
+def exact_velocity_moments(
+    start: float, sigma: float, tau: float, h: float, steps: int
 ) -> tuple[float, float]:
-    """The mean and the variance after some steps. They are exact for every scheme but SE."""
-    if integrator == "se":
-        return euler_velocity_mean(start, tau, h, steps), euler_velocity_variance(
-            sigma, tau, h, steps
-        )
+    """The mean and the variance after some steps."""
     return velocity_mean(start, tau, h * steps), velocity_variance(sigma, tau, h * steps)
+
+
+def euler_velocity_moments(
+    start: float, sigma: float, tau: float, h: float, steps: int
+) -> tuple[float, float]:
+    """The variance tends to σ²/(1 - h/2τ), not σ²: the known error of symplectic Euler."""
+    kept = (1 - h / tau) ** steps
+    return start * kept, sigma**2 * (1 - kept**2) / (1 - h / (2 * tau))
 
 
 def displacement_mean(start: float, tau: float, time: float) -> float:

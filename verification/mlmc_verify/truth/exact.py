@@ -3,29 +3,22 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.model import (
-    Airborne,
-    Binned,
-    Concentration,
-    Deposited,
-    Field,
     Floats,
-    MeanHeight,
     Quantity,
     Scenario,
     check_quantity,
-    is_exposure,
-    largest_value,
     positive,
     thinnest_layer,
 )
 from mlmc_verify.truth.kolmogorov import Density, solve
+from mlmc_verify.truth.quantities import restated_quantity
 
 MAX_UNKNOWNS = 128_000
 """A limit on cells × modes. The largest solve takes about 10 s and 700 MB."""
@@ -124,7 +117,8 @@ def exact(scenario: Scenario, quantity: Quantity, tolerance: float | None = None
     Raises
     ------
     InputError
-        If the quantity does not fit the scenario, or the solution diverges.
+        If the quantity is a class of your own or does not fit the scenario, or if the solution
+        diverges.
 
     Examples
     --------
@@ -168,44 +162,26 @@ def answer_by(
 ) -> Exact:
     """The same, from whichever equation `refinement` solves."""
     check_quantity(quantity, scenario)
-    scale = (largest_value(quantity, scenario) or 1) if is_exposure(quantity) else 1
-    default = 1e-6 * scenario.depth if isinstance(quantity, MeanHeight) else 1e-5 * scale
+    restated, (solved, measure) = restated_quantity(quantity), measurement(scenario, quantity)
     if tolerance is not None:
-        return refinement(*measurement(scenario, quantity), positive("tolerance", tolerance), 0.0)
-    if isinstance(quantity, Concentration):
-        _, measure = measurement(scenario, quantity)
-        rough = float(measure(solve(scenario, PILOT_CELLS, 16)))
-        largest = largest_value(quantity, scenario) or 1.0
+        return refinement(solved, measure, positive("tolerance", tolerance), 0.0)
+    largest = quantity.largest_value(scenario) or 1.0
+    if restated.spans_decades:
+        rough = float(measure(solve(solved, PILOT_CELLS, 16)))
         size = float(np.clip(np.nan_to_num(rough), LEAST_CONCENTRATION * largest, largest))
-        return refinement(scenario, measure, RELATIVE_TOLERANCE * size, ACCEPTED_RELATIVE * size)
-    return refinement(*measurement(scenario, quantity), default, ACCEPTED_MULTIPLE * default)
+        return refinement(solved, measure, RELATIVE_TOLERANCE * size, ACCEPTED_RELATIVE * size)
+    default = restated.tolerance_share * (1.0 if quantity.unit == "1" else largest)
+    return refinement(solved, measure, default, ACCEPTED_MULTIPLE * default)
 
 
 def measurement(
     scenario: Scenario, quantity: Quantity
 ) -> tuple[Scenario, Callable[[Density], Floats]]:
     """The scenario to solve for a quantity, and how to read the quantity off its density."""
-    if isinstance(quantity, MeanHeight):
-        scenario = replace(scenario, half_life=None)  # decay does not move the mean
-
-    def measure(density: Density) -> Floats:
-        if isinstance(quantity, MeanHeight):
-            return density.mean_of_height(lambda height: height)
-        if isinstance(quantity, Deposited) or is_exposure(quantity):
-            density = density.over_time or density
-        if isinstance(quantity, Deposited):
-            return np.array(density.deposited)
-        if isinstance(quantity, Airborne):
-            return np.array(density.modes[:, 0].sum())
-        if isinstance(quantity, Concentration):
-            low, high = density.over_wind().fraction_below(quantity.edges(scenario.depth))
-            return np.array((high - low) / (quantity.high - quantity.low))
-        if isinstance(quantity, Binned):
-            shares = np.diff(density.fraction_below(quantity.edges(scenario.depth)))
-            return shares if isinstance(quantity, Field) else shares[0]
-        return density.mean_of_state(quantity.function)
-
-    return scenario, measure
+    restated = restated_quantity(quantity)
+    if restated.ignores_decay:
+        scenario = replace(scenario, half_life=None)
+    return scenario, partial(restated.read, quantity)
 
 
 @np.errstate(all="ignore")  # a diverging expansion overflows, and is reported at the end

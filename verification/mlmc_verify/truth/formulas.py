@@ -6,27 +6,35 @@ share nothing with the engine. Derivatives come from a complex step.
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 Parameters = Mapping[str, Any]
 """A profile as the test vectors describe it: `name`, `depth` and its own parameters."""
 COMPLEX_STEP = 1e-30
 
 
+class RestatedProfile(NamedTuple):
+    sigma: Callable[[Parameters, complex], complex]
+    tau: Callable[[Parameters, float, float], float]
+    """From the height and σ there."""
+    defaults: Parameters
+
+
 def turbulence(profile: Parameters, height: float) -> tuple[float, float, float]:
     """σ, τ and dσ/dz."""
     cutoff = profile.get("cutoff", 0)
     z = sorted([cutoff, height, profile["depth"] - cutoff])[1]
-    sigma = _sigma(profile, complex(z, COMPLEX_STEP))
+    restated = RESTATED_PROFILES[profile["name"]]
+    sigma = complex(restated.sigma(profile, complex(z, COMPLEX_STEP)))
     gradient = sigma.imag / COMPLEX_STEP if z == height else 0.0
     if profile["name"] == "hanna-unstable" and not cutoff and z < profile["depth"] / 1000:
         # Here alone σ′ is not that of σ: its factor ζ^(-1/3) stays at 10.
         rise = profile["convective_velocity"] ** 2 * (8 - 1.8 * (z / profile["depth"]) ** (2 / 3))
         rise -= 1.4 * profile["friction_velocity"] ** 2
         gradient = rise / (2 * profile["depth"] * (sigma.real - 0.01))
-    return sigma.real, _tau(profile, z, sigma.real), gradient
+    return sigma.real, float(restated.tau(profile, z, sigma.real)), gradient
 
 
 def density(profile: Parameters, height: float) -> tuple[float, float]:
@@ -45,8 +53,7 @@ def wind(scenario: Parameters, height: float) -> float:
         ratio = z / scenario.get("wind_height", 10)
         return float(scenario["wind_speed"] * ratio ** scenario.get("wind_exponent", 0))
     if profile["name"] == "table":
-        row, share = _place(profile["height"], z)
-        return float(((1 - share) * profile["wind"][row] + share * profile["wind"][row + 1]).real)
+        return _linear(profile, "wind", z)
     roughness, length = profile["roughness_length"], profile.get("obukhov_length", math.inf)
     shape = math.log(z / roughness) + _departure(z / length) - _departure(roughness / length)
     return float(profile["friction_velocity"] / 0.4 * shape)
@@ -70,47 +77,27 @@ def _dissipation(profile: Parameters, z: float) -> float:
     return float(profile["friction_velocity"] ** 3 * phi / (0.4 * z))
 
 
-def _sigma(profile: Parameters, z: complex) -> complex:
-    zeta, friction = z / profile["depth"], profile.get("friction_velocity", 0)
-    match profile["name"]:
-        case "homogeneous":
-            return complex(profile["sigma"])
-        case "neutral":
-            return complex(1.3 * friction * (1 - zeta) ** 0.75)
-        case "surface-layer":
-            instability = max(-1 / profile.get("obukhov_length", math.inf), 0)
-            return complex(1.25 * friction * (1 + 3 * instability * z) ** (1 / 3))
-        case "hanna-neutral":
-            return complex(0.01 + 1.3 * friction / cmath.exp(z / (5000 * friction)))
-        case "hanna-stable":
-            return complex(0.01 + 1.3 * friction * (1 - zeta))
-        case "hanna-unstable":
-            convection = profile["convective_velocity"] ** 2 * (1.2 - 1.08 * zeta) * zeta ** (2 / 3)
-            return 0.01 + cmath.sqrt(convection + friction**2 * (1.8 - 1.4 * zeta))
-    return _monotone_cubic(profile["height"], profile["sigma"], z)
+def _linear(profile: Parameters, column: str, z: float) -> float:
+    row, share = _place(profile["height"], z)
+    return float(((1 - share) * profile[column][row] + share * profile[column][row + 1]).real)
 
 
-def _tau(profile: Parameters, z: float, sigma: float) -> float:
-    depth = profile["depth"]
-    match profile["name"]:
-        case "homogeneous":
-            return float(profile["tau"])
-        case "neutral":
-            return z / (2 * sigma)
-        case "surface-layer":
-            return 2 * sigma**2 / (1.6 * (1.25**4 + 1) / 1.25 * _dissipation(profile, z))
-        case "table":
-            row, share = _place(profile["height"], z)
-            return float(((1 - share) * profile["tau"][row] + share * profile["tau"][row + 1]).real)
-        case "hanna-neutral":
-            eddy = z / (2 + 0.003 * z / profile["friction_velocity"])
-        case "hanna-stable":
-            eddy = z**0.8 * depth**0.2 / 10
-        case _ if z < -profile["obukhov_length"]:
-            eddy = z / (5.5 + 3.8 * z / profile["obukhov_length"])
-        case _:
-            eddy = 0.59 * z if z < depth / 10 else -0.15 * depth * math.expm1(-5 * z / depth)
-    return float(max(30, eddy / sigma))
+def _surface_sigma(profile: Parameters, z: complex) -> complex:
+    instability = max(-1 / profile.get("obukhov_length", math.inf), 0)
+    return complex(1.25 * profile["friction_velocity"] * (1 + 3 * instability * z) ** (1 / 3))
+
+
+def _convective_sigma(profile: Parameters, z: complex) -> complex:
+    zeta = z / profile["depth"]
+    convection = profile["convective_velocity"] ** 2 * (1.2 - 1.08 * zeta) * zeta ** (2 / 3)
+    return 0.01 + cmath.sqrt(convection + profile["friction_velocity"] ** 2 * (1.8 - 1.4 * zeta))
+
+
+def _convective_eddy(profile: Parameters, z: float) -> float:
+    depth, length = profile["depth"], profile["obukhov_length"]
+    if z < -length:
+        return float(z / (5.5 + 3.8 * z / length))
+    return 0.59 * z if z < depth / 10 else float(-0.15 * depth * math.expm1(-5 * z / depth))
 
 
 def _place(rows: Sequence[float], z: complex) -> tuple[int, complex]:
@@ -145,3 +132,45 @@ def _end_tangent(gaps: Sequence[float], slopes: Sequence[float]) -> float:
         return slopes[0]
     parabola = slopes[0] + (slopes[0] - slopes[1]) * gaps[0] / (gaps[0] + gaps[1])
     return sorted([0, parabola, 3 * slopes[0]])[1]
+
+
+_LAYER = {"depth": 1000, "cutoff": 10, "friction_velocity": 0.2}
+RESTATED_PROFILES = {
+    "neutral": RestatedProfile(
+        lambda p, z: 1.3 * p["friction_velocity"] * (1 - z / p["depth"]) ** 0.75,
+        lambda p, z, sigma: z / (2 * sigma),
+        _LAYER,
+    ),
+    "homogeneous": RestatedProfile(
+        lambda p, z: p["sigma"],
+        lambda p, z, sigma: p["tau"],
+        {"depth": 1000, "sigma": 0.26, "tau": 100},
+    ),
+    "hanna-neutral": RestatedProfile(
+        lambda p, z: (
+            0.01 + 1.3 * p["friction_velocity"] / cmath.exp(z / (5000 * p["friction_velocity"]))
+        ),
+        lambda p, z, sigma: max(30, z / (2 + 0.003 * z / p["friction_velocity"]) / sigma),
+        _LAYER,
+    ),
+    "hanna-stable": RestatedProfile(
+        lambda p, z: 0.01 + 1.3 * p["friction_velocity"] * (1 - z / p["depth"]),
+        lambda p, z, sigma: max(30, z**0.8 * p["depth"] ** 0.2 / 10 / sigma),
+        _LAYER,
+    ),
+    "hanna-unstable": RestatedProfile(
+        _convective_sigma,
+        lambda p, z, sigma: max(30, _convective_eddy(p, z) / sigma),
+        _LAYER | {"convective_velocity": 1.5, "obukhov_length": -50},
+    ),
+    "surface-layer": RestatedProfile(
+        _surface_sigma,
+        lambda p, z, sigma: 2 * sigma**2 / (1.6 * (1.25**4 + 1) / 1.25 * _dissipation(p, z)),
+        _LAYER | {"cutoff": 1, "roughness_length": 0.1},
+    ),
+    "table": RestatedProfile(
+        lambda p, z: _monotone_cubic(p["height"], p["sigma"], z),
+        lambda p, z, sigma: _linear(p, "tau", z),
+        {},
+    ),
+}

@@ -78,7 +78,7 @@ def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:
         layers.append((0.0, scenario.deposition_height))
     if scenario.distances:  # the layer in which the distance τŪ doubles
         height = np.append(0, np.geomspace(1e-7, 1, 100)) * scenario.depth
-        memory = scenario.profile.turbulence(height)[1] * scenario.wind(height)
+        memory = scenario.profile.turbulence(height)[1] * scenario.clock_rate(height)
         layers += [(0.0, float(z)) for z in height[memory > 2 * memory[0]][:1]]
     return layers
 
@@ -89,7 +89,7 @@ def _reachable(scenario: Scenario) -> tuple[float, float]:
     extent = (0.0, scenario.depth)
     for _ in range(6):  # a narrower extent has smaller extremes of σ and τ, which narrow it again
         sigma, tau, _ = scenario.profile.turbulence(np.linspace(*extent, 2001))
-        time = scenario.end / scenario.wind(np.linspace(*extent, 2001)).min()
+        time = scenario.end / scenario.clock_rate(np.linspace(*extent, 2001)).min()
         reach = 9 * sigma.max() * math.sqrt(time * min(time, 2 * tau.max()))
         if scenario.release_velocity != "equilibrium":
             at_release = scenario.profile.turbulence(np.linspace(low, high, 201))[0].min()

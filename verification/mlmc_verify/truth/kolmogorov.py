@@ -208,7 +208,7 @@ def _points_within(scenario: Scenario, bottom: Floats, top: Floats) -> Floats:
 
 
 def _mean_wind(scenario: Scenario, bottom: Floats, top: Floats) -> Floats:
-    wind = scenario.wind(_points_within(scenario, bottom, top))
+    wind = scenario.clock_rate(_points_within(scenario, bottom, top))
     return np.asarray(wind.reshape(bottom.size, -1).mean(axis=1))
 
 

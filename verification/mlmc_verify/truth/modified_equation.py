@@ -2,8 +2,9 @@
 
     dU = (f + h vᵁ) dt + (b + h Σᵁ) dW,    dX = (U + h vˣ) dt + h Σˣ dW,
 
-with f = a - U/τ and b = σ √(2/τ). BAOAB's terms are the appendix's. For SE and GL it gives only
-their form near the ground, so theirs are derived here, by expanding one step's moments in h.
+with f = a - U/τ and b = σ √(2/τ). schemes.py has each scheme's terms. BAOAB's are the appendix's.
+For SE and GL it gives only their form near the ground, so theirs come from expanding one step's
+moments in h.
 """
 
 from typing import NamedTuple
@@ -45,20 +46,6 @@ class Coefficients(NamedTuple):
 
 POWERS = ((1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (1, 2), (0, 3), (0, 4))
 """The (i, j) of each moment E[ΔXⁱ ΔUʲ] of one step that is not O(h³)."""
-
-
-def leading_corrections(integrator: str, local: Coefficients) -> Corrections:
-    u, rate, a, a_u, a_uu, f, f_x, d, d_x = local
-    b, f_u = d**0.5, a_u - rate
-    if integrator == "se":
-        drift = -(u * f_x + f * f_u + d * a_uu / 2) / 2
-        return Corrections(drift, f / 2, -(d * f_u + u * d_x / 2) / (2 * b), b / 2)
-    if integrator == "gl":
-        drift = -(u * f_x + a * f_u + rate * u * a_u - d * a_uu / 2) / 2
-        return Corrections(drift, f / 2, (d * a_u - u * d_x / 2) / (2 * b), b / 2)
-    return {"baoab": Corrections(drift_u=-a * a_u / 4), "baoab-w": Corrections()}[
-        integrator
-    ]  # -⅛ ∂(a²)/∂U
 
 
 def moment_series(local: Coefficients, corrections: Corrections) -> Floats:

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from mlmc_ref import HomogeneousProfile, InputError, Profile, Scenario, Turbulence
-from mlmc_ref.estimation import stream
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, trace
+from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper, stream, trace
 from mlmc_verify.core.engine import Engine, Scheme
 from mlmc_verify.core.processes import KEYWORDS, Processes, processes_of
 

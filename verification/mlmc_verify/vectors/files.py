@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mlmc_ref.io import PROFILES, PathLike, make_folder, write_text
+from mlmc_ref.io import PathLike, make_folder, write_text
+from mlmc_ref.model import PROFILES
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import exactly
 from mlmc_verify.core.trial import Trial

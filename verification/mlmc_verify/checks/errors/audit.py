@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mlmc_ref.estimation import Batch, BatchResult, BatchSampler, Level, RandomNoise
-from mlmc_ref.model import Binned, Floats
-from mlmc_ref.stepping import INTEGRATORS, Particles, Step
+from mlmc_ref.estimation import Batch, BatchResult, BatchSampler, Level
+from mlmc_ref.model import Floats
+from mlmc_ref.stepping import INTEGRATORS, Particles, RandomNoise, Step
 from mlmc_verify.core.engine import Engine
 
 
@@ -87,11 +87,8 @@ def _reporting_to(audit: Audit) -> type[BatchSampler]:
         ) -> tuple[Particles, Particles | None, int]:
             audit.streams.append(str(noise.generator.bit_generator.state))
             fine, coarse, work = super().final_states(level, noise)
-            asked, depth = self.quantity, self.stepper.scenario.depth
-            quantity = asked.with_width(level.width) if isinstance(asked, Binned) else asked
-            own, other = (
-                quantity.values(p.height, p.velocity, depth) if p else 0.0 for p in (fine, coarse)
-            )
+            quantity = self.quantity.with_width(level.width)
+            own, other = (p.values(quantity, slice(None)) if p else 0.0 for p in (fine, coarse))
             latest["values"] = np.subtract(own, other)
             audit.ends.append(np.array([fine.height, fine.velocity]))
             return fine, coarse, work

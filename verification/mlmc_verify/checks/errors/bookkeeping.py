@@ -30,7 +30,7 @@ from mlmc_ref.estimation import (
     PointRange,
     Round,
     RoundRunner,
-    study,
+    convergence_study,
 )
 from mlmc_ref.io import Checkpoint
 from mlmc_ref.model import Binned, Floats
@@ -74,15 +74,15 @@ def audited_studies(trial: Trial) -> list[Finding]:
     that they took.
     """
     audit, level_range, samples = Audit(trial.engine, "baoab"), LevelRange(4, 16, None), 300
-    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=1), trial.fresh_seed())
-    source.sampler = replace(source.sampler, keep_fine=True)
-    table = study(source, level_range, samples)
+    runner = audit.engine.runner(LOW_PLUME, MeanHeight(), Method(tolerance=1), trial.fresh_seed())
+    runner.sampler = replace(runner.sampler, keep_fine=True)
+    table = convergence_study(runner, level_range, samples)
     gaps: Residuals = {"a study's work": abs(table.particle_steps - audit.steps)}
     for level, summary in zip(level_range.levels, table.levels, strict=True):
         true = audit.statistics(level) | {"cost": np.array(audit.steps_of[level] / samples)}
         gaps |= {f"{key} of {level}": _gap(getattr(summary, key), true[key]) for key in true}
 
-    function, before = LevelFunction(source.sampler, 16, None), audit.steps
+    function, before = LevelFunction(runner.sampler, 16, None), audit.steps
     sums, costs = zip(*(function(1, n) for n in (200, 300)), strict=True)
     values = np.hstack(audit.values[Level(32, True)][0])
     gaps["a level function's sums"] = _gap(
@@ -111,15 +111,15 @@ def audited_failures(trial: Trial) -> list[Finding]:
         particles.velocity[0] *= np.nan if h > LOW_PLUME.duration / 30 else 1
 
     audit, reported = Audit(replace(trial.engine, step_functions={"baoab": fragile}), "baoab"), []
-    source = audit.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
+    runner = audit.engine.runner(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
     result = audit.engine.run_estimator(
-        replace(source, after_batch=lambda work, _: reported.append(work))
+        replace(runner, after_batch=lambda work, _: reported.append(work))
     )
     gaps: Residuals = {"trial paths that blow up": abs(result.particle_steps - audit.steps)}
     gaps["the progress shown"] = abs(reported[-1] - audit.steps)
 
-    source = trial.engine.source(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
-    result = trial.engine.run_estimator(replace(source, deadline=0))
+    runner = trial.engine.runner(LOW_PLUME, MeanHeight(), Method(tolerance=5), trial.fresh_seed())
+    result = trial.engine.run_estimator(replace(runner, deadline=0))
     fallback_work = sum(summary.steps * summary.samples for summary in result.levels)
     gaps["a run with no time"] = abs(result.particle_steps - fallback_work)
     claim = "steps count even if they blow up, or serve only for a rough estimate"
@@ -181,8 +181,8 @@ def _runs(trial: Trial, estimator: str) -> Iterator[tuple[str, Audit, Result]]:
     stages["a run resumed to a tighter tolerance"] = replace(method, tolerance=0.008)
     with TemporaryDirectory() as folder:
         for case, stage in stages.items():
-            with _checkpointed(audit, folder, stage, seed) as source:
-                result = audit.engine.run_estimator(replace(source, after_batch=stop))
+            with _checkpointed(audit, folder, stage, seed) as runner:
+                result = audit.engine.run_estimator(replace(runner, after_batch=stop))
             yield case, audit, result
 
 
@@ -192,23 +192,23 @@ def _rounds(trial: Trial, estimator: str) -> Audit:
     levels = [Level(2, False), Level(4, False), Level(4, True), Level(4, True, 10.0)]
     with TemporaryDirectory() as folder:
         for session in ([(2, 4), (2, 8)], [(2, 32), (18, 32)]):
-            with _checkpointed(audit, folder, method, trial.fresh_seed()) as source:
-                source.resume()
+            with _checkpointed(audit, folder, method, trial.fresh_seed()) as runner:
+                runner.resume()
                 for scramblings, points in session:
                     shape = (
-                        (scramblings, points) if source.sampler.quasi else (1, scramblings * points)
+                        (scramblings, points) if runner.sampler.quasi else (1, scramblings * points)
                     )
-                    source.draw(Round(dict.fromkeys(levels, LevelSize(*shape))))
-    source.draw(Round({Level(1, False): LevelSize(1, 2 * BATCH_SIZE)}))
+                    runner.draw(Round(dict.fromkeys(levels, LevelSize(*shape))))
+    runner.draw(Round({Level(1, False): LevelSize(1, 2 * BATCH_SIZE)}))
     for number, first in enumerate((32, 0)):  # a worker may get the later points before any others
-        source.sampler(Batch(Level(3, False), number, (PointRange(0, first, 32),)))
+        runner.sampler(Batch(Level(3, False), number, (PointRange(0, first, 32),)))
     return audit
 
 
 @contextmanager
 def _checkpointed(audit: Audit, folder: str, method: Method, seed: int) -> Iterator[RoundRunner]:
     saved = Checkpoint(Path(folder, "run.json"), LOW_PLUME, Field(10), method, seed)
-    yield replace(audit.engine.source(LOW_PLUME, Field(10), method, seed), state=saved.state)
+    yield replace(audit.engine.runner(LOW_PLUME, Field(10), method, seed), state=saved.state)
     saved.save()
 
 

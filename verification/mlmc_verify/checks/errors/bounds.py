@@ -9,14 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import Box, NeutralProfile, Scenario, Smoothing
-from mlmc_ref.estimation import (
-    Level,
-    LevelRange,
-    estimate_error,
-    level_ranges,
-    select_coarsest_level,
-)
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.estimation import Level, LevelRange, estimate_error, level_ranges
+from mlmc_ref.stepping import INTEGRATORS, select_coarsest_level
 from mlmc_verify.checks.scenarios import NARROW, SITE_PROFILES
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import exactly

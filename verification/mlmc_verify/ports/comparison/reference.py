@@ -8,10 +8,10 @@ import numpy as np
 from hypothesis import strategies as st
 
 from mlmc_ref import InputError, Profile, Scenario
-from mlmc_ref.estimation import Level, stream
+from mlmc_ref.estimation import Level
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS, trace
+from mlmc_ref.stepping import INTEGRATORS, stream, trace
 from mlmc_verify.core.engine import Engine, Scheme, State
 from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.trial import Trial

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from mlmc_ref import Scenario
-from mlmc_ref.estimation import Level, select_coarsest_level
+from mlmc_ref.estimation import Level
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import INTEGRATORS, select_coarsest_level
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
 from mlmc_verify.checks.extrapolation import waves_and_moments
 from mlmc_verify.core.engine import ADAPTIVE, Scheme, State

@@ -7,10 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlmc_ref import InputError, Profile, Scenario
-from mlmc_ref.estimation import Level, RandomNoise, stream
-from mlmc_ref.io import PROFILES
-from mlmc_ref.model import Floats, one_of
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.estimation import Level
+from mlmc_ref.model import WINDLESS_PROFILES, Floats, one_of
+from mlmc_ref.stepping import INTEGRATORS, RandomNoise, stream
 from mlmc_verify.core.engine import Scheme, State
 from mlmc_verify.core.processes import PROCESSES, Processes, processes_of
 from mlmc_verify.vectors.cases import (
@@ -27,7 +26,7 @@ FEATURES = (
     *INTEGRATORS,
     *OWN_SCHEMES,
     *OWN_TURBULENCE,
-    *PROFILES,
+    *WINDLESS_PROFILES,
     "turbulence",
     "reflect",
     "smooth",
@@ -101,7 +100,9 @@ class Port(ABC):
                 f"the port declares {ours[0]}, which is compared path by path in our profiles; "
                 "with a profile of its own, declare own in its place"
             )
-        self.features = frozenset(declared if declared & set(PROFILES) else {*declared, "neutral"})
+        self.features = frozenset(
+            declared if declared & set(WINDLESS_PROFILES) else {*declared, "neutral"}
+        )
 
     @abstractmethod
     def evaluate(self, case: Case) -> Floats:

@@ -10,8 +10,8 @@ from scipy.fft import dct
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from mlmc_ref.estimation.sampling.noise import RandomNoise, stream
 from mlmc_ref.model import Floats
+from mlmc_ref.stepping import RandomNoise, stream
 
 MAX_BLOCKS = 160
 """Sobol points fix the Brownian motion at this many times. Finer detail is pseudo-random."""

@@ -1,14 +1,19 @@
-"""The time-step bias, extrapolated from the means of the levels of pairs."""
+"""The time-step bias, extrapolated from the means of the levels of pairs.
 
+Levels can agree with one another and all be wrong, if something happens within a single step of
+each. Whatever that is, it shows on finer levels. So a run ends with a few pairs on those, whose
+means may then raise the bias estimate.
+"""
+
+import math
 from itertools import pairwise
 
 import numpy as np
 
-from mlmc_ref.estimation.levels import Level, LevelRange
-from mlmc_ref.estimation.method import Tolerance
-from mlmc_ref.estimation.sampling.coarsest_level import PILOT_REFINEMENT
-from mlmc_ref.estimation.sampling.samples import Estimate, Samples
+from mlmc_ref.estimation.method import Level, LevelRange, Tolerance
+from mlmc_ref.estimation.samples import Estimate, Samples
 from mlmc_ref.model import Floats
+from mlmc_ref.stepping import PILOT_REFINEMENT, steps_for_passages
 
 SLOWEST_ORDER = 0.5
 """No scheme has been seen to converge more slowly, even before its steps resolve τ."""
@@ -24,6 +29,10 @@ SIGNIFICANT_RISE = 2
 """Standard errors of E[Y²]. Fewer than five outliers among the pairs cannot reach this."""
 BIAS_NOISE_SHARE = 0.2
 """The sampling noise allowed in the bias estimate, as a fraction of the tolerance."""
+REFINEMENT, QUICK_STEPS = 8, 2560
+"""The pairs reach that many times the steps of the finest level, if such paths are still quick."""
+FEWEST_PAIRS = 32
+"""On each of those levels. What hides within a step shows in most pairs alike."""
 
 
 def assumed_order(samples: Samples) -> float:
@@ -31,7 +40,7 @@ def assumed_order(samples: Samples) -> float:
     stepper, rough = samples.sampler.stepper, samples.scales.roughness
     if samples.method.is_fixed:  # a fixed run cannot look at finer levels to make sure
         return SLOWEST_ORDER if rough else 1
-    return 1 if rough or stepper.scenario.settling_velocity else stepper.integrator.weak_order
+    return 1 if rough else stepper.weak_order
 
 
 def start_of_decay(samples: Samples, width: float | None) -> int:
@@ -104,3 +113,22 @@ def required_precision(
     allowed = BIAS_NOISE_SHARE * tolerance * (2**order - 1)
     pairs = LevelRange(coarsest, min(last, samples.sampler.stepper.most_steps), width).levels[1:]
     return {pair: allowed * (finest / pair.steps) ** order for pair in pairs}
+
+
+def finer_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:
+    stepper, quantity = samples.sampler.stepper, samples.sampler.quantity
+    scenario, (_, finest, width) = stepper.scenario, level_range
+    single = samples.most_sampled_single_level(width)
+    value = samples.estimate(single).magnitude if single else np.zeros(1)
+    corrections = [samples.estimate(pair).magnitude for pair in samples.pair_levels(width)]
+    least = steps_for_passages(stepper, quantity, tolerance, value, np.sum(corrections, axis=0))
+    if not quantity.is_accumulated:
+        least = max(least, 2 * finest)
+    needed = max(least, min(REFINEMENT * finest, QUICK_STEPS / len(scenario.legs)))
+    doublings = range(1, math.ceil(math.log2(needed / finest)) + 1)
+    return [Level(finest << k, True, width) for k in doublings if finest << k <= stepper.most_steps]
+
+
+def unconfirmed_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:
+    levels = finer_levels(samples, level_range, tolerance)
+    return [level for level in levels if samples.count(level) < FEWEST_PAIRS]

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlmc_ref.errors import InputError, NonFiniteError
-from mlmc_ref.estimation.sampling.noise import RandomNoise, TimedNoise, stream
 from mlmc_ref.model import SHORT_TAU, SIGMA_STEP
-from mlmc_ref.stepping import MAX_STEPS, Stepper
+from mlmc_ref.stepping.noise import RandomNoise, TimedNoise, stream
+from mlmc_ref.stepping.stepper import MAX_STEPS, Stepper
 
 PARTICLES = 512
 """Enough to know the spread to 3 %."""
@@ -54,10 +54,10 @@ def select_coarsest_level(
             continue
         needed = steps
         for leg, state in zip(scenario.legs, particles.arrivals, strict=True):
-            tau = float(np.quantile(state.turbulence.tau, TAU_QUANTILE))
-            gradients = abs(state.turbulence.sigma_gradient) / scenario.wind(state.height)
+            relaxation = float(np.quantile(state.relaxation_scale, TAU_QUANTILE))
+            gradients = abs(state.turbulence.sigma_gradient) / scenario.clock_rate(state.height)
             gradient = float(np.quantile(gradients, GRADIENT_QUANTILE))
-            needed = max(needed, _steps_to_resolve(stepper, leg, tau, gradient))
+            needed = max(needed, _steps_to_resolve(stepper, leg, relaxation, gradient))
         if needed == steps:
             break
         steps = needed
@@ -65,15 +65,15 @@ def select_coarsest_level(
     spreads = [float(np.std(state.height - start)) for state in particles.arrivals]
     low = max(0.0, min(start.min(), particles.height.min()) - spreads[-1])
     high = min(scenario.depth, max(start.max(), particles.height.max()) + spreads[-1])
-    return PlumeScales(steps, min(spreads), _roughness(stepper, low, high, tau), work)
+    return PlumeScales(steps, min(spreads), _roughness(stepper, low, high, relaxation), work)
 
 
 def first_trial_steps(stepper: Stepper) -> int:
     """The level that even the longest τ needs. A duration beyond all limits is refused here."""
     scenario = stepper.scenario
     height = np.linspace(0, scenario.depth, 101)
-    tau = scenario.profile.turbulence(height)[1] * scenario.wind(height)
-    return _steps_to_resolve(stepper, max(scenario.legs), float(tau.max()))
+    relaxation = scenario.profile.turbulence(height)[1] * scenario.clock_rate(height)
+    return _steps_to_resolve(stepper, max(scenario.legs), float(relaxation.max()))
 
 
 def round_up_steps(steps: float) -> int:
@@ -81,31 +81,33 @@ def round_up_steps(steps: float) -> int:
     return FEWEST_STEPS << max(0, math.ceil(math.log2(steps / FEWEST_STEPS)))
 
 
-def _steps_to_resolve(stepper: Stepper, leg: float, tau: float, sigma_gradient: float = 0.0) -> int:
+def _steps_to_resolve(
+    stepper: Stepper, leg: float, relaxation: float, sigma_gradient: float = 0.0
+) -> int:
     """The first level that is stable, with h ≤ 2τ and h |dσ/dz| ≤ SIGMA_STEP on the clock."""
     if stepper.adaptive_height is not None:
-        tau = max(tau, stepper.reference_tau)
-    rate = max(1 / (2 * tau), sigma_gradient / SIGMA_STEP)
+        relaxation = max(relaxation, stepper.reference_tau)
+    rate = max(1 / (2 * relaxation), sigma_gradient / SIGMA_STEP)
     steps = round_up_steps(max(stepper.fewest_steps, leg * rate))
     if PILOT_REFINEMENT * steps > stepper.most_steps:
         scenario, unit = stepper.scenario, stepper.scenario.clock_unit
         clock, scale = ("distance", "τŪ") if scenario.distances else ("duration", "τ")
         raise InputError(
             f"a {clock} of {scenario.end:g} {unit} with {scale} as short as "
-            f"{scenario.survey.shortest_tau:.3g} {unit} needs more than the limit of "
+            f"{scenario.survey.shortest_relaxation:.3g} {unit} needs more than the limit of "
             f"{MAX_STEPS:,} steps per path; use a shorter {clock} or a larger cutoff"
         )
     return steps
 
 
-def _roughness(stepper: Stepper, low: float, high: float, usual_tau: float) -> str | None:
+def _roughness(stepper: Stepper, low: float, high: float, usual_relaxation: float) -> str | None:
     scenario = stepper.scenario
     for height in scenario.survey.tau_jumps:
         if low <= height <= high:
             return f"τ jumps at {height:.4g} m"
     heights = np.linspace(low, high, 4001)
     tau = scenario.profile.turbulence(heights)[1]
-    shortest = (tau * scenario.wind(heights)).min()
-    if stepper.adaptive_height is None and shortest < SHORT_TAU * usual_tau:
+    shortest = (tau * scenario.clock_rate(heights)).min()
+    if stepper.adaptive_height is None and shortest < SHORT_TAU * usual_relaxation:
         return f"τ falls to {tau.min():.3g} s"
     return None

@@ -1,17 +1,18 @@
-"""The per-level convergence study that MLMC users know."""
+"""Samples on levels that the caller chose: the convergence table, and outside drivers."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from mlmc_ref.estimation.levels import LevelRange
-from mlmc_ref.estimation.planning.initial import resolution_warnings
-from mlmc_ref.estimation.rates import Rate, decay_rate
-from mlmc_ref.estimation.sampling.sampler import FINE, VALUE
-from mlmc_ref.estimation.sampling.source import Round, RoundRunner
-from mlmc_ref.estimation.sampling.state import LevelSize
-from mlmc_ref.model import Field, Quantity, Scenario
+from mlmc_ref.estimation.batches import FINE, VALUE, BatchSampler
+from mlmc_ref.estimation.method import Level, LevelRange
+from mlmc_ref.estimation.result import Rate, decay_rate
+from mlmc_ref.estimation.runner import Round, RoundRunner
+from mlmc_ref.estimation.samples import LevelSize, LevelStatistics
+from mlmc_ref.model import Floats, Quantity, Scenario, as_int, whole
+from mlmc_ref.stepping import resolution_warnings
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class Study:  # numpydoc ignore=PR01
         The seed of the random numbers, whether it was given or drawn.
     scenario : Scenario
         What was simulated.
-    quantity : object
+    quantity : Quantity
         What was sampled, such as a `Box`.
     integrator : str
         The time-stepping scheme.
@@ -110,9 +111,9 @@ class Study:  # numpydoc ignore=PR01
     warnings: tuple[str, ...] = ()
 
 
-def study(source: RoundRunner, level_range: LevelRange, samples: int) -> Study:
-    sampler, state = source.sampler, source.state
-    source.draw(Round(dict.fromkeys(level_range.levels, LevelSize(1, samples))))
+def convergence_study(runner: RoundRunner, level_range: LevelRange, samples: int) -> Study:
+    sampler, state = runner.sampler, runner.state
+    runner.draw(Round(dict.fromkeys(level_range.levels, LevelSize(1, samples))))
     shown = int(state.statistics[level_range.levels[1]].moments.variance[VALUE].argmax())
 
     rows: list[StudyLevel] = []
@@ -147,7 +148,7 @@ def study(source: RoundRunner, level_range: LevelRange, samples: int) -> Study:
         alpha=alpha,
         beta=beta,
         gamma=gamma,
-        bin=shown if isinstance(sampler.quantity, Field) else None,
+        bin=shown if sampler.quantity.shape else None,
         smoothing_width=level_range.width,
         particle_steps=state.work,
         seed=sampler.seed,
@@ -155,7 +156,9 @@ def study(source: RoundRunner, level_range: LevelRange, samples: int) -> Study:
         quantity=sampler.quantity,
         integrator=sampler.stepper.integrator.name,
         adaptive_height=sampler.stepper.adaptive_height,
-        warnings=resolution_warnings(sampler, level_range.finest, estimate),
+        warnings=resolution_warnings(
+            sampler.stepper, sampler.quantity, level_range.finest, estimate
+        ),
     )
 
 
@@ -171,3 +174,36 @@ def _rates(pairs: list[StudyLevel]) -> tuple[Rate | None, Rate | None, Rate | No
     alpha = decay_rate(steps[clear], abs(mean[clear]), error[clear] / abs(mean[clear]))
     beta = decay_rate(steps, variance, np.sqrt(np.maximum(kurtosis - 1, 0) / samples))
     return alpha, beta, decay_rate(steps, 1 / cost, np.zeros_like(cost))
+
+
+class LevelFunction:
+    """`sums, cost = f(level, n)`: the sums of Y, Y², Y³, Y⁴, Pf and Pf², and the particle steps.
+
+    Level ℓ has `steps` × 2^ℓ steps. Every call draws fresh samples. For a field, `sums` has one
+    column per bin.
+    """
+
+    def __init__(self, sampler: BatchSampler, steps: int, smoothing_width: float | None) -> None:
+        self.steps, self.smoothing_width, self.seed = steps, smoothing_width, sampler.seed
+        self._sampler = sampler
+        self._batches = Counter[Level]()
+
+    def __call__(self, level: int, n: int) -> tuple[Floats, float]:
+        level, n = whole("level", level, 0, 30), whole("n", as_int(n), 0, 10**12)
+        sampled = Level(self.steps << level, level > 0, self.smoothing_width)
+        self._sampler.stepper.check_steps(sampled.steps, sampled.coupled)
+        sums, statistics = (
+            np.zeros((6, self._sampler.components)),
+            LevelStatistics(batches=self._batches[sampled]),
+        )
+        for batch in statistics.batches_to(sampled, LevelSize(1, n)):
+            statistics = statistics.plus(batch, self._sampler(batch))
+        self._batches[sampled] = statistics.batches
+        if n:
+            m = statistics.moments
+            second = m.m2 + n * m.mean**2
+            third = m.m3 + 3 * m.mean * m.m2 + n * m.mean**3
+            fourth = m.m4 + 4 * m.mean * m.m3 + 6 * m.mean**2 * m.m2 + n * m.mean**4
+            powers = np.array([n * m.mean, second, third, fourth])
+            sums = np.vstack([powers[:, VALUE], powers[:2, FINE]])
+        return sums if self._sampler.quantity.shape else sums[:, 0], float(statistics.work)

@@ -1,13 +1,25 @@
-"""Pseudo-random noise, in streams that depend on nothing but the seed and a key."""
+"""The normals that drive paths: given ones, or streams that depend only on a seed and a key."""
 
 import secrets
 import time
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mlmc_ref.errors import Stop
+from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.model import Floats, Indices
+
+
+class Noise(Protocol):
+    """A source of standard normals for one batch."""
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        """One array for each of `steps` equal steps."""
+
+    def draw(self, particles: Indices) -> Floats:
+        """The next normal of each of these particles, for adaptive steps."""
 
 
 def fresh_seed() -> int:
@@ -54,6 +66,28 @@ class TimedNoise(RandomNoise):
     def draw(self, particles: Indices) -> Floats:
         check_time(self.deadline)
         return self.noise.draw(particles)
+
+
+class GivenNoise:
+    def __init__(self, normals: ArrayLike) -> None:
+        self.normals = np.array(normals, dtype=float)
+        if self.normals.ndim == 1:
+            self.normals = self.normals[:, None]
+        if self.normals.ndim != 2 or not self.normals.size or not np.isfinite(self.normals).all():
+            raise InputError("noise must be finite, with one row per step, one column per particle")
+        self.used = np.zeros(self.normals.shape[1], dtype=np.intp)
+
+    def rows(self, steps: int) -> Iterator[Floats]:
+        if steps != len(self.normals):
+            raise InputError(f"noise has {len(self.normals)} rows, but steps is {steps}")
+        return iter(self.normals)
+
+    def draw(self, particles: Indices) -> Floats:
+        row = self.used[particles]
+        if row.max() >= len(self.normals):
+            raise InputError(f"an adaptive path needs more than {len(self.normals)} rows of noise")
+        self.used[particles] += 1
+        return self.normals[row, particles]
 
 
 def check_time(deadline: float) -> None:

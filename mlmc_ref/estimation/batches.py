@@ -7,17 +7,73 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.levels import Level
-from mlmc_ref.estimation.sampling.moments import Moments
-from mlmc_ref.estimation.sampling.noise import RandomNoise, TimedNoise, stream
-from mlmc_ref.model import Binned, Floats, Quantity, shape_of
-from mlmc_ref.stepping import Particles, Stepper
+from mlmc_ref.estimation.method import Level
+from mlmc_ref.model import Floats, Quantity
+from mlmc_ref.stepping import Particles, RandomNoise, Stepper, TimedNoise, stream
 
 VALUES_AT_ONCE = 1 << 15
 
 # Rows of a batch's moments. All but the first exist only where `BatchSampler.outputs` says so.
 VALUE, FINE = 0, 1
 WIDER, NARROWER, RAW = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """A count, a mean, and the sums of the 2nd to 4th powers of deviations from that mean."""
+
+    count: int
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+
+    @staticmethod
+    def of(values: Floats) -> "Moments":
+        """Moments over the last axis."""
+        # Measured from the first value, a constant has deviations of exactly zero.
+        deviation = values - values[..., :1]
+        offset = deviation.mean(axis=-1)
+        deviation -= offset[..., None]
+        square = deviation * deviation
+        m3 = np.einsum("...i,...i", square, deviation)
+        m4 = np.einsum("...i,...i", square, square)
+        return Moments(values.shape[-1], values[..., 0] + offset, square.sum(axis=-1), m3, m4)
+
+    def merged(self, other: "Moments") -> "Moments":
+        """The moments of both samples together, by the pairwise update formulas."""
+        count = self.count + other.count
+        p, q, gap = self.count / count, other.count / count, other.mean - self.mean
+        between = count * p * q * gap**2
+        return Moments(
+            count,
+            self.mean + q * gap,
+            self.m2 + other.m2 + between,
+            self.m3 + other.m3 + gap * (between * (p - q) + 3 * (p * other.m2 - q * self.m2)),
+            self.m4
+            + other.m4
+            + gap**2 * (between * (1 - 3 * p * q) + 6 * (p * p * other.m2 + q * q * self.m2))
+            + 4 * gap * (p * other.m3 - q * self.m3),
+        )
+
+    @property
+    def variance(self) -> Floats:
+        return self.m2 / max(self.count - 1, 1)
+
+    @property
+    def standard_error(self) -> Floats:
+        return np.sqrt(self.variance / self.count)
+
+    @property
+    def kurtosis(self) -> Floats:
+        """3 for a normal law, and 0 by convention where there is no spread."""
+        square = self.m2 * self.m2
+        return self.count * self.m4 / np.where(square > 0, square, np.inf)
+
+    @property
+    def variance_relative_error(self) -> Floats:
+        """The standard error of `variance` as a fraction of it."""
+        return np.sqrt(np.maximum(self.kurtosis - 1, 0) / self.count)
 
 
 class PointRange(NamedTuple):
@@ -67,7 +123,7 @@ class BatchSampler:
 
     @property
     def components(self) -> int:
-        return math.prod(shape_of(self.quantity, self.stepper.scenario))
+        return math.prod(self.quantity.result_shape(self.stepper.scenario))
 
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         # The width is in the key, so that samples which rejected one width do not judge the next.
@@ -79,7 +135,7 @@ class BatchSampler:
         generator = self.generator(level, 0, batch.number)
         if not self.quasi:
             return RandomNoise(generator, sum(points.size for points in batch.point_ranges))
-        from mlmc_ref.estimation.sampling.sobol import SobolNoise  # scipy.stats is slow to import
+        from mlmc_ref.estimation.sobol import SobolNoise
 
         point_ranges = [
             (self.generator(level, 1, points.scrambling), *points[1:])
@@ -99,10 +155,8 @@ class BatchSampler:
         return fine, coarse, self.stepper.pair(fine, coarse, level.steps, noise)
 
     def start(self, height: Floats, velocity: Floats) -> Particles:
-        stepper, quantity = self.stepper, self.quantity
-        if isinstance(quantity, Binned) and quantity.exposure:
-            stepper = replace(stepper, exposure_edges=tuple(quantity.edges(stepper.scenario.depth)))
-        return stepper.start(height, velocity)
+        integral = self.quantity.path_integral(self.stepper.scenario)
+        return replace(self.stepper, integral=integral).start(height, velocity)
 
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
@@ -110,9 +164,7 @@ class BatchSampler:
         """The values to average, with shape (outputs, components, particles)."""
 
         def values(particles: Particles, width: float | None) -> Floats:
-            asked = self.quantity
-            quantity = asked.with_width(width) if isinstance(asked, Binned) else asked
-            return particles.values(quantity, part)
+            return particles.values(self.quantity.with_width(width), part)
 
         own = values(fine, level.width)
         value = own if coarse is None else own - values(coarse, level.width)

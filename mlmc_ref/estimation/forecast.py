@@ -7,15 +7,19 @@ import numpy as np
 
 from mlmc_ref.errors import InputError, Stop
 from mlmc_ref.estimation.algorithm import sample_until_converged
-from mlmc_ref.estimation.error_estimates.finer_levels import unconfirmed_levels
-from mlmc_ref.estimation.error_estimates.tolerance import current_target
-from mlmc_ref.estimation.levels import Level
-from mlmc_ref.estimation.method import Method
-from mlmc_ref.estimation.planning.allocation import CALL_OVERHEAD, Allocation, optimal_allocation
-from mlmc_ref.estimation.planning.rounds import final_target_error, next_round
-from mlmc_ref.estimation.sampling.sampler import Batch, BatchSampler, PointRange
-from mlmc_ref.estimation.sampling.samples import FEWEST_SAMPLES, Samples
-from mlmc_ref.estimation.sampling.source import Round, RoundRunner
+from mlmc_ref.estimation.allocation import (
+    CALL_OVERHEAD,
+    Allocation,
+    final_target_error,
+    next_round,
+    optimal_allocation,
+)
+from mlmc_ref.estimation.batches import Batch, BatchSampler, PointRange
+from mlmc_ref.estimation.bias import unconfirmed_levels
+from mlmc_ref.estimation.method import Level, Method
+from mlmc_ref.estimation.runner import Round, RoundRunner
+from mlmc_ref.estimation.samples import FEWEST_SAMPLES, Samples
+from mlmc_ref.estimation.total_error import allowed_error
 
 PILOT_SHARE = 0.03
 PILOT_WORK = (3e6, 4e7)
@@ -66,7 +70,7 @@ class _PilotDone(Exception):
     pass
 
 
-class _PilotSource(RoundRunner):
+class _PilotRunner(RoundRunner):
     def draw(self, round_: Round) -> Samples:
         enough = max(PILOT_WORK[0], min(PILOT_SHARE * round_.expected_work, PILOT_WORK[1]))
         if self.state.work > enough and any(map(self.samples.usable, round_.targets)):
@@ -74,26 +78,26 @@ class _PilotSource(RoundRunner):
         return super().draw(round_)
 
 
-def forecast(sampler: BatchSampler, method: Method, workers: int) -> Plan:
-    source, started = _PilotSource(sampler, method), time.perf_counter()
+def forecast_cost(sampler: BatchSampler, method: Method, workers: int) -> Plan:
+    runner, started = _PilotRunner(sampler, method), time.perf_counter()
     if method.is_fixed:
         raise InputError("a plan needs a tolerance; leave out the steps and the particles")
     try:
         try:
-            level_range, remaining = sample_until_converged(source), 0.0
-            counts = {level: source.samples.count(level) for level in level_range.levels}
+            level_range, remaining = sample_until_converged(runner), 0.0
+            counts = {level: runner.samples.count(level) for level in level_range.levels}
         except _PilotDone:
-            level_range, counts, remaining = _remaining_allocation(source)
+            level_range, counts, remaining = _remaining_allocation(runner)
     except Stop as stop:
         raise InputError(f"this tolerance is out of reach: {stop}") from None
 
-    seconds, work = time.perf_counter() - started, source.state.work
+    seconds, work = time.perf_counter() - started, runner.state.work
     if remaining:
         heaviest = max(counts, key=lambda level: counts[level] * level.nominal_cost)
         seconds_per_step = _seconds_per_step(sampler, heaviest)
         seconds += remaining * seconds_per_step / workers
-        tolerance = float(np.min(current_target(source.samples).tolerance))
-        finer = unconfirmed_levels(source.samples, level_range, tolerance)
+        tolerance = float(np.min(allowed_error(runner.samples).tolerance))
+        finer = unconfirmed_levels(runner.samples, level_range, tolerance)
         cost = sum(level.nominal_cost for level in finer) * len(sampler.stepper.scenario.legs)
         seconds += CALL_OVERHEAD * cost * seconds_per_step  # so few pairs take as long as the calls
         remaining += FEWEST_SAMPLES * cost
@@ -102,19 +106,19 @@ def forecast(sampler: BatchSampler, method: Method, workers: int) -> Plan:
     return Plan(work + remaining, seconds, levels, work, absolute, sampler.seed, relative)
 
 
-def _remaining_allocation(source: RoundRunner) -> Allocation:
+def _remaining_allocation(runner: RoundRunner) -> Allocation:
     """The allocation for all that remains, after any further pilots that it needs."""
-    tolerance, unknown = current_target(source.samples)
+    tolerance, unknown = allowed_error(runner.samples)
     if unknown:
         raise InputError(
             "the trial run is too short to predict the work, since it cannot yet tell every value "
             "from zero; give a tolerance as well as the relative one, or start the run itself"
         )
-    target_error = final_target_error(source.samples, tolerance)
-    while not (allocation := optimal_allocation(source.samples, target_error)).remaining_work:
-        if source.state.work > MOST_PILOT_WORK:
+    target_error = final_target_error(runner.samples, tolerance)
+    while not (allocation := optimal_allocation(runner.samples, target_error)).remaining_work:
+        if runner.state.work > MOST_PILOT_WORK:
             raise Stop("a short trial run cannot show that the time-step error falls fast enough")
-        RoundRunner.draw(source, next_round(source.samples, allocation, target_error, tolerance))
+        RoundRunner.draw(runner, next_round(runner.samples, allocation, target_error, tolerance))
     return allocation
 
 

@@ -1,1 +1,0 @@
-"""Choosing the next samples: the first level, the optimal allocation, and its next round."""

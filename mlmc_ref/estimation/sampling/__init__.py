@@ -1,1 +1,0 @@
-"""Drawing samples: noise, batches, where they run, and the run's state that adds them up."""
