@@ -27,16 +27,17 @@ RELEVANT = {
     "model/scenario": "release density profile-formulas losses/baoab-w well-mixed/gl limit/gl",
     "model/": "profile-formulas density vectors bound-bias profile-gradient se-stability",
     "stepping/integrators": "vectors modified taylor-order weak-order",
+    "stepping/coarsest_level": "coarsest-level audit",
+    "stepping/stepper": f"{_PATHS} audit bound-bias",
     "stepping/": f"{_PATHS} audit/adaptive audit/mc losses/baoab-w",
-    "estimation/sampling/sobol": "sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
-    "estimation/sampling/coarsest_level": "coarsest-level audit",
-    "estimation/error_estimates/finer_levels": "converged",
+    "estimation/sobol": "sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
+    "estimation/bias": f"{_ERRORS} converged",
     "": _ERRORS,
 }
 """For the first start of a path that fits, the starts of the names of the checks to try first."""
 RANDOM_IN = (
-    "model/hanna model/profiles model/tabulated model/smoothing stepping/[aciw]* stepping/p* "
-    "estimation/error_estimates/* estimation/sampling/m* estimation/sampling/s[aot]*"
+    "model/hanna model/profiles model/tabulated model/smoothing stepping/[aip]* "
+    "stepping/coupling estimation/b* estimation/s[ao]* estimation/total_error"
 )
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
 MOST_SECONDS = 300
