@@ -1,6 +1,7 @@
 """What the releases promised.
 
-0.1.0 wrote everything in files/, with program.py, and 0.2.0 wrote files_0_2/, with program_0_2.py.
+0.1.0 wrote everything in files/, with program.py. 0.2.0 wrote files_0_2/ with program_0_2.py, and
+0.3.0 wrote files_0_3/ with program_0_3.py.
 """
 
 import io
@@ -16,15 +17,16 @@ import jsonschema
 import numpy as np
 import program
 import program_0_2
+import program_0_3
 import pytest
 import xarray
 
 import mlmc_ref as mr
 from mlmc_verify import exact
+from mlmc_verify.validation import prairie_grass
 
 HERE = Path(__file__).parent
-FILES, FILES_0_2 = HERE / "files", HERE / "files_0_2"
-SEEN, SEEN_0_2 = (json.loads((files / "seen.json").read_text()) for files in (FILES, FILES_0_2))
+FILES, FILES_0_2, FILES_0_3 = HERE / "files", HERE / "files_0_2", HERE / "files_0_3"
 TRUE_GROUND_BIN = 0.25764
 Z = 4.5  # a false alarm in 150,000
 
@@ -48,6 +50,46 @@ def stored(name, files=FILES):
     return json.loads((files / name).read_text())
 
 
+def as_json(value):
+    return json.loads(json.dumps(value))
+
+
+def assert_sees_every_name_flag_and_key(files, seen):
+    old = stored("seen.json", files)
+    for part in ("interface", "python", "json"):
+        assert_keeps(old[part], seen[part], 0, part)
+
+
+def assert_keeps_csv_keys_and_heading(files, folder):
+    old, new = (
+        {line.partition(":")[0] for line in lines if not line[0].isdigit()}
+        for lines in ((place / "result.csv").read_text().splitlines() for place in (files, folder))
+    )
+    assert old <= new
+
+
+def assert_keeps_netcdf_layout(files, folder):
+    old, new = (xarray.load_dataset(place / "result.nc") for place in (files, folder))
+    assert old.attrs.keys() <= new.attrs.keys()
+    assert {name: new[name].dims for name in old.variables} == {
+        name: old[name].dims for name in old.variables
+    }
+
+
+def assert_keeps_vectors(name, files, folder):
+    old, new = (stored(f"vectors/{name}", place) for place in (files, folder))
+    jsonschema.validate(old, stored("vectors/vectors.schema.json", folder))
+    kept = [case | {"note": ""} for case in new["cases"]]
+    assert [case["id"] for case in old["cases"] if case | {"note": ""} not in kept] == []
+
+
+def add_missing_bias_levels(keys, entries):
+    """A run to a tolerance may choose levels that leave no further pairs, and so show none."""
+    levels = [key for key in keys if key.startswith(f"{entries}levels[]")]
+    if not any(key.startswith(f"{entries}bias_levels[]") for key in keys):
+        keys |= {key.replace("levels", "bias_levels", 1): "key" for key in levels}
+
+
 # NumPy promises neither the same stream in every release, nor the same last bit everywhere.
 same_stream = pytest.mark.skipif(
     np.random.Generator(np.random.SFC64(1)).standard_normal(1000)[-1]
@@ -56,51 +98,58 @@ same_stream = pytest.mark.skipif(
 )
 
 
-@pytest.fixture(scope="module")
-def now(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("program")
-    return folder, json.loads(json.dumps(program.observe(folder)))
-
-
-def test_the_released_program_still_runs_and_sees_every_name_flag_and_key(now):
-    folder, seen = now
-    # A run to a tolerance may choose levels that leave no further pairs, and so show none.
-    for keys, entries in ((seen["json"]["result-tolerance"], "."), (seen["python"], ".result.")):
-        levels = [key for key in keys if key.startswith(f"{entries}levels[]")]
-        if not any(key.startswith(f"{entries}bias_levels[]") for key in keys):
-            keys |= {key.replace("levels", "bias_levels", 1): "key" for key in levels}
-    for part in ("interface", "python", "json"):
-        assert_keeps(SEEN[part], seen[part], 0, part)
+def test_the_released_program_still_runs_and_sees_every_name_flag_and_key(tmp_path):
+    seen = as_json(program.observe(tmp_path))
+    add_missing_bias_levels(seen["json"]["result-tolerance"], ".")
+    add_missing_bias_levels(seen["python"], ".result.")
+    assert_sees_every_name_flag_and_key(FILES, seen)
 
     for name in ("result.csv", "levels.csv"):
         old, new = (
             [line for line in (place / name).read_text().splitlines() if line[0] != "#"]
-            for place in (FILES, folder)
+            for place in (FILES, tmp_path)
         )
         assert (new[0] + ",").startswith(old[0] + ",") and len(new) == len(old)
-    with xarray.open_dataset(FILES / "result.nc") as old:
-        new = xarray.load_dataset(folder / "result.nc")
-        assert old.attrs.keys() <= new.attrs.keys()
-        assert {name: new[name].dims for name in old.variables} == {
-            name: old[name].dims for name in old.variables
-        }
+    assert_keeps_netcdf_layout(FILES, tmp_path)
+    assert_keeps_vectors("vectors.json", FILES, tmp_path)
 
-    old, new = (json.loads((p / "vectors/vectors.json").read_text()) for p in (FILES, folder))
-    jsonschema.validate(old, json.loads((folder / "vectors/vectors.schema.json").read_text()))
-    kept = [case | {"note": ""} for case in new["cases"]]
-    assert [case["id"] for case in old["cases"] if case | {"note": ""} not in kept] == []
+
+def test_the_program_for_0_2_still_runs_and_sees_every_name_flag_and_key(tmp_path):
+    assert_sees_every_name_flag_and_key(FILES_0_2, as_json(program_0_2.observe(tmp_path)))
+    assert_keeps_csv_keys_and_heading(FILES_0_2, tmp_path)
+    assert_keeps_vectors("vectors-2.json", FILES_0_2, tmp_path)
+
+
+def test_the_program_for_0_3_still_runs_and_sees_every_name_flag_and_key(tmp_path, monkeypatch):
+    first = next(prairie_grass.measurements())
+    monkeypatch.setattr(prairie_grass, "measurements", lambda: [first])  # all would take long
+    seen = as_json(program_0_3.observe(tmp_path))
+    add_missing_bias_levels(seen["json"]["result-tolerance"], ".")
+    assert_sees_every_name_flag_and_key(FILES_0_3, seen)
+    assert_keeps_csv_keys_and_heading(FILES_0_3, tmp_path)
+    assert_keeps_netcdf_layout(FILES_0_3, tmp_path)
 
 
 @same_stream
-def test_fixed_plans_give_the_stored_numbers(ref):
-    assert_keeps(SEEN["fixed"], json.loads(json.dumps(program.fixed_plans())), 1e-7)
+@pytest.mark.parametrize(
+    ("files", "user"), [(FILES, program), (FILES_0_2, program_0_2), (FILES_0_3, program_0_3)]
+)
+def test_fixed_plans_give_the_stored_numbers(files, user, ref):
+    assert_keeps(stored("seen.json", files)["fixed"], as_json(user.fixed_plans()), 1e-7)
+    result = {key: value for key, value in stored("result.json", files).items() if key != "read"}
     for source in ("scenario.toml", "result.json"):
-        assert_keeps(stored("result.json"), ref("run --json", FILES / source).json, 1e-7)
+        assert_keeps(result, ref("run --json", files / source).json, 1e-7)
+
+
+@same_stream
+def test_a_study_of_levels_gives_the_stored_numbers(ref):
     study = ref("levels --quantity mean --levels 3 --particles 300 --seed 1 --json").json
     assert_keeps(stored("levels.json"), study, 1e-7)
 
 
-@pytest.mark.parametrize(("commit", "user"), [("8956634", program), ("cd8fd37", program_0_2)])
+@pytest.mark.parametrize(
+    ("commit", "user"), [("8956634", program), ("cd8fd37", program_0_2), ("7f7885b", program_0_3)]
+)
 def test_fixed_plans_give_the_bits_of_the_released_code(commit, user, tmp_path):
     parts = [commit, "mlmc_ref", "verification/mlmc_verify"]
     if not shutil.which("git"):
@@ -119,12 +168,18 @@ def test_fixed_plans_give_the_bits_of_the_released_code(commit, user, tmp_path):
     )
     origin, released = json.loads(printed)
     assert Path(origin).is_relative_to(tmp_path)
-    assert_keeps(released, json.loads(json.dumps(user.fixed_plans())), 0)
+    assert_keeps(released, as_json(user.fixed_plans()), 0)
 
 
 @pytest.mark.parametrize(
     ("files", "name"),
-    [(FILES, "result.json"), (FILES, "result-tolerance.json"), (FILES_0_2, "result.json")],
+    [
+        (FILES, "result.json"),
+        (FILES, "result-tolerance.json"),
+        (FILES_0_2, "result.json"),
+        (FILES_0_3, "result.json"),
+        (FILES_0_3, "result-tolerance.json"),
+    ],
 )
 def test_a_stored_result_opens_whole_and_runs_again(files, name, tmp_path):
     result = mr.load_result(files / name)
@@ -164,33 +219,6 @@ def test_a_stored_fixed_plan_ends_as_an_unbroken_one(tmp_path):
     assert_keeps(program.plain(unbroken), program.plain(resumed), 1e-7)
 
 
-def test_the_program_for_0_2_still_runs_and_sees_every_name_flag_and_key(tmp_path):
-    seen = json.loads(json.dumps(program_0_2.observe(tmp_path)))
-    for part in ("interface", "python", "json"):
-        assert_keeps(SEEN_0_2[part], seen[part], 0, part)
-
-    def comment_keys_and_heading(folder):
-        lines = (folder / "result.csv").read_text().splitlines()
-        return {line.partition(":")[0] for line in lines if not line[0].isdigit()}
-
-    assert comment_keys_and_heading(FILES_0_2) <= comment_keys_and_heading(tmp_path)
-
-    old, new = (stored("vectors/vectors-2.json", folder) for folder in (FILES_0_2, tmp_path))
-    jsonschema.validate(old, stored("vectors/vectors.schema.json", tmp_path))
-    kept = [case | {"note": ""} for case in new["cases"]]
-    assert [case["id"] for case in old["cases"] if case | {"note": ""} not in kept] == []
-
-
-@same_stream
-def test_the_fixed_plans_of_0_2_give_the_stored_numbers(ref):
-    assert_keeps(SEEN_0_2["fixed"], json.loads(json.dumps(program_0_2.fixed_plans())), 1e-7)
-    result = {
-        key: value for key, value in stored("result.json", FILES_0_2).items() if key != "read"
-    }
-    for source in ("scenario.toml", "result.json"):
-        assert_keeps(result, ref("run --json", FILES_0_2 / source).json, 1e-7)
-
-
 def test_a_checkpoint_of_0_2_resumes_and_loses_no_samples(tmp_path):
     old, question = FILES_0_2 / "checkpoint-half.json", (program_0_2.FALLOUT, mr.Deposited())
     new = Path(shutil.copy(old, tmp_path))
@@ -199,3 +227,18 @@ def test_a_checkpoint_of_0_2_resumes_and_loses_no_samples(tmp_path):
     error = abs(result.estimate - exact(*question, 1e-4).estimate)
     assert error <= result.bias_estimate + Z * result.standard_error
     assert all(samples_in(new)[level] >= count for level, count in samples_in(old).items())
+
+
+def test_a_checkpoint_of_0_3_in_a_wind_resumes_with_its_scheme_and_its_samples(tmp_path):
+    old, question = FILES_0_3 / "checkpoint-half.json", (program_0_3.STACK, program_0_3.RECEPTOR)
+    new = Path(shutil.copy(old, tmp_path))
+    result = mr.run(*question, **program_0_3.CHECKPOINTED, checkpoint=new)
+    assert result.converged and result.method.integrator == "baoab"
+    error = abs(np.subtract(result.estimate, exact(*question, 1e-6).estimate))
+    systematic = np.add(result.bias_estimate, result.smoothing_error)
+    assert (error <= systematic + Z * np.array(result.standard_error)).all()
+    before, after = samples_in(old), samples_in(new)
+    assert all(after[level] >= count for level, count in before.items())
+    assert any(
+        (level.steps, level.coupled, result.smoothing_width) in before for level in result.levels
+    )
