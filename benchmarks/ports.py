@@ -122,7 +122,7 @@ def particles() -> Rows:
 def faulty() -> Rows:
     """In single precision: 2% at all heights, and a factor of 1.5 in a random 50 m."""
     yield "mistake", "runs", "named alone", "missed", "another part named"
-    for kind in ("2% everywhere", "1.5 in 50 m"):
+    for kind, everywhere in (("2% everywhere", True), ("1.5 in 50 m", False)):
         counts = np.zeros(3, int)
         for seed, scheme in enumerate(FEATURE):
             random = np.random.default_rng(seed)
@@ -131,7 +131,7 @@ def faulty() -> Rows:
                 names = ["drift"] if scheme is milstein else ["sigma", "drift"]
             for name in names:
                 low = random.uniform(10, 940)
-                factor = 1.02 if kind.startswith("2%") else between(low, low + 50, 1.5)
+                factor = 1.02 if everywhere else between(low, low + 50, 1.5)
                 wrong = check_port(Code(scheme, np.float32, **{name: factor}), seed=seed).wrong
                 counts[0 if wrong == [PART_OF_FAULT[name]] else 2 if wrong else 1] += 1
                 if wrong != [PART_OF_FAULT[name]]:

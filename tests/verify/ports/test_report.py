@@ -2,13 +2,18 @@
 
 from mlmc_ref.cli import Screen
 from mlmc_verify.core.findings import Finding
+from mlmc_verify.ports.findings import PortFinding
 from mlmc_verify.ports.report import show_report
 from mlmc_verify.ports.suite import PortFindings
 
 
 def test_a_port_that_fails_everywhere_still_fits_one_screen(capsys):
     findings = PortFindings(
-        Finding(check="vector", case=f"{verdict}-case-{n}", claim="", verdict=verdict, detail="off")
+        PortFinding.of(
+            Finding(
+                check="vector", case=f"{verdict}-case-{n}", claim="", verdict=verdict, detail="off"
+            )
+        )
         for verdict in ("fail", "inconclusive", "pass", "skip")
         for n in range(50)
     )

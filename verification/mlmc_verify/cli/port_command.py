@@ -28,6 +28,7 @@ from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.ports.atmospheres import read_diffusivity
 from mlmc_verify.ports.coverage import COVERAGE
 from mlmc_verify.ports.equation.plot import plot_terms
+from mlmc_verify.ports.findings import PortFinding
 from mlmc_verify.ports.interface.child import ending_as_interrupt
 from mlmc_verify.ports.interface.port import PortError
 from mlmc_verify.ports.interface.protocol import CommandPort
@@ -194,17 +195,26 @@ def port(
         "steady_state": findings.steady_state,
         "steady_state_layer": findings.steady_state_layer,
         "equation": [
-            {"part": part.check, "scheme": part.case.partition("/")[0]}
-            | {"verdict": part.verdict, "detail": part.detail}
+            {
+                "part": part.check,
+                "scheme": part.feature,
+                "verdict": part.verdict,
+                "detail": part.detail,
+            }
             for part in findings.equation
             if part.verdict != "skip"
         ],
     }
-    return delivery.send(findings, show, seed=seed, seconds=seconds, command=program, **details)
+    return delivery.send(
+        findings.public(), show, seed=seed, seconds=seconds, command=program, **details
+    )
 
 
 def _add_repeat_commands(
-    findings: PortFindings, options: dict[str, Any], only: list[str], program: list[str]
+    findings: PortFindings[PortFinding],
+    options: dict[str, Any],
+    only: list[str],
+    program: list[str],
 ) -> None:
     """Give each failure the command that runs it again."""
     flags = []

@@ -17,7 +17,7 @@ from mlmc_verify.core.statistics import FALSE_ALARM_RATE
 NAME_WIDTH = 30
 DEEPEST_INDENT = 24
 """A long detail stands beside its name up to this column, and otherwise on lines of its own."""
-DETAIL_INDENT = " " * 8
+ROW_INDENT, DETAIL_INDENT = " " * 2, " " * 8
 BRIEF_LINES = 3
 """Of a failure's detail. A generated example alone can fill a screen."""
 _COLOURS = {"pass": "green", "fail": "red", "inconclusive": "yellow"}
@@ -115,7 +115,7 @@ def rows(findings: Sequence[Finding], aligned_with: Sequence[Finding] = ()) -> l
     mark_width = max((len(finding.verdict) for finding in everyone), default=0)
     name_width = min(max((len(finding.name) for finding in everyone), default=0), NAME_WIDTH)
     return [
-        _row(f"  {_mark(finding):{mark_width}}  {finding.name:{name_width}}  ", finding)
+        _row(f"{ROW_INDENT}{_mark(finding):{mark_width}}  {finding.name:{name_width}}  ", finding)
         for finding in findings
     ]
 
@@ -130,7 +130,7 @@ def _row(head: str, finding: Finding) -> Text:
         lines = [head + details[0]]
     else:
         lines = [head.rstrip(), *(wrapped(detail, DETAIL_INDENT) for detail in details)]
-    return _coloured("\n".join(lines), finding)
+    return _coloured("\n".join(lines), finding, len(ROW_INDENT))
 
 
 def show_failures(
@@ -151,7 +151,8 @@ def _mark(finding: Finding) -> str:
     return finding.verdict if finding.acceptable else finding.verdict.upper()
 
 
-def _coloured(text: str, finding: Finding) -> Text:
-    coloured, start = Text(text), text.index(_mark(finding))
+def _coloured(text: str, finding: Finding, start: int = 0) -> Text:
+    """`start` is where the verdict stands in the text."""
+    coloured = Text(text)
     coloured.stylize(_COLOURS.get(finding.verdict, ""), start, start + len(finding.verdict))
     return coloured

@@ -28,6 +28,7 @@ class Series:
     error: ArrayLike | None = None
     """One standard error of y, or of x in a profile."""
     style: dict[str, Any] = field(default_factory=dict)
+    in_legend: bool = True
 
 
 def scheme_style(integrator: str, dashed: bool = False) -> dict[str, Any]:

@@ -34,7 +34,7 @@ def data_rows(figure: Figure) -> list[dict[str, Any]]:
         for series in panel.series:
             x, y = np.asarray(series.x).tolist(), np.asarray(series.y).tolist()
             errors = [None] * len(x) if series.error is None else np.asarray(series.error).tolist()
-            names = {"panel": panel.title, "series": series.label.lstrip("_")}
+            names = {"panel": panel.title, "series": series.label}
             labels = {"x_label": panel.x_label, "y_label": panel.y_label}
             key = "x_error" if panel.scale == "profile" else "y_error"
             rows += [
@@ -49,7 +49,8 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
 
     axes.set_prop_cycle(color=CYCLE)
     for series in panel.series:
-        style = {"markersize": 4.5, "linewidth": 1.3, "label": series.label} | series.style
+        label = series.label if series.in_legend else None
+        style = {"markersize": 4.5, "linewidth": 1.3, "label": label} | series.style
         direction = "xerr" if panel.scale == "profile" else "yerr"
         axes.errorbar(series.x, series.y, **{direction: series.error}, **style)  # type: ignore[arg-type]
     axes.set(title=panel.title, xlabel=panel.x_label, ylabel=panel.y_label)

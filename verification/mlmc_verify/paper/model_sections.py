@@ -36,7 +36,7 @@ def model(cache: ExperimentCache) -> Section:
     lines = []
     for number, path in enumerate(paths.height.T):
         style = IN_BOX if box.low <= path[-1] < box.high else OUTSIDE_BOX
-        lines.append(Series(f"_path {number}", paths.time[:, 0], path, style=style))
+        lines.append(Series(f"path {number}", paths.time[:, 0], path, style=style, in_legend=False))
     beside = 1020  # seconds: just to the right of where the paths end
     bar = {"color": IN_BOX["color"], "linewidth": 5}
     dot = {"color": "black", "marker": "o", "linestyle": ""}

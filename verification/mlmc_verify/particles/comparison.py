@@ -113,9 +113,9 @@ def compare_files(
 def _well_mixed_scenario(settings: Settings) -> Scenario:
     profile, given = settings.profile(), settings.pick("duration", *PROCESS_KEYS)
     scenario = Scenario(profile, (0.0, profile.depth), "equilibrium", **given)
-    for key in ("settling_velocity", "deposition_velocity"):
-        if getattr(scenario, key):
-            process = key.removesuffix("_velocity")
+    speeds = {"settling": scenario.settling_velocity, "deposition": scenario.deposition_velocity}
+    for process, speed in speeds.items():
+        if speed:
             raise InputError(
                 f"--well-mixed has no meaning with {process}, under which no tracer stays well "
                 f"mixed. If the run had none, give --{process}-velocity 0; otherwise describe it, "

@@ -8,7 +8,6 @@ from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import positive
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.jobs import Job
 from mlmc_verify.core.processes import without_density
 from mlmc_verify.ports.comparison.generated import CASES_IN_ALL, MOST_CASES, families
 from mlmc_verify.ports.comparison.statistical import statistical_jobs
@@ -19,6 +18,7 @@ from mlmc_verify.ports.equation.bias import bias_at, steps_for
 from mlmc_verify.ports.equation.long_step import check_long_step
 from mlmc_verify.ports.equation.process_checks import TOGETHER
 from mlmc_verify.ports.equation.weak_order import weak_order
+from mlmc_verify.ports.findings import ROUTINE, PortJob
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Skipped
 from mlmc_verify.ports.under_test import PortUnderTest
 from mlmc_verify.vectors.files import load_vectors
@@ -26,7 +26,7 @@ from mlmc_verify.vectors.files import load_vectors
 Checks = dict[str, Callable[[], Finding]]
 
 
-def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
+def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[PortJob]:
     jobs = [*_case_jobs(tested), *statistical_jobs(tested.comparison, tested.user_scenario)]
     for name in INTEGRATORS:
         jobs += _jobs_for_engine_scheme(tested, name)
@@ -35,13 +35,13 @@ def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[Job]:
             jobs += _jobs_for_own_scheme(tested, name)
     if "own-profile" in tested.port.features and has_only_turbulence(tested):
         gradient = partial(tested.check_routine, "drift", tested.profiles)
-        jobs.append(Job("drift", "turbulence", gradient))
+        jobs.append(PortJob("drift", ROUTINE, gradient, feature=ROUTINE))
     if time_step is not None:
         jobs += _bias_jobs(tested, time_step)
     return jobs
 
 
-def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
+def _case_jobs(tested: PortUnderTest) -> Iterator[PortJob]:
     """The test vectors, and the families of generated cases."""
     features, comparison = tested.port.features, tested.comparison
     has_own_profile = "own-profile" in features
@@ -49,32 +49,33 @@ def _case_jobs(tested: PortUnderTest) -> Iterator[Job]:
         check: Callable[[], Finding] = partial(comparison.check_vector, vector)
         if has_own_profile and vector.case.kind == "turbulence":
             check = _skip_for_own_profile
-        yield Job("vector", vector.case.name, check, needs=vector.case.needs)
+        yield PortJob("vector", vector.case.name, check, needs=vector.case.needs)
     generated = families(features, tested.user_scenario, tested.flexpart)
-    applicable = sum(needs <= features for needs, _ in generated.values())
+    applicable = sum(family.needs <= features for family in generated)
     count = min(MOST_CASES, CASES_IN_ALL // max(applicable, 1))
-    for name, (needs, cases) in generated.items():
-        check = partial(comparison.check_generated, name, cases, count, tested.profiles)
-        if has_own_profile and name == "turbulence":
+    for family in generated:
+        check = partial(comparison.check_generated, family, count, tested.profiles)
+        if has_own_profile and family.kind == "turbulence":
             check = _skip_for_own_profile
-        yield Job("generated", name, check, needs=needs)
+        yield PortJob("generated", family.name, check, needs=family.needs)
 
 
 def _skip_for_own_profile() -> Finding:
     raise Skipped("its own profile is not compared with ours")
 
 
-def _jobs_for_engine_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
+def _jobs_for_engine_scheme(tested: PortUnderTest, name: str) -> Iterator[PortJob]:
     """What the comparison of cases cannot judge."""
     analysis = tested.analyses[name]
     generator = partial(analysis.check_part, "generator")
-    yield Job("generator", f"{name}/own-noise", generator, needs=frozenset({name, "random"}))
+    needs = frozenset({name, "random"})
+    yield PortJob("generator", f"{name}/own-noise", generator, needs=needs, feature=name)
     if tested.comparison.variant and name in tested.schemes:
         for group, check in _process_checks(analysis).items():
-            yield Job(group, name, check)
+            yield PortJob(group, name, check, feature=name)
 
 
-def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
+def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[PortJob]:
     """A scheme that the engine lacks is judged by the equation that it solves."""
     analysis = tested.analyses[name]
     scheme, profile = analysis.scheme, tested.shallow_profile
@@ -93,10 +94,10 @@ def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[Job]:
         checks["limit-processes"] = lambda: limits.processes_limit(
             scheme, reference(), analysis.processes.may_keep_w
         )
-    yield Job("repeatable", name, analysis.check_repeatable)
-    yield Job("step-length", name, analysis.check_step_length)
+    yield PortJob("repeatable", name, analysis.check_repeatable, feature=name)
+    yield PortJob("step-length", name, analysis.check_step_length, feature=name)
     for group, check in checks.items():
-        yield Job(group, name, partial(analysis.if_measurable, check))
+        yield PortJob(group, name, partial(analysis.if_measurable, check), feature=name)
 
 
 def _process_checks(analysis: EquationAnalysis) -> Checks:
@@ -106,7 +107,7 @@ def _process_checks(analysis: EquationAnalysis) -> Checks:
     return {part: partial(analysis.check_part, part) for part in parts}
 
 
-def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[Job]:
+def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[PortJob]:
     if not tested.schemes:
         raise InputError("time_step has no use for a port that declares no scheme")
     scenario = tested.user_scenario or Scenario(tested.profiles[0])
@@ -117,11 +118,11 @@ def _bias_jobs(tested: PortUnderTest, time_step: float) -> Iterator[Job]:
         )
     for name in tested.schemes:
         analysis = tested.analyses[name]
-        yield Job("bias", name, partial(_bias, analysis, scenario, time_step))
+        yield PortJob("bias", name, partial(_bias, analysis, scenario, time_step), feature=name)
         scheme = analysis.scheme
         if name in OWN_SCHEMES and not (scheme.is_random_walk or scheme.is_skewed):
             check = partial(_long_step, analysis, time_step)
-            yield Job("long-step", name, partial(analysis.if_measurable, check))
+            yield PortJob("long-step", name, partial(analysis.if_measurable, check), feature=name)
 
 
 def _bias(analysis: EquationAnalysis, scenario: Scenario, time_step: float) -> Finding:

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 
-from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.processes import PROCESSES
 from mlmc_verify.ports.atmospheres import name_of
+from mlmc_verify.ports.findings import PortFinding
 from mlmc_verify.ports.interface.port import OWN_SCHEMES
 from mlmc_verify.ports.under_test import PortUnderTest
 from mlmc_verify.vectors.cases import PATH_KINDS
@@ -18,7 +19,9 @@ def has_only_turbulence(tested: PortUnderTest) -> bool:
     return "turbulence" in features and not need_steps & features
 
 
-def check_coverage(tested: PortUnderTest, findings: Sequence[Finding], whole_run: bool) -> Finding:
+def check_coverage(
+    tested: PortUnderTest, findings: Sequence[PortFinding], whole_run: bool
+) -> PortFinding:
     cases = [result.case for result in tested.comparison.results.values()]
     ran = sum(finding.verdict != "skip" for finding in findings)
     if has_only_turbulence(tested):
@@ -30,7 +33,7 @@ def check_coverage(tested: PortUnderTest, findings: Sequence[Finding], whole_run
     else:
         answered = {case.scheme.integrator for case in cases if case.kind in PATH_KINDS}
         for name in OWN_SCHEMES:
-            verdicts = {finding.verdict for finding in findings if finding.case == name}
+            verdicts = {finding.verdict for finding in findings if finding.feature == name}
             if verdicts and "skip" not in verdicts:
                 answered.add(name)
         enough = bool(tested.schemes) and answered >= set(tested.schemes)
@@ -38,4 +41,5 @@ def check_coverage(tested: PortUnderTest, findings: Sequence[Finding], whole_run
         detail = f"{ran} checks ran; schemes: {', '.join(sorted(answered)) or 'none'}"
     if not whole_run:
         enough = ran > 0
-    return Finding(check=COVERAGE, claim=claim, verdict="pass" if enough else "fail", detail=detail)
+    verdict: Verdict = "pass" if enough else "fail"
+    return PortFinding.of(Finding(check=COVERAGE, claim=claim, verdict=verdict, detail=detail))

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.jobs import Job
 from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.equation.analysis import TURBULENCE_PARTS
 from mlmc_verify.ports.equation.verdicts import PartResult
+from mlmc_verify.ports.findings import ROUTINE, PortFinding, PortJob
 from mlmc_verify.ports.under_test import PortUnderTest
 from mlmc_verify.vectors.cases import Case
 from mlmc_verify.vectors.diagnosis import match_known_mistakes
@@ -24,7 +23,7 @@ KEEPS_STATE = (
 class Diagnosis:
     causes: dict[str, str]
     """By the name of the failed check."""
-    equation: list[Finding] = field(default_factory=list)
+    equation: list[PortFinding] = field(default_factory=list)
     """The parts of the equation of each scheme that had a failed case."""
     keeps_state: bool = False
 
@@ -36,8 +35,8 @@ def diagnose(tested: PortUnderTest) -> Diagnosis:
         return Diagnosis(dict.fromkeys(failed, KEEPS_STATE), keeps_state=True)
     known = match_known_mistakes(list(comparison.results.values()), tested.port.precision)
     causes = {name: known[result] for name, result in failed.items() if result in known}
-    equation: list[Finding] = []
-    for scheme in [name for name in tested.schemes if name in INTEGRATORS] or ["turbulence"]:
+    equation: list[PortFinding] = []
+    for scheme in [name for name in tested.schemes if name in INTEGRATORS] or [ROUTINE]:
         cases = {
             name: result.case
             for name, result in failed.items()
@@ -45,7 +44,7 @@ def diagnose(tested: PortUnderTest) -> Diagnosis:
         }
         if not cases:
             continue
-        if scheme == "turbulence":
+        if scheme == ROUTINE:
             parts = _measure_routine(tested, list(cases.values()))
             # The routine states one gradient. Whether a step has the U² term, it cannot say.
             results = {p: found for p, found in tested.routine_results.items() if p != "drift-u2"}
@@ -60,19 +59,20 @@ def diagnose(tested: PortUnderTest) -> Diagnosis:
     return Diagnosis(causes, equation)
 
 
-def _measure_routine(tested: PortUnderTest, failed: Sequence[Case]) -> list[Finding]:
+def _measure_routine(tested: PortUnderTest, failed: Sequence[Case]) -> list[PortFinding]:
     """In our profiles of each kind that had a failed case, and in the first such case's."""
     kinds = {name_of(case.scenario.profile) for case in failed}
     profiles = [profile for profile in tested.profiles if name_of(profile) in kinds]
     profiles = list(dict.fromkeys([*profiles, failed[0].scenario.profile]))
     checks = {part: partial(tested.check_routine, part, profiles) for part in TURBULENCE_PARTS}
-    jobs = [Job(part, "turbulence", check) for part, check in checks.items()]
-    return [finding for job in jobs for finding in job.run(tested.evaluate)]
+    return [
+        tested.run(PortJob(part, ROUTINE, check, feature=ROUTINE)) for part, check in checks.items()
+    ]
 
 
 def _measure_scheme(
     tested: PortUnderTest, scheme: str, failed: Sequence[Case], thoroughly: bool
-) -> list[Finding]:
+) -> list[PortFinding]:
     """In a failed case's profile. If `thoroughly`, in one of each kind, and in some of ours."""
     # Pairs differ for the same cause, or in the coupling, which is no part of the equation.
     single = [case for case in failed if case.kind != "pair"]
@@ -87,12 +87,14 @@ def _measure_scheme(
     if not profiles:
         return []
     analysis = tested.analyse_in(scheme, profiles, for_processes)
-    jobs = [
-        Job(part, scheme, partial(analysis.if_measurable, partial(analysis.check_part, part)))
+    checks = {
+        part: partial(analysis.if_measurable, partial(analysis.check_part, part))
         for part in analysis.parts
         if for_processes or part not in PROCESSES
+    }
+    return [
+        tested.run(PortJob(part, scheme, check, feature=scheme)) for part, check in checks.items()
     ]
-    return [finding for job in jobs for finding in job.run(tested.evaluate)]
 
 
 def _causes_by_term(

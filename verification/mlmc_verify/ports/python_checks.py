@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 from mlmc_ref import Scenario
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortFindings, PortSuite
 
@@ -19,7 +20,7 @@ def check_port(
     time_step: float | None = None,
     flexpart: bool = False,
     step_unit: float | None = None,
-) -> PortFindings:
+) -> PortFindings[Finding]:
     """Check a dispersion model that is written in Python, and return the findings.
 
     A *port* is another implementation of the particle model, or of a part of it. Every check that
@@ -177,7 +178,7 @@ def check_port(
     """
     port = PythonPort(implementation)
     suite = PortSuite(port, seed, scenario, variant, time_step, flexpart, step_unit)
-    return suite.run((), known_failures)
+    return suite.run((), known_failures).public()
 
 
 def port_tests(

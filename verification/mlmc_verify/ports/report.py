@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from mlmc_ref.cli import Screen, Shown, wrapped
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.reports import in_full, show_findings
 from mlmc_verify.ports.equation.analysis import PROFILE_PARTS
+from mlmc_verify.ports.findings import PortFinding
 from mlmc_verify.ports.interface.port import OWN_SCHEMES
 from mlmc_verify.ports.suite import PortFindings
 
@@ -19,7 +19,7 @@ FIGURES = ("weak-order", "bias", "long-step")
 MOST_NAMES = 6
 
 
-def show_report(screen: Screen, findings: PortFindings, declared: str) -> None:
+def show_report(screen: Screen, findings: PortFindings[PortFinding], declared: str) -> None:
     """What matters most comes first."""
     for position, sentence in enumerate(findings.summary):
         screen.paragraph(sentence, Shown.FIRST if position else Shown.ALWAYS)
@@ -28,7 +28,7 @@ def show_report(screen: Screen, findings: PortFindings, declared: str) -> None:
     screen.paragraph(declared, Shown.IF_ROOM)
     if findings.steady_state:
         _show_steady_state(screen, findings.steady_state, findings.steady_state_layer)
-    diagnosed_parts = [f for f in findings.equation if f.case in (*INTEGRATORS, "turbulence")]
+    diagnosed_parts = [part for part in findings.equation if not _is_measurement(part)]
     if screen.verbose:
         screen.blank_line()
         _show_in_full(screen, findings, diagnosed_parts)
@@ -57,12 +57,12 @@ def _show_steady_state(screen: Screen, tenths: Sequence[float], layer: str | Non
     screen.lines(f"{heading}\n{shares}", Shown.FIRST)
 
 
-def _show_briefly(screen: Screen, findings: PortFindings) -> None:
+def _show_briefly(screen: Screen, findings: PortFindings[PortFinding]) -> None:
     screen.mark_abridged()
     figures = (*FIGURES, *PROFILE_PARTS) if "own-profile" in findings.features else FIGURES
     for finding in findings:
         if finding.check in figures and finding.verdict == "pass":
-            screen.paragraph(f"{finding.name}: {finding.detail.splitlines()[0]}", Shown.FIRST)
+            screen.paragraph(f"{finding.name}: {finding.headline}", Shown.FIRST)
     for verdict, heading in (("fail", "Failed"), ("inconclusive", "Inconclusive")):
         if names := [finding.name for finding in findings if finding.verdict == verdict]:
             if len(names) > MOST_NAMES:
@@ -72,7 +72,7 @@ def _show_briefly(screen: Screen, findings: PortFindings) -> None:
 
 
 def _show_in_full(
-    screen: Screen, findings: PortFindings, diagnosed_parts: Sequence[Finding]
+    screen: Screen, findings: PortFindings[PortFinding], diagnosed_parts: Sequence[PortFinding]
 ) -> None:
     measurements = [finding for finding in findings if _is_measurement(finding)]
     comparisons = [finding for finding in findings if not _is_measurement(finding)]
@@ -83,16 +83,16 @@ def _show_in_full(
     _show_causes(screen, [finding for finding in findings if not finding.acceptable])
 
 
-def _is_measurement(finding: Finding) -> bool:
+def _is_measurement(finding: PortFinding) -> bool:
     """A measurement is worth reading even if it passed. A comparison with the engine is not."""
-    return finding.case in OWN_SCHEMES or finding.check in ("bias", "generator")
+    return finding.feature in OWN_SCHEMES or finding.check in ("bias", "generator")
 
 
-def _steps_solve_our_equation(parts: Sequence[Finding]) -> bool:
-    return bool(parts) and all(p.verdict == "pass" and p.case in INTEGRATORS for p in parts)
+def _steps_solve_our_equation(parts: Sequence[PortFinding]) -> bool:
+    return bool(parts) and all(p.verdict == "pass" and p.feature in INTEGRATORS for p in parts)
 
 
-def _show_failures(screen: Screen, failures: Sequence[Finding]) -> None:
+def _show_failures(screen: Screen, failures: Sequence[PortFinding]) -> None:
     diagnoses_shown, others = set(), []
     for position, finding in enumerate(failures):
         if position < FAILURES_IN_FULL or finding.diagnosis not in diagnoses_shown:
@@ -106,7 +106,7 @@ def _show_failures(screen: Screen, failures: Sequence[Finding]) -> None:
         screen.blank_line()
 
 
-def _show_diagnosed_parts(screen: Screen, parts: Sequence[Finding]) -> None:
+def _show_diagnosed_parts(screen: Screen, parts: Sequence[PortFinding]) -> None:
     show_findings(screen, [part for part in parts if not part.acceptable])
     if right := [part.name for part in parts if part.verdict == "pass"]:
         screen.paragraph(f"Terms found right: {', '.join(right)}")
@@ -114,7 +114,7 @@ def _show_diagnosed_parts(screen: Screen, parts: Sequence[Finding]) -> None:
         screen.blank_line()
 
 
-def _show_measurements(screen: Screen, measurements: Sequence[Finding]) -> None:
+def _show_measurements(screen: Screen, measurements: Sequence[PortFinding]) -> None:
     if measurements:
         show_findings(screen, measurements)
         screen.blank_line()
@@ -122,7 +122,7 @@ def _show_measurements(screen: Screen, measurements: Sequence[Finding]) -> None:
         screen.lines(f"To repeat one: {commands[0]}")
 
 
-def _show_passed(screen: Screen, findings: Sequence[Finding]) -> None:
+def _show_passed(screen: Screen, findings: Sequence[PortFinding]) -> None:
     ran = Counter(finding.check for finding in findings if finding.verdict != "skip")
     passed = Counter(finding.check for finding in findings if finding.verdict == "pass")
     if passed:
@@ -133,7 +133,7 @@ def _show_passed(screen: Screen, findings: Sequence[Finding]) -> None:
         screen.paragraph(f"Passed: {', '.join(counts)}", Shown.IF_ROOM)
 
 
-def _show_skipped(screen: Screen, findings: PortFindings) -> None:
+def _show_skipped(screen: Screen, findings: PortFindings[PortFinding]) -> None:
     skipped = [finding for finding in findings if finding.verdict == "skip"]
     reasons = []
     if features := sorted(set(findings.missing_features.values())):
@@ -145,7 +145,7 @@ def _show_skipped(screen: Screen, findings: PortFindings) -> None:
         screen.paragraph(f"Skipped {len(skipped)}: {'; '.join(reasons)}", Shown.IF_ROOM)
 
 
-def _show_causes(screen: Screen, failures: Sequence[Finding]) -> None:
+def _show_causes(screen: Screen, failures: Sequence[PortFinding]) -> None:
     causes = Counter(finding.diagnosis for finding in failures if finding.diagnosis)
     for diagnosis, count in causes.most_common():
         screen.paragraph(f"Diagnosis ({count} of {len(failures)} failures): {diagnosis}")

@@ -100,7 +100,9 @@ class SchemeUnderTest:
         draws = noise is None or processes
         seed = int(self.random(purpose).integers(1, 2**31 - 1)) if draws else 0
         duration = _as_typed(h * steps) if self.step_unit else h * steps
-        scheme, level = Scheme(self.feature.removesuffix("-random")), Level(steps, False)
+        # The protocol has one word for both, and tells them apart by the noise that is sent.
+        scheme = Scheme("own" if self.feature == "own-random" else self.feature)
+        level = Level(steps, False)
         request = as_sent(profile), scheme, level, duration, start, noise, every_step, seed
         rows = self.port.paths(PathsRequest(*request, processes or {}, unread))
         count = start.height.size

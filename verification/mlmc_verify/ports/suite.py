@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,15 +19,18 @@ from mlmc_verify.ports.diagnosis import diagnose
 from mlmc_verify.ports.equation.analysis import PARTS, EquationAnalysis
 from mlmc_verify.ports.equation.mixing import worst_first
 from mlmc_verify.ports.equation.plot import PlotRow
+from mlmc_verify.ports.findings import PortFinding, with_detail
 from mlmc_verify.ports.interface.port import Port, Skipped
 from mlmc_verify.ports.summary import summarise
 from mlmc_verify.ports.under_test import PortUnderTest
 
+AnyFinding = TypeVar("AnyFinding", bound=Finding)
 
-class PortFindings(list[Finding]):
+
+class PortFindings(list[AnyFinding]):
     """The finding of each check of a port. The last is that of its coverage."""
 
-    equation: Sequence[Finding] = ()
+    equation: Sequence[AnyFinding] = ()
     """The verdict on each part of its equation that was measured, whether as a check or not."""
     missing_features: Mapping[str, str] = {}
     """For each check that was skipped for want of a feature, that feature."""
@@ -45,6 +49,12 @@ class PortFindings(list[Finding]):
     def wrong(self) -> list[str]:
         failed = {finding.check for finding in self.equation if finding.verdict == "fail"}
         return [part for part in PARTS if part in failed]
+
+    def public(self: "PortFindings[PortFinding]") -> "PortFindings[Finding]":
+        """For users and for the JSON, whose findings have only the fields of `Finding`."""
+        public = PortFindings(finding.public() for finding in self)
+        vars(public).update(vars(self), equation=[part.public() for part in self.equation])
+        return public
 
 
 class PortSuite:
@@ -70,7 +80,7 @@ class PortSuite:
         only: Sequence[str] = (),
         known_failures: Collection[str] = (),
         progress: Progress = lambda done, total: None,
-    ) -> PortFindings:
+    ) -> PortFindings[PortFinding]:
         tested, names = self.tested, [job.name for job in self.jobs]
         for name in known_failures:
             if name not in names:
@@ -78,16 +88,17 @@ class PortSuite:
                     f"the known failure {name!r} is not the name of a check"
                     f"{suggestion(name, names)}"
                 )
-        jobs = select(self.jobs, only)
-        findings: list[Finding] = []
+        selected = {job.name for job in select(self.jobs, only)}
+        jobs = [job for job in self.jobs if job.name in selected]
+        findings = []
         for done, job in enumerate(jobs, start=1):
-            findings += job.run(tested.evaluate)
+            findings.append(tested.run(job))
             progress(done, len(jobs))
         diagnosis = diagnose(tested)
         analyses = self._measured(always=not only or any(j.group == "well-mixed" for j in jobs))
         findings = [_with_steady_state(finding, analyses) for finding in findings]
 
-        result = PortFindings()
+        result = PortFindings[PortFinding]()
         for finding in findings:
             if finding.name in diagnosis.causes:
                 finding = replace(finding, diagnosis=diagnosis.causes[finding.name])
@@ -144,18 +155,20 @@ class PortSuite:
         return [row for row in rows if row.terms]
 
 
-def _with_steady_state(finding: Finding, analyses: Mapping[str, EquationAnalysis]) -> Finding:
+def _with_steady_state(
+    finding: PortFinding, analyses: Mapping[str, EquationAnalysis]
+) -> PortFinding:
     """The particles that check one of our schemes run too briefly to see a slow unmixing."""
-    scheme = finding.case.partition("/")[0]
-    if finding.check == "well-mixed" and finding.verdict == "pass" and scheme in analyses:
-        steady = analyses[scheme].check_steady_state()
+    analysis = analyses.get(finding.feature) if finding.feature else None
+    if analysis and finding.check == "well-mixed" and finding.verdict == "pass":
+        steady = analysis.check_steady_state()
         if steady.verdict == "fail":
-            return replace(finding, verdict="fail", detail=steady.detail)
+            return replace(finding, verdict="fail", headline=steady.headline, detail=steady.detail)
     return finding
 
 
-def _as_known_failure(finding: Finding) -> Finding:
+def _as_known_failure(finding: PortFinding) -> PortFinding:
     if finding.verdict == "pass":
         detail = "this passes now; remove it from the list of known failures"
-        return replace(finding, verdict="fail", detail=detail)
+        return with_detail(replace(finding, verdict="fail"), detail)
     return finding if finding.acceptable else replace(finding, verdict="known failure")

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_verify.core.findings import Finding
 from mlmc_verify.ports.atmospheres import label
 from mlmc_verify.ports.equation.analysis import (
     PARTS,
@@ -16,6 +15,7 @@ from mlmc_verify.ports.equation.analysis import (
 from mlmc_verify.ports.equation.layer import LayerEquation
 from mlmc_verify.ports.equation.mixing import LARGEST_DEPARTURE
 from mlmc_verify.ports.equation.wording import describe_briefly
+from mlmc_verify.ports.findings import ROUTINE, PortFinding
 
 MINOR = 0.03
 """A fault that changes the diffusivity, and each tenth's mass, by less than this is minor."""
@@ -36,7 +36,7 @@ class Concern(NamedTuple):
         return self.is_users and self.effect >= MINOR, self.effect
 
 
-def summarise(failures: Sequence[Finding], analyses: Sequence[EquationAnalysis]) -> list[str]:
+def summarise(failures: Sequence[PortFinding], analyses: Sequence[EquationAnalysis]) -> list[str]:
     """The most serious first. `failures` are the checks and the parts that did not pass."""
     failed = [finding for finding in failures if finding.verdict == "fail"]
     concerns = _worst_of_each_part(analyses, failed)
@@ -45,12 +45,12 @@ def summarise(failures: Sequence[Finding], analyses: Sequence[EquationAnalysis])
     causes = [f.diagnosis for f in failed if f.diagnosis and f.diagnosis not in of_parts]
     if not serious:
         # Otherwise the other checks mostly fail because of a wrong part, and add nothing.
-        others = [f for f in failed if f.check not in PARTS or f.case == "turbulence"]
+        others = [f for f in failed if f.check not in PARTS or f.feature == ROUTINE]
         others.sort(key=lambda finding: finding.check != "well-mixed")  # which says the effect
-        serious = [finding.diagnosis or _first_line(finding) for finding in others]
+        serious = [finding.diagnosis or _in_brief(finding) for finding in others]
     elif causes:
         serious.insert(1, f"the failed cases look like this: {max(causes, key=causes.count)}")
-    undecided = [_first_line(f) for f in failures if f.verdict == "inconclusive"]
+    undecided = [_in_brief(f) for f in failures if f.verdict == "inconclusive"]
     groups = {
         "Serious": serious,
         "Undecided": [] if serious else undecided[:1],
@@ -64,12 +64,12 @@ def summarise(failures: Sequence[Finding], analyses: Sequence[EquationAnalysis])
     ]
 
 
-def _first_line(finding: Finding) -> str:
-    return f"{finding.name}: {finding.detail.splitlines()[0]}"
+def _in_brief(finding: PortFinding) -> str:
+    return f"{finding.name}: {finding.headline}"
 
 
 def _worst_of_each_part(
-    analyses: Sequence[EquationAnalysis], failed: Sequence[Finding]
+    analyses: Sequence[EquationAnalysis], failed: Sequence[PortFinding]
 ) -> list[Concern]:
     """The user's layer, or else the scheme and layer that are harmed most, speak for a part."""
     every = [concern for analysis in analyses for concern in _concerns(analysis, failed)]
@@ -80,14 +80,14 @@ def _worst_of_each_part(
     return chosen
 
 
-def _concerns(analysis: EquationAnalysis, failed: Sequence[Finding]) -> Iterator[Concern]:
-    wrong = {f.check: f for f in failed if f.case.partition("/")[0] == analysis.scheme.feature}
+def _concerns(analysis: EquationAnalysis, failed: Sequence[PortFinding]) -> Iterator[Concern]:
+    wrong = {f.check: f for f in failed if f.feature == analysis.scheme.feature}
     in_layers = [_in_layer(analysis, layer) for layer in analysis.measurements.layers.values()]
     yield from (concern for concern in in_layers if concern.parts & wrong.keys())
     for part in PARTS:
         if part not in wrong or any(part in concern.parts for concern in in_layers):
             continue
-        text, effect = wrong[part].detail.splitlines()[0], UNKNOWN
+        text, effect = wrong[part].headline, UNKNOWN
         if part == "generator":
             text = f"the port's random numbers have a flaw: {wrong[part].diagnosis or text}"
             effect = analysis.measurements.generator.effect or UNKNOWN

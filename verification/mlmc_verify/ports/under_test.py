@@ -7,7 +7,6 @@ from mlmc_ref import Profile, Scenario
 from mlmc_ref.model import one_of, positive, whole
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.jobs import Job
 from mlmc_verify.core.processes import processes_of, without_density
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.ports.atmospheres import as_flexpart, atmospheres, name_of
@@ -16,6 +15,7 @@ from mlmc_verify.ports.equation.analysis import EquationAnalysis
 from mlmc_verify.ports.equation.routine import routine_terms
 from mlmc_verify.ports.equation.terms import TermComparison
 from mlmc_verify.ports.equation.verdicts import PartResult, term_result
+from mlmc_verify.ports.findings import PortFinding, PortJob
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Port, PortError, Skipped
 from mlmc_verify.ports.random_numbers.sample import BRIEF_SAMPLE, FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
@@ -76,21 +76,26 @@ class PortUnderTest:
         self.routine_results[part] = term_result(chosen)
         return self.routine_results[part].finding
 
-    def missing_feature(self, job: Job) -> str | None:
+    def missing_feature(self, job: PortJob) -> str | None:
         return min(job.needs - self.port.features, default=None)
 
-    def evaluate(self, job: Job) -> list[Finding]:
+    def run(self, job: PortJob) -> PortFinding:
+        (finding,) = job.run(lambda _: [self._evaluate(job)])
+        return replace(PortFinding.of(finding), feature=job.feature)
+
+    def _evaluate(self, job: PortJob) -> Finding:
         """The job's finding, which is a skip if the port lacks a feature or declines."""
         if feature := self.missing_feature(job):
             reason = f"the port does not declare {feature}"
         else:
             try:
-                return [job.function()]
+                finding: Finding = job.function()
+                return finding
             except Skipped as skipped:
                 reason = str(skipped) or "the port replied 'skip'"
             except PortError as error:
                 raise PortError(f"in the check {job.name}, {error}") from None
-        return [Finding(claim="", verdict="skip", detail=reason)]
+        return Finding(claim="", verdict="skip", detail=reason)
 
 
 def _require_features(scenario: Scenario, features: frozenset[str]) -> None:

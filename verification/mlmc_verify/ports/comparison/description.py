@@ -19,11 +19,11 @@ from mlmc_verify.vectors.cases import (
 from mlmc_verify.vectors.diagnosis import CaseResult
 
 
-def describe_result(result: CaseResult, with_sub_steps: bool) -> str:
+def describe_result(result: CaseResult, with_sub_steps: bool) -> list[str]:
     """Each field that differs, those that agree, our sub-steps, and the request to paste."""
     found = differences(result.got, result.expected, result.allowed)
     if not found:
-        return "within tolerance"
+        return ["within tolerance"]
     case, first = result.case, found[0]
     lines = [_describe_difference(case, difference) for difference in found]
     if right := [name for name in result.expected if name not in {d.output for d in found}]:
@@ -32,7 +32,7 @@ def describe_result(result: CaseResult, with_sub_steps: bool) -> str:
     if case.kind in PATH_KINDS and with_sub_steps and first.expected is not None:
         lines.append(f"our values in {_step(case, first)}, the first that differs:")
         lines += [f"  {line}" for line in _sub_steps(case, first)]
-    return "\n".join([*lines, "to paste into the port:", *(f"  {x}" for x in request_lines(case))])
+    return [*lines, "to paste into the port:", *(f"  {line}" for line in request_lines(case))]
 
 
 def _step(case: Case, difference: Difference) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
@@ -28,35 +29,43 @@ CASES_IN_ALL, MOST_CASES = 400, 60
 """A port's families of cases run through much the same code, so they share one budget."""
 
 Profiles = st.SearchStrategy[Profile]
-Family = tuple[frozenset[str], st.SearchStrategy[Case]]
+
+
+class Family(NamedTuple):
+    name: str
+    kind: str
+    """That of its cases, or "processes" for paths and pairs that have some."""
+    needs: frozenset[str]
+    """The features that a port must declare to get it."""
+    cases: st.SearchStrategy[Case]
+    scheme: str | None = None
+    is_adaptive: bool = False
 
 
 def families(
     features: Collection[str], user_scenario: Scenario | None, flexpart: bool
-) -> dict[str, Family]:
-    """By name, the features that each family of cases needs, and its strategy."""
+) -> list[Family]:
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
     profiles = st.one_of(
         [st.just(without_density(user_scenario.profile)), *declared] if user_scenario else declared
     )
     profiles = profiles.map(as_flexpart) if flexpart else profiles
-    found: dict[str, Family] = {
-        "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
-        "reflect": (frozenset({"reflect"}), _reflect()),
-        "smooth": (frozenset({"smooth"}), _smooth()),
-    }
+    pointwise = {"turbulence": _turbulence(profiles), "reflect": _reflect(), "smooth": _smooth()}
+    found = [Family(kind, kind, frozenset({kind}), cases) for kind, cases in pointwise.items()]
+    processes = [process for process in PROCESSES if process in features]
     for name, integrator in INTEGRATORS.items():
         for kind in PATH_KINDS:
             needs = frozenset({name, "pair"} if kind == "pair" else {name})
-            found[f"{name}-{kind}"] = needs, _paths(profiles, name, kind, adaptive=False)
+            cases = _paths(profiles, name, kind, adaptive=False)
+            found.append(Family(f"{name}-{kind}", kind, needs, cases, name))
             if integrator.allows_adaptive:
-                cases = _paths(profiles, name, kind, adaptive=True)
-                found[f"{name}-adaptive-{kind}"] = needs | {"adaptive"}, cases
-        processes = [process for process in PROCESSES if process in features]
-        found[f"{name}-processes"] = (
-            frozenset({name, *(processes or PROCESSES)}),
-            _with_processes(profiles, name, features, user_scenario),
-        )
+                needs, cases = needs | {"adaptive"}, _paths(profiles, name, kind, adaptive=True)
+                found.append(
+                    Family(f"{name}-adaptive-{kind}", kind, needs, cases, name, is_adaptive=True)
+                )
+        needs = frozenset({name, *(processes or PROCESSES)})
+        cases = _with_processes(profiles, name, features, user_scenario)
+        found.append(Family(f"{name}-processes", "processes", needs, cases, name))
     return found
 
 

@@ -5,19 +5,20 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import strategies as st
 
 from mlmc_ref import InputError, Profile, Scenario
 from mlmc_ref.estimation import Level, stream
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS, trace
+from mlmc_ref.stepping import trace
 from mlmc_verify.core.engine import Engine, Scheme, State
-from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.ports.atmospheres import as_flexpart, time_scale
 from mlmc_verify.ports.comparison.description import describe_result
+from mlmc_verify.ports.comparison.generated import Family
+from mlmc_verify.ports.findings import with_detail
 from mlmc_verify.ports.interface.port import PathsRequest, Port, PortError, Skipped
 from mlmc_verify.properties.runner import Violation, smallest_violation
 from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
@@ -44,6 +45,7 @@ class ReferenceComparison:
         self.port, self.seed, self.variant, self.flexpart = port, seed, variant, flexpart
         self.engine = VARIANT_NAMED[variant].engine if variant else Engine()
         self.results: dict[str, CaseResult] = {}
+        self._failed_families = 0
 
     @property
     def failed(self) -> dict[str, CaseResult]:
@@ -61,22 +63,20 @@ class ReferenceComparison:
             allowed = tolerances(case, expected, self.port.precision)
         result = CaseResult(case, self.port.answer(case), expected, allowed)
         self.results[f"vector/{case.name}"] = result
-        verdict: Verdict = "fail" if result.difference else "pass"
-        claim = vector.description
-        detail = describe_result(result, not self.variant)
-        return Finding(claim=claim, verdict=verdict, detail=detail)
+        return self._finding(vector.description, result)
 
-    def check_generated(
-        self, family: str, cases: st.SearchStrategy[Case], count: int, profiles: Sequence[Profile]
-    ) -> Finding:
-        if self.variant and family.endswith("-processes"):
+    def _finding(self, claim: str, result: CaseResult) -> Finding:
+        finding = Finding(claim=claim, verdict="fail" if result.difference else "pass", detail="")
+        return with_detail(finding, *describe_result(result, not self.variant))
+
+    def check_generated(self, family: Family, count: int, profiles: Sequence[Profile]) -> Finding:
+        if self.variant and family.kind == "processes":
             raise Skipped(NO_VARIANT)
         # Remembered, so that a port whose answers vary cannot derail the shrinking.
         tried: dict[str, CaseResult | None] = {}
         port_errors: list[PortError] = []
-        name, seed = f"generated/{family}", Trial(self.seed).fresh_seed(family)
-        earlier = sum(other.startswith("generated/") for other in self.failed)
-        shrinks_left = SHRINKING_CASES if earlier < SHRUNK_FAMILIES else 0
+        name, seed = f"generated/{family.name}", Trial(self.seed).fresh_seed(family.name)
+        shrinks_left = SHRINKING_CASES if self._failed_families < SHRUNK_FAMILIES else 0
 
         def test(case: Case) -> None:
             nonlocal shrinks_left
@@ -96,7 +96,7 @@ class ReferenceComparison:
                 raise Violation
 
         with suppress(Violation, _SmallEnough):
-            if not smallest_violation(cases, test, count, seed) and not port_errors:
+            if not smallest_violation(family.cases, test, count, seed) and not port_errors:
                 for profile in profiles:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
@@ -105,8 +105,8 @@ class ReferenceComparison:
             raise port_errors[0]
         claim, judged = "generated cases agree with the reference", sum(map(bool, tried.values()))
         if name in self.results:
-            detail = describe_result(self.results[name], not self.variant)
-            return Finding(claim=claim, verdict="fail", detail=detail)
+            self._failed_families += 1
+            return self._finding(claim, self.results[name])
         if not judged:
             raise Skipped
         return Finding(claim=claim, verdict="pass", detail=f"{judged} cases")
@@ -136,15 +136,14 @@ class ReferenceComparison:
         result = CaseResult(case, got, expected, tolerances(case, expected, self.port.precision))
         return result if not result.difference or is_robust(case, expected) else None
 
-    def _sweep(self, family: str, profile: Profile) -> Iterator[Case]:
+    def _sweep(self, family: Family, profile: Profile) -> Iterator[Case]:
         """The cases that differ most among a thousand heights: a fault may live in a few metres."""
         # As in generated.py, off the quarter metres where the profiles jump.
         height = (np.arange(SWEPT_HEIGHTS) * 64 * profile.depth // SWEPT_HEIGHTS + 0.5) / 64
-        scheme = family.removesuffix("-path")
-        if family == "turbulence":
+        if family.kind == "turbulence":
             yield from self._worst_turbulence(profile, height)
-        elif scheme in INTEGRATORS:
-            yield from self._worst_steps(scheme, profile, height)
+        elif family.scheme and family.kind == "path" and not family.is_adaptive:
+            yield from self._worst_steps(family.scheme, profile, height)
 
     def _worst_turbulence(self, profile: Profile, height: Floats) -> Iterator[Case]:
         case = Case("turbulence", {"height": height.tolist()}, profile)

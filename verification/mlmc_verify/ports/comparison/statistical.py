@@ -15,11 +15,11 @@ from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
 from mlmc_verify.checks.extrapolation import waves_and_moments
 from mlmc_verify.core.engine import ADAPTIVE, Scheme, State
 from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.jobs import Job
 from mlmc_verify.core.statistics import Means, agreement
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.ports.atmospheres import as_flexpart, name_of
 from mlmc_verify.ports.comparison.reference import ReferenceComparison
+from mlmc_verify.ports.findings import PortJob
 from mlmc_verify.ports.interface.port import PortSimulator
 
 EFFORT = {"given-noise": 0.08, "own-noise": 0.15}
@@ -34,7 +34,7 @@ Check = Callable[[Trial], list[Finding]]
 
 def statistical_jobs(
     comparison: ReferenceComparison, user_scenario: Scenario | None
-) -> Iterator[Job]:
+) -> Iterator[PortJob]:
     scenario = user_scenario or _scenario_for(comparison.port.features)
     if comparison.flexpart:
         scenario = replace(scenario, profile=as_flexpart(scenario.profile))
@@ -44,7 +44,8 @@ def statistical_jobs(
             if noise == "own-noise":
                 features.add("random")
             run = partial(_run_on_port, comparison, name, check, scheme, noise)
-            yield Job(name, f"{scheme}/{noise}", run, needs=frozenset(features))
+            case = f"{scheme}/{noise}"
+            yield PortJob(name, case, run, needs=frozenset(features), feature=scheme.integrator)
 
 
 def _checks(scenario: Scenario) -> Iterator[tuple[str, Scheme, set[str], Check]]:

@@ -20,6 +20,7 @@ from mlmc_verify.ports.equation.wording import (
     describe_levels,
     describe_own_profile,
 )
+from mlmc_verify.ports.findings import PortFinding, with_detail
 from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE
 from mlmc_verify.ports.scheme import SchemeUnderTest
 
@@ -128,7 +129,7 @@ class EquationAnalysis:
 
     def _judge(self, part: str) -> PartResult:
         if part == "generator":
-            return PartResult(self.measurements.generator.finding)
+            return PartResult(PortFinding.of(self.measurements.generator.finding))
         if part in (*PROCESSES, TOGETHER):
             return self.processes.check(part)
         if part in WALLS:
@@ -150,7 +151,7 @@ class EquationAnalysis:
                 steady = self.check_steady_state()
                 verdict: Verdict = "pass" if steady.verdict == "pass" else "inconclusive"
                 detail = f"no fault shows, but the slope of σ is not known well; {steady.detail}"
-                finding = replace(finding, verdict=verdict, detail=detail)
+                finding = with_detail(replace(finding, verdict=verdict), detail)
         if problems and part in PROFILE_PARTS and self._fits_own_profile:
             finding = replace(finding, diagnosis=FITS_OWN_PROFILE)
         if part == "sigma" and self._levels:
@@ -169,7 +170,7 @@ class EquationAnalysis:
         if part == "sigma" and self._levels:
             lines.append(self._levels)
         claim = "the port's own profile can be measured; it is reported, and not judged"
-        return part_result(claim, [], verdict, "\n".join(lines))
+        return part_result(claim, [], verdict, *lines)
 
     @cached_property
     def _fits_own_profile(self) -> bool:
@@ -255,7 +256,7 @@ class EquationAnalysis:
                 )
         return part_result(claim, problems, "pass", known[0].describe())
 
-    def check_steady_state(self) -> Finding:
+    def check_steady_state(self) -> PortFinding:
         return self._judge_steady_states(WELL_MIXED).finding
 
     def check_well_mixed(self, shallow: Profile) -> Finding:
@@ -268,11 +269,11 @@ class EquationAnalysis:
             return particles
         if wrong := [wall for wall in WALLS if self.check_part(wall).verdict == "fail"]:
             detail = f"the steady state assumes a right reflection, which the {wrong[0]} lacks"
-            return replace(steady, verdict="inconclusive", detail=detail)
+            return with_detail(replace(steady, verdict="inconclusive"), detail)
         if particles is None:
             return steady
         verdict = steady.verdict if particles.verdict == "pass" else particles.verdict
-        return replace(particles, verdict=verdict, detail=f"{steady.detail}\n{particles.detail}")
+        return with_detail(replace(particles, verdict=verdict), steady.detail, particles.detail)
 
     def _well_mixed_particles(self, sent: Profile) -> Finding | None:
         """None if they cannot be started: with no law for U, or where σ is zero."""

@@ -137,8 +137,10 @@ class ProcessEffects:
     def _without_processes(self) -> Floats:
         return self._final_states(Scenario(self.profile, 0.0))
 
-    def measure(self, scenario: Scenario, part: str, keeps_w: bool = False) -> list[TermComparison]:
-        """All that the scenario's processes do. For one process, its main effect comes first.
+    def measure(
+        self, scenario: Scenario, part: str, keeps_w: bool = False
+    ) -> dict[str, TermComparison]:
+        """Each of the EFFECTS of the scenario's processes. The main effect comes first.
 
         If `keeps_w`, a particle that settles is to keep w = U/σ, where ours keep U.
         """
@@ -166,14 +168,14 @@ class ProcessEffects:
         if scheme.is_random_walk or (scheme.is_skewed and scenario.has_density):
             del tables["acceleration"]
         main = MAIN_EFFECT.get(part, "fall" if scheme.is_random_walk else "acceleration")
-        found = []
+        found = {}
         for key in sorted(tables, key=lambda key: key != main):
             term = self._term(scenario, part, key, key == main and (part, key) in MAIN_EFFECT_NAMES)
             table = replace(tables[key], whole_units=bool(scheme.step_unit))
             if keeps_w and key == "acceleration":
                 table = replace(table, values=table.values - self._from_keeping_w(scenario))
             uncertainty = self._inherited_uncertainty(scenario, key)
-            found.append(compare(term, self.profile, z, table, uncertainty))
+            found[key] = compare(term, self.profile, z, table, uncertainty)
         return found
 
     def _from_keeping_w(self, scenario: Scenario) -> Floats:

@@ -9,7 +9,6 @@ from mlmc_ref import Profile, Scenario
 from mlmc_verify.core.processes import processes_of, with_only, without_density
 from mlmc_verify.ports.atmospheres import WALLS, as_sent
 from mlmc_verify.ports.equation.effects import (
-    EFFECTS,
     MAIN_EFFECT_NAMES,
     ProcessEffects,
     with_strong_processes,
@@ -25,6 +24,7 @@ from mlmc_verify.ports.equation.verdicts import (
     term_result,
     wrong_terms,
 )
+from mlmc_verify.ports.findings import with_detail
 
 TOGETHER = "together"
 LOSSES = ("deposition", "decay")
@@ -65,12 +65,11 @@ class ProcessChecks:
         return [n for n in declared if removes_whole_particles(self.scheme, self._strong([n]))]
 
     def _settling_fits(self, keeps_w: bool) -> bool:
-        return not any(
-            found.wrong.any()
+        measured = (
+            effects.measure(with_only(scenario, ["settling"]), "settling", keeps_w)
             for effects, scenario in self._effects
-            for found in effects.measure(with_only(scenario, ["settling"]), "settling", keeps_w)
-            if found.term.unit == EFFECTS["acceleration"][1]
         )
+        return not any(found["acceleration"].wrong.any() for found in measured)
 
     @cached_property
     def may_keep_w(self) -> bool:
@@ -99,7 +98,7 @@ class ProcessChecks:
             result = self._by_terms([part], part, at_walls)
         if part == "settling" and result.finding.verdict == "pass" and (note := self._convention()):
             self.notes.append(note)
-            return PartResult(replace(result.finding, detail=f"{result.finding.detail}; {note}"))
+            return PartResult(with_detail(result.finding, f"{result.finding.detail}; {note}"))
         return result
 
     def _convention(self) -> str | None:
@@ -122,7 +121,7 @@ class ProcessChecks:
         resolved, further = [], []
         keeps_w = "settling" in names and self.may_keep_w
         for effects, scenario in self._effects:
-            first, *others = effects.measure(with_only(scenario, names), part, keeps_w)
+            first, *others = effects.measure(with_only(scenario, names), part, keeps_w).values()
             resolved.append(first)
             further += others
             # The user's own values may be too weak to resolve, so they can only fail it.
@@ -132,7 +131,7 @@ class ProcessChecks:
                 and processes_of(users)
                 and without_density(users.profile) == as_sent(effects.profile)
             ):
-                further += effects.measure(users, part, keeps_w)
+                further += effects.measure(users, part, keeps_w).values()
         wrong = [found for found in further if found.wrong.any()]
         if part != TOGETHER:
             self.comparisons += resolved + wrong
@@ -142,10 +141,7 @@ class ProcessChecks:
     def _by_counting(
         self, names: Sequence[str], name: str, problems: Sequence[Problem]
     ) -> PartResult:
-        found = check_removal(self.scheme, self._strong(names), name)
-        if found.verdict == "fail":
-            problems = [Problem(self.profiles[0], found.detail), *problems]
-        return part_result(found.claim, problems, found.verdict, found.detail)
+        return check_removal(self.scheme, self._strong(names), name, problems)
 
     def _by_steady_state(self, problems: Sequence[Problem]) -> PartResult:
         claim, air = "a layer that follows the air's density stays so", self._strong(["density"])

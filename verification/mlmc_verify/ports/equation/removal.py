@@ -1,6 +1,7 @@
 """The rate of a loss that removes whole particles at random, which only a count can measure."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -9,10 +10,11 @@ from scipy.special import ndtr
 
 from mlmc_ref import Scenario
 from mlmc_ref.model import Floats
-from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.findings import Verdict
 from mlmc_verify.core.processes import processes_of
 from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.atmospheres import exact_in_single, label, time_scale
+from mlmc_verify.ports.equation.verdicts import PartResult, Problem, part_result
 from mlmc_verify.ports.scheme import SchemeUnderTest
 
 PILOT_PARTICLES, PARTICLES = 100, 40_000
@@ -36,7 +38,9 @@ def removes_whole_particles(scheme: SchemeUnderTest, scenario: Scenario) -> bool
     return bool((mass == 0).any() and (mass > 0).any())
 
 
-def check_removal(scheme: SchemeUnderTest, scenario: Scenario, name: str) -> Finding:
+def check_removal(
+    scheme: SchemeUnderTest, scenario: Scenario, name: str, further_problems: Sequence[Problem]
+) -> PartResult:
     """A code may remove with the chance κh, or 1 - exp(-κh), so it is allowed that difference."""
     scenario, h = _one_e_fold(scheme, scenario)
     top, everywhere = scenario.deposition_height, scenario.decay_rate
@@ -59,16 +63,11 @@ def check_removal(scheme: SchemeUnderTest, scenario: Scenario, name: str) -> Fin
                 if rate:
                     size = f"{found / rate:z.2f} of what it should be"
                 where = f"from {low:.3g} to {high:.3g} m ({label(scenario.profile)})"
-                problems.append(f"{name} is {size}, {where}")
+                problems.append(Problem(scenario.profile, f"{name} is {size}, {where}"))
                 break
-    claim = f"{name} is as specified"
-    if problems:
-        return Finding(claim=claim, verdict="fail", detail="\n".join(problems))
-    return Finding(
-        claim=claim,
-        verdict="pass" if resolution < RESOLUTION else "inconclusive",
-        detail=f"the port removes whole particles, at the right rate to within {resolution:.0%}",
-    )
+    verdict: Verdict = "pass" if resolution < RESOLUTION else "inconclusive"
+    detail = f"the port removes whole particles, at the right rate to within {resolution:.0%}"
+    return part_result(f"{name} is as specified", [*problems, *further_problems], verdict, detail)
 
 
 def _straying(scheme: SchemeUnderTest, scenario: Scenario, h: float, height: Floats) -> Floats:

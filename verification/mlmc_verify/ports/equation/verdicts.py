@@ -12,6 +12,7 @@ from mlmc_verify.ports.equation.terms import (
     TermComparison,
 )
 from mlmc_verify.ports.equation.wording import describe_wrong_term
+from mlmc_verify.ports.findings import PortFinding, with_detail
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 
 LEAST_RESOLVED = {RESOLUTION: 0.15, ROUGH_RESOLUTION: 0.6}
@@ -26,19 +27,20 @@ class Problem(NamedTuple):
 
 
 class PartResult(NamedTuple):
-    finding: Finding
+    finding: PortFinding
     problems: Sequence[Problem] = ()
 
 
 def part_result(
-    claim: str, problems: Sequence[Problem], otherwise: Verdict, detail: str
+    claim: str, problems: Sequence[Problem], otherwise: Verdict, *detail: str
 ) -> PartResult:
+    """Any problem makes it fail. If there is none, it has the other verdict and this detail."""
     lines = list(dict.fromkeys(problem.text for problem in problems))
     if len(lines) > MOST_SENTENCES:
         lines[MOST_SENTENCES:] = [f"and {len(lines) - MOST_SENTENCES} more like these"]
     verdict: Verdict = "fail" if problems else otherwise
-    finding = Finding(claim=claim, verdict=verdict, detail="\n".join(lines) or detail)
-    return PartResult(finding, problems)
+    finding = Finding(claim=claim, verdict=verdict, detail="")
+    return PartResult(with_detail(finding, *(lines or detail)), problems)
 
 
 def wrong_terms(comparisons: Sequence[TermComparison]) -> list[Problem]:

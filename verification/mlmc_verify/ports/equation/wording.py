@@ -13,7 +13,6 @@ from mlmc_verify.ports.equation.terms import (
 from mlmc_verify.ports.measured_profile import MeasuredProfile
 
 MOST_RANGES = 3
-EVERYWHERE = "at all heights"
 NO_DAMPING = 0.01
 """Below this share of the right damping, the factor on τ would be mostly noise."""
 MISSING = 0.02
@@ -26,15 +25,16 @@ CONSTANT = 0.1
 
 def describe_wrong_term(found: TermComparison) -> str:
     """Such as "τ is 2.00 times too long above 600 m (neutral, 1000 m deep)"."""
-    return f"{_what(found)} {_where(found)}{_like_density(found)} ({label(found.profile)})"
+    (what, separator), where = _what(found), _where(found) or "at all heights"
+    return f"{what}{separator}{where}{_like_density(found)} ({label(found.profile)})"
 
 
 def describe_briefly(found: TermComparison) -> str:
     """Such as "the U² term of the drift is missing"."""
-    where, what = _where(found), _what(found)
+    (what, separator), where = _what(found), _where(found)
     if np.quantile(abs(found.measured / found.expected)[found.wrong], 0.9) < MISSING:
-        what = f"{found.term.name} is missing"
-    text = what.removesuffix(",") if where == EVERYWHERE else f"{what} {where}"
+        what, separator = f"{found.term.name} is missing", " "
+    text = f"{what}{separator}{where}" if where else what
     return text + _like_density(found)
 
 
@@ -96,24 +96,23 @@ def _rounded(value: float, digits: int) -> str:
     return f"{float(f'{value:.{digits}g}'):g}"
 
 
-def _what(found: TermComparison) -> str:
+def _what(found: TermComparison) -> tuple[str, str]:
+    """The fault, and what must stand between it and the heights at which it lies."""
     has_ratio = found.wrong & found.appreciable
     name = found.term.name
     if found.diverges:
-        what = f"{name} grows without bound as the step shrinks"
-    elif has_ratio.sum() < found.wrong.sum() / 2:
+        return f"{name} grows without bound as the step shrinks", " "
+    if has_ratio.sum() < found.wrong.sum() / 2:
         size = _format_range(*np.quantile(found.measured[found.wrong], [0.05, 0.95]), style=".2g")
-        what = f"{name} is {size} {found.term.unit} where it should be zero,"
-    else:
-        ratio = found.measured[has_ratio] / found.expected[has_ratio]
-        if np.ptp(np.quantile(ratio, [0.1, 0.9])) < np.median(found.margin[has_ratio]):
-            ratio = np.median(ratio, keepdims=True)  # the rest is the scatter of the measurement
-        what = f"{name} is {_ratio_range(ratio)} of what it should be,"
-        if found.term.part == "tau" and NO_DAMPING < ratio.min() <= ratio.max() < 1:
-            what = f"τ is {_ratio_range(1 / ratio)} times too long"
-        elif found.term.part == "tau" and ratio.min() > 1:
-            what = f"τ is {_ratio_range(ratio)} times too short"
-    return what
+        return f"{name} is {size} {found.term.unit} where it should be zero", ", "
+    ratio = found.measured[has_ratio] / found.expected[has_ratio]
+    if np.ptp(np.quantile(ratio, [0.1, 0.9])) < np.median(found.margin[has_ratio]):
+        ratio = np.median(ratio, keepdims=True)  # the rest is the scatter of the measurement
+    if found.term.part == "tau" and NO_DAMPING < ratio.min() <= ratio.max() < 1:
+        return f"τ is {_ratio_range(1 / ratio)} times too long", " "
+    if found.term.part == "tau" and ratio.min() > 1:
+        return f"τ is {_ratio_range(ratio)} times too short", " "
+    return f"{name} is {_ratio_range(ratio)} of what it should be", ", "
 
 
 def _ratio_range(ratios: Floats) -> str:
@@ -128,8 +127,8 @@ def _format_range(*ends: float, style: str) -> str:
     return " to ".join(dict.fromkeys(format(value, f"z{style}") for value in ends))
 
 
-def _where(found: TermComparison) -> str:
-    """Heights that say nothing either way do not break a range."""
+def _where(found: TermComparison) -> str | None:
+    """None if it is wrong everywhere. Heights that say nothing either way do not break a range."""
     right = found.resolves(ROUGH_RESOLUTION) & (abs(found.departure) < TOLERANCE)
     if found.appreciable[found.wrong].any():
         right &= found.appreciable
@@ -140,8 +139,10 @@ def _where(found: TermComparison) -> str:
     for run in (run for run in runs if wrong[run[0]]):
         low, high = (_rounded(z, 3) for z in height[run[[0, -1]]])
         from_ground, to_lid = run[0] == 0, run[-1] == wrong.size - 1
+        if from_ground and to_lid:
+            return None
         if from_ground:
-            ranges.append(EVERYWHERE if to_lid else f"below {high} m")
+            ranges.append(f"below {high} m")
         else:
             ranges.append(f"above {low} m" if to_lid else f"from {low} to {high} m")
     if len(ranges) > MOST_RANGES:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from types import TracebackType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -23,6 +23,16 @@ BYTES_PER_NUMBER = 64
 """Over twice what 17 digits and an exponent take."""
 _COMMENT = re.compile(r"^[ \t]*#.*\n", re.MULTILINE)
 _LAST_LINE = re.compile(rb"^[ \t]*(end|skip)[ \t\r]*\n(\s|#.*\n)*\Z", re.MULTILINE)
+
+
+class _Request(NamedTuple):
+    word: str
+    head: list[str]
+    rows: list[str]
+
+    @property
+    def lines(self) -> list[str]:
+        return [f"{self.word} {len(self.rows)}", *self.head, *self.rows]
 
 
 class CommandPort(Port):
@@ -73,7 +83,7 @@ class CommandPort(Port):
 
     def evaluate(self, case: Case) -> Floats:
         request = _pointwise_request(case)
-        count = int(request[0].split()[1])
+        count = len(request.rows)
         reply = self._ask(request, len(OUTPUTS[case.kind]), count)
         if len(reply) != count:
             self._child.fail(f"gave {len(reply)} rows for the {count} of a {case.kind} request")
@@ -91,15 +101,15 @@ class CommandPort(Port):
         return reply
 
     def _ask(
-        self, lines: list[str], columns: int, most_rows: int, unread: Sequence[int] = ()
+        self, request: _Request, columns: int, most_rows: int, unread: Sequence[int] = ()
     ) -> Floats:
-        request, about = "\n".join([*lines, ""]), f"a {lines[0].split()[0]} request"
+        text, about = "\n".join([*request.lines, ""]), f"a {request.word} request"
 
         def complete(reply: bytearray) -> bool:
             return _LAST_LINE.search(reply, max(0, len(reply) - 4096)) is not None
 
         reply = self._child.exchange(
-            request, about, complete, SPARE_BYTES + BYTES_PER_NUMBER * columns * most_rows
+            text, about, complete, SPARE_BYTES + BYTES_PER_NUMBER * columns * most_rows
         )
         *words, last = (_COMMENT.sub("", reply) if "#" in reply else reply).split()
         if last == "skip":
@@ -126,10 +136,10 @@ def request_lines(case: Case) -> list[str]:
         if case.kind in PATH_KINDS
         else _pointwise_request(case)
     )
-    return [f"{GREETING} {VERSION}", *request]
+    return [f"{GREETING} {VERSION}", *request.lines]
 
 
-def _pointwise_request(case: Case) -> list[str]:
+def _pointwise_request(case: Case) -> _Request:
     inputs = case.inputs
     if case.kind == "turbulence":
         head, rows = _profile_lines(case.scenario.profile), _lines(inputs["height"])
@@ -137,10 +147,10 @@ def _pointwise_request(case: Case) -> list[str]:
         head, rows = _lines([inputs["depth"]]), _lines(inputs["height"], inputs["velocity"])
     else:
         head, rows = [str(inputs["order"])], _lines(inputs["s"])
-    return [f"{case.kind} {len(rows)}", *head, *rows]
+    return _Request(case.kind, head, rows)
 
 
-def _paths_request(request: PathsRequest) -> list[str]:
+def _paths_request(request: PathsRequest) -> _Request:
     level, noise = request.level, request.noise
     settings = (
         f"{request.scheme.integrator} {level.coupled:d} {level.steps} "
@@ -152,7 +162,7 @@ def _paths_request(request: PathsRequest) -> list[str]:
     if request.processes:
         word, head = "carry", [*head, str(len(request.processes))]
         head += [line for process in request.processes.items() for line in _named(*process)]
-    return [f"{word} {len(rows)}", *head, *rows]
+    return _Request(word, head, rows)
 
 
 def _lines(*columns: Iterable[float]) -> list[str]:

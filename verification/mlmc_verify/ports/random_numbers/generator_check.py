@@ -8,6 +8,7 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import critical_z
+from mlmc_verify.ports.findings import with_detail
 from mlmc_verify.ports.random_numbers import dependence, shape
 from mlmc_verify.ports.random_numbers.sample import NEGLIGIBLE_NOISE, GeneratorSample
 
@@ -77,12 +78,14 @@ def judge_generator(draws: GeneratorSample) -> GeneratorResult:
     finding = Finding(
         claim=CLAIM,
         verdict="fail" if problems else "pass",
-        detail="\n".join(flaw.text for flaw in problems) or detail,
+        detail=detail,
         measured=float(moments[1]),
         uncertainty=float(margin[1] / critical_z()),
         expected=1.0,
         diagnosis=known[0] if known and problems else None,
     )
+    if problems:
+        finding = with_detail(finding, *(flaw.text for flaw in problems))
     noise = NoiseError(
         critical_z() * shape.variance_error(values) / 2,
         sum(flaw.variance_change for flaw in problems) / 2,
