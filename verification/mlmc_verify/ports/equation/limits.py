@@ -38,23 +38,18 @@ REMAINDER = 0.25
 THROWN_SHARE = 0.01
 """Of the particles, if σ falls to zero at a wall. They move no observable by more than that."""
 
-# A seed is a hash of its purpose, so a change to these texts changes every seeded result.
-PLUME_PURPOSE = "extrapolated to h = 0, a plume follows the deterministic solution"
-WELL_MIXED_PURPOSE = "a well-mixed layer stays so, as h → 0"
-PROCESSES_PURPOSE = f"with all its processes on, and {PLUME_PURPOSE}"
-
 
 def plume_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
     """Finds what single steps cannot, such as a profile that is not looked up again."""
     claim = "extrapolated to h = 0, a plume follows the deterministic solution"
-    return _at_zero_step(scheme, _plume_scenario(scheme, profile), claim, PLUME_PURPOSE)
+    return _at_zero_step(scheme, _plume_scenario(scheme, profile), claim, "plume")
 
 
 def well_mixed_limit(
     scheme: SchemeUnderTest, profile: Profile, claim: str, velocities: Velocities | None
 ) -> Finding:
     scenario = _plume_scenario(scheme, profile)
-    return _at_zero_step(scheme, scenario, claim, WELL_MIXED_PURPOSE, True, velocities=velocities)
+    return _at_zero_step(scheme, scenario, claim, "well-mixed", True, velocities=velocities)
 
 
 def processes_limit(scheme: SchemeUnderTest, profile: Profile, keeps_w: bool) -> Finding:
@@ -73,7 +68,7 @@ def processes_limit(scheme: SchemeUnderTest, profile: Profile, keeps_w: bool) ->
     if keeps_w:
         scenario = replace(scenario, settling_velocity=0.0)
         claim += " (but for settling, in which it may have another convention)"
-    return _at_zero_step(scheme, scenario, claim, PROCESSES_PURPOSE, remainder=REMAINDER)
+    return _at_zero_step(scheme, scenario, claim, "processes", remainder=REMAINDER)
 
 
 def _plume_step(scheme: SchemeUnderTest, profile: Profile) -> float:
