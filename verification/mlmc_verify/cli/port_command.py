@@ -26,7 +26,7 @@ from mlmc_ref.io.tables import Hints
 from mlmc_verify.cli.common import REPORTS, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
 from mlmc_verify.ports.atmospheres import read_diffusivity
-from mlmc_verify.ports.coverage import COVERAGE
+from mlmc_verify.ports.catalogue import COVERAGE
 from mlmc_verify.ports.equation.plot import plot_terms
 from mlmc_verify.ports.findings import PortFinding
 from mlmc_verify.ports.interface.child import ending_as_interrupt

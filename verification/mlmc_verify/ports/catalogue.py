@@ -1,29 +1,31 @@
 """Every check of a port, in the order in which they run."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import positive
 from mlmc_ref.stepping import INTEGRATORS
-from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.processes import without_density
+from mlmc_verify.core.findings import Finding, Verdict
+from mlmc_verify.core.processes import PROCESSES, without_density
+from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.comparison.generated import CASES_IN_ALL, MOST_CASES, families
 from mlmc_verify.ports.comparison.statistical import statistical_jobs
-from mlmc_verify.ports.coverage import has_only_turbulence
-from mlmc_verify.ports.equation import limits
+from mlmc_verify.ports.equation import plumes
 from mlmc_verify.ports.equation.analysis import EquationAnalysis
-from mlmc_verify.ports.equation.bias import bias_at, steps_for
+from mlmc_verify.ports.equation.bias import bias_at, steps_for, weak_order
 from mlmc_verify.ports.equation.long_step import check_long_step
 from mlmc_verify.ports.equation.process_checks import TOGETHER
-from mlmc_verify.ports.equation.weak_order import weak_order
-from mlmc_verify.ports.findings import ROUTINE, PortJob
+from mlmc_verify.ports.findings import ROUTINE, PortFinding, PortJob
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Skipped
 from mlmc_verify.ports.under_test import PortUnderTest
+from mlmc_verify.vectors.cases import PATH_KINDS
 from mlmc_verify.vectors.files import load_vectors
 
 Checks = dict[str, Callable[[], Finding]]
+
+COVERAGE = "coverage"
 
 
 def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[PortJob]:
@@ -87,11 +89,11 @@ def _jobs_for_own_scheme(tested: PortUnderTest, name: str) -> Iterator[PortJob]:
     # The deterministic solutions are for Gaussian velocities.
     if not scheme.is_skewed:
         checks["weak-order"] = lambda: weak_order(scheme, reference())
-        checks["limit"] = lambda: limits.plume_limit(scheme, reference())
+        checks["limit"] = lambda: plumes.plume_limit(scheme, reference())
     checks["well-mixed"] = partial(analysis.check_well_mixed, profile)
     checks |= _process_checks(analysis)
     if scheme.processes and not scheme.is_skewed:
-        checks["limit-processes"] = lambda: limits.processes_limit(
+        checks["limit-processes"] = lambda: plumes.processes_limit(
             scheme, reference(), analysis.processes.may_keep_w
         )
     yield PortJob("repeatable", name, analysis.check_repeatable, feature=name)
@@ -143,3 +145,36 @@ def _long_step(analysis: EquationAnalysis, time_step: float) -> Finding:
     used = [profiles[analysis.user_profile]] if analysis.user_profile else profiles.values()
     shortest_tau = min(Scenario(profile, 0.0).survey.shortest_tau for profile in used)
     return check_long_step(analysis.scheme, list(profiles.values()), time_step, shortest_tau)
+
+
+def has_only_turbulence(tested: PortUnderTest) -> bool:
+    features = tested.port.features
+    need_steps = {*tested.schemes, "pair", "adaptive", "random", *PROCESSES}
+    return "turbulence" in features and not need_steps & features
+
+
+def check_coverage(
+    tested: PortUnderTest, findings: Sequence[PortFinding], whole_run: bool
+) -> PortFinding:
+    """The last check of a port: it cannot pass by skipping."""
+    cases = [result.case for result in tested.comparison.results.values()]
+    ran = sum(finding.verdict != "skip" for finding in findings)
+    if has_only_turbulence(tested):
+        answered = {name_of(case.scenario.profile) for case in cases if case.kind == "turbulence"}
+        answered |= {name_of(found.profile) for found in tested.routine_terms}
+        enough = answered >= set(map(name_of, tested.profiles))
+        claim = "the port has a turbulence routine alone, which answers for each profile"
+        detail = f"{ran} checks ran, none of a time step; profiles: {', '.join(sorted(answered))}"
+    else:
+        answered = {case.scheme.integrator for case in cases if case.kind in PATH_KINDS}
+        for name in OWN_SCHEMES:
+            verdicts = {finding.verdict for finding in findings if finding.feature == name}
+            if verdicts and "skip" not in verdicts:
+                answered.add(name)
+        enough = bool(tested.schemes) and answered >= set(tested.schemes)
+        claim = "the port declares a scheme, and answers for each one that it declares"
+        detail = f"{ran} checks ran; schemes: {', '.join(sorted(answered)) or 'none'}"
+    if not whole_run:
+        enough = ran > 0
+    verdict: Verdict = "pass" if enough else "fail"
+    return PortFinding.of(Finding(check=COVERAGE, claim=claim, verdict=verdict, detail=detail))

@@ -13,8 +13,7 @@ from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.jobs import Progress, select
 from mlmc_verify.ports.atmospheres import label
-from mlmc_verify.ports.catalogue import port_jobs
-from mlmc_verify.ports.coverage import COVERAGE, check_coverage, has_only_turbulence
+from mlmc_verify.ports.catalogue import COVERAGE, check_coverage, has_only_turbulence, port_jobs
 from mlmc_verify.ports.diagnosis import diagnose
 from mlmc_verify.ports.equation.analysis import PARTS, EquationAnalysis
 from mlmc_verify.ports.equation.mixing import worst_first

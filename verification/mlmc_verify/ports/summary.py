@@ -14,7 +14,7 @@ from mlmc_verify.ports.equation.analysis import (
 )
 from mlmc_verify.ports.equation.layer import LayerEquation
 from mlmc_verify.ports.equation.mixing import LARGEST_DEPARTURE
-from mlmc_verify.ports.equation.wording import describe_briefly
+from mlmc_verify.ports.equation.verdicts import describe_briefly
 from mlmc_verify.ports.findings import ROUTINE, PortFinding
 
 MINOR = 0.03

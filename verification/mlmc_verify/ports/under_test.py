@@ -3,22 +3,32 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.model import one_of, positive, whole
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.processes import processes_of, without_density
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
-from mlmc_verify.ports.atmospheres import as_flexpart, atmospheres, name_of
+from mlmc_verify.ports.atmospheres import as_flexpart, atmospheres, name_of, probe_heights
 from mlmc_verify.ports.comparison.reference import ReferenceComparison
 from mlmc_verify.ports.equation.analysis import EquationAnalysis
-from mlmc_verify.ports.equation.routine import routine_terms
-from mlmc_verify.ports.equation.terms import TermComparison
+from mlmc_verify.ports.equation.terms import LANGEVIN, TermComparison, compare_values
 from mlmc_verify.ports.equation.verdicts import PartResult, term_result
 from mlmc_verify.ports.findings import PortFinding, PortJob
 from mlmc_verify.ports.interface.port import OWN_SCHEMES, Port, PortError, Skipped
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.random_numbers.sample import BRIEF_SAMPLE, FULL_SAMPLE
-from mlmc_verify.ports.scheme import SchemeUnderTest
+from mlmc_verify.ports.scheme import ROUNDING, SchemeUnderTest
+from mlmc_verify.vectors.cases import Case
+
+ROUTINE_ROUNDINGS = 16
+"""The error of a σ that takes a few operations to compute."""
+ROUTINE_TERMS = LANGEVIN | {
+    # The routine gives this, and says nothing of what a scheme does with it.
+    "drift": replace(LANGEVIN["drift"], name="the turbulence routine's dσ²/dz"),
+}
 
 
 class PortUnderTest:
@@ -71,7 +81,7 @@ class PortUnderTest:
     def check_routine(self, part: str, profiles: Sequence[Profile]) -> Finding:
         """One part of the equation, as the turbulence routine has it."""
         if not self.routine_terms:
-            self.routine_terms = [t for p in profiles for t in routine_terms(self.port, p)]
+            self.routine_terms = [t for p in profiles for t in _routine_terms(self.port, p)]
         chosen = [found for found in self.routine_terms if found.term.part == part]
         self.routine_results[part] = term_result(chosen)
         return self.routine_results[part].finding
@@ -109,3 +119,27 @@ def _require_features(scenario: Scenario, features: frozenset[str]) -> None:
         if "density" in lacking and not scenario.density_scale_height:
             message += "; to leave out a table's density, give --column density=none"
         raise PortError(message)
+
+
+def _routine_terms(port: Port, profile: Profile) -> list[TermComparison]:
+    """The terms of the equation that follow from a port's turbulence routine alone.
+
+    With a profile of its own, only the gradient is compared, and that with its own σ.
+    """
+    is_own = "own-profile" in port.features
+    height = probe_heights(as_flexpart(profile) if is_own else profile, 0.5)
+    sigma, tau, slope = port.evaluate(Case("turbulence", {"height": height.tolist()}, profile)).T
+    stated = {"drift": slope / 2, "curvature": slope / (2 * sigma**2)}
+    if not is_own:
+        stated = {"damping": 1 / tau, "noise": sigma} | stated
+    elif (sigma > 0).all() and (tau > 0).all():
+        error = np.full_like(sigma, ROUTINE_ROUNDINGS * ROUNDING[port.precision])
+        profile = MeasuredProfile(profile, height, sigma, error, tau)
+    else:
+        raise PortError(
+            "the turbulence routine gives a σ or τ that is not positive inside the layer"
+        )
+    return [
+        compare_values(ROUTINE_TERMS[key], profile, height, values)
+        for key, values in stated.items()
+    ]

@@ -1,13 +1,22 @@
 """Cases that Hypothesis makes up, and can shrink."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import Profile, Scenario
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    TableProfile,
+)
 from mlmc_ref.estimation import Level
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.engine import Scheme
@@ -20,10 +29,12 @@ from mlmc_verify.core.processes import (
     without_density,
 )
 from mlmc_verify.ports.atmospheres import as_flexpart
-from mlmc_verify.ports.comparison.profiles import PROFILES
 from mlmc_verify.ports.interface.port import most_normals
 from mlmc_verify.properties.strategies import log_uniform, path_cases
 from mlmc_verify.vectors.cases import PATH_KINDS, Case
+
+depths, frictions = log_uniform(50, 3000), log_uniform(0.05, 1)
+homogeneous = st.builds(HomogeneousProfile, depth=depths, sigma=frictions, tau=log_uniform(1, 1000))
 
 CASES_IN_ALL, MOST_CASES = 400, 60
 """A port's families of cases run through much the same code, so they share one budget."""
@@ -40,6 +51,37 @@ class Family(NamedTuple):
     cases: st.SearchStrategy[Case]
     scheme: str | None = None
     is_adaptive: bool = False
+
+
+@st.composite
+def _with_cutoff(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
+    depth = draw(depths)
+    cutoff = round(depth * draw(log_uniform(0.005, 0.2)) * 4) / 4  # exact in single precision too
+    return kind(depth=depth, cutoff=cutoff, friction_velocity=draw(frictions))
+
+
+@st.composite
+def _tables(draw: st.DrawFn) -> Profile:
+    rows = draw(
+        st.lists(
+            st.tuples(log_uniform(5, 300), log_uniform(0.1, 1), log_uniform(10, 500)),
+            min_size=2,
+            max_size=6,
+        )
+    )
+    gaps, sigma, tau = np.array(rows).T
+    return TableProfile(gaps.cumsum().round(), sigma, tau)
+
+
+PROFILES: dict[str, st.SearchStrategy[Profile]] = {
+    "neutral": _with_cutoff(NeutralProfile),
+    "homogeneous": homogeneous,
+    "table": _tables(),
+    "hanna-neutral": _with_cutoff(HannaNeutralProfile),
+    "hanna-stable": _with_cutoff(HannaStableProfile),
+    "hanna-unstable": _with_cutoff(HannaUnstableProfile),
+}
+"""Moderate ones with a cutoff, which every port can take."""
 
 
 def families(

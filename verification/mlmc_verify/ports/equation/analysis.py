@@ -8,17 +8,25 @@ from mlmc_ref import Profile, Scenario
 from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import DEEP_PROFILES, WALLS, as_sent, label, name_of
-from mlmc_verify.ports.equation import limits, preconditions, walls
+from mlmc_verify.ports.equation import plumes, walls
 from mlmc_verify.ports.equation.layer import LayerEquation
-from mlmc_verify.ports.equation.measurements import Measurements, UnknownProfile
+from mlmc_verify.ports.equation.measurements import (
+    Measurements,
+    UnknownProfile,
+    repeatability_problem,
+    step_problem,
+)
 from mlmc_verify.ports.equation.mixing import SteadyState, worst_first
 from mlmc_verify.ports.equation.process_checks import TOGETHER, ProcessChecks
 from mlmc_verify.ports.equation.terms import DISPLACEMENT, LANGEVIN
-from mlmc_verify.ports.equation.verdicts import PartResult, Problem, part_result, term_result
-from mlmc_verify.ports.equation.wording import (
+from mlmc_verify.ports.equation.verdicts import (
+    PartResult,
+    Problem,
     describe_largest_jump,
     describe_levels,
     describe_own_profile,
+    part_result,
+    term_result,
 )
 from mlmc_verify.ports.findings import PortFinding, with_detail
 from mlmc_verify.ports.random_numbers.sample import FULL_SAMPLE
@@ -71,11 +79,11 @@ class EquationAnalysis:
 
     @cached_property
     def _repeatability_problem(self) -> str | None:
-        return preconditions.repeatability_problem(self.scheme)
+        return repeatability_problem(self.scheme)
 
     @cached_property
     def _step_problem(self) -> str | None:
-        return preconditions.step_problem(self.scheme)
+        return step_problem(self.scheme)
 
     @property
     def is_measurable(self) -> bool:
@@ -285,4 +293,4 @@ class EquationAnalysis:
                 return None
             velocities = state.velocities
         profile = self.measurements.reference(sent)
-        return limits.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)
+        return plumes.well_mixed_limit(self.scheme, profile, WELL_MIXED, velocities)

@@ -1,4 +1,4 @@
-"""Many particles over many steps of a port, and where the deterministic solution has them."""
+"""Many particles over many steps of a port, against the deterministic solution as h → 0."""
 
 import math
 from collections.abc import Callable
@@ -7,17 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref import Scenario
+from mlmc_ref import Profile, Scenario
 from mlmc_ref.estimation import RandomNoise
 from mlmc_ref.model import Floats
 from mlmc_verify.checks import scenarios
 from mlmc_verify.checks.extrapolation import (
     ObservedValues,
+    bounded_waves,
+    extrapolated_means,
     height_distribution,
+    height_waves,
     true_means,
 )
 from mlmc_verify.core.engine import State
+from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.processes import processes_of
+from mlmc_verify.core.statistics import agreement, critical_z
+from mlmc_verify.ports.atmospheres import time_scale
+from mlmc_verify.ports.equation.effects import with_strong_processes
+from mlmc_verify.ports.measured_profile import MeasuredProfile
 from mlmc_verify.ports.scheme import ParticleStates, SchemeUnderTest
 
 MEAN_HEIGHT_TOLERANCE, MEASURED_TOLERANCE = 1e-5, 2e-4
@@ -29,6 +37,23 @@ LID_ROUNDING = 1e-6
 
 Velocities = Callable[[Floats, Floats], Floats]
 """Gives starting velocities from heights and normal numbers, where their law is not Gaussian."""
+
+LIMIT_STEPS, STEPS_PER_TIME_SCALE = 64, 8
+"""Eight time scales, in steps so short that extrapolation removes nearly all the bias."""
+SHORT_QUANTILE = 0.1
+"""A random walk's steps follow this quantile of its time scales. The least is far too short."""
+RELEASE_HEIGHT = 0.2
+"""As a share of the depth: the plume meets the ground, and ends far from well mixed."""
+LIMIT_RESOLUTION = 0.12
+"""The error that must show in an observable of unit size. Single steps find the smaller ones."""
+LIMIT_PARTICLES, LIMIT_PARTICLES_GIVEN_NOISE = 20_000, 8000
+"""Enough for that resolution. There are fewer if every normal must go through the pipe."""
+OBSERVABLE_TOLERANCE = 2e-3
+"""For the deterministic solution, below the sampling error."""
+REMAINDER = 0.25
+"""Settling piles a plume on the ground, where extrapolation leaves a share of what it removes."""
+THROWN_SHARE = 0.01
+"""Of the particles, if σ falls to zero at a wall. They move no observable by more than that."""
 
 
 def simulate(
@@ -78,3 +103,88 @@ def true_plume(scenario: Scenario, scheme: SchemeUnderTest) -> TruePlume:
     mass = float(whole / scenario.depth)
     undecayed = math.exp(-scenario.decay_rate * scenario.duration)
     return TruePlume(float(moment / mass), error / mass, mass * undecayed)
+
+
+def plume_limit(scheme: SchemeUnderTest, profile: Profile) -> Finding:
+    """Finds what single steps cannot, such as a profile that is not looked up again."""
+    claim = "extrapolated to h = 0, a plume follows the deterministic solution"
+    return _at_zero_step(scheme, _plume_scenario(scheme, profile), claim, "plume")
+
+
+def well_mixed_limit(
+    scheme: SchemeUnderTest, profile: Profile, claim: str, velocities: Velocities | None
+) -> Finding:
+    scenario = _plume_scenario(scheme, profile)
+    return _at_zero_step(scheme, scenario, claim, "well-mixed", True, velocities=velocities)
+
+
+def processes_limit(scheme: SchemeUnderTest, profile: Profile, keeps_w: bool) -> Finding:
+    """If a settling particle `keeps_w`, the port solves another equation than the solution's."""
+    plain = _plume_scenario(scheme, profile)
+    scenario = replace(
+        with_strong_processes(scheme, profile, plain.duration),
+        release_height=plain.release_height,
+        release_velocity="equilibrium",
+        duration=plain.duration,
+    )
+    claim = (
+        "with all its processes on, and extrapolated to h = 0, "
+        "a plume follows the deterministic solution"
+    )
+    if keeps_w:
+        scenario = replace(scenario, settling_velocity=0.0)
+        claim += " (but for settling, in which it may have another convention)"
+    return _at_zero_step(scheme, scenario, claim, "processes", remainder=REMAINDER)
+
+
+def _plume_step(scheme: SchemeUnderTest, profile: Profile) -> float:
+    height = profile.depth * np.linspace(0.01, 0.99, 197)  # an own τ may be zero on a wall
+    scale = time_scale(profile, height, scheme.is_random_walk, profile.depth)
+    # A random walk's time scale is already an eighth of the time to cross its length.
+    shortest = np.quantile(scale, SHORT_QUANTILE) if scheme.is_random_walk else scale.min()
+    return float(shortest) / STEPS_PER_TIME_SCALE
+
+
+def _plume_scenario(scheme: SchemeUnderTest, profile: Profile) -> Scenario:
+    duration = LIMIT_STEPS * scheme.nearest_step(float(f"{_plume_step(scheme, profile):.2g}"))
+    return Scenario(profile, RELEASE_HEIGHT * profile.depth, "equilibrium", duration)
+
+
+def _at_zero_step(
+    scheme: SchemeUnderTest,
+    scenario: Scenario,
+    claim: str,
+    purpose: str,
+    well_mixed: bool = False,
+    remainder: float = 0.0,
+    velocities: Velocities | None = None,
+) -> Finding:
+    count = LIMIT_PARTICLES_GIVEN_NOISE if scheme.takes_noise else LIMIT_PARTICLES
+    fine, coarse = (
+        simulate(scheme, scenario, steps, count, purpose, well_mixed, velocities)
+        for steps in (LIMIT_STEPS, LIMIT_STEPS // 2)
+    )
+    # Where σ is zero, U²σ′/σ is unbounded, and any finite step can throw a few particles away.
+    own = scenario.profile
+    accepted = THROWN_SHARE if isinstance(own, MeasuredProfile) and own.vanishes_at_a_wall else 0
+    if problem := lost_particles(fine, scenario.depth, accepted):
+        return Finding(claim=claim, verdict="fail", detail=problem)
+    observables = height_waves if scheme.is_random_walk or scheme.is_skewed else bounded_waves
+    # Whole units may force longer steps, whose bias extrapolation does not remove.
+    too_long = scenario.duration / LIMIT_STEPS / _plume_step(scheme, scenario.profile) - 1
+    remainder = max(remainder, min(too_long, 1.0))
+
+    def weighted(states: ParticleStates) -> ObservedValues:
+        samples = observables(scenario, State(states.height, states.velocity))
+        mass = np.nan_to_num(states.mass)
+        return {name: mass * np.nan_to_num(values) for name, values in samples.items()}
+
+    truth, truth_error = np.zeros(1), 0.0
+    if not well_mixed:
+        truth, truth_error = true_means(
+            scenario, observables, OBSERVABLE_TOLERANCE, scheme.is_random_walk
+        )
+    means = extrapolated_means(weighted(fine), weighted(coarse), truth_error, remainder)
+    finding = agreement("", claim, means, truth, LIMIT_RESOLUTION)
+    resolved = critical_z(len(means.names)) * means.error.max()
+    return replace(finding, detail=f"{finding.detail}; an error of {resolved:.2f} would show")

@@ -1,21 +1,29 @@
-"""The verdict on each further process of one scheme, and on all of them together."""
+"""The verdict on each further process of one scheme, and on all of them together.
 
+A loss that removes whole particles at random has a rate that only a count can measure.
+"""
+
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
+
+import numpy as np
+from scipy.special import ndtr
 
 from mlmc_ref import Profile, Scenario
+from mlmc_ref.model import Floats
+from mlmc_verify.core.findings import Verdict
 from mlmc_verify.core.processes import processes_of, with_only, without_density
-from mlmc_verify.ports.atmospheres import WALLS, as_sent
+from mlmc_verify.core.statistics import critical_z
+from mlmc_verify.ports.atmospheres import WALLS, as_sent, exact_in_single, label, time_scale
 from mlmc_verify.ports.equation.effects import (
     MAIN_EFFECT_NAMES,
     ProcessEffects,
     with_strong_processes,
 )
 from mlmc_verify.ports.equation.measurements import Measurements, UnknownProfile
-from mlmc_verify.ports.equation.on_walls import on_wall_problems
-from mlmc_verify.ports.equation.removal import check_removal, removes_whole_particles
 from mlmc_verify.ports.equation.terms import TermComparison
 from mlmc_verify.ports.equation.verdicts import (
     PartResult,
@@ -24,7 +32,9 @@ from mlmc_verify.ports.equation.verdicts import (
     term_result,
     wrong_terms,
 )
+from mlmc_verify.ports.equation.walls import on_wall_problems
 from mlmc_verify.ports.findings import with_detail
+from mlmc_verify.ports.scheme import SchemeUnderTest
 
 TOGETHER = "together"
 LOSSES = ("deposition", "decay")
@@ -33,6 +43,19 @@ KEEPS_W = (
     "a settling particle keeps U/σ, as with z -= w_s dt in a code that steps U/σ. That is a "
     "common convention, and is accepted; the specification keeps U"
 )
+
+PILOT_PARTICLES, COUNTED_PARTICLES = 100, 40_000
+"""Enough to see a particle removed, and then to measure a rate to about 1%."""
+REMOVAL_STEPS, REMOVAL_STEP = 20, 2.0**-14
+"""The step is in time scales, so that the particles hardly move."""
+BANDS = 4
+"""Ranges of height below the top of the deposition layer, and as many above it."""
+EDGE = 0.1
+"""No particle starts within this share of either range from its ends."""
+REMOVAL_RESOLUTION = 0.2
+"""To pass, a rate that is off by this share must show. Short steps resolve half of that."""
+COMPARISONS = 64
+"""Each band and each whole range, for either loss and for both."""
 
 
 class ProcessChecks:
@@ -62,7 +85,7 @@ class ProcessChecks:
     def _removing(self) -> list[str]:
         """The losses that remove whole particles."""
         declared = [name for name in LOSSES if name in self.scheme.processes]
-        return [n for n in declared if removes_whole_particles(self.scheme, self._strong([n]))]
+        return [n for n in declared if _removes_whole_particles(self.scheme, self._strong([n]))]
 
     def _settling_fits(self, keeps_w: bool) -> bool:
         measured = (
@@ -141,7 +164,7 @@ class ProcessChecks:
     def _by_counting(
         self, names: Sequence[str], name: str, problems: Sequence[Problem]
     ) -> PartResult:
-        return check_removal(self.scheme, self._strong(names), name, problems)
+        return _check_removal(self.scheme, self._strong(names), name, problems)
 
     def _by_steady_state(self, problems: Sequence[Problem]) -> PartResult:
         claim, air = "a layer that follows the air's density stays so", self._strong(["density"])
@@ -171,3 +194,72 @@ class ProcessChecks:
                     directed = replace(scenario, settling_velocity=speed)
                     texts += on_wall_problems(self.scheme, directed, wall)
                 yield from (Problem(sent, text) for text in texts)
+
+
+def _removes_whole_particles(scheme: SchemeUnderTest, scenario: Scenario) -> bool:
+    """Whether the scenario's loss leaves some particles no mass, and others in their state some."""
+    height = np.full(PILOT_PARTICLES, scenario.deposition_height / 2)
+    mass = _masses(scheme, *_one_e_fold(scheme, scenario), height)
+    return bool((mass == 0).any() and (mass > 0).any())
+
+
+def _check_removal(
+    scheme: SchemeUnderTest, scenario: Scenario, name: str, further_problems: Sequence[Problem]
+) -> PartResult:
+    """A code may remove with the chance κh, or 1 - exp(-κh), so it is allowed that difference."""
+    scenario, h = _one_e_fold(scheme, scenario)
+    top, everywhere = scenario.deposition_height, scenario.decay_rate
+    ranges = {(0.0, top): everywhere + scenario.deposition_rate, (top, scenario.depth): everywhere}
+    problems, resolution = [], 0.0
+    for ends, rate in ranges.items():
+        edges = np.interp(np.linspace(EDGE, 1 - EDGE, BANDS + 1), (0, 1), ends)
+        height = np.linspace(edges[0], edges[-1], COUNTED_PARTICLES // 2, endpoint=False)
+        mass, expected = _masses(scheme, scenario, h, height), math.exp(-rate * h * REMOVAL_STEPS)
+        straying = _straying(scheme, scenario, h, height)
+        for low, high in [(edges[0], edges[-1]), *pairwise(edges)]:
+            band = (height >= low) & (height < high)
+            left, variance = mass[band].mean(), max(expected * (1 - expected), mass[band].var())
+            allowed = critical_z(COMPARISONS) * math.sqrt(variance / band.sum())
+            allowed += abs(expected - (1 - rate * h) ** REMOVAL_STEPS) + straying[band].mean()
+            resolution = resolution or allowed / expected  # of the whole lower range
+            if not abs(left - expected) <= allowed:
+                found = -np.log(left) / (h * REMOVAL_STEPS)
+                size = f"{found:.2g} 1/s where it should be zero"
+                if rate:
+                    size = f"{found / rate:z.2f} of what it should be"
+                where = f"from {low:.3g} to {high:.3g} m ({label(scenario.profile)})"
+                problems.append(Problem(scenario.profile, f"{name} is {size}, {where}"))
+                break
+    verdict: Verdict = "pass" if resolution < REMOVAL_RESOLUTION else "inconclusive"
+    detail = f"the port removes whole particles, at the right rate to within {resolution:.0%}"
+    return part_result(f"{name} is as specified", [*problems, *further_problems], verdict, detail)
+
+
+def _straying(scheme: SchemeUnderTest, scenario: Scenario, h: float, height: Floats) -> Floats:
+    """A bound on the chance that a particle crosses the top of the deposition layer meanwhile."""
+    if not scenario.deposition_rate:
+        return np.zeros_like(height)
+    sigma, tau, _ = scenario.profile.turbulence(height)
+    spread = sigma * np.sqrt(2 * tau * h * REMOVAL_STEPS)
+    if not scheme.is_random_walk:
+        spread = np.minimum(spread, sigma * h * REMOVAL_STEPS)
+    return np.asarray(ndtr(-abs(height - scenario.deposition_height) / spread))
+
+
+def _one_e_fold(scheme: SchemeUnderTest, scenario: Scenario) -> tuple[Scenario, float]:
+    """The losses made so strong that the short steps leave 1/e of the mass, and that step."""
+    middle = np.array([scenario.depth / 2])
+    scale = time_scale(scenario.profile, middle, scheme.is_random_walk, scenario.depth)
+    h = scheme.nearest_step(REMOVAL_STEP * float(scale[0]))
+    factor = 1 / ((scenario.decay_rate + scenario.deposition_rate) * h * REMOVAL_STEPS)
+    half_life = scenario.half_life and scenario.half_life / factor
+    velocity = factor * scenario.deposition_velocity
+    return replace(scenario, half_life=half_life, deposition_velocity=velocity), h
+
+
+def _masses(scheme: SchemeUnderTest, scenario: Scenario, h: float, height: Floats) -> Floats:
+    start = scheme.start(exact_in_single(height), np.zeros_like(height))
+    purpose = "removal", float(height[0])
+    return scheme.final_states(
+        scenario.profile, start, h, REMOVAL_STEPS, purpose, processes_of(scenario)
+    ).mass

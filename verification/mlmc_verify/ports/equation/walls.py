@@ -1,12 +1,18 @@
-"""What a port does at a wall, against the mirror image of its own step away from walls."""
+"""What a port does at a wall.
+
+A step through the wall is compared with the mirror image of the port's own step away from walls.
+Particles that start on the wall, or that a process drives onto it, must leave it again.
+"""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref import Profile
+from mlmc_ref import Profile, Scenario
 from mlmc_verify.core.engine import State
+from mlmc_verify.core.processes import processes_of
 from mlmc_verify.core.statistics import FEWEST_SAMPLES, critical_z
 from mlmc_verify.ports.atmospheres import (
     diffusivity,
@@ -47,6 +53,17 @@ CLEARLY_INWARD = 0.5
 """In strides. A walk that goes this far from the wall has seldom touched it."""
 UNEVEN_ALLOWANCE = 4
 """A stride that differs by some share from its twin's changes the rebound by 2.7 times that."""
+
+ON_WALL_PARTICLES, ON_WALL_STEPS, ON_WALL_STEP = 1000, 8, 1 / 64
+"""Half start on the wall, and half within a step of it. The step is in time scales."""
+SETTLING_SHARE = 1 / 16
+"""Of a step's turbulent travel. So weak a fall brings some to the wall, but cannot hold them."""
+FEWEST_ON_WALL_ROUNDINGS = 50
+"""As FEWEST_ROUNDINGS, for those particles."""
+FEWEST_ON_WALL, STUCK_SHARE = 10, 0.5
+"""Of at least so many on the wall, that share must stay. A sound walk keeps a few for one step."""
+LOSS_MARGIN = 0.05
+"""A share of the mass beyond twice the specified loss. Chance removes no more whole particles."""
 
 
 class ReflectionResult(NamedTuple):
@@ -152,3 +169,61 @@ def _describe_reflection(wall: str, name: str, ratio: float) -> str:
     }
     usual = f"rebounds with {ratio:.2f} of the {name} that it should"
     return f"a particle that crosses the {wall} {plain.get((name, round(ratio, 1)), usual)}"
+
+
+def on_wall_problems(scheme: SchemeUnderTest, scenario: Scenario, wall: str) -> list[str]:
+    """With the scenario's processes on. Only the direction of its settling is kept."""
+    profile, position = scenario.profile, wall_height(scenario.profile, wall)
+    place, random = np.array([position]), scheme.random(wall, "on")
+    scale = float(time_scale(profile, place, scheme.is_random_walk, profile.depth)[0])
+    h = scheme.nearest_step(ON_WALL_STEP * scale)
+    sigma = float(profile.turbulence(place)[0][0])
+    travel = sigma * h
+    if scheme.is_random_walk:
+        travel = math.sqrt(2 * float(diffusivity(profile, place)[0][0]) * h)
+    if travel < FEWEST_ON_WALL_ROUNDINGS * scheme.rounding * position or h > scale:
+        return []
+    if scenario.settling_velocity:
+        speed = math.copysign(SETTLING_SHARE * travel / h, scenario.settling_velocity)
+        scenario = replace(scenario, settling_velocity=speed)
+
+    starts_on_wall = np.arange(ON_WALL_PARTICLES) < ON_WALL_PARTICLES // 2
+    distance = np.where(starts_on_wall, 0, travel * random.random(ON_WALL_PARTICLES))
+    height = np.where(starts_on_wall, position, exact_in_single(abs(position - distance)))
+    start = scheme.start(height, exact_in_single(sigma * random.uniform(-2, 2, ON_WALL_PARTICLES)))
+    noise = (
+        random.standard_normal((ON_WALL_PARTICLES, ON_WALL_STEPS)).round(4)
+        if scheme.takes_noise
+        else None
+    )
+    path = scheme.paths(profile, start, h, ON_WALL_STEPS, noise, wall, True, processes_of(scenario))
+
+    airborne = path.mass[:, -1] != 0
+    inward = path.height if wall == "ground" else position - path.height
+    rounding = 2 * scheme.rounding * position
+    on_wall = (abs(inward) <= rounding)[airborne]
+    problems = []
+    started = starts_on_wall[airborne]
+    arrived = on_wall[:, ON_WALL_STEPS // 2 - 1] & ~started
+    stayed = on_wall[:, ON_WALL_STEPS // 2 :].all(axis=1)
+    groups = [group for group in (started, arrived) if group.sum() >= FEWEST_ON_WALL]
+    if any(stayed[group].mean() > STUCK_SHARE for group in groups):
+        problems.append(f"{_particles(scenario)} that reach the {wall} stay there")
+    if scenario.settling_velocity and (inward[airborne, -1] < -rounding).any():
+        problems.append(f"{_particles(scenario)} pass through the {wall}")
+    lost = 1 - float(np.nanmean(path.mass[:, -1]))
+    if (
+        lost
+        > LOSS_MARGIN + 2 * (scenario.decay_rate + scenario.deposition_rate) * h * ON_WALL_STEPS
+    ):
+        problems.append(
+            f"{_particles(scenario)} at the {wall} lose {lost:.0%} of their mass "
+            f"in {h * ON_WALL_STEPS:.2g} s"
+        )
+    return [f"{problem} ({label(profile)})" for problem in problems]
+
+
+def _particles(scenario: Scenario) -> str:
+    if not scenario.settling_velocity:
+        return "particles"
+    return "settling particles" if scenario.settling_velocity > 0 else "rising particles"
