@@ -13,12 +13,18 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import check_size
 from mlmc_ref.io.tables import units
 from mlmc_ref.io.tables.columns import DATE, HEIGHT, IDENTITY, TIME, Column, Fit, Heading, named
-from mlmc_ref.io.tables.dates import parse_times, time_axis
 from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.netcdf import Variable
 from mlmc_ref.io.tables.roles import position_of
 from mlmc_ref.io.tables.table import Source, Table
-from mlmc_ref.io.tables.times import at_time, choose_time, distinct, may_be_no_time
+from mlmc_ref.io.tables.times import (
+    at_time,
+    choose_time,
+    distinct,
+    may_be_no_time,
+    parse_times,
+    time_axis,
+)
 from mlmc_ref.model import MAX_ROWS, Floats
 
 CHUNK_VALUES = 1 << 22

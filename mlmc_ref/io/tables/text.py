@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.tables.bulk import parse_block
 from mlmc_ref.io.tables.columns import DATE, TIME, Column
-from mlmc_ref.io.tables.dates import parse_times
 from mlmc_ref.io.tables.header import (
     BLANK,
     COMMENT_MARKS,
@@ -24,6 +23,7 @@ from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.layout import Layout, find_layout
 from mlmc_ref.io.tables.numbers import FORMULA, decimal_mark, looks_numeric, parse_cells
 from mlmc_ref.io.tables.table import Source, Table
+from mlmc_ref.io.tables.times import parse_times
 from mlmc_ref.model import Floats
 
 MAX_LINES_ABOVE_DATA = 5000
