@@ -14,7 +14,6 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.io.files import NETCDF_MARKS, ZIP_MARK, PathLike
 from mlmc_ref.io.tables import units
 from mlmc_ref.io.tables.columns import Column
-from mlmc_ref.io.tables.grid import decode_variables
 from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.netcdf import netcdf_variables, zarr_variables
 from mlmc_ref.io.tables.npy import NPY_MARK, decode_npy
@@ -26,6 +25,7 @@ from mlmc_ref.io.tables.table import Pick, Source, Table
 from mlmc_ref.io.tables.text import decode_text
 from mlmc_ref.io.tables.times import keep_one_time
 from mlmc_ref.io.tables.unpacking import text_blocks, unpacked
+from mlmc_ref.io.tables.variables import decode_variables
 from mlmc_ref.model import Floats
 
 _NINES = [round(10.0**whole - 0.1**places, places) for whole in range(1, 10) for places in range(5)]
