@@ -221,7 +221,7 @@ def milstein(code, x, u, h):
 
 
 def visser(code, x, u, h):
-    """K is taken half a drift ahead."""
+    """K is taken where dK/dz alone would move the particle in half a step."""
     slope = code.diffusion(x)[1]
     width = code.diffusion(x + slope * h / 2)[0]
     return code.walk(x, u, h, slope * h + width * np.sqrt(h) * code.noise(x))

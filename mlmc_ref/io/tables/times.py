@@ -26,7 +26,7 @@ _DAY_FIRST = re.compile(r"^(\d\d)\.(\d\d)\.(\d{4})")
 ROUNDINGS = ((1e-4, 0.5), (1e-6, 0.05))
 """How far rounding may part equal times, as a share of them and at most in seconds. A sum of steps
 in single precision needs the first. The second is for times that follow each other that closely."""
-LEVEL_DRIFT = 0.25
+LEVEL_SHIFT = 0.25
 """A model's level that moves by less than this share of the gap to the next is still that level."""
 
 
@@ -310,8 +310,8 @@ def _are_same_levels(height: Floats, places: NDArray[np.intp]) -> bool:
     if counts.size < 2 or not counts.min() == counts.max() > 1:
         return False
     levels = height[np.lexsort((height, places))].reshape(counts.size, -1)
-    drift = np.ptp(levels, axis=0)
-    return bool((np.maximum(drift[1:], drift[:-1]) < LEVEL_DRIFT * np.diff(levels[0])).all())
+    shift = np.ptp(levels, axis=0)
+    return bool((np.maximum(shift[1:], shift[:-1]) < LEVEL_SHIFT * np.diff(levels[0])).all())
 
 
 def _check_without_times(table: Table) -> None:

@@ -38,7 +38,7 @@ def check_port(
     variant : str, optional
         A correct variant of the specification, with which to compare the port's paths:
 
-        - "reflect-after-drifts" reflects once in a BAOAB step, after the second half drift.
+        - "reflect-after-drifts" reflects once in a BAOAB step, after the second half move.
         - "reflect-last" reflects once in a BAOAB step, at its very end.
         - "coarse-weight" takes the τ of the coupling weight at the coarse path's position.
         - "unfolded-noise" multiplies each normal number by the reflection sign.
