@@ -120,9 +120,9 @@ def test_every_layout_gives_the_chosen_time(saved, layout, monkeypatch):
 
 
 def test_only_one_slice_is_read(saved, monkeypatch):
-    sizes, window = [], grid._Grid._window
+    sizes, window = [], grid.Grid._window
     monkeypatch.setattr(
-        grid._Grid, "_window", lambda *a: sizes.append(window(*a).size) or window(*a)
+        grid.Grid, "_window", lambda *a: sizes.append(window(*a).size) or window(*a)
     )
     particles(saved(**LAYOUTS["time last"]))
     assert sizes == [4, 4]
