@@ -168,11 +168,12 @@ def observe(folder):
     for scratch in [*folder.glob("scratch*"), *(folder / "prairie-grass").iterdir()]:
         scratch.unlink()
     (folder / "prairie-grass").rmdir()
-    return seen | {"fixed": fixed_plans()}
+    return seen
 
 
 if __name__ == "__main__":
     target = Path(sys.argv[1])
     half_checkpoint(target / "checkpoint-half.json")
-    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in observe(target).items())
+    seen = observe(target) | {"fixed": fixed_plans()}
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in seen.items())
     (target / "seen.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tarfile
+from functools import cache
 from pathlib import Path
 
 import jsonschema
@@ -52,6 +53,11 @@ def stored(name, files=FILES):
 
 def as_json(value):
     return json.loads(json.dumps(value))
+
+
+@cache
+def fixed_plans_now(user):
+    return as_json(user.fixed_plans())
 
 
 def assert_sees_every_name_flag_and_key(files, seen):
@@ -135,7 +141,7 @@ def test_the_program_for_0_3_still_runs_and_sees_every_name_flag_and_key(tmp_pat
     ("files", "user"), [(FILES, program), (FILES_0_2, program_0_2), (FILES_0_3, program_0_3)]
 )
 def test_fixed_plans_give_the_stored_numbers(files, user, ref):
-    assert_keeps(stored("seen.json", files)["fixed"], as_json(user.fixed_plans()), 1e-7)
+    assert_keeps(stored("seen.json", files)["fixed"], fixed_plans_now(user), 1e-7)
     result = {key: value for key, value in stored("result.json", files).items() if key != "read"}
     for source in ("scenario.toml", "result.json"):
         assert_keeps(result, ref("run --json", files / source).json, 1e-7)
@@ -168,7 +174,7 @@ def test_fixed_plans_give_the_bits_of_the_released_code(commit, user, tmp_path):
     )
     origin, released = json.loads(printed)
     assert Path(origin).is_relative_to(tmp_path)
-    assert_keeps(released, as_json(user.fixed_plans()), 0)
+    assert_keeps(released, fixed_plans_now(user), 0)
 
 
 @pytest.mark.parametrize(
