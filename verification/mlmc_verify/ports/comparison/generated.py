@@ -1,12 +1,22 @@
 """Cases that Hypothesis makes up, and can shrink."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import Profile, Scenario
+from mlmc_ref import (
+    HannaNeutralProfile,
+    HannaStableProfile,
+    HannaUnstableProfile,
+    HomogeneousProfile,
+    NeutralProfile,
+    Profile,
+    Scenario,
+    TableProfile,
+)
 from mlmc_ref.estimation import Level
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.engine import Scheme
@@ -19,44 +29,85 @@ from mlmc_verify.core.processes import (
     without_density,
 )
 from mlmc_verify.ports.atmospheres import as_flexpart
-from mlmc_verify.ports.comparison.profiles import PROFILES
 from mlmc_verify.ports.interface.port import most_normals
 from mlmc_verify.properties.strategies import log_uniform, path_cases
 from mlmc_verify.vectors.cases import PATH_KINDS, Case
+
+depths, frictions = log_uniform(50, 3000), log_uniform(0.05, 1)
+homogeneous = st.builds(HomogeneousProfile, depth=depths, sigma=frictions, tau=log_uniform(1, 1000))
 
 CASES_IN_ALL, MOST_CASES = 400, 60
 """A port's families of cases run through much the same code, so they share one budget."""
 
 Profiles = st.SearchStrategy[Profile]
-Family = tuple[frozenset[str], st.SearchStrategy[Case]]
+
+
+class Family(NamedTuple):
+    name: str
+    kind: str
+    """That of its cases, or "processes" for paths and pairs that have some."""
+    needs: frozenset[str]
+    """The features that a port must declare to get it."""
+    cases: st.SearchStrategy[Case]
+    scheme: str | None = None
+    is_adaptive: bool = False
+
+
+@st.composite
+def _with_cutoff(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
+    depth = draw(depths)
+    cutoff = round(depth * draw(log_uniform(0.005, 0.2)) * 4) / 4  # exact in single precision too
+    return kind(depth=depth, cutoff=cutoff, friction_velocity=draw(frictions))
+
+
+@st.composite
+def _tables(draw: st.DrawFn) -> Profile:
+    rows = draw(
+        st.lists(
+            st.tuples(log_uniform(5, 300), log_uniform(0.1, 1), log_uniform(10, 500)),
+            min_size=2,
+            max_size=6,
+        )
+    )
+    gaps, sigma, tau = np.array(rows).T
+    return TableProfile(gaps.cumsum().round(), sigma, tau)
+
+
+PROFILES: dict[str, st.SearchStrategy[Profile]] = {
+    "neutral": _with_cutoff(NeutralProfile),
+    "homogeneous": homogeneous,
+    "table": _tables(),
+    "hanna-neutral": _with_cutoff(HannaNeutralProfile),
+    "hanna-stable": _with_cutoff(HannaStableProfile),
+    "hanna-unstable": _with_cutoff(HannaUnstableProfile),
+}
+"""Moderate ones with a cutoff, which every port can take."""
 
 
 def families(
     features: Collection[str], user_scenario: Scenario | None, flexpart: bool
-) -> dict[str, Family]:
-    """By name, the features that each family of cases needs, and its strategy."""
+) -> list[Family]:
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
     profiles = st.one_of(
         [st.just(without_density(user_scenario.profile)), *declared] if user_scenario else declared
     )
     profiles = profiles.map(as_flexpart) if flexpart else profiles
-    found: dict[str, Family] = {
-        "turbulence": (frozenset({"turbulence"}), _turbulence(profiles)),
-        "reflect": (frozenset({"reflect"}), _reflect()),
-        "smooth": (frozenset({"smooth"}), _smooth()),
-    }
+    pointwise = {"turbulence": _turbulence(profiles), "reflect": _reflect(), "smooth": _smooth()}
+    found = [Family(kind, kind, frozenset({kind}), cases) for kind, cases in pointwise.items()]
+    processes = [process for process in PROCESSES if process in features]
     for name, integrator in INTEGRATORS.items():
         for kind in PATH_KINDS:
             needs = frozenset({name, "pair"} if kind == "pair" else {name})
-            found[f"{name}-{kind}"] = needs, _paths(profiles, name, kind, adaptive=False)
+            cases = _paths(profiles, name, kind, adaptive=False)
+            found.append(Family(f"{name}-{kind}", kind, needs, cases, name))
             if integrator.allows_adaptive:
-                cases = _paths(profiles, name, kind, adaptive=True)
-                found[f"{name}-adaptive-{kind}"] = needs | {"adaptive"}, cases
-        processes = [process for process in PROCESSES if process in features]
-        found[f"{name}-processes"] = (
-            frozenset({name, *(processes or PROCESSES)}),
-            _with_processes(profiles, name, features, user_scenario),
-        )
+                needs, cases = needs | {"adaptive"}, _paths(profiles, name, kind, adaptive=True)
+                found.append(
+                    Family(f"{name}-adaptive-{kind}", kind, needs, cases, name, is_adaptive=True)
+                )
+        needs = frozenset({name, *(processes or PROCESSES)})
+        cases = _with_processes(profiles, name, features, user_scenario)
+        found.append(Family(f"{name}-processes", "processes", needs, cases, name))
     return found
 
 
