@@ -171,7 +171,7 @@ static void kick(Path *p, real h) {
     p->u += (accel(a, p->u) + thinning(a, p->x)) * h;
 }
 
-static void move(Path *p, real h) {
+static void plain_move(Path *p, real h) {
     p->u -= settling; /* the particle's own velocity, which is what a wall reverses */
     p->x += p->u * h;
     reflect(p);
@@ -220,10 +220,10 @@ static void euler(Path *p, real h, Noise *n) {
 /* Takes one step, and returns its unfolded noise for the coupling. */
 static real step(Path *p, real h, Noise n) {
     switch (scheme) {
-    case SE: euler(p, h, &n); move(p, h); break;
-    case GL: relax(p, h, &n); kick(p, h); move(p, h); break;
+    case SE: euler(p, h, &n); plain_move(p, h); break;
+    case GL: relax(p, h, &n); kick(p, h); plain_move(p, h); break;
     case BAOAB:
-        kick(p, h / 2); move(p, h / 2); relax(p, h, &n); move(p, h / 2); kick(p, h / 2);
+        kick(p, h / 2); plain_move(p, h / 2); relax(p, h, &n); plain_move(p, h / 2); kick(p, h / 2);
         break;
     case BAOAB_W:
         scaled_kick(p, h / 2); scaled_move(p, h / 2); relax(p, h, &n);

@@ -117,11 +117,11 @@ contains
     call turbulence(p%x, sigma, tau, dvar)
     select case (request%scheme)
     case ('se')
-      call euler(); call move(h)
+      call euler(); call plain_move(h)
     case ('gl')
-      call relax(); call kick(h); call move(h)
+      call relax(); call kick(h); call plain_move(h)
     case ('baoab')
-      call kick(h / 2); call move(h / 2); call relax(); call move(h / 2); call kick(h / 2)
+      call kick(h / 2); call plain_move(h / 2); call relax(); call plain_move(h / 2); call kick(h / 2)
     end select
   contains
     real(dp) function accel()
@@ -131,7 +131,7 @@ contains
       real(dp), intent(in) :: dt
       p%u = p%u + accel() * dt
     end subroutine
-    subroutine move(dt)
+    subroutine plain_move(dt)
       real(dp), intent(in) :: dt
       p%x = p%x + p%u * dt
       call reflect(p)

@@ -18,6 +18,7 @@ Answer: TypeAlias = dict[str, Floats]
 RELATIVE_TOLERANCE = {"double": 1e-9, "single": 2e-4}
 PATH_KINDS = ("path", "pair")
 PATH_OUTPUTS = ("time", "height", "velocity", "mass")
+COARSE_OUTPUTS = {f"coarse_{name}": name for name in PATH_OUTPUTS}
 PERTURBATION, PERTURBED_COPIES = 1e-6, 32
 """Some ten roundings of single precision, in enough copies to fall on both sides of a branch."""
 
@@ -131,17 +132,18 @@ def tolerances(case: Case, expected: Answer, precision: str) -> Answer:
         scenario = case.scenario
         return float(scenario.profile.turbulence(np.linspace(0, scenario.depth, 101))[0].max())
 
-    def scale(name: str, values: Floats) -> Floats | float:
+    def scale(output: str, values: Floats) -> Floats | float:
+        name = COARSE_OUTPUTS.get(output, output)
         if case.kind == "smooth":
             return 1.0
-        if name.endswith("mass"):
+        if name == "mass":
             return 0.1
         scenario = case.scenario
-        if name.endswith("height"):
+        if name == "height":
             return scenario.depth / 10
-        if name.endswith("velocity"):
+        if name == "velocity":
             return sigma() + float(abs(values).max())
-        if name.endswith("time"):
+        if name == "time":
             return scenario.duration / 10
         return abs(values) + (sigma() ** 2 / scenario.depth if name == "variance_gradient" else 0)
 
@@ -157,7 +159,7 @@ class Difference(NamedTuple):
 
     @property
     def is_coarse(self) -> bool:
-        return self.output.startswith("coarse_")
+        return self.output in COARSE_OUTPUTS
 
 
 def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Difference]:
@@ -179,7 +181,7 @@ def differences(got: Answer, expected: Answer, allowed: Answer) -> list[Differen
         return (
             float(f"{when:.12g}") if times.size else difference.position,
             difference.is_coarse,
-            not difference.output.endswith("velocity"),
+            difference.output not in ("velocity", "coarse_velocity"),
         )
 
     return sorted(found, key=order)

@@ -9,6 +9,7 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import MassParticles, Step
 from mlmc_verify.ports.interface.protocol import request_lines
 from mlmc_verify.vectors.cases import (
+    COARSE_OUTPUTS,
     PATH_KINDS,
     Case,
     Difference,
@@ -47,7 +48,7 @@ def _describe_difference(case: Case, difference: Difference) -> str:
     theirs, ours = ("no such step" if x is None else f"{x:.12g}" for x in values)
     if case.kind not in PATH_KINDS:
         return f"{output} is {theirs}, expected {ours}, in row {position + 1}"
-    name = output.removeprefix("coarse_")
+    name = COARSE_OUTPUTS.get(output, output)
     return f"{name} after {_step(case, difference)} is {theirs}, expected {ours}"
 
 

@@ -10,7 +10,7 @@ from mlmc_ref import InputError, Profile, Scenario
 from mlmc_ref.estimation import Level
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import trace
+from mlmc_ref.stepping import stream, trace
 from mlmc_verify.core.engine import Engine, Scheme, State
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.trial import Trial

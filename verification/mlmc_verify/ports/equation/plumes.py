@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref import Profile, Scenario
-from mlmc_ref.estimation import RandomNoise
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import RandomNoise
 from mlmc_verify.checks import scenarios
