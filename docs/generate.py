@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import mlmc_ref
 import mlmc_verify
 from mlmc_ref.cli.commands import app as engine_app
-from mlmc_verify.checks.claims import NOTATION, list_claims
+from mlmc_verify.checks.suite import NOTATION, list_claims
 from mlmc_verify.cli import app as verify_app
 
 HEADINGS = {

@@ -1,9 +1,8 @@
 """The `mlmc-ref` command."""
 
-from mlmc_ref.cli.application import create_app
+from mlmc_ref.cli.application import command, create_app, group
 from mlmc_ref.cli.commands import main
 from mlmc_ref.cli.display import progress_bar, show_answer, show_read, table, warn_of, with_error
-from mlmc_ref.cli.options import command, group
 from mlmc_ref.cli.screen import SCREEN_WIDTH, Screen, Shown, wrapped
 from mlmc_ref.cli.shared_options import (
     JSON,

@@ -1,19 +1,28 @@
-"""The Typer application of either command: its help, its streams, and how it fails."""
+"""The Typer application of either command: its options, its help, its streams, and how it fails."""
 
+import codecs
+import functools
 import inspect
+import os
 import sys
-from collections.abc import Callable, Sequence
-from typing import Annotated, Any
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Annotated, Any, TextIO, cast
 
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from mlmc_ref.cli.terminal import safe_streams
 from mlmc_ref.errors import InputError
 from mlmc_ref.version import __version__
 
 OnError = Callable[[Sequence[str], str], None]
 """Hears the words of a command that ended without a report, and why it did."""
+Group = dict[str, Any]
+_SPELLED = {
+    "±": "+/-", "×": "x", "÷": "/", "–": "-", "−": "-", "∝": "~", "≈": "~", "′": "'", "√": "sqrt",
+    "≤": "<=", "≥": ">=", "→": "->", "²": "^2", "³": "^3", "…": "...", "·": "*",
+}  # fmt: skip
 
 
 class _PlainHelp(TyperCommand):
@@ -105,3 +114,93 @@ def _explained(error: BaseException) -> tuple[str, int | None]:
         return "interrupted before there was anything to report", 1
     usage = getattr(error, "format_message", None)
     return usage() if usage else f"{type(error).__name__}: {error}", None
+
+
+def group(panel: str, **options: tuple[Any, str, str]) -> Group:
+    """Options given as name=(type, metavar, help). Each is None unless it is given."""
+    return {
+        name: Annotated[
+            kind | None,
+            typer.Option(
+                f"--{name.replace('_', '-')}",
+                metavar=metavar or None,
+                help=text,
+                rich_help_panel=panel,
+                show_default=False,
+            ),
+        ]
+        for name, (kind, metavar, text) in options.items()
+    }
+
+
+def command(app: typer.Typer, *groups: Group) -> Callable[[Callable[..., int]], None]:
+    """Register a function that returns an exit status and takes the groups' options as keywords."""
+
+    def register(function: Callable[..., int]) -> None:
+        @functools.wraps(function)
+        def exiting(**arguments: Any) -> None:
+            raise typer.Exit(function(**arguments))
+
+        own = inspect.signature(function).parameters.values()
+        parameters = [p for p in own if p.kind is not p.VAR_KEYWORD] + [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+            for options in groups
+            for name, kind in options.items()
+        ]
+        exiting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        exiting.__annotations__ = {p.name: p.annotation for p in parameters}
+        add_command(app, exiting)
+
+    return register
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Greek letters by name, and other signs by what they would be typed as."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    character = error.object[error.start]
+    name = unicodedata.name(character, "")
+    greek = name.split()[-1].lower() if name.startswith("GREEK") else None
+    return _SPELLED.get(character) or greek or ascii(character)[1:-1], error.start + 1
+
+
+codecs.register_error("mlmc-spell", _spell)
+
+
+class _PipeSafeStream:
+    """Once a pipe is closed, as by `head`, the rest is dropped and the exit status is kept."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        self._attempt(self._stream.write, text)
+        if "\n" in text:
+            self.flush()
+        return len(text)
+
+    def flush(self) -> None:
+        self._attempt(self._stream.flush)
+
+    def _attempt(self, action: Callable[..., object], *arguments: str) -> None:
+        try:
+            action(*arguments)
+        except OSError as error:
+            # Python flushes once more as it exits, and would then complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if not isinstance(error, BrokenPipeError):
+                raise InputError(f"cannot write the report: {error.strerror}") from None
+
+
+@contextmanager
+def safe_streams() -> Iterator[None]:
+    def safe(stream: TextIO | None) -> TextIO | None:
+        if hasattr(stream, "reconfigure"):
+            cast(Any, stream).reconfigure(errors="mlmc-spell")
+        return stream and cast(TextIO, _PipeSafeStream(stream))
+
+    with redirect_stdout(safe(sys.stdout)), redirect_stderr(safe(sys.stderr)):
+        yield

@@ -7,10 +7,9 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from mlmc_ref import api
+from mlmc_ref import api, io
 from mlmc_ref.cli import display
-from mlmc_ref.cli.application import create_app
-from mlmc_ref.cli.options import command, group
+from mlmc_ref.cli.application import command, create_app, group
 from mlmc_ref.cli.shared_options import (
     JSON,
     QUANTITY,
@@ -24,20 +23,6 @@ from mlmc_ref.cli.shared_options import (
 )
 from mlmc_ref.errors import InputError
 from mlmc_ref.estimation import DEFAULT_MAX_WORK, Result, Study
-from mlmc_ref.io import (
-    PATH_KEYS,
-    Settings,
-    check_distinct,
-    check_plot_path,
-    check_result_path,
-    check_writable,
-    plot,
-    read_of,
-    result_data,
-    save_result,
-    study_data,
-    to_json,
-)
 from mlmc_ref.model import Quantity, Scenario, positive
 from mlmc_ref.parallel import dask_executor
 
@@ -171,9 +156,9 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     (the best estimate so far is still given), and 2 if the input was refused or a file could not be
     written.
     """
-    settings = Settings.load(scenario_file, options)
+    settings = io.Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
-    display.warn_of(read_of(scenario.profile))
+    display.warn_of(io.read_of(scenario.profile))
     method = settings.pick(
         "estimator", "integrator", "adaptive_height", "tolerance", "relative_tolerance", "seed"
     )
@@ -182,7 +167,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
 
     _check_outputs(settings)
     if out := settings.get("out"):
-        check_result_path(out)
+        io.check_result_path(out)
     limits = settings.pick("steps", "checkpoint", "max_seconds", "max_work")
     with _running(settings) as running:
         result = api.run(
@@ -192,7 +177,7 @@ def run(scenario_file: ScenarioFile = None, **options: Any) -> int:
     display.print_warnings(result.warnings, verbose)
     if not result.converged:
         print(f"not converged: {result.stop_reason}", file=sys.stderr)
-    data = result_data(result)
+    data = io.result_data(result)
     _deliver(settings, result, data, lambda: display.show_result(result, data["read"], verbose))
     return 0 if result.converged else 1
 
@@ -213,15 +198,15 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     The exit status is 0 if the table was made, 1 if the run was interrupted, and 2 if the input was
     refused or a file could not be written.
     """
-    loaded = Settings.load(scenario_file, options)
+    loaded = io.Settings.load(scenario_file, options)
     # A scenario's output files are those of its run, and must not be overwritten by a study.
-    kept = {key: value for key, value in loaded.from_file.items() if key not in PATH_KEYS}
+    kept = {key: value for key, value in loaded.from_file.items() if key not in io.PATH_KEYS}
     settings = replace(loaded, from_file=kept)
     scenario, quantity = settings.scenario(), settings.quantity()
-    display.warn_of(read_of(scenario.profile))
+    display.warn_of(io.read_of(scenario.profile))
     _check_outputs(settings)
     if out := settings.get("out"):
-        check_writable(out, (".json", ".csv"))
+        io.check_writable(out, (".json", ".csv"))
     chosen = settings.pick("integrator", "adaptive_height", "steps", "seed")
     if counts := settings.particles():
         if len(counts) > 1:
@@ -232,13 +217,13 @@ def levels(scenario_file: ScenarioFile = None, **options: Any) -> int:
     with _running(settings) as running:
         study = api.levels(scenario, quantity, **chosen, **running)
     display.print_warnings(study.warnings)
-    data = study_data(study)
+    data = io.study_data(study)
     _deliver(settings, study, data, lambda: display.show_study(study, data["read"]))
     return 0
 
 
 def _plan(
-    settings: Settings, scenario: Scenario, quantity: Quantity, method: dict[str, Any]
+    settings: io.Settings, scenario: Scenario, quantity: Quantity, method: dict[str, Any]
 ) -> int:
     if settings.pick("steps", "particles"):
         raise InputError(
@@ -247,44 +232,44 @@ def _plan(
         )
     limit = positive("max_work", settings.get("max_work", DEFAULT_MAX_WORK))
     plan = api.plan(scenario, quantity, **method, **settings.pick("workers"))
-    if settings.pick(*PATH_KEYS):
+    if settings.pick(*io.PATH_KEYS):
         print("warning: --plan writes no files", file=sys.stderr)
     if plan.particle_steps > limit:
         print(
             f"warning: this run would exceed --max-work, {limit:g} particle steps", file=sys.stderr
         )
-    read = read_of(scenario.profile)
+    read = io.read_of(scenario.profile)
     if settings.get("json"):
-        print(to_json({"format": PLAN_FORMAT} | asdict(plan) | {"read": read}), end="")
+        print(io.to_json({"format": PLAN_FORMAT} | asdict(plan) | {"read": read}), end="")
     else:
         display.show_plan(plan, read)
     return 0
 
 
 def _deliver(
-    settings: Settings, subject: Result | Study, data: dict[str, Any], show: Callable[[], None]
+    settings: io.Settings, subject: Result | Study, data: dict[str, Any], show: Callable[[], None]
 ) -> None:
     """Files come first. If one cannot be written, the report is still shown."""
     try:
         if settings.get("out"):
-            save_result(subject, settings.get("out"))
+            io.save_result(subject, settings.get("out"))
         if settings.get("plot"):
-            plot(subject, settings.get("plot"))
+            io.plot(subject, settings.get("plot"))
     finally:
         if settings.get("json"):
-            print(to_json(data), end="")
+            print(io.to_json(data), end="")
         else:
             show()
 
 
-def _check_outputs(settings: Settings) -> None:
-    check_distinct(settings.inputs(), settings.pick(*PATH_KEYS))
+def _check_outputs(settings: io.Settings) -> None:
+    io.check_distinct(settings.inputs(), settings.pick(*io.PATH_KEYS))
     if settings.get("plot"):
-        check_plot_path(settings.get("plot"))
+        io.check_plot_path(settings.get("plot"))
 
 
 @contextmanager
-def _running(settings: Settings) -> Iterator[dict[str, Any]]:
+def _running(settings: io.Settings) -> Iterator[dict[str, Any]]:
     """The arguments that say where batches run and who hears of them."""
     address = settings.get("scheduler")
     if address and settings.get("workers", 1) != 1:

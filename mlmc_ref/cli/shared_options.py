@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref.cli.options import group
+from mlmc_ref.cli.application import group
 from mlmc_ref.model import NAMED_PROFILES, QUANTITIES
 from mlmc_ref.stepping import ADAPTIVE_INTEGRATORS, DEFAULT_INTEGRATOR, INTEGRATORS
 

@@ -8,13 +8,8 @@ import numpy as np
 from mlmc_ref.estimation.method import LevelRange
 from mlmc_ref.estimation.runner import Round, RoundRunner
 from mlmc_ref.estimation.samples import LevelSize
-from mlmc_ref.model import (
-    Quantity,
-)
-from mlmc_ref.stepping import (
-    select_coarsest_level,
-    steps_for_layers,
-)
+from mlmc_ref.model import Quantity
+from mlmc_ref.stepping import select_coarsest_level, steps_for_layers
 
 WIDTHS_IN_DEPTH, WIDEST_IN_BINS, WIDEST_IN_SPREADS = 10, 2, 1.25
 """The paper's width is a tenth of the depth. A bin or a plume that it would blur gets less."""

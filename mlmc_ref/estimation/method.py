@@ -7,15 +7,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model import (
-    Floats,
-    as_int,
-    finite,
-    one_of,
-    positive,
-    store,
-    whole,
-)
+from mlmc_ref.model import Floats, as_int, finite, one_of, positive, store, whole
 from mlmc_ref.stepping import DEFAULT_INTEGRATOR, INTEGRATORS
 
 SCRAMBLINGS = 16

@@ -192,10 +192,8 @@ class LevelFunction:
         level, n = whole("level", level, 0, 30), whole("n", as_int(n), 0, 10**12)
         sampled = Level(self.steps << level, level > 0, self.smoothing_width)
         self._sampler.stepper.check_steps(sampled.steps, sampled.coupled)
-        sums, statistics = (
-            np.zeros((6, self._sampler.components)),
-            LevelStatistics(batches=self._batches[sampled]),
-        )
+        sums = np.zeros((6, self._sampler.components))
+        statistics = LevelStatistics(batches=self._batches[sampled])
         for batch in statistics.batches_to(sampled, LevelSize(1, n)):
             statistics = statistics.plus(batch, self._sampler(batch))
         self._batches[sampled] = statistics.batches

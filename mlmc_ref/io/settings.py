@@ -6,44 +6,32 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any, cast
 
+from mlmc_ref import model
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.description import describe_profile, describe_quantity, describe_scenario
 from mlmc_ref.io.files import PathLike, read_text
 from mlmc_ref.io.profile_table import ROLES, profile_from
 from mlmc_ref.io.results import load_result
 from mlmc_ref.io.tables import HINT_KEYS, Hints, column_names, merged
-from mlmc_ref.model import (
-    NAMED_PROFILES,
-    POWER_LAW_KEYS,
-    QUANTITIES,
-    SMOOTHING_KEYS,
-    WIND_KEYS,
-    Field,
-    Profile,
-    Quantity,
-    Scenario,
-    Smoothing,
-    TableProfile,
-    as_int,
-    one_of,
-    positive,
-    suggestion,
-)
 
 FORMAT = "mlmc-ref-scenario/1"
 PROFILE_KEYS = (
-    *dict.fromkeys(field.name for kind in NAMED_PROFILES.values() for field in fields(kind)),
+    *dict.fromkeys(field.name for kind in model.NAMED_PROFILES.values() for field in fields(kind)),
     "c0",
 )
-QUANTITY_KEYS = tuple(dict.fromkeys(key for kind in QUANTITIES.values() for key in kind.options))
+QUANTITY_KEYS = tuple(
+    dict.fromkeys(key for kind in model.QUANTITIES.values() for key in kind.options)
+)
 PROCESS_KEYS = tuple(
-    field.name for field in fields(Scenario) if field.kw_only and field.name not in WIND_KEYS
+    field.name
+    for field in fields(model.Scenario)
+    if field.kw_only and field.name not in model.WIND_KEYS
 )
 PATH_KEYS = ("checkpoint", "out", "plot")
 _SWITCHES = ("flexpart", "json", "verbose", "plan")
 KEYS = (
     "profile", *PROFILE_KEYS, *HINT_KEYS,
-    "release_height", "release_velocity", "duration", *WIND_KEYS,
+    "release_height", "release_velocity", "duration", *model.WIND_KEYS,
     *PROCESS_KEYS, "quantity", *QUANTITY_KEYS,
     "estimator", "integrator", "adaptive_height", "tolerance", "relative_tolerance",
     "steps", "particles", "levels",
@@ -58,7 +46,7 @@ _OVERRIDES = {
     "relative_tolerance": ("steps", "particles"),
     "particles": ("tolerance", "relative_tolerance"),
     "distance": ("duration",),
-    "duration": WIND_KEYS,
+    "duration": model.WIND_KEYS,
     "workers": ("scheduler",),
     "scheduler": ("workers",),
     "box": ("quantity", "bins"),
@@ -139,7 +127,7 @@ class Settings:
         settings = Settings(from_file, options | for_profile, self.path, shared)
         return settings, Hints.of(for_particles, roles, shared)
 
-    def scenario(self) -> Scenario:
+    def scenario(self) -> model.Scenario:
         release = self.pick("release_height", "release_velocity", "duration")
         if isinstance(height := release.get("release_height"), str):
             ends = tuple(_number("release_height", end) for end in height.split(":"))
@@ -149,20 +137,22 @@ class Settings:
             and velocity != "equilibrium"
         ):
             release["release_velocity"] = _number("release_velocity", velocity, " or 'equilibrium'")
-        profile, wind = self.profile(), self.pick(*WIND_KEYS)
+        profile, wind = self.profile(), self.pick(*model.WIND_KEYS)
         if isinstance(distance := wind.get("distance"), str):
             wind["distance"] = [_number("distance", part) for part in distance.split(",")]
-        if wind.keys() & POWER_LAW_KEYS and not hasattr(profile, "cutoff"):
+        if wind.keys() & model.POWER_LAW_KEYS and not hasattr(profile, "cutoff"):
             wind.setdefault("wind_cutoff", self.get("cutoff"))
-        return Scenario(profile, **release, **self.pick(*PROCESS_KEYS), **wind)
+        return model.Scenario(profile, **release, **self.pick(*PROCESS_KEYS), **wind)
 
-    def quantity(self) -> Quantity:
+    def quantity(self) -> model.Quantity:
         implied = "box" if self.get("box") is not None else "field"
-        name = one_of("quantity", self.get("quantity", implied), QUANTITIES)
-        kind = QUANTITIES[name]
+        name = model.one_of("quantity", self.get("quantity", implied), model.QUANTITIES)
+        kind = model.QUANTITIES[name]
         arguments = self._applicable(QUANTITY_KEYS, kind.options, "quantity", name)
-        if smoothing := {v: arguments.pop(k) for k, v in SMOOTHING_KEYS.items() if k in arguments}:
-            arguments["smoothing"] = Smoothing(**smoothing)
+        if smoothing := {
+            v: arguments.pop(k) for k, v in model.SMOOTHING_KEYS.items() if k in arguments
+        }:
+            arguments["smoothing"] = model.Smoothing(**smoothing)
         if (box := arguments.pop("box", None)) is not None:
             if not isinstance(box, list | tuple) or len(box) != 2:
                 raise InputError(f"box must be two heights, as in box = [0, 50], not {box!r}")
@@ -177,42 +167,43 @@ class Settings:
         if isinstance(given, str):
             given = [_number("particles", part) for part in given.split(",")]
         counts = given if isinstance(given, list | tuple) else [given]
-        return tuple(map(as_int, counts))
+        return tuple(map(model.as_int, counts))
 
-    def profile(self) -> Profile:
+    def profile(self) -> model.Profile:
         source = self.get("profile", "neutral")
-        if isinstance(source, TableProfile):
+        if isinstance(source, model.TableProfile):
             chosen = self._applicable(_KEYS_OF_PROFILE, ("depth", "cutoff"), "profile", "table")
             columns = source.height, source.sigma, source.tau
-            return TableProfile(
+            return model.TableProfile(
                 *columns, density=source.density, wind=source.wind, read=source.read, **chosen
             )
         if not isinstance(source, str):
             raise InputError(f"profile must be a name or a file, not {source!r}")
-        if source not in NAMED_PROFILES:
+        if source not in model.NAMED_PROFILES:
             if not Path(source).exists():
+                hint = model.suggestion(Path(source).name, model.NAMED_PROFILES)
                 raise InputError(
                     f"the profile {source!r} is neither a file nor one of "
-                    f"{', '.join(NAMED_PROFILES)}{suggestion(Path(source).name, NAMED_PROFILES)}"
+                    f"{', '.join(model.NAMED_PROFILES)}{hint}"
                 )
             chosen = self._applicable(PROFILE_KEYS, ("depth", "cutoff", "c0"), "profile", "table")
             hints = Hints.of(merged(self.from_file, self.options), ROLES, self.shared)
             return profile_from(source, hints, wind=self.get("distance") is not None, **chosen)
 
-        kind = NAMED_PROFILES[source]
+        kind = model.NAMED_PROFILES[source]
         own = [field.name for field in fields(kind)]
         chosen = self._applicable(
             _KEYS_OF_PROFILE, [*own, "cutoff", "friction_velocity"], "profile", source
         )
         if "friction_velocity" in chosen and "sigma" in own:
             chosen.setdefault(
-                "sigma", 1.3 * positive("friction_velocity", chosen["friction_velocity"])
+                "sigma", 1.3 * model.positive("friction_velocity", chosen["friction_velocity"])
             )
         if self.get("flexpart") and source.startswith("hanna-"):
             if self.options.get("cutoff"):
                 raise InputError("--flexpart means that there is no cutoff; leave out --cutoff")
             chosen["cutoff"] = 0.0
-        profile: Profile = kind(**{key: value for key, value in chosen.items() if key in own})
+        profile: model.Profile = kind(**{key: value for key, value in chosen.items() if key in own})
         return profile
 
     def _applicable(
@@ -228,12 +219,12 @@ class Settings:
 
 
 def _is_file(profile: object) -> bool:
-    return isinstance(profile, str) and profile not in NAMED_PROFILES
+    return isinstance(profile, str) and profile not in model.NAMED_PROFILES
 
 
-def _kind_in(source: Mapping[str, Any]) -> type[Quantity]:
+def _kind_in(source: Mapping[str, Any]) -> type[model.Quantity]:
     """The kind of quantity that is named, or else the default."""
-    return QUANTITIES.get(str(source.get("quantity")).lower(), Field)
+    return model.QUANTITIES.get(str(source.get("quantity")).lower(), model.Field)
 
 
 def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> bool:
@@ -242,7 +233,7 @@ def _changes_unit(from_file: Mapping[str, Any], options: Mapping[str, Any]) -> b
     def unit(source: Mapping[str, Any]) -> str | None:
         kind: Any = _kind_in(source)
         exposure = source.get("exposure") and "exposure" in kind.options
-        return cast(Quantity, kind(exposure=True) if exposure else kind()).unit
+        return cast(model.Quantity, kind(exposure=True) if exposure else kind()).unit
 
     asks = {"quantity", "box", "bins", "exposure"}
     if not (options.keys() & asks and (from_file.keys() & asks or "exposure" in options)):
@@ -273,7 +264,7 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
             raise InputError(f"{path}: keys stand at the top level; remove the heading [{written}]")
         if key not in KEYS:
             spelled = [k.replace("_", "-") for k in KEYS] if "-" in written else KEYS
-            raise InputError(f"{path}: unknown key {written!r}{suggestion(written, spelled)}")
+            raise InputError(f"{path}: unknown key {written!r}{model.suggestion(written, spelled)}")
         if key in settings:
             raise InputError(f"{path}: {key} is given twice")
         expected = bool if key in _SWITCHES else str
@@ -281,7 +272,7 @@ def _from_toml(path: PathLike) -> dict[str, Any]:
             if not isinstance(value, expected):
                 kind = "true or false" if expected is bool else "text in quotes"
                 raise InputError(f"{path}: {written} must be {kind}, not {value!r}")
-            if key in PATH_KEYS or (key == "profile" and value not in NAMED_PROFILES):
+            if key in PATH_KEYS or (key == "profile" and value not in model.NAMED_PROFILES):
                 value = str(Path(path).parent / str(value))
         settings[key] = value
     return settings
@@ -293,13 +284,13 @@ def _from_result(path: PathLike) -> dict[str, Any]:
     return question | asdict(result.method) | {"seed": result.seed}
 
 
-def options_for(scenario: Scenario, asked: Quantity) -> dict[str, Any]:
+def options_for(scenario: model.Scenario, asked: model.Quantity) -> dict[str, Any]:
     """The options that ask for this quantity in this scenario. A table stands for its file."""
     profile, quantity = describe_profile(scenario.profile), describe_quantity(asked)
-    if isinstance(scenario.profile, TableProfile):
+    if isinstance(scenario.profile, model.TableProfile):
         profile = {"name": scenario.profile, "depth": profile["depth"], "cutoff": profile["cutoff"]}
     smoothing = quantity.pop("smoothing", {})
-    quantity |= {key: smoothing.get(attribute) for key, attribute in SMOOTHING_KEYS.items()}
+    quantity |= {key: smoothing.get(attribute) for key, attribute in model.SMOOTHING_KEYS.items()}
     quantity["box"] = quantity.get("low"), quantity.get("high")
     return {
         **describe_scenario(scenario),

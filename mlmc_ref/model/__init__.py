@@ -11,7 +11,6 @@ from mlmc_ref.model.hanna import (
     HannaUnstableProfile,
 )
 from mlmc_ref.model.layers import SHORT_TAU, SIGMA_STEP, fastest_process, thinnest_layer
-from mlmc_ref.model.passage import missed_passage
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
 from mlmc_ref.model.quantities import (
     QUANTITIES,
@@ -57,6 +56,6 @@ __all__ = [
     "HomogeneousProfile", "Indices", "MeanHeight", "NeutralProfile", "PathEnds", "PathIntegral",
     "Profile", "Quantity", "Scenario", "Smoothing", "SurfaceLayerProfile", "TableProfile",
     "Turbulence", "as_int", "check_profile", "check_quantity", "fastest_process", "finite",
-    "missed_passage", "one_of", "positive", "smooth_step", "step_polynomial", "store", "suggestion",
-    "thinnest_layer", "whole",
+    "one_of", "positive", "smooth_step", "step_polynomial", "store", "suggestion", "thinnest_layer",
+    "whole",
 ]  # fmt: skip

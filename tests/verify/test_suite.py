@@ -8,8 +8,7 @@ import pytest
 
 from mlmc_verify.checks import suite
 from mlmc_verify.checks.catalogue import CHECKS, DETERMINISTIC, JOB_NAMED, JOBS
-from mlmc_verify.checks.claims import GROUPS, list_claims
-from mlmc_verify.checks.suite import run_job
+from mlmc_verify.checks.suite import GROUPS, list_claims, run_job
 from mlmc_verify.core import statistics
 
 SEED = 0

@@ -17,13 +17,7 @@ from mlmc_ref import InputError
 from mlmc_ref.io.description import describe_profile
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.catalogue import VECTOR_FAULT_NAMED
-from mlmc_verify.vectors.cases import (
-    Case,
-    answer,
-    first_difference,
-    is_robust,
-    tolerances,
-)
+from mlmc_verify.vectors.cases import Case, answer, first_difference, is_robust, tolerances
 from mlmc_verify.vectors.files import FORMATS
 from vector_recipes import first_file, second_file
 

@@ -13,9 +13,7 @@ from mlmc_ref import (
 )
 from mlmc_verify.checks.scenarios import SITE_PROFILES
 from mlmc_verify.core.processes import with_density
-from mlmc_verify.vectors.cases import (
-    Case,
-)
+from mlmc_verify.vectors.cases import Case
 
 PAPER = NeutralProfile()
 SHALLOW = NeutralProfile(depth=200.0, cutoff=20.0, friction_velocity=0.4)

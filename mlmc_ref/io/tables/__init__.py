@@ -9,8 +9,7 @@ from mlmc_ref.io.tables.columns import HEIGHT, Column, named
 from mlmc_ref.io.tables.hints import HINT_KEYS, NO_COLUMN, Hints, column_names, merged
 from mlmc_ref.io.tables.numbers import parse_columns
 from mlmc_ref.io.tables.reader import read_table
-from mlmc_ref.io.tables.summary import checked_summary, summary_line
-from mlmc_ref.io.tables.table import Pick, Table, listing
+from mlmc_ref.io.tables.table import Pick, Table, checked_summary, listing, summary_line
 
 __all__ = [
     "HEIGHT", "HINT_KEYS", "NO_COLUMN", "Column", "Hints", "Pick", "Table", "checked_summary",

@@ -1,4 +1,7 @@
-"""What stands around a text's header: units, rules, a logger's extra rows, names of rows."""
+"""What stands around a text's header: units, rules, a logger's extra rows, names of rows.
+
+Prose in a comment or a title changes nothing, and at most earns a warning.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +10,7 @@ from itertools import zip_longest
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.io.tables import units
-from mlmc_ref.io.tables.columns import TIME, Column, Heading
+from mlmc_ref.io.tables.columns import TIME, Column, Heading, bare, without_unit
 from mlmc_ref.io.tables.header import (
     BLANK,
     NAME_WITH_UNIT,
@@ -19,7 +22,7 @@ from mlmc_ref.io.tables.header import (
 )
 from mlmc_ref.io.tables.hints import Hints
 from mlmc_ref.io.tables.numbers import looks_numeric
-from mlmc_ref.io.tables.remarks import UNITS_LABEL
+from mlmc_ref.io.tables.table import Pick, Table
 
 SAMPLE_ROWS = 200
 """So many rows show what the columns hold."""
@@ -28,6 +31,18 @@ _DOTTED_DATE = re.compile(r"\d\.\d\d?\.\d")
 _UNIT = re.compile(r"[(\[][^)\]]*[)\]]|[^\s,;]+")
 _OTHER_UNIT = re.compile(r"[(\[].*|.+/.+|deg.*|°.*|[CK%1-]?|h?Pa")
 """Those of columns that have no role."""
+UNITS_LABEL = re.compile(r"^[\s#!%/]*(units?\s*[:=])?", re.IGNORECASE)
+LONGEST_REMARK = 500
+"""Only so much of a line is searched, which bounds the time that a long one takes."""
+_NAME_WITH_UNIT = re.compile(
+    r"""\s* (?P<name> [^\s,;:=(\[]+ ) \s*
+    (?: [:=]? \s* [(\[] (?P<bracketed> [^)\]]* ) [)\]]
+      | (?: (?:is\s+|are\s+)? in\s | (?:units?\s*)? [:=] ) \s* (?P<plain> [^\s,;]+ (?:\ \S+-\d)? )
+    ) \s* (?: [,;.] | and\s )? \s*""",
+    re.VERBOSE | re.IGNORECASE,
+)
+_WORD_AFTER_NO_NUMBER = re.compile(r"(?<![\d.])(?<!\d )\b[^\W\d][\w/]*")
+_DIMENSIONLESS = re.compile(r".*[(\[]\s*-\s*[)\]]\W*|-")
 
 
 @dataclass(frozen=True)
@@ -192,3 +207,59 @@ def _placed(lines: list[str], number: int, header: Header, columns: Sequence[Col
         return sum(_is_known_unit(unit, _roles(name, columns)) for name, unit in pairs)
 
     return max(beneath, gap + given, given + gap, key=roles_with_their_units)
+
+
+def apply_remarks(table: Table, remarks: Sequence[str]) -> None:
+    """Give a column without a unit the one of a remark such as "# z in km", or warn of prose."""
+    remarks = [remark[:LONGEST_REMARK] for remark in remarks]
+    names = {bare(without_unit(heading.name)) for heading in table.headings}
+    names = names.union(*map(_names_of, table.picks.values()))
+    stated, prose = [], []
+    for remark in remarks:
+        pairs = _names_with_units(remark)
+        if pairs and all(name in names for name, _ in pairs):
+            stated += pairs
+        else:
+            prose.append(remark)
+    for role, pick in table.picks.items():
+        if not units.is_blank(pick.unit):
+            continue
+        own = [unit for name, unit in stated if name in _names_of(pick)]
+        sizes = {units.size(unit, pick.column.units) for unit in own}
+        if len(sizes) == 1 and None not in sizes:
+            table.picks[role] = pick._replace(unit=own[0])
+        elif sign := _sign_of_other_unit(pick, [*own, *prose, pick.heading.long_name]):
+            table.warn(
+                f"column {pick.label} was taken in {next(iter(pick.column.units))}, but {sign}; "
+                "give its unit in its heading, in brackets"
+            )
+
+
+def _names_of(pick: Pick) -> set[str]:
+    role = bare(pick.column.name)
+    return {bare(pick.heading.name), role, role + "s"} - {""}
+
+
+def _names_with_units(remark: str) -> list[tuple[str, str]]:
+    """Empty unless the remark is nothing else."""
+    text = UNITS_LABEL.sub("", remark.strip(' \t,;"')).removesuffix(".")
+    matches = list(_NAME_WITH_UNIT.finditer(text))
+    if "".join(match[0] for match in matches) != text:
+        return []
+    return [(bare(match["name"]), match["plain"] or match["bracketed"]) for match in matches]
+
+
+def _sign_of_other_unit(pick: Pick, remarks: Sequence[str]) -> str:
+    known = pick.column.units
+    if known in (units.LENGTH, units.SPEED) and any(
+        map(_DIMENSIONLESS.fullmatch, pick.heading[:2])
+    ):
+        return "it is marked as having no dimension"
+    for remark in remarks:
+        words = _WORD_AFTER_NO_NUMBER.findall(remark.replace(" s-1", "/s"))
+        # Words such as "hour" and "min" are common, so they count only beside the column's name.
+        if known is not units.DURATION or _names_of(pick) & set(map(bare, words)):
+            for word in words:
+                if units.size(word, known) not in (None, 1):
+                    return f"the file mentions {word}"
+    return ""

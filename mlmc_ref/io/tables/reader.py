@@ -15,13 +15,12 @@ from mlmc_ref.io.files import NETCDF_MARKS, ZIP_MARK, PathLike
 from mlmc_ref.io.tables import units
 from mlmc_ref.io.tables.columns import Column
 from mlmc_ref.io.tables.hints import Hints
+from mlmc_ref.io.tables.layout import apply_remarks
 from mlmc_ref.io.tables.netcdf import netcdf_variables, zarr_variables
 from mlmc_ref.io.tables.npy import NPY_MARK, decode_npy
-from mlmc_ref.io.tables.remarks import apply_remarks
 from mlmc_ref.io.tables.roles import assign_roles
 from mlmc_ref.io.tables.sheet import decode_sheet
-from mlmc_ref.io.tables.summary import summarise
-from mlmc_ref.io.tables.table import Pick, Source, Table
+from mlmc_ref.io.tables.table import Pick, Source, Table, summarise
 from mlmc_ref.io.tables.text import decode_text
 from mlmc_ref.io.tables.times import keep_one_time
 from mlmc_ref.io.tables.unpacking import text_blocks, unpacked

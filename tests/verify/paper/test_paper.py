@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 from mlmc_verify.paper import cost_sections
-from mlmc_verify.paper.content import about
+from mlmc_verify.paper.content import COVERAGE, Asymmetric, Measured, about, from_draws
 from mlmc_verify.paper.cost_model import BiasMeasurement, CostModel, VarianceAndCost, fitted_bias
 from mlmc_verify.paper.experiments import ExperimentCache, Setup, _AllQuantities
-from mlmc_verify.paper.measured import COVERAGE, Asymmetric, Measured, from_draws
 from mlmc_verify.paper.reproduce import SECTIONS, reproduce
 
 STEPS = 40.0 * 2 ** np.arange(6)

@@ -11,29 +11,25 @@ from mlmc_verify.checks import (
     estimators,
     homogeneous,
     processes,
-    quasi,
     specification,
     telescoping,
-    variance,
 )
-from mlmc_verify.checks.errors import bookkeeping, bounds, parts
+from mlmc_verify.checks.errors import bookkeeping, parts
 from mlmc_verify.core.engine import ADAPTIVE, Scheme
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.jobs import Job
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties import (
     accuracy,
-    adaptive,
     bias_estimate,
     downwind,
     mass,
+    moments,
     paths,
     persistence,
     sampling,
     smoothing,
-    weak_order,
 )
-from mlmc_verify.properties import homogeneous as linear
 from mlmc_verify.properties.runner import Property
 from mlmc_verify.vectors.files import check_engine
 
@@ -68,19 +64,19 @@ class AllOf:
 
 
 PROPERTIES = [
-    *_each("modified-equation", weak_order.modified_equation, *UNIFORM),
-    *_each("ou-moments", linear.velocity_moments, *UNIFORM),
-    *_each("ou-coupling", linear.coupled_velocity, *EXACT),
-    *_each("taylor-order", linear.taylor_order, *UNIFORM),
-    *_each("strong-order", linear.variance_order, *UNIFORM),
+    *_each("modified-equation", moments.modified_equation, *UNIFORM),
+    *_each("ou-moments", moments.velocity_moments, *UNIFORM),
+    *_each("ou-coupling", moments.coupled_velocity, *EXACT),
+    *_each("taylor-order", moments.taylor_order, *UNIFORM),
+    *_each("strong-order", moments.variance_order, *UNIFORM),
     *_each("telescoping", paths.telescoping, *UNIFORM),
     *_each("reflection", paths.reflection, *UNIFORM),
     Job("walls", "", paths.walls, "profile"),
     Job("profile-gradient", "", paths.profile_gradient, "profile"),
     *_each("units", paths.units, *UNIFORM),
     *_each("se-stability", paths.euler_stability, *INEXACT),
-    *_each("adaptive-rule", adaptive.step_rule, *ADAPTIVE),
-    *_each("adaptive-uniform", adaptive.equals_uniform, *ADAPTIVE),
+    *_each("adaptive-rule", paths.step_rule, *ADAPTIVE),
+    *_each("adaptive-uniform", paths.equals_uniform, *ADAPTIVE),
     Job("smoothing", "", AllOf(smoothing.moment_conditions, smoothing.values), "smoothing"),
     Job("smoothing-order", "", smoothing.error_order, "smoothing"),
     Job("smoothing-mass", "", smoothing.mirrored_bins, "smoothing"),
@@ -116,8 +112,8 @@ CHECKS = [
     *_each("ou-law", homogeneous.velocity_law, *UNIFORM),
     *_each("weak-order", convergence.weak_order, *EVERY),
     *_each("limit", convergence.zero_step_limits, *EVERY),
-    *_each("variance", variance.variance_decay, *EVERY),
-    *_each("variance-naive", variance.signs_matter, *UNIFORM),
+    *_each("variance", convergence.variance_decay, *EVERY),
+    *_each("variance-naive", convergence.signs_matter, *UNIFORM),
     *_each("coarse-noise", telescoping.coarse_noise, *EVERY),
     *_each("coarse-law", telescoping.coarse_law, *UNIFORM),
     *_each("coarse-law", telescoping.coarse_law, *ADAPTIVE, share=0.5),
@@ -125,7 +121,7 @@ CHECKS = [
     *_each("level-sum", telescoping.level_sum, *ADAPTIVE, share=0.5),
     Job("level-sum", "mlqmc", partial(telescoping.level_sum, estimator="mlqmc"), "noise"),
     Job("streams", "", telescoping.independent_streams, "noise"),
-    Job("sobol-law", "", quasi.sobol_law, "noise"),
+    Job("sobol-law", "", telescoping.sobol_law, "noise"),
     *_each("well-mixed", convergence.well_mixed, *EVERY),
     *(
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
@@ -155,9 +151,9 @@ CHECKS = [
         Job("quantity", name, partial(estimators.quantity_agrees, name=name), "quantities")
         for name in QUANTITIES
     ),
-    *_each("bound-bias", bounds.time_step_bound, BAOAB, BAOAB_W, area="errors"),
-    Job("bound-smoothing", "", bounds.smoothing_bound, "errors"),
-    *_each("bound-evidence", bounds.bias_precision, BAOAB, BAOAB_W, area="errors"),
+    *_each("bound-bias", parts.time_step_bound, BAOAB, BAOAB_W, area="errors"),
+    Job("bound-smoothing", "", parts.smoothing_bound, "errors"),
+    *_each("bound-evidence", parts.bias_precision, BAOAB, BAOAB_W, area="errors"),
     Job("error-unseen", "", parts.unseen_outcomes, "errors"),
     *_each_estimator("audit", bookkeeping.audited_runs),
     Job(

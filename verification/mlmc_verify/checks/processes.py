@@ -7,19 +7,11 @@ from functools import cache
 
 import numpy as np
 
-from mlmc_ref import (
-    Airborne,
-    Box,
-    Deposited,
-    FinalState,
-    HomogeneousProfile,
-    Scenario,
-    TableProfile,
-)
+import mlmc_ref as mr
 from mlmc_ref.estimation import Level, LevelSize, LevelStatistics, decay_rate
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import RandomNoise, stream
-from mlmc_verify.checks.convergence import PAIRS, RESOLUTION
+from mlmc_verify.checks.convergence import PAIRS, RESOLUTION, level_variances
 from mlmc_verify.checks.extrapolation import (
     extrapolated_means,
     height_distribution,
@@ -27,7 +19,6 @@ from mlmc_verify.checks.extrapolation import (
 )
 from mlmc_verify.checks.scenarios import FALLOUT, SHALLOW
 from mlmc_verify.checks.telescoping import coarse_steps
-from mlmc_verify.checks.variance import level_variances
 from mlmc_verify.core.engine import State
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import Means, Order, agreement, order_within
@@ -39,31 +30,31 @@ STEPS = 80
 LOW_FALLOUT = replace(FALLOUT, release_height=15.0, duration=300.0)
 """Nearly every path meets the ground."""
 _ROWS, _DENSITY = [0.0, 60, 110, 200], [1.3, 0.9, 0.95, 0.5]
-_TABLE = TableProfile(_ROWS, [0.5, 0.6, 0.45, 0.3], [30.0, 60, 90, 70], density=_DENSITY)
-STEADY: dict[str, tuple[Scenario, Callable[[Floats], Floats]]] = {
+_TABLE = mr.TableProfile(_ROWS, [0.5, 0.6, 0.45, 0.3], [30.0, 60, 90, 70], density=_DENSITY)
+STEADY: dict[str, tuple[mr.Scenario, Callable[[Floats], Floats]]] = {
     "settling": (
-        Scenario(
-            HomogeneousProfile(depth=120, sigma=0.5, tau=30), 0, 0, 300, settling_velocity=0.15
+        mr.Scenario(
+            mr.HomogeneousProfile(depth=120, sigma=0.5, tau=30), 0, 0, 300, settling_velocity=0.15
         ),
         lambda z: np.exp(-z / closed_forms.settled_scale_height(0.5, 30, 0.15)),
     ),
     "scale-height": (replace(SHALLOW, density_scale_height=150.0), lambda z: np.exp(-z / 150)),
     "table-density": (
-        Scenario(_TABLE, duration=400),
+        mr.Scenario(_TABLE, duration=400),
         lambda z: np.exp(np.interp(z, _ROWS, np.log(_DENSITY))),
     ),
 }
 """Scenarios, each with the concentration that it keeps. A particle's own velocity is N(0, σ²)."""
 
-GROUND_EXPOSURE = Box(0, 20, exposure=True)
+GROUND_EXPOSURE = mr.Box(0, 20, exposure=True)
 MEASURES: dict[str, Quantity] = {
-    "airborne": Airborne(),
-    "deposited": Deposited(),
+    "airborne": mr.Airborne(),
+    "deposited": mr.Deposited(),
     "exposure": GROUND_EXPOSURE,
-    "E[m cos(z/60 m)]": FinalState(lambda z, u: np.cos(z / 60)),
-    "E[m cos(z/20 m)]": FinalState(lambda z, u: np.cos(z / 20)),
-    "E[m U]": FinalState(lambda z, u: u),
-    "E[m U²]": FinalState(lambda z, u: u * u),
+    "E[m cos(z/60 m)]": mr.FinalState(lambda z, u: np.cos(z / 60)),
+    "E[m cos(z/20 m)]": mr.FinalState(lambda z, u: np.cos(z / 20)),
+    "E[m U]": mr.FinalState(lambda z, u: u),
+    "E[m U²]": mr.FinalState(lambda z, u: u * u),
 }
 SPREADS = np.array([0.2, 0.2, 50, 0.35, 0.45, 0.25, 0.15])
 """Of each measure over paths, roughly, to say which errors must show."""
@@ -84,7 +75,7 @@ def steady_profile(trial: Trial, case: str) -> list[Finding]:
     stepper.pair(*paths, STEPS * trial.refinement, noise)
 
     # In terms of the share below it and of w, the steady state is a well-mixed unit layer.
-    unit_layer = Scenario(HomogeneousProfile(depth=1, sigma=1), release_height=0)
+    unit_layer = mr.Scenario(mr.HomogeneousProfile(depth=1, sigma=1), release_height=0)
     states = [
         State(np.interp(p.height, grid, below), (p.velocity - settling) / p.turbulence.sigma)
         for p in paths
@@ -141,7 +132,7 @@ def variance_decay(trial: Trial) -> list[Finding]:
     return findings
 
 
-def measured(trial: Trial, scenario: Scenario, level: Level, usual_count: int) -> Floats:
+def measured(trial: Trial, scenario: mr.Scenario, level: Level, usual_count: int) -> Floats:
     """Each of `MEASURES`, with shape (fine and coarse, measures, particles)."""
     sampler = trial.engine.sampler(
         scenario, trial.scheme, trial.fresh_seed(level.steps, level.coupled)

@@ -1,21 +1,36 @@
-"""Running the checks on the engine, and on the engine with a fault planted."""
+"""Listing and running the checks, on the engine and on the engine with a fault planted."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 from mlmc_ref import InputError
 from mlmc_ref.estimation import keep_heap_warm
 from mlmc_ref.model import positive, whole
-from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS
+from mlmc_verify.checks.catalogue import JOB_NAMED, JOBS, PROPERTIES, AllOf
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.jobs import Job, Progress, parallel_map, select
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.faults.catalogue import ALL_FAULTS, FAULT_NAMED, Fault
+from mlmc_verify.properties import downwind
+from mlmc_verify.properties.runner import Property, stated_claim
 
 FULL_EFFORT = 8.0
 MAX_EFFORT = 64.0
 MAX_EXAMPLES = 1_000_000
+GROUPS = GENERATED, WIND, MODEL, ERRORS = (
+    "Properties",
+    "Properties in a wind, and of a relative tolerance",
+    "Model and schemes",
+    "Error bars and work",
+)
+NOTATION = (
+    "A property is tried on generated inputs, and any other check on fixed cases. h is the time "
+    "step, δ the smoothing width, and Y the fine path's value minus the coarse path's in a pair. "
+    "SE, GL and BAOAB are the schemes."
+)
 
 
 def run_job(
@@ -106,3 +121,31 @@ def run_faults(
         untried = {job.group for job in JOBS} - {JOB_NAMED[name].group for name, *_ in jobs}
         idle = [check for check in ran if check not in caught_some] + sorted(untried)
     return FaultMatrix({name: list(checks) for name, checks in caught_by.items()}, idle)
+
+
+class CheckClaim(NamedTuple):
+    group: str
+    name: str
+    """It selects the check when given to `--only`."""
+    claim: str
+
+
+def list_claims(only: Sequence[str] = ()) -> list[CheckClaim]:
+    """Each kind of check once, whatever schemes and cases it runs for, in the order of `GROUPS`."""
+    rows = dict.fromkeys(row for job in select_jobs(only) for row in _claims_of(job))
+    return sorted(rows, key=lambda row: GROUPS.index(row.group))
+
+
+def _claims_of(job: Job) -> list[CheckClaim]:
+    check, group = job.function, _group_of(job)
+    if isinstance(check, AllOf | Property):
+        properties = check.properties if isinstance(check, AllOf) else [check]
+        return [CheckClaim(group, each.name, stated_claim(each.residual)) for each in properties]
+    function = check.func if isinstance(check, partial) else check
+    return [CheckClaim(group, job.group, stated_claim(function))]
+
+
+def _group_of(job: Job) -> str:
+    if job in PROPERTIES:
+        return WIND if job.area in downwind.BY_AREA else GENERATED
+    return ERRORS if job.area in ("errors", "estimator") else MODEL

@@ -1,4 +1,4 @@
-"""What the telescoping sum rests on: the law of the coarse path, and independent streams."""
+"""What the telescoping sum rests on: the laws of the coarse path and of the noise."""
 
 import math
 from dataclasses import replace
@@ -10,10 +10,10 @@ from mlmc_ref import MeanHeight
 from mlmc_ref.estimation import Batch, Level, Method, PointRange
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, Step
-from mlmc_verify.checks.scenarios import NEAR_GROUND
+from mlmc_verify.checks.scenarios import NEAR_GROUND, PAPER
 from mlmc_verify.core.engine import State
 from mlmc_verify.core.findings import Finding
-from mlmc_verify.core.statistics import Means, agreement
+from mlmc_verify.core.statistics import Means, agreement, student_widening
 from mlmc_verify.core.trial import Trial
 
 NORMAL = np.array([0, 1, 0, math.exp(-2)])
@@ -117,3 +117,24 @@ def independent_streams(trial: Trial) -> list[Finding]:
     }
     claim = "levels and batches draw independent noise"
     return [agreement("streams", claim, Means.of(products), 0.0, 0.03)]
+
+
+def sobol_law(trial: Trial) -> list[Finding]:
+    """The noise of each path that Sobol points drive is white."""
+    steps, points, scramblings = 400, 32, trial.count(40)  # enough steps to need the bridge
+    sampler = trial.engine.sampler(PAPER, trial.scheme, trial.fresh_seed(), quasi=True)
+    batch = Batch(
+        Level(steps, False), 0, tuple(PointRange(k, 0, points) for k in range(scramblings))
+    )
+    noise = np.array(list(sampler.noise(batch).rows(steps)))
+    observables = normal_observables(noise) | {
+        f"lag-{k} correlation": noise[k:] * noise[:-k] for k in (1, 2, 5)
+    }
+    # Only whole scramblings are independent of one another.
+    means = Means.of(
+        {n: v.mean(axis=0).reshape(-1, points).mean(axis=1) for n, v in observables.items()}
+    )
+    widening = student_widening(scramblings, len(observables))
+    means = means._replace(error=widening * means.error, samples=points * scramblings)
+    claim = "each Sobol path is white noise"
+    return [agreement("sobol-law", claim, means, np.append(NORMAL, [0, 0, 0]), 0.02)]

@@ -6,22 +6,14 @@ from mlmc_verify.cli import (
     paper_command,
     particles_command,
     port_command,
-    template_command,
     validation_command,
 )
 from mlmc_verify.cli.common import app
 
 __all__ = [
-    "app",
-    "engine_commands",
-    "exact_command",
-    "main",
-    "paper_command",
-    "particles_command",
-    "port_command",
-    "template_command",
-    "validation_command",
-]
+    "app", "engine_commands", "exact_command", "main", "paper_command", "particles_command",
+    "port_command", "validation_command",
+]  # fmt: skip
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from mlmc_ref import InputError, __version__
 from mlmc_ref.cli import JSON, SEED, VERBOSE, Screen, Shown, command, group, progress_bar, wrapped
 from mlmc_ref.io import to_json
 from mlmc_ref.model import one_of
-from mlmc_verify.checks import claims, suite
+from mlmc_verify.checks import suite
 from mlmc_verify.cli.common import REPORT_FILES, REPORTS, WORKERS, Delivery, Only, app, seed_from
 from mlmc_verify.core import reports
 from mlmc_verify.core.findings import Finding
@@ -83,7 +83,7 @@ def _list_checks(only: Sequence[str], options: dict[str, Any]) -> int:
             raise InputError(
                 f"--list runs no checks, so --{key} has no report to save; leave it out"
             )
-    rows = claims.list_claims(only)
+    rows = suite.list_claims(only)
     if options["json"]:
         head = {"format": "mlmc-verify-checks/1", "package_version": __version__}
         print(to_json(head | {"checks": [row._asdict() for row in rows]}), end="")
@@ -94,7 +94,7 @@ def _list_checks(only: Sequence[str], options: dict[str, Any]) -> int:
         for row in members:
             screen.lines(wrapped(f"{row.name:{width}}{row.claim}", "  ", " " * width))
         screen.blank_line()
-    screen.print(claims.NOTATION)
+    screen.print(suite.NOTATION)
     return 0
 
 

@@ -4,21 +4,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mlmc_ref import Scenario, __version__
-from mlmc_ref.cli import (
-    JSON,
-    QUANTITY,
-    READING,
-    SCENARIO,
-    WIND,
-    ScenarioFile,
-    Screen,
-    command,
-    group,
-    show_answer,
-    show_read,
-    warn_of,
-)
+from mlmc_ref import Scenario, __version__, cli
 from mlmc_ref.io import Settings, describe_quantity, describe_scenario, read_of, to_json
 from mlmc_ref.model import Quantity
 from mlmc_verify.cli.common import app
@@ -28,7 +14,7 @@ from mlmc_verify.truth.diffusion import exact_random_walk
 
 LEAST_ERROR_SHOWN = 1e-9
 """A smaller error would only print digits that rounding has set."""
-TARGET = group(
+TARGET = cli.group(
     "What to compute",
     tolerance=(
         float,
@@ -41,8 +27,8 @@ TARGET = group(
 )
 
 
-@command(app, SCENARIO, WIND, DIFFUSIVITY, READING, QUANTITY, TARGET, JSON)
-def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
+@cli.command(app, cli.SCENARIO, cli.WIND, DIFFUSIVITY, cli.READING, cli.QUANTITY, TARGET, cli.JSON)
+def exact(scenario_file: cli.ScenarioFile = None, **options: Any) -> int:
     """Compute the deterministic solution, without particles.
 
     This answers the same questions as 'mlmc-ref run', by solving the Kolmogorov (Fokker-Planck)
@@ -63,7 +49,7 @@ def exact(scenario_file: ScenarioFile = None, **options: Any) -> int:
     else:
         settings = Settings.load(scenario_file, options)
     scenario, quantity = settings.scenario(), settings.quantity()
-    warn_of(read := read_of(scenario.profile))
+    cli.warn_of(read := read_of(scenario.profile))
     if random_walk:
         answers = [exact_random_walk(scenario, quantity, options["tolerance"])]
     else:
@@ -102,10 +88,10 @@ def _show(
     read: Mapping[str, Any] | None,
     random_walk: bool,
 ) -> None:
-    screen, answer = Screen(), solver.combined(answers)
-    show_read(screen, read)
+    screen, answer = cli.Screen(), solver.combined(answers)
+    cli.show_read(screen, read)
     errors = [max(each.error_estimate, LEAST_ERROR_SHOWN) for each in answers]
-    show_answer(screen, scenario, quantity, answer.estimate, errors)
+    cli.show_answer(screen, scenario, quantity, answer.estimate, errors)
     method = "as a random walk" if random_walk else f"with {answer.modes} Hermite modes"
     verdict = "Converged" if answer.converged else "NOT CONVERGED"
     screen.print(f"{verdict}: solved on {answer.cells} cells {method}")

@@ -1,4 +1,4 @@
-"""`mlmc-verify vectors` and `port`, which judge another code step by step."""
+"""`mlmc-verify vectors`, `port` and `template`, which judge another code step by step."""
 
 import shlex
 import sys
@@ -9,22 +9,12 @@ from typing import Annotated, Any
 
 import typer
 
-from mlmc_ref import InputError, Scenario
-from mlmc_ref.cli import (
-    READING,
-    SCENARIO,
-    SEED,
-    Screen,
-    command,
-    group,
-    progress_bar,
-    show_read,
-    warn_of,
-)
+from mlmc_ref import InputError, Scenario, cli
 from mlmc_ref.io import Settings, check_plot_path, read_of, read_text
 from mlmc_ref.io.tables import Hints
 from mlmc_verify.cli.common import REPORTS, Delivery, Only, app, seed_from
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
+from mlmc_verify.ports import templates
 from mlmc_verify.ports.atmospheres import read_diffusivity
 from mlmc_verify.ports.catalogue import COVERAGE
 from mlmc_verify.ports.equation.plot import plot_terms
@@ -39,7 +29,7 @@ from mlmc_verify.vectors.files import load_vectors, write_vectors
 
 DEFAULT_TIMEOUT = 15.0
 _VARIANTS = "; ".join(f"{name} ({fault.description})" for name, fault in VARIANT_NAMED.items())
-PORT = group(
+PORT = cli.group(
     "Port",
     scenario=(Path, "FILE", "Also check the port in the scenario of this TOML file."),
     variant=(
@@ -87,8 +77,8 @@ PORT = group(
         f"How long to wait for each reply of the port, in s. Default: {DEFAULT_TIMEOUT:g}.",
     ),
 )
-OWN_SCENARIO = {key: option for key, option in SCENARIO.items() if key not in PORT}
-PLOT = group(
+OWN_SCENARIO = {key: option for key, option in cli.SCENARIO.items() if key not in PORT}
+PLOT = cli.group(
     "Output",
     plot=(
         Path,
@@ -100,7 +90,7 @@ PLOT = group(
 )
 
 
-@command(app)
+@cli.command(app)
 def vectors(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write them to.")],
 ) -> int:
@@ -116,11 +106,11 @@ def vectors(
     The exit status is 0, or 2 if the files could not be written.
     """
     paths = ", ".join(map(str, write_vectors(out)))
-    Screen().print(f"Wrote {len(load_vectors())} cases: {paths}")
+    cli.Screen().print(f"Wrote {len(load_vectors())} cases: {paths}")
     return 0
 
 
-@command(app, PORT, OWN_SCENARIO, READING, SEED, REPORTS, PLOT)
+@cli.command(app, PORT, OWN_SCENARIO, cli.READING, cli.SEED, REPORTS, PLOT)
 def port(
     program: Annotated[
         list[str],
@@ -157,14 +147,14 @@ def port(
     if options["plot"]:
         check_plot_path(options["plot"])
     scenario, flexpart = _user_scenario(options)
-    warn_of(table_summary := read_of(scenario.profile) if scenario else None)
+    cli.warn_of(table_summary := read_of(scenario.profile) if scenario else None)
     known_failures = _read_names(options["known_failures"]) if options["known_failures"] else []
     timeout = DEFAULT_TIMEOUT if options["timeout"] is None else options["timeout"]
     variant, time_step, step_unit = options["variant"], options["time_step"], options["step_unit"]
     try:
         with ending_as_interrupt(), CommandPort(program, timeout) as running_port:
             suite = PortSuite(running_port, seed, scenario, variant, time_step, flexpart, step_unit)
-            with progress_bar("checking") as bar:
+            with cli.progress_bar("checking") as bar:
                 findings = suite.run(only or (), known_failures, bar)
             rows = suite.plot_rows() if options["plot"] else []
     except PortError as error:
@@ -178,10 +168,10 @@ def port(
     _add_repeat_commands(findings, options | {"seed": seed}, only or [], program)
     features, seconds = sorted(running_port.features), time.perf_counter() - started
 
-    def show(screen: Screen) -> None:
+    def show(screen: cli.Screen) -> None:
         declared = f"{running_port.precision} precision and the features {', '.join(features)}"
         show_report(screen, findings, f"The port declares {declared}")
-        show_read(screen, table_summary)
+        cli.show_read(screen, table_summary)
         screen.paragraph(f"Seed {seed}, {seconds:.0f} s")
 
     details = {
@@ -218,7 +208,7 @@ def _add_repeat_commands(
 ) -> None:
     """Give each failure the command that runs it again."""
     flags = []
-    for key in dict.fromkeys([*SCENARIO, *READING, *PORT, "seed"]):
+    for key in dict.fromkeys([*cli.SCENARIO, *cli.READING, *PORT, "seed"]):
         values = options[key] if isinstance(options[key], list) else [options[key]]
         for value in values:
             if value is not None and key != "known_failures":
@@ -245,7 +235,7 @@ def _user_scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
         table = read_diffusivity(options["diffusivity"], options["depth"], options["cutoff"], hints)
         given |= {"profile": table, "depth": table.depth, "cutoff": table.cutoff}
     else:
-        given |= {key: options[key] for key in READING if options[key] not in (None, [])}
+        given |= {key: options[key] for key in cli.READING if options[key] not in (None, [])}
     if not given and not options["scenario"]:
         return None, bool(options["flexpart"])
     settings = Settings.load(options["scenario"], given)
@@ -258,3 +248,25 @@ def _user_scenario(options: dict[str, Any]) -> tuple[Scenario | None, bool]:
 def _read_names(path: Path) -> list[str]:
     lines = read_text(path).splitlines()
     return [name for line in lines if (name := line.partition("#")[0].strip())]
+
+
+@cli.command(app)
+def template(
+    language: Annotated[
+        str, typer.Argument(metavar="LANGUAGE", help="The port's language: c, fortran or python.")
+    ],
+) -> int:
+    """Print a working port, into which you can put your own time step.
+
+    A port is a small program through which 'mlmc-verify port' can run your code. This one passes as
+    it stands. Put your code in the routine marked YOUR STEP, and name the features that it has in
+    the line above that.
+
+    Example:
+
+        mlmc-verify template fortran > port.f90
+
+    The exit status is 0, or 2 if there is no template in that language.
+    """
+    print(templates.template(language), end="")
+    return 0

@@ -5,18 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlmc_ref import stepping
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import (
-    Noise,
-    Particles,
-    PendingStep,
-    Selection,
-    Step,
-    Stepper,
-    StepRule,
-    coarse_noise,
-    coupling_weight,
-)
 from mlmc_verify.core.engine import Engine, ignoring_signs
 from mlmc_verify.faults.fault import FaultList, step_of
 
@@ -34,13 +24,20 @@ class Weights(NamedTuple):
 def coupled_by(combine: Callable[[Weights, Floats, Floats], Floats]) -> Engine:
     """An engine that forms the coarse noise from the weights and the two fine normals this way."""
 
-    class OtherCoupling(Stepper):
+    class OtherCoupling(stepping.Stepper):
         def coupled_step(
-            self, fine: Particles, coarse: Particles, h: float, first: Floats, second: Floats
+            self,
+            fine: stepping.Particles,
+            coarse: stepping.Particles,
+            h: float,
+            first: Floats,
+            second: Floats,
         ) -> None:
-            before, at_coarse = (coupling_weight(self.integrator, p, h) for p in (fine, coarse))
+            before, at_coarse = (
+                stepping.coupling_weight(self.integrator, p, h) for p in (fine, coarse)
+            )
             self.integrator.step(fine, h, first)
-            weights = Weights(before, coupling_weight(self.integrator, fine, h), at_coarse)
+            weights = Weights(before, stepping.coupling_weight(self.integrator, fine, h), at_coarse)
             first = fine.unfolded_noise
             self.integrator.step(fine, h, second)
             self.integrator.step(coarse, 2 * h, combine(weights, first, fine.unfolded_noise))
@@ -49,22 +46,28 @@ def coupled_by(combine: Callable[[Weights, Floats, Floats], Floats]) -> Engine:
 
 
 faults.add("signs-ignored", "the coupling ignores the reflection signs", "gl")(
-    ignoring_signs(Stepper)
+    ignoring_signs(stepping.Stepper)
 )
 
 
 @faults.add(
     "coarse-sign-ignored", "the coarse noise is not multiplied by the coarse path's own sign", "gl"
 )
-class CoarseSignIgnored(Stepper):
-    def pair(self, fine: Particles, coarse: Particles, steps: int, noise: Noise) -> int:
+class CoarseSignIgnored(stepping.Stepper):
+    def pair(
+        self,
+        fine: stepping.Particles,
+        coarse: stepping.Particles,
+        steps: int,
+        noise: stepping.Noise,
+    ) -> int:
         coarse.frame = "folded"
         return super().pair(fine, coarse, steps, noise)
 
 
 @faults.add("sign-from-start", "BAOAB's noise takes the sign from the start of the step", "baoab")
 @step_of("baoab")
-def sign_from_start(particles: Particles, h: Step, noise: Floats) -> None:
+def sign_from_start(particles: stepping.Particles, h: stepping.Step, noise: Floats) -> None:
     start = particles.sign.copy()
     particles.kick(h / 2)
     particles.move(h / 2)
@@ -78,13 +81,13 @@ def sign_from_start(particles: Particles, h: Step, noise: Floats) -> None:
 @faults.add("late-weight", "the coupling weight takes τ after the first fine step", "baoab")
 @coupled_by
 def late_weight(weights: Weights, first: Floats, second: Floats) -> Floats:
-    return coarse_noise(weights.between, first, second)
+    return stepping.coarse_noise(weights.between, first, second)
 
 
 @faults.add("unweighted", "GL and BAOAB are coupled without the weight exp(-h/τ)", "gl")
 @coupled_by
 def unweighted(weights: Weights, first: Floats, second: Floats) -> Floats:
-    return coarse_noise(1.0, first, second)
+    return stepping.coarse_noise(1.0, first, second)
 
 
 @faults.add("unnormalised", "the coarse noise is not divided by its standard deviation", "gl")
@@ -98,17 +101,17 @@ def unnormalised(weights: Weights, first: Floats, second: Floats) -> Floats:
     "the coarse adaptive path weights its noise with the fine path's τ",
     "gl-adaptive",
 )
-class SharedTau(Stepper):
+class SharedTau(stepping.Stepper):
     """The paper can be read this way."""
 
     def pending_steps(
-        self, fine: Particles, coarse: Particles, steps: int
-    ) -> tuple[PendingStep, PendingStep]:
-        leader = PendingStep(self.integrator, fine, self.step_rule(steps))
+        self, fine: stepping.Particles, coarse: stepping.Particles, steps: int
+    ) -> tuple[stepping.PendingStep, stepping.PendingStep]:
+        leader = stepping.PendingStep(self.integrator, fine, self.step_rule(steps))
 
-        class Follower(PendingStep):
+        class Follower(stepping.PendingStep):
             def add_noise(
-                self, selected: Selection, length: Floats, noise: Floats, tau: Floats
+                self, selected: stepping.Selection, length: Floats, noise: Floats, tau: Floats
             ) -> None:
                 if not self.integrator.exact_relaxation:
                     return super().add_noise(selected, length, noise, tau)
@@ -123,9 +126,9 @@ class SharedTau(Stepper):
         return leader, Follower(self.integrator, coarse, self.step_rule(steps // 2))
 
 
-def with_step_rule(kind: type[StepRule]) -> type[Stepper]:
-    class OtherRule(Stepper):
-        def step_rule(self, steps: int) -> StepRule:
+def with_step_rule(kind: type[stepping.StepRule]) -> type[stepping.Stepper]:
+    class OtherRule(stepping.Stepper):
+        def step_rule(self, steps: int) -> stepping.StepRule:
             return kind(**vars(super().step_rule(steps)))
 
     return OtherRule
@@ -133,7 +136,7 @@ def with_step_rule(kind: type[StepRule]) -> type[Stepper]:
 
 @faults.add("adaptive-overshoot", "the last adaptive step runs past the final time", "gl-adaptive")
 @with_step_rule
-class Overshooting(StepRule):
+class Overshooting(stepping.StepRule):
     def end(self, time: Floats, tau: Floats) -> Floats:
         return time + self.longest * np.minimum(1, tau / self.reference_tau)
 
@@ -142,7 +145,7 @@ class Overshooting(StepRule):
     "adaptive-uncapped", "adaptive steps grow beyond h above the reference height", "gl-adaptive"
 )
 @with_step_rule
-class Uncapped(StepRule):
+class Uncapped(stepping.StepRule):
     def end(self, time: Floats, tau: Floats) -> Floats:
         end = time + self.longest * tau / self.reference_tau
         return np.where(end > self.duration * (1 - 1e-9), self.duration, end)

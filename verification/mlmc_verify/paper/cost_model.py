@@ -14,8 +14,7 @@ import numpy as np
 
 from mlmc_ref.model import Floats, Indices
 from mlmc_ref.stepping import stream
-from mlmc_verify.paper.experiments import Experiment, ExperimentCache, Setup, truth
-from mlmc_verify.paper.sample_sizes import experiments_for
+from mlmc_verify.paper.experiments import Experiment, ExperimentCache, Setup, experiments_for, truth
 
 DRAWS = 4000
 """Enough for 20 draws beyond each end of a 99% interval."""

@@ -8,10 +8,8 @@ from mlmc_ref import Box, Field, Smoothing, trajectories
 from mlmc_ref.model import Binned
 from mlmc_ref.stepping import stream
 from mlmc_verify.checks.scenarios import PAPER
-from mlmc_verify.paper.content import Claim, Figure, Panel, Section, Series, Table
-from mlmc_verify.paper.experiments import BOXES, ExperimentCache, Setup, truth
-from mlmc_verify.paper.measured import Measured
-from mlmc_verify.paper.sample_sizes import experiments_for
+from mlmc_verify.paper.content import Claim, Figure, Measured, Panel, Section, Series, Table
+from mlmc_verify.paper.experiments import BOXES, ExperimentCache, Setup, experiments_for, truth
 from mlmc_verify.truth.exact import refine
 
 HEIGHT = "height (m)"

@@ -1,24 +1,36 @@
-"""Variance and bias against the step."""
+"""Variance and bias against the step, with uniform steps and with adaptive ones."""
 
 from itertools import product
+
+import numpy as np
 
 from mlmc_verify.paper.content import (
     Claim,
     Figure,
     Panel,
     Section,
+    Table,
     about,
     above,
     below_one,
     exponent_of,
+    from_draws,
+    rate,
     scheme_style,
 )
-from mlmc_verify.paper.experiments import BOX, BOXES, SCHEMES, Experiment, ExperimentCache, Setup
-from mlmc_verify.paper.measured import rate
-from mlmc_verify.paper.sample_sizes import (
+from mlmc_verify.paper.cost_model import fit_cost_model
+from mlmc_verify.paper.cost_sections import CURVES, WORK, confirming_runs, work_series
+from mlmc_verify.paper.experiments import (
+    ADAPTIVE_HEIGHT,
+    BOX,
+    BOXES,
     LEVEL_STEPS,
     PAIRS,
+    SCHEMES,
     SINGLE_PATHS,
+    Experiment,
+    ExperimentCache,
+    Setup,
     against_step,
     measured_bias,
     rate_claim,
@@ -34,6 +46,7 @@ ORDER_STEPS = {"se": [160, 320, 640], "gl": [40, 80, 160], "baoab": [20, 40, 80]
 """Where weak orders are fitted. The smaller a scheme's bias, the sooner it is lost in noise."""
 CUTOFF_CLAIMS = [("gl", 100, 2), ("se", 100, 2), ("gl", 1, 1), ("se", 1, 1), ("baoab", 1, 2)]
 """The scheme, the cutoff in metres, and the variance rate that the paper gives."""
+KINDS = {"uniform": None, "adaptive": ADAPTIVE_HEIGHT}
 
 
 def schemes(cache: ExperimentCache) -> Section:
@@ -132,3 +145,40 @@ def cutoffs(cache: ExperimentCache) -> Section:
     figure = Figure("cutoffs", "The mean height with three cutoffs.", panels)
     caveat = None if cache.full else "The step sizes stop one or two levels short of the paper's."
     return Section("The cutoff", [figure], claims, caveat)
+
+
+def adaptive(cache: ExperimentCache) -> Section:
+    variances, costs, claims, plans, bias_ratio, work_ratio = [], [], [], [], {}, {}
+    for name in ("se", "gl"):
+        label, curve = name.upper(), CURVES["mean", name]
+        setups = {kind: Setup(name, adaptive_height=height) for kind, height in KINDS.items()}
+        style = {kind: scheme_style(name, dashed=kind == "adaptive") for kind in KINDS}
+
+        paired = {kind: variance_pairs(cache, setups[kind]) for kind in KINDS}
+        lines = [variance_series(kind, paired[kind], **style[kind]) for kind in KINDS]
+        variances.append(Panel(label, "longest " + STEP, VARIANCE, lines, slopes=(2,)))
+        reduction = paired["adaptive"][2].variance().over(paired["uniform"][2].variance())
+        claims += [
+            rate_claim("with adaptive steps", name, 2, paired["adaptive"][1:]),
+            below_one(f"Variance at 320 steps, adaptive ÷ uniform, {label}", reduction),
+        ]
+
+        models = {kind: fit_cost_model(cache, setups[kind], "mean", curve.base) for kind in KINDS}
+        work = {kind: models[kind].work("mlmc", curve.tolerances) for kind in KINDS}
+        lines = [work_series(kind, curve.tolerances, work[kind], **style[kind]) for kind in KINDS]
+        costs.append(Panel(label, "tolerance ε (m)", WORK, lines, slopes=(-2,)))
+        work_ratio[name] = np.exp(np.log(work["adaptive"] / work["uniform"]).mean(axis=1))
+        bias_ratio[name] = models["adaptive"].bias[:, 1] / models["uniform"].bias[:, 1]
+        plans.append((models["adaptive"], "mlmc", curve.tightest))
+    claims += [
+        about("Bias at 80 steps, uniform ÷ adaptive, SE", 6, from_draws(1 / bias_ratio["se"])),
+        about("Bias at 80 steps, adaptive ÷ uniform, GL", 3, from_draws(bias_ratio["gl"])),
+        below_one("MLMC work, adaptive ÷ uniform, SE", from_draws(work_ratio["se"])),
+        above("MLMC work, adaptive ÷ uniform, GL", 1, from_draws(work_ratio["gl"])),
+    ]
+    items: list[Figure | Table] = [
+        Figure("adaptive-variance", "The mean height, with a reference height of 50 m.", variances),
+        Figure("adaptive-cost", "Computed MLMC work for the mean height.", costs),
+        confirming_runs(cache, "adaptive-runs", plans),
+    ]
+    return Section("Adaptive steps", items, claims)

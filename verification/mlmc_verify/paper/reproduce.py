@@ -14,13 +14,7 @@ from mlmc_ref.model import one_of, whole
 from mlmc_ref.parallel import worker_pool
 from mlmc_ref.stepping import fresh_seed
 from mlmc_verify.core.jobs import core_count
-from mlmc_verify.paper import (
-    adaptive_section,
-    cost_sections,
-    field_section,
-    model_sections,
-    rate_sections,
-)
+from mlmc_verify.paper import cost_sections, model_sections, rate_sections
 from mlmc_verify.paper.content import Claim, Section
 from mlmc_verify.paper.experiments import ExperimentCache
 from mlmc_verify.paper.report import write_items, write_report
@@ -34,9 +28,9 @@ SECTIONS: dict[str, Callable[[ExperimentCache], Section]] = {
     "indicator": rate_sections.indicator,
     "samples": cost_sections.samples_per_level,
     "cost": cost_sections.costs,
-    "fields": field_section.fields,
+    "fields": cost_sections.fields,
     "cutoffs": rate_sections.cutoffs,
-    "adaptive": adaptive_section.adaptive,
+    "adaptive": rate_sections.adaptive,
 }
 
 

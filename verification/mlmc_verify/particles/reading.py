@@ -7,29 +7,18 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref import InputError
-from mlmc_ref.io import PathLike
-from mlmc_ref.io.tables import (
-    HEIGHT,
-    NO_COLUMN,
-    Column,
-    Hints,
-    Pick,
-    Table,
-    named,
-    read_table,
-    units,
-)
+from mlmc_ref.io import PathLike, tables
 
 _SPEED = "(vel|velocity|speed)"
 _OF_TURBULENCE = "(p|prime|fluct|fluc|fluctuation|turb|turbulent|dash|part|particle|final|end)"
-VELOCITY = Column(
+VELOCITY = tables.Column(
     "velocity",
     (
         f"{_OF_TURBULENCE}?(w{_SPEED}?|(z|vert|vertical|upward){_SPEED}){_OF_TURBULENCE}?",
         rf"{_OF_TURBULENCE}?({_SPEED}|u|v){_OF_TURBULENCE}?(z|w|\[2\]|vert|vertical)|[uv]3",
         "velocities|finalvelocity",
     ),
-    units.SPEED,
+    tables.units.SPEED,
     weak=("u|v|vel|velocity",),
     standard_names=("(up|down)ward_(air|sea_water)_velocity",),
     limits=(-90, 90),
@@ -38,7 +27,7 @@ VELOCITY = Column(
     resembles="(?!.*(level|terminal|settling|fall|dep)).*vel.*",
 )
 _AMOUNTS = ("1", "kg", "g", "mg", "ug", "µg", "ng", "t", "Bq", "kBq", "MBq", "GBq", "TBq", "mol")
-MASS = Column(
+MASS = tables.Column(
     "mass",
     (
         r"(particle|parcel|part|p|x|final|end|airborne|remaining|rel|relative|tracer)?"
@@ -50,7 +39,7 @@ MASS = Column(
     any_unit=True,
     resembles=".*(mass|activity).*",
 )
-STATUS = Column(
+STATUS = tables.Column(
     "status",
     ("(particle|element)?status(code|flag)?s?",),
     {},
@@ -65,19 +54,21 @@ INACTIVE = "not active"
 """The reason under which `read` counts the others."""
 TIME_ROUNDING = 1e-4
 """Relative. Files often give times to five digits."""
-COLUMNS = (HEIGHT, VELOCITY, MASS, STATUS)
+COLUMNS = (tables.HEIGHT, VELOCITY, MASS, STATUS)
 ROLES = tuple(column.name for column in COLUMNS)
 
 
-def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: bool = False) -> Table:
+def read_particles(
+    path: PathLike, hints: tables.Hints | None = None, *, with_mass: bool = False
+) -> tables.Table:
     """NaN and a few heights outside the layer are kept: they are faults of the code, to report.
 
     Without `with_mass`, masses are read only from a column that the hints name.
     """
-    hints = hints or Hints()
+    hints = hints or tables.Hints()
     with_mass = with_mass or MASS.name in hints.column
     columns = [column for column in COLUMNS if with_mass or column is not MASS]
-    table = read_table(path, columns, hints, refine=_drop_inactive)
+    table = tables.read_table(path, columns, hints, refine=_drop_inactive)
     height = table.values["height"]
     below = height < 0
     if 2 * np.count_nonzero(below) > height.size and hints.ground is None:
@@ -87,10 +78,10 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
             "in --ground=-1000 for a sea 1000 m deep, or --ground 0 to judge them as they are"
         )
     for position, heading in enumerate(() if with_mass else table.headings):
-        if heading.numeric and (MASS.fit(heading) or named(heading, MASS.resembles)):
+        if heading.numeric and (MASS.fit(heading) or tables.named(heading, MASS.resembles)):
             table.warn(
                 "each particle counts once, as the scenario has no losses; to weigh them, give "
-                + Pick(MASS, position, heading, "", None).option
+                + tables.Pick(MASS, position, heading, "", None).option
             )
             break
     if (velocity := table.values.get("velocity", height[:0])).size > 1 and not np.ptp(velocity):
@@ -106,7 +97,7 @@ def read_particles(path: PathLike, hints: Hints | None = None, *, with_mass: boo
     return table
 
 
-def _drop_inactive(table: Table) -> None:
+def _drop_inactive(table: tables.Table) -> None:
     """Those that a CF flag marks as landed, stranded or anything else but active."""
     if (status := table.values.pop(STATUS.name, None)) is None:
         return
@@ -138,12 +129,12 @@ def _drop_inactive(table: Table) -> None:
     table.keep(active, INACTIVE)
 
 
-def count_gone(table: Table) -> int:
+def count_gone(table: tables.Table) -> int:
     """The particles that the file marks as missing or inactive, or that have no row at its time."""
     return table.dropped.get("missing", 0) + table.dropped.get(INACTIVE, 0) + table.absent
 
 
-def check_time(tables: Sequence[Table], duration: float | None) -> None:
+def check_time(tables: Sequence[tables.Table], duration: float | None) -> None:
     """Warn of a file whose time is not the duration, counted from zero or from its first time."""
     for read in (table.read for table in tables):
         if duration is None or read["time"] is None:
@@ -156,11 +147,11 @@ def check_time(tables: Sequence[Table], duration: float | None) -> None:
             )
 
 
-def check_hints_used(hints: Hints, reads: Sequence[Mapping[str, Any]]) -> None:
+def check_hints_used(hints: tables.Hints, reads: Sequence[Mapping[str, Any]]) -> None:
     """An option that describes both the particles and the profile must fit one of them."""
     for role, name in hints.column.items():
         chosen = any(read["columns"].get(role, {}).get("chosen") for read in reads)
-        if not chosen and name.lower() != NO_COLUMN:
+        if not chosen and name.lower() != tables.NO_COLUMN:
             raise InputError(f"no file has the column {name!r}, which --column gives for {role}")
     for key in ("time", "sheet"):
         if getattr(hints, key) is not None and all(read[key] is None for read in reads):

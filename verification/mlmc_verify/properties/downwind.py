@@ -9,18 +9,7 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from mlmc_ref import (
-    Box,
-    Concentration,
-    CustomProfile,
-    Deposited,
-    Field,
-    HomogeneousProfile,
-    Result,
-    Scenario,
-    Smoothing,
-    SurfaceLayerProfile,
-)
+import mlmc_ref as mr
 from mlmc_ref.estimation import Method
 from mlmc_ref.io import describe_profile, describe_scenario
 from mlmc_ref.model import Floats, PathIntegral, Quantity
@@ -47,7 +36,7 @@ from mlmc_verify.truth import formulas
 from mlmc_verify.truth.closed_forms import power_law_concentration
 from mlmc_verify.truth.gaussian_plume import gaussian_answer
 
-RAW, EVERY_PARTICLE = Smoothing("raw"), slice(None)
+RAW, EVERY_PARTICLE = mr.Smoothing("raw"), slice(None)
 CRITICAL_Z = critical_z(comparisons=100)
 """It keeps the false-alarm rate for up to that many examples."""
 PATHS = 5000
@@ -72,11 +61,11 @@ def uniform_wind(trial: Trial, drawn: tuple[Scheme, PathCase], speed: float) -> 
         second = trial.engine.run(windy, in_wind, method, case.noise_seed).estimate
         return float(abs(np.array(first) - factor * np.array(second)).max())
 
-    exposure, top = Field(3, exposure=True), 0.6 * depth
+    exposure, top = mr.Field(3, exposure=True), 0.6 * depth
     return max(
         gap(exposure, exposure, 1) / timed.duration,
-        gap(Deposited(), Deposited(), 1),
-        gap(Box(0, top, smoothing=RAW), Concentration(0, top, smoothing=RAW), speed * top),
+        gap(mr.Deposited(), mr.Deposited(), 1),
+        gap(mr.Box(0, top, smoothing=RAW), mr.Concentration(0, top, smoothing=RAW), speed * top),
     )
 
 
@@ -86,11 +75,11 @@ def flux_is_conserved(trial: Trial, drawn: tuple[Scheme, PathCase]) -> float:
     scheme, case = drawn
     scenario, described = case.scenario, describe_scenario(case.scenario)
     particles = _followed(trial, scheme, scenario, case.noise())
-    whole_layer = Concentration(0, scenario.depth, smoothing=RAW)
+    whole_layer = mr.Concentration(0, scenario.depth, smoothing=RAW)
     wind = np.array([formulas.wind(described, z) for z in particles.height.tolist()])
     flux = wind * particles.values(whole_layer, EVERY_PARTICLE) * scenario.depth
-    decayed = scenario.decay_rate * particles.values(Field(1, exposure=True), EVERY_PARTICLE)
-    return float(abs(flux + particles.values(Deposited(), EVERY_PARTICLE) + decayed - 1).max())
+    decayed = scenario.decay_rate * particles.values(mr.Field(1, exposure=True), EVERY_PARTICLE)
+    return float(abs(flux + particles.values(mr.Deposited(), EVERY_PARTICLE) + decayed - 1).max())
 
 
 @holds_for("wind-distances", windy_paths(), st.permutations([1, 2, 3]), examples=12)
@@ -98,7 +87,7 @@ def several_distances(trial: Trial, drawn: tuple[Scheme, PathCase], order: list[
     """Several distances give the value of each, in the order in which they were given."""
     scheme, case = drawn
     scenario, noise = case.scenario, case.noise(rows=3 * case.steps)
-    box = Concentration(0, scenario.depth, smoothing=RAW)
+    box = mr.Concentration(0, scenario.depth, smoothing=RAW)
 
     def values(distance: Any, rows: int) -> Floats:
         particles = _followed(trial, scheme, replace(scenario, distance=distance), noise[:rows])
@@ -109,7 +98,7 @@ def several_distances(trial: Trial, drawn: tuple[Scheme, PathCase], order: list[
     return float(abs(together - alone).max() / max(together.max(), 1e-300))
 
 
-def _followed(trial: Trial, scheme: Scheme, scenario: Scenario, noise: Floats) -> Particles:
+def _followed(trial: Trial, scheme: Scheme, scenario: mr.Scenario, noise: Floats) -> Particles:
     whole_layer = PathIntegral((0, scenario.depth))
     stepper = replace(trial.engine.stepper(scenario, scheme), integral=whole_layer)
     particles = stepper.start(*scenario.release(np.zeros(noise.shape[1]), noise[0]))
@@ -118,7 +107,7 @@ def _followed(trial: Trial, scheme: Scheme, scenario: Scenario, noise: Floats) -
 
 
 @holds_for("wind-pairs", over_grass(), seeds, examples=8)
-def coupled_as_random_walks(trial: Trial, scenario: Scenario, seed: int) -> float:
+def coupled_as_random_walks(trial: Trial, scenario: mr.Scenario, seed: int) -> float:
     """Over a surface layer, where a pair is coupled as a random walk, each of its paths is an
     ordinary single path, the coarse one with the noise (ξ₁ + ξ₂)/√2.
     """
@@ -137,7 +126,7 @@ def coupled_as_random_walks(trial: Trial, scenario: Scenario, seed: int) -> floa
 
 
 @holds_for("wind-formulas", over_grass(), examples=12)
-def surface_layer_formulas(trial: Trial, scenario: Scenario) -> float:
+def surface_layer_formulas(trial: Trial, scenario: mr.Scenario) -> float:
     """The surface layer's σ, τŪ and dσ/dz follow the specification, in any stability."""
     profile, height = describe_profile(scenario.profile), np.geomspace(1e-6, 1, 30) * scenario.depth
     true = np.array([formulas.turbulence(profile, z) for z in height.tolist()]).T
@@ -148,7 +137,7 @@ def surface_layer_formulas(trial: Trial, scenario: Scenario) -> float:
 
 
 @holds_for("wind-order", over_grass(), log_uniform(0.01, 1), allowed=SECOND_ORDER_RATIO, examples=6)
-def second_order(trial: Trial, scenario: Scenario, settling: float) -> float:
+def second_order(trial: Trial, scenario: mr.Scenario, settling: float) -> float:
     """Without its noise, `baoab-w` follows the equation in distance to second order."""
     profile = describe_profile(scenario.profile)
     start = 10 * profile["cutoff"]
@@ -177,7 +166,7 @@ def second_order(trial: Trial, scenario: Scenario, settling: float) -> float:
 
 
 @holds_for("wind-reciprocity", over_grass(), seeds, allowed=CRITICAL_Z, examples=5)
-def reciprocity(trial: Trial, scenario: Scenario, seed: int) -> float:
+def reciprocity(trial: Trial, scenario: mr.Scenario, seed: int) -> float:
     """Source and receptor can be swapped without changing the concentration.
 
     The residual is in standard errors.
@@ -205,14 +194,14 @@ def short_tau_limit(trial: Trial, laws: tuple[float, float, float, float], seed:
     a, p, c, n = laws
     time = 0.5 / c  # in which the plume from a height of 1 m spreads by about 1 m
     tau = time / 60
-    profile = CustomProfile(
+    profile = mr.CustomProfile(
         depth=30,
         cutoff=0.01,
         sigma=lambda z: np.sqrt(c * z**n / tau),
         sigma_gradient=lambda z: np.sqrt(c * z**n / tau) * n / (2 * z),
         tau=lambda z: tau,
     )
-    scenario = Scenario(
+    scenario = mr.Scenario(
         profile, 1, "equilibrium", distance=a * time, wind_speed=a, wind_height=1, wind_exponent=p
     )
     result = _concentration(trial, scenario, (0.5, 1.5), 120, seed)
@@ -222,15 +211,17 @@ def short_tau_limit(trial: Trial, laws: tuple[float, float, float, float], seed:
 
 
 def _concentration(
-    trial: Trial, scenario: Scenario, box: tuple[float, float], steps: int, seed: int
-) -> Result:
+    trial: Trial, scenario: mr.Scenario, box: tuple[float, float], steps: int, seed: int
+) -> mr.Result:
     method = Method(estimator="mc", integrator="baoab-w", steps=steps, particles=(PATHS,))
-    return trial.engine.run(scenario, Concentration(*box), method, seed)
+    return trial.engine.run(scenario, mr.Concentration(*box), method, seed)
 
 
 ABOVE_THE_GRASS = Question(
-    Scenario(SurfaceLayerProfile(depth=30, roughness_length=0.03), 0.5, "equilibrium", distance=15),
-    Concentration(1.2, 3),
+    mr.Scenario(
+        mr.SurfaceLayerProfile(depth=30, roughness_length=0.03), 0.5, "equilibrium", distance=15
+    ),
+    mr.Concentration(1.2, 3),
     {"estimator": "mlmc", "integrator": "baoab", "adaptive_height": None},
     seed=1,
 )
@@ -254,8 +245,8 @@ converged_runs_in_a_wind = replace(
 )
 def relative_runs_are_accurate(trial: Trial, width: float, relative: float, seed: int) -> float:
     """A run to a relative tolerance converges, within four times that share of the truth."""
-    scenario = Scenario(HomogeneousProfile(), 500, "equilibrium", duration=100)
-    box, relative = Box(500, 500 + width), max(relative, 0.05)
+    scenario = mr.Scenario(mr.HomogeneousProfile(), 500, "equilibrium", duration=100)
+    box, relative = mr.Box(500, 500 + width), max(relative, 0.05)
     result = trial.engine.run(scenario, box, Method(relative_tolerance=relative), seed)
     if not result.converged or np.greater(
         result.total_error or 0, relative * np.abs(result.estimate)

@@ -7,23 +7,13 @@ import hypothesis
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import (
-    Airborne,
-    Box,
-    Deposited,
-    Field,
-    MeanHeight,
-    NeutralProfile,
-    Scenario,
-    Smoothing,
-)
+import mlmc_ref as mr
 from mlmc_ref.estimation import Method
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import GivenNoise, trace
 from mlmc_verify.core.engine import Scheme
 from mlmc_verify.core.trial import Trial
-from mlmc_verify.properties.adaptive import adaptive_noise
-from mlmc_verify.properties.paths import distance_from_scheme, reference_steps
+from mlmc_verify.properties.paths import adaptive_noise, distance_from_scheme, reference_steps
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, log_uniform, paths_in
 from mlmc_verify.truth import closed_forms
@@ -33,7 +23,7 @@ shares = log_uniform(0.001, 1)
 bins = st.integers(1, 9)
 
 
-UNEVEN = PathCase(Scenario(NeutralProfile(), 20, 0.1, 400, deposition_velocity=0.01), 16, 1)
+UNEVEN = PathCase(mr.Scenario(mr.NeutralProfile(), 20, 0.1, 400, deposition_velocity=0.01), 16, 1)
 """Its adaptive paths take different numbers of steps, so some go on after others have ended."""
 
 
@@ -61,9 +51,9 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
     mass_time = mass[:-1] * -np.expm1(-rate * lengths) / rate
 
     for bin_ in (
-        Field(count, exposure=True),
-        Box(0, share * depth, exposure=True),
-        Box((1 - share) * depth, depth, exposure=True),
+        mr.Field(count, exposure=True),
+        mr.Box(0, share * depth, exposure=True),
+        mr.Box((1 - share) * depth, depth, exposure=True),
     ):
         sampler = replace(uniform_sampler, quantity=bin_, stepper=stepper)
         particles = sampler.start(path.height[0], path.velocity[0])
@@ -78,19 +68,19 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
             for z, t in zip(heights.T, mass_time.T, strict=True)
         ]
         gaps.append(abs(particles.values(bin_, slice(None)).T - exposure).max() / scenario.duration)
-    gaps.append(abs(particles.values(Airborne(), slice(None)) - mass[-1]).max())
+    gaps.append(abs(particles.values(mr.Airborne(), slice(None)) - mass[-1]).max())
     deposit = (landing * mass_time).sum(axis=0)
-    gaps.append(abs(particles.values(Deposited(), slice(None)) - deposit).max())
+    gaps.append(abs(particles.values(mr.Deposited(), slice(None)) - deposit).max())
     return float(np.max(gaps))
 
 
 @holds_for("losses-balance", cases, bins, examples=12)
 def mass_balance(trial: Trial, case: PathCase, count: int) -> float:
     """Airborne, deposited and decayed mass sum to one, and the field sums to the airborne mass."""
-    airborne, deposited = (_estimate(trial, case, q) for q in (Airborne(), Deposited()))
-    exposure = _estimate(trial, case, Field(count, exposure=True)).sum()
+    airborne, deposited = (_estimate(trial, case, q) for q in (mr.Airborne(), mr.Deposited()))
+    exposure = _estimate(trial, case, mr.Field(count, exposure=True)).sum()
     decayed = math.log(2) / (case.scenario.half_life or math.inf) * exposure
-    field = _estimate(trial, case, Field(count, smoothing=Smoothing("raw"))).sum()
+    field = _estimate(trial, case, mr.Field(count, smoothing=mr.Smoothing("raw"))).sum()
     return float(max(abs(airborne + deposited + decayed - 1), abs(field - airborne)))
 
 
@@ -104,10 +94,10 @@ def uniform_losses(trial: Trial, case: PathCase, half_lives: float, depositions:
     )
     decaying = replace(stable, half_life=half_life)
     heights = [
-        _estimate(trial, replace(case, scenario=s), MeanHeight()) for s in (stable, decaying)
+        _estimate(trial, replace(case, scenario=s), mr.MeanHeight()) for s in (stable, decaying)
     ]
     losing = replace(case, scenario=replace(decaying, deposition_velocity=rate * depth))
-    smoothed = Field(3, smoothing=Smoothing(width=depth / 5))
+    smoothed = mr.Field(3, smoothing=mr.Smoothing(width=depth / 5))
     left, lived = (
         f(half_life, rate, duration) for f in (closed_forms.mass_left, closed_forms.mass_time)
     )
@@ -116,7 +106,7 @@ def uniform_losses(trial: Trial, case: PathCase, half_lives: float, depositions:
         max(
             abs(heights[1] - heights[0]) / depth,
             abs(_estimate(trial, losing, smoothed).sum() - left),
-            abs(_estimate(trial, losing, Deposited()) - rate * lived),
+            abs(_estimate(trial, losing, mr.Deposited()) - rate * lived),
         )
     )
 
@@ -128,7 +118,7 @@ def whole_exposure(trial: Trial, case: PathCase, count: int) -> float:
     lived = scenario.duration
     if scenario.half_life:
         lived = closed_forms.mass_time(scenario.half_life, 0, scenario.duration)
-    exposure = _estimate(trial, replace(case, scenario=scenario), Field(count, exposure=True))
+    exposure = _estimate(trial, replace(case, scenario=scenario), mr.Field(count, exposure=True))
     return float(abs(exposure.sum() / lived - 1))
 
 

@@ -13,13 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import (
-    InputError,
-    Profile,
-    Scenario,
-    Smoothing,
-    TableProfile,
-)
+from mlmc_ref import InputError, Profile, Scenario, Smoothing, TableProfile
 from mlmc_ref.estimation import ESTIMATORS
 from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES, Floats, Quantity
 from mlmc_ref.stepping import INTEGRATORS, stream

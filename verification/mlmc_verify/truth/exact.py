@@ -9,14 +9,7 @@ from typing import Any
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model import (
-    Floats,
-    Quantity,
-    Scenario,
-    check_quantity,
-    positive,
-    thinnest_layer,
-)
+from mlmc_ref.model import Floats, Quantity, Scenario, check_quantity, positive, thinnest_layer
 from mlmc_verify.truth.kolmogorov import Density, solve
 from mlmc_verify.truth.quantities import restated_quantity
 

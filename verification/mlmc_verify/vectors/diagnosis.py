@@ -6,14 +6,7 @@ from functools import cached_property
 
 from mlmc_ref import InputError
 from mlmc_verify.faults.catalogue import FAULTS, VARIANTS, Fault
-from mlmc_verify.vectors.cases import (
-    Answer,
-    Case,
-    Difference,
-    answer,
-    first_difference,
-    tolerances,
-)
+from mlmc_verify.vectors.cases import Answer, Case, Difference, answer, first_difference, tolerances
 
 SCREENED = 36
 """A known mistake must fit one of this many failures, the shortest of each kind and scheme."""

@@ -7,16 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import (
-    HannaNeutralProfile,
-    HannaStableProfile,
-    HannaUnstableProfile,
-    HomogeneousProfile,
-    NeutralProfile,
-    Profile,
-    Scenario,
-    TableProfile,
-)
+import mlmc_ref as mr
 from mlmc_ref.estimation import Level
 from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.core.engine import Scheme
@@ -34,12 +25,14 @@ from mlmc_verify.properties.strategies import log_uniform, path_cases
 from mlmc_verify.vectors.cases import PATH_KINDS, Case
 
 depths, frictions = log_uniform(50, 3000), log_uniform(0.05, 1)
-homogeneous = st.builds(HomogeneousProfile, depth=depths, sigma=frictions, tau=log_uniform(1, 1000))
+homogeneous = st.builds(
+    mr.HomogeneousProfile, depth=depths, sigma=frictions, tau=log_uniform(1, 1000)
+)
 
 CASES_IN_ALL, MOST_CASES = 400, 60
 """A port's families of cases run through much the same code, so they share one budget."""
 
-Profiles = st.SearchStrategy[Profile]
+Profiles = st.SearchStrategy[mr.Profile]
 
 
 class Family(NamedTuple):
@@ -54,14 +47,14 @@ class Family(NamedTuple):
 
 
 @st.composite
-def _with_cutoff(draw: st.DrawFn, kind: Callable[..., Profile]) -> Profile:
+def _with_cutoff(draw: st.DrawFn, kind: Callable[..., mr.Profile]) -> mr.Profile:
     depth = draw(depths)
     cutoff = round(depth * draw(log_uniform(0.005, 0.2)) * 4) / 4  # exact in single precision too
     return kind(depth=depth, cutoff=cutoff, friction_velocity=draw(frictions))
 
 
 @st.composite
-def _tables(draw: st.DrawFn) -> Profile:
+def _tables(draw: st.DrawFn) -> mr.Profile:
     rows = draw(
         st.lists(
             st.tuples(log_uniform(5, 300), log_uniform(0.1, 1), log_uniform(10, 500)),
@@ -70,22 +63,22 @@ def _tables(draw: st.DrawFn) -> Profile:
         )
     )
     gaps, sigma, tau = np.array(rows).T
-    return TableProfile(gaps.cumsum().round(), sigma, tau)
+    return mr.TableProfile(gaps.cumsum().round(), sigma, tau)
 
 
-PROFILES: dict[str, st.SearchStrategy[Profile]] = {
-    "neutral": _with_cutoff(NeutralProfile),
+PROFILES: dict[str, st.SearchStrategy[mr.Profile]] = {
+    "neutral": _with_cutoff(mr.NeutralProfile),
     "homogeneous": homogeneous,
     "table": _tables(),
-    "hanna-neutral": _with_cutoff(HannaNeutralProfile),
-    "hanna-stable": _with_cutoff(HannaStableProfile),
-    "hanna-unstable": _with_cutoff(HannaUnstableProfile),
+    "hanna-neutral": _with_cutoff(mr.HannaNeutralProfile),
+    "hanna-stable": _with_cutoff(mr.HannaStableProfile),
+    "hanna-unstable": _with_cutoff(mr.HannaUnstableProfile),
 }
 """Moderate ones with a cutoff, which every port can take."""
 
 
 def families(
-    features: Collection[str], user_scenario: Scenario | None, flexpart: bool
+    features: Collection[str], user_scenario: mr.Scenario | None, flexpart: bool
 ) -> list[Family]:
     declared = [strategy for name, strategy in PROFILES.items() if name in features]
     profiles = st.one_of(
@@ -117,7 +110,7 @@ def _with_processes(
     profiles: Profiles,
     integrator: str,
     features: Collection[str],
-    user_scenario: Scenario | None,
+    user_scenario: mr.Scenario | None,
 ) -> Case:
     """Any kind of path that the port declares, with some of its processes or the user's own."""
     kind = "pair" if "pair" in features and draw(st.booleans()) else "path"
@@ -137,7 +130,7 @@ def _with_processes(
 
 
 @st.composite
-def _every_process(draw: st.DrawFn, plain: Scenario) -> Scenario:
+def _every_process(draw: st.DrawFn, plain: mr.Scenario) -> mr.Scenario:
     def about(size: float) -> float:
         return float(f"{size * draw(log_uniform(0.1, 2)):.3g}")
 

@@ -53,7 +53,7 @@ class EquationAnalysis:
         process_profiles: list[Profile] | None = None,
     ) -> None:
         self.scheme, self.user_scenario = scheme, user_scenario
-        self.user_profile = user_scenario and without_density(user_scenario.profile)
+        self.user_profile = without_density(user_scenario.profile) if user_scenario else None
         if process_profiles is None:
             # Enough to meet every kind, and a table's own density.
             process_profiles = [

@@ -8,10 +8,7 @@ from scipy.special import kolmogi
 
 from mlmc_ref import InputError, Profile, Scenario, TableProfile
 from mlmc_ref.model import Floats
-from mlmc_verify.checks.extrapolation import (
-    height_distribution,
-    order_of_bias,
-)
+from mlmc_verify.checks.extrapolation import height_distribution, order_of_bias
 from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.processes import with_only
 from mlmc_verify.core.statistics import critical_z

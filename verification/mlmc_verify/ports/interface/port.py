@@ -12,13 +12,7 @@ from mlmc_ref.model import WINDLESS_PROFILES, Floats, one_of
 from mlmc_ref.stepping import INTEGRATORS, RandomNoise, stream
 from mlmc_verify.core.engine import Scheme, State
 from mlmc_verify.core.processes import PROCESSES, Processes, processes_of
-from mlmc_verify.vectors.cases import (
-    PATH_KINDS,
-    RELATIVE_TOLERANCE,
-    Answer,
-    Case,
-    path_answer,
-)
+from mlmc_verify.vectors.cases import PATH_KINDS, RELATIVE_TOLERANCE, Answer, Case, path_answer
 
 OWN_SCHEMES = ("own", "own-random", "displacement")
 OWN_TURBULENCE = ("own-profile", "skewed")

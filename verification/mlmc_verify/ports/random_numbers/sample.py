@@ -7,15 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from mlmc_ref import (
-    HannaNeutralProfile,
-    HannaStableProfile,
-    HannaUnstableProfile,
-    HomogeneousProfile,
-    NeutralProfile,
-    Profile,
-    TableProfile,
-)
+import mlmc_ref as mr
 from mlmc_ref.model import Floats
 from mlmc_verify.core.engine import State
 from mlmc_verify.ports.atmospheres import exact_in_single, name_of, time_scale
@@ -30,15 +22,15 @@ CALIBRATING_PARTICLES = 4000
 """Particles with which the damping, the drift and the size of a draw are measured."""
 SHORT_STEP, SHORT_STEP_RANDOM_WALK = 2.0**-14, 2.0**-20
 """In local time scales. Single precision still resolves their noise to three digits."""
-UNIFORM_PROFILES: dict[str, Profile] = {
-    "homogeneous": HomogeneousProfile(sigma=0.1, tau=30.0),
-    "table": TableProfile([0.0, 1000], [0.1, 0.1], [30.0, 30]),
-    "hanna-neutral": HannaNeutralProfile(cutoff=0, friction_velocity=1e-4),
-    "hanna-stable": HannaStableProfile(depth=2.0, cutoff=0, friction_velocity=1e-6),
-    "hanna-unstable": HannaUnstableProfile(
+UNIFORM_PROFILES: dict[str, mr.Profile] = {
+    "homogeneous": mr.HomogeneousProfile(sigma=0.1, tau=30.0),
+    "table": mr.TableProfile([0.0, 1000], [0.1, 0.1], [30.0, 30]),
+    "hanna-neutral": mr.HannaNeutralProfile(cutoff=0, friction_velocity=1e-4),
+    "hanna-stable": mr.HannaStableProfile(depth=2.0, cutoff=0, friction_velocity=1e-6),
+    "hanna-unstable": mr.HannaUnstableProfile(
         depth=2.0, cutoff=0.5, friction_velocity=1e-6, convective_velocity=1e-6, obukhov_length=-0.1
     ),
-    "neutral": NeutralProfile(depth=100.0, cutoff=49.999, friction_velocity=1.0),
+    "neutral": mr.NeutralProfile(depth=100.0, cutoff=49.999, friction_velocity=1.0),
 }
 """For each kind of profile, one in which σ and τ are all but constant."""
 LONG_STEP = 16
@@ -67,7 +59,7 @@ def fit_line(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return y.mean(axis=-1) - slope * x.mean(axis=-1), slope
 
 
-def uniform_profile(scheme: SchemeUnderTest) -> Profile | None:
+def uniform_profile(scheme: SchemeUnderTest) -> mr.Profile | None:
     """One in which the port's σ and τ are all but constant. Formulas of its own may have none."""
     if scheme.has_own_profile:
         return None
