@@ -29,7 +29,14 @@ from mlmc_ref.estimation import (
 from mlmc_ref.io import Checkpoint, locked
 from mlmc_ref.model import Field, Quantity, Scenario, as_int, check_quantity, positive, whole
 from mlmc_ref.parallel import MAX_WORKERS, worker_pool
-from mlmc_ref.stepping import Stepper, fresh_seed, integrator_named, select_coarsest_level
+from mlmc_ref.stepping import (
+    DEFAULT_INTEGRATOR,
+    Stepper,
+    cheapest_stepper,
+    fresh_seed,
+    select_coarsest_level,
+    stepper_for,
+)
 
 Progress = Callable[[float, float], None]
 """Is told the particle steps done, and those expected in all."""
@@ -42,7 +49,7 @@ def run(
     tolerance: float | None = None,
     relative_tolerance: float | None = None,
     estimator: str | None = None,
-    integrator: str = "baoab",
+    integrator: str | None = None,
     adaptive_height: float | None = None,
     steps: int | None = None,
     particles: int | Sequence[int] | None = None,
@@ -83,11 +90,14 @@ def run(
         "mlmc" is the default. "mlqmc" is the same with quasi-random (Sobol) points in place of
         random numbers, and suits tight tolerances. "mc" is standard Monte Carlo with one step
         length, and is the default if `particles` is one number.
-    integrator : {"baoab", "baoab-w", "gl", "se"}, default "baoab"
+    integrator : {"rescaled", "baoab", "baoab-w", "gl", "se"}, optional
         The time-stepping scheme, as the specification defines it. "se" is symplectic Euler, which
         is stable only for steps below twice the time scale τ. "gl" (geometric Langevin) and
         "baoab" treat the velocity's damping and noise exactly. "baoab-w" is "baoab" in the velocity
-        over σ, and is of second order in a smooth profile.
+        over σ, and is of second order in a smooth profile. "rescaled" takes equal steps in a time
+        and a height that are rescaled to suit every height, and does not go with "mlqmc". It is the
+        default for a run to a tolerance, unless it is likely to cost more than "baoab", which is
+        the default otherwise. A checkpoint goes on with its own scheme.
     adaptive_height : float, optional
         A reference height in m, which turns on adaptive steps: wherever τ is shorter than at this
         height, a step is shortened in proportion. It needs "se" or "gl", and does not go with
@@ -95,7 +105,8 @@ def run(
     steps : int, optional
         With `particles`, this makes a *fixed run*, which takes the place of a tolerance. It is the
         number of steps of a path on the first level; each further level has twice as many. In a
-        wind, it counts the steps from each distance to the next.
+        wind, it counts the steps from each distance to the next. For "rescaled", it sets the step
+        h = 2/`steps` in rescaled time, so 1 or 2 is usual.
     particles : int or sequence of int, optional
         The number of samples on each level of a fixed run. The time-step error is measured only
         with three levels or more. For "mlqmc", each number must be a power of two.
@@ -105,7 +116,8 @@ def run(
     max_seconds : float, optional
         A limit on the elapsed time, in s. By default there is none.
     max_work : float, default 1e12
-        A limit on the *particle steps*, which are the time steps of all paths added up.
+        A limit on the *particle steps*, which are the time steps of all paths added up. A fixed
+        run that needs more is refused.
     workers : int, default 1
         The number of processes. They start only if the run is long enough to gain from them.
     executor : concurrent.futures.Executor, optional
@@ -154,7 +166,7 @@ def run(
         tolerance, relative_tolerance = quantity.default_tolerances(scenario)
     method = Method(
         estimator=estimator or ("mc" if counts and len(counts) == 1 else "mlmc"),
-        integrator=integrator,
+        integrator=DEFAULT_INTEGRATOR if integrator is None else integrator,
         adaptive_height=adaptive_height,
         tolerance=tolerance,
         relative_tolerance=relative_tolerance,
@@ -165,16 +177,18 @@ def run(
     deadline = time.time() + (
         math.inf if max_seconds is None else positive("max_seconds", max_seconds)
     )
-    stepper = Stepper(scenario, integrator_named(integrator), method.adaptive_height)
+    stepper = _stepper(scenario, method, integrator)
+    method = replace(method, integrator=stepper.integrator.name)
     seed = None if seed is None else _seed(seed)
     with ExitStack() as stack:
         saved = None
         if checkpoint is not None:
             stack.enter_context(locked(checkpoint))
-            saved = Checkpoint(checkpoint, scenario, quantity, method, seed)
+            saved = Checkpoint(checkpoint, scenario, quantity, method, seed, integrator is None)
             stack.callback(saved.save)
-            if saved.scenario is not scenario:
-                stepper = Stepper(saved.scenario, stepper.integrator, method.adaptive_height)
+            if saved.scenario is not scenario or saved.integrator != method.integrator:
+                method = replace(method, integrator=saved.integrator)
+                stepper = stepper_for(saved.scenario, saved.integrator, method.adaptive_height)
         seed, state = (saved.seed, saved.state) if saved else (_seed(seed), RunState())
 
         def after_batch(work: float, expected_work: float) -> None:
@@ -183,7 +197,8 @@ def run(
             if progress:
                 progress(work, expected_work)
 
-        sampler = BatchSampler(stepper, quantity, seed, quasi=method.estimator == "mlqmc")
+        quasi, limit = method.estimator == "mlqmc", method.max_work if method.is_fixed else math.inf
+        sampler = BatchSampler(stepper, quantity, seed, quasi, max_work=limit)
         pool = stack.enter_context(worker_pool(workers, executor))
         result = run_estimator(RoundRunner(sampler, method, state, pool, after_batch, deadline))
     warnings = (*(saved.warnings if saved else ()), *result.warnings)
@@ -227,7 +242,7 @@ def plan(
     tolerance: float | None = None,
     relative_tolerance: float | None = None,
     estimator: str = "mlmc",
-    integrator: str = "baoab",
+    integrator: str | None = None,
     adaptive_height: float | None = None,
     seed: int | None = None,
     workers: int = 1,
@@ -267,13 +282,14 @@ def plan(
         tolerance, relative_tolerance = quantity.default_tolerances(scenario)
     method = Method(
         estimator=estimator,
-        integrator=integrator,
+        integrator=DEFAULT_INTEGRATOR if integrator is None else integrator,
         adaptive_height=adaptive_height,
         tolerance=tolerance,
         relative_tolerance=relative_tolerance,
         max_work=1e30,
     )
-    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    stepper = _stepper(scenario, method, integrator)
+    method = replace(method, integrator=stepper.integrator.name)
     sampler = BatchSampler(stepper, quantity, _seed(seed), quasi=estimator == "mlqmc")
     return forecast_cost(sampler, method, whole("workers", workers, 1, MAX_WORKERS))
 
@@ -300,7 +316,7 @@ def levels(
     Parameters
     ----------
     scenario, quantity, integrator, adaptive_height : optional
-        As for `run`. The scenario may have at most one distance.
+        As for `run`, but the default integrator is "baoab". There may be at most one distance.
     steps : int, optional
         The number of steps on level 0. The default is the fewest that suit the scenario.
     count : int, default 6
@@ -334,7 +350,8 @@ def levels(
     )
     level_range = LevelRange(base, base << (whole("the number of levels", count, 2, 21) - 1), width)
     sampler.stepper.check_steps(level_range.finest)
-    if whole("particles", as_int(particles), 2) * 3 * level_range.finest > DEFAULT_MAX_WORK:
+    per_particle = 3 * level_range.finest * sampler.stepper.cost_ratio
+    if whole("particles", as_int(particles), 2) * per_particle > DEFAULT_MAX_WORK:
         raise InputError(
             f"these levels and particles exceed the limit of {DEFAULT_MAX_WORK:.0e} particle "
             "steps; use fewer"
@@ -368,7 +385,7 @@ def level_function(
     Parameters
     ----------
     scenario, quantity, integrator, adaptive_height : optional
-        As for `run`. The scenario may have at most one distance.
+        As for `run`, but the default integrator is "baoab". There may be at most one distance.
     steps : int, optional
         The number of steps on level 0, so that level ℓ has `steps` × 2^ℓ. The default is the fewest
         that suit the scenario.
@@ -381,7 +398,7 @@ def level_function(
         A function `sums, cost = f(level, n)`, which draws `n` fresh samples at every call. `sums`
         holds the sums of Y, Y², Y³, Y⁴, Pf and Pf². Its shape is (6,), or (6, bins) for a `Field`.
         `cost` is the number of steps that all fine and coarse paths took. The function has the
-        attributes `steps`, `seed` and `smoothing_width`.
+        attributes `steps`, `seed`, `smoothing_width` and `window`, as a `Result` has the last two.
 
     Notes
     -----
@@ -415,6 +432,13 @@ def _checked_inputs(
     return scenario, quantity
 
 
+def _stepper(scenario: Scenario, method: Method, named: str | None) -> Stepper:
+    is_free = not method.is_fixed and method.estimator != "mlqmc" and method.adaptive_height is None
+    if named is None and is_free:
+        return cheapest_stepper(scenario)
+    return stepper_for(scenario, method.integrator, method.adaptive_height)
+
+
 def _seed(seed: int | None) -> int:
     return fresh_seed() if seed is None else whole("seed", seed, 0, 2**128 - 1)
 
@@ -431,10 +455,10 @@ def _level_sampler(
     scenario, quantity = _checked_inputs(scenario, quantity)
     if len(scenario.distances) > 1:
         raise InputError("levels are studied at one distance at a time; give only one")
-    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    stepper = stepper_for(scenario, integrator, adaptive_height)
     if steps is not None:
         stepper.check_steps(steps)
     sampler = BatchSampler(stepper, quantity, _seed(seed), keep_fine=True)
     scales = select_coarsest_level(stepper, sampler.seed)
-    width = initial_width(quantity, scenario.depth, scales.spread)
+    width = initial_width(sampler, scales)
     return sampler, int(steps or scales.coarsest_steps), width

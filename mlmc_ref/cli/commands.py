@@ -65,7 +65,8 @@ ACCURACY = group(
         int,
         "M",
         "With --particles, make a fixed run in place of a run to a tolerance. This is the number "
-        "of time steps of a path on the coarsest level.",
+        "of time steps of a path on the coarsest level. For rescaled steps it sets h = 2/M "
+        "instead, and 1 or 2 is usual.",
     ),
     particles=(
         str,
@@ -91,7 +92,8 @@ LIMITS = group(
         float,
         "STEPS",
         "Give up if the run needs more than this many particle steps (time steps, summed over all "
-        "particles). The short trial run that finds this out is always made. Default: 1e12.",
+        "particles). The short trial run that finds this out is always made. A fixed run that "
+        "needs more is refused. Default: 1e12.",
     ),
     plan=(
         bool,
@@ -106,8 +108,8 @@ LEVELS = group(
     steps=(
         int,
         "M",
-        "The number of time steps of a path on the coarsest level. Default: the fewest that "
-        "resolve the turbulence.",
+        "The number of time steps of a path on the coarsest level. For rescaled steps it sets "
+        "h = 2/M instead. Default: the fewest that resolve the turbulence.",
     ),
     particles=(str, "N", "How many samples to take on each level. Default: 20000."),
 )

@@ -19,6 +19,7 @@ from mlmc_ref.estimation import Note, Plan, Result, Study, Value
 from mlmc_ref.io import label_with_box, unit_label
 from mlmc_ref.io.tables import summary_line
 from mlmc_ref.model import Floats, Quantity, Scenario
+from mlmc_ref.stepping import INTEGRATORS, LONGEST_RESCALED_STEP, Integrator
 
 BAR_WIDTH = 40
 """Of the longest bar, where the numbers beside it leave that much room."""
@@ -164,6 +165,8 @@ def show_result(result: Result, read: Mapping[str, Any] | None, verbose: bool) -
     )
     if result.smoothing_width is not None:
         parts += f", smoothing {_largest(result.smoothing_error)}"
+    if result.window is not None:
+        parts += f", window {_largest(result.smoothing_error)}"
     heading = "Largest errors" if isinstance(result.estimate, tuple) else "Errors"
     screen.paragraph(f"{heading}: {parts}")
     _show_levels(screen, result)
@@ -183,11 +186,30 @@ def _show_levels(screen: Screen, result: Result) -> None:
     if result.smoothing_width is not None:
         width = f"Edges were smoothed over δ = {result.smoothing_width:.4g} m"
         screen.paragraph(width, Shown.NEVER)
-    levels = ", ".join(f"{level.samples:,} × {level.steps} steps" for level in result.levels)
-    if len(result.scenario.distances) > 1:
+    if result.window is not None:
+        screen.paragraph(_describe_window(result.window, result.scenario), Shown.NEVER)
+    scheme = INTEGRATORS[result.method.integrator]
+    levels = ", ".join(
+        _describe_level(scheme, level.steps, level.samples) for level in result.levels
+    )
+    if len(result.scenario.distances) > 1 and not scheme.is_rescaled:
         levels += ", from each distance to the next"
-    method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
+    method = f"{result.method.estimator.upper()} with {scheme.title}"
     screen.paragraph(f"{method}: {levels}", Shown.NEVER)
+
+
+def _describe_level(scheme: Integrator, steps: int, samples: int) -> str:
+    if scheme.is_rescaled:
+        return f"{samples:,} with h = {LONGEST_RESCALED_STEP / steps:.3g}"
+    return f"{samples:,} × {steps} steps"
+
+
+def _describe_window(width: float, scenario: Scenario) -> str:
+    clock = "distance" if scenario.distances else "duration"
+    return (
+        f"The box was averaged from {math.exp(-width):.3g} to {math.exp(width):.3g} times the "
+        f"{clock} (δ = {width:.3g})"
+    )
 
 
 def show_study(study: Study, read: Mapping[str, Any] | None) -> None:
@@ -205,12 +227,18 @@ def show_study(study: Study, read: Mapping[str, Any] | None) -> None:
             f"{level.cost:.0f}",
             "" if level.consistency is None else f"{level.consistency:.2f}",
         )
-    heading = f"{study.integrator.upper()}, {study.levels[0].samples:,} samples per level"
+    heading = (
+        f"{INTEGRATORS[study.integrator].title}, {study.levels[0].samples:,} samples per level"
+    )
     if study.bin is not None:
         heading += f", bin {study.bin + 1} from the ground (it varies most)"
     if study.smoothing_width is not None:
         heading += f", δ = {study.smoothing_width:.4g} m"
     screen.paragraph(heading)
+    if study.window is not None:
+        screen.paragraph(_describe_window(study.window, study.scenario))
+    if INTEGRATORS[study.integrator].is_rescaled:
+        screen.paragraph(f"The rescaled step h is {LONGEST_RESCALED_STEP:g} divided by 'steps'")
     screen.blank_line()
     screen.table(rows)
     screen.blank_line()
@@ -236,8 +264,7 @@ def show_plan(plan: Plan, read: Mapping[str, Any] | None) -> None:
         f"needs about {plan.particle_steps:.2g} particle steps "
         f"and {plan.seconds:,.{int(plan.seconds < 10)}f} s."
     )
-    screen.paragraph(
-        "Samples × steps on each level: "
-        + ", ".join(f"{n:,} × {steps}" for steps, n in plan.levels)
-    )
+    scheme = INTEGRATORS[plan.integrator]
+    levels = (_describe_level(scheme, *level) for level in plan.levels)
+    screen.paragraph(f"Samples on each level, with {scheme.title}: {', '.join(levels)}")
     screen.print(f"Predicted from a trial run of {plan.pilot_particle_steps:.2g} particle steps.")

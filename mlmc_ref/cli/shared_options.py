@@ -211,7 +211,8 @@ STEPPING = group(
         str,
         "NAME",
         f"The scheme that takes each time step: {_choices(INTEGRATORS)}. "
-        f"Default: {DEFAULT_INTEGRATOR}.",
+        "Default: rescaled for a run to a tolerance, unless it is likely to cost more, and "
+        f"otherwise {DEFAULT_INTEGRATOR}.",
     ),
     adaptive_height=(
         float,

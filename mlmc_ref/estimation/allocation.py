@@ -21,7 +21,7 @@ from mlmc_ref.estimation.bias import (
     time_step_bias,
     unconfirmed_levels,
 )
-from mlmc_ref.estimation.initial import NARROWEST, may_choose_width
+from mlmc_ref.estimation.initial import may_choose_width, narrower_width
 from mlmc_ref.estimation.method import SCRAMBLINGS, Level, LevelRange, Tolerance
 from mlmc_ref.estimation.runner import Round
 from mlmc_ref.estimation.samples import FEWEST_SAMPLES, Estimate, LevelSize, Samples
@@ -31,6 +31,8 @@ from mlmc_ref.stepping import PILOT_REFINEMENT
 
 PILOT_SAMPLES = 1024
 """Enough for a first look at variances, and as quick as fewer, given NumPy's cost per call."""
+LONG_PATH = 20
+"""Pairs with more steps than this for each of their `steps` begin with the fewest samples."""
 SYSTEMATIC_SHARE = 0.9
 """The most of the target error that time step and smoothing together may take."""
 SMOOTHING_SHARE, FIXED_SMOOTHING_SHARE = 0.5, 0.8
@@ -78,7 +80,14 @@ def pilot(samples: Samples, width: float | None, finest: int = 0) -> Allocation:
     """A first few samples on each level, from which to estimate its mean and variance."""
     coarsest = samples.scales.coarsest_steps
     level_range = LevelRange(coarsest, finest or PILOT_REFINEMENT * coarsest, width)
-    return Allocation(level_range, dict.fromkeys(level_range.levels, PILOT_SAMPLES))
+    return Allocation(
+        level_range, {each: _pilot_size(samples, each) for each in level_range.levels}
+    )
+
+
+def _pilot_size(samples: Samples, level: Level) -> int:
+    is_costly = level.coupled and samples.sampler.stepper.calls_per_step > LONG_PATH
+    return FEWEST_SAMPLES if is_costly else PILOT_SAMPLES
 
 
 def optimal_allocation(samples: Samples, target_error: Tolerance) -> Allocation:
@@ -95,7 +104,7 @@ def optimal_allocation(samples: Samples, target_error: Tolerance) -> Allocation:
     smoothing = smoothing_error(samples, width, optimistic)
     too_wide = (smoothing > SMOOTHING_SHARE * target_error).any()
     if width and too_wide and may_choose_width(samples.sampler.quantity):
-        return pilot(samples, width / 2 if width > NARROWEST * stepper.scenario.depth else None)
+        return pilot(samples, narrower_width(samples.sampler, width))
 
     # A width that the user fixed may put the tolerance out of reach. The rest is still reduced.
     out_of_reach = smoothing > FIXED_SMOOTHING_SHARE * target_error
@@ -124,7 +133,9 @@ def optimal_allocation(samples: Samples, target_error: Tolerance) -> Allocation:
 def _cost(samples: Samples, allocation: Allocation) -> float:
     unfinished = (level for level, n in allocation.counts.items() if n > samples.count(level))
     calls = sum(level.nominal_cost for level in unfinished)
-    return allocation.remaining_work + CALL_OVERHEAD * calls
+    return (
+        allocation.remaining_work + CALL_OVERHEAD * samples.sampler.stepper.calls_per_step * calls
+    )
 
 
 def _candidates(
@@ -261,7 +272,7 @@ def confirming_round(samples: Samples, level_range: LevelRange, tolerance: Toler
 def _target(samples: Samples, level: Level, allocated: int) -> LevelSize:
     # A level beyond the pilot's starts small, since the allocation may yet turn away from it.
     in_pilot = level.steps <= PILOT_REFINEMENT * samples.scales.coarsest_steps
-    first = PILOT_SAMPLES if in_pilot else FEWEST_SAMPLES
+    first = _pilot_size(samples, level) if in_pilot else FEWEST_SAMPLES
     wanted = min(allocated, max(MOST_GROWTH * samples.count(level), first))
     if not samples.sampler.quasi:
         return LevelSize(1, wanted)

@@ -2,14 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from mlmc_ref.estimation.method import Level
 from mlmc_ref.model import Floats, Quantity
-from mlmc_ref.stepping import Particles, RandomNoise, Stepper, TimedNoise, stream
+from mlmc_ref.stepping import (
+    LimitedNoise,
+    Particles,
+    PlumeScales,
+    RandomNoise,
+    Stepper,
+    Window,
+    stream,
+)
 
 VALUES_AT_ONCE = 1 << 15
 
@@ -105,10 +113,13 @@ class BatchSampler:
     quasi: bool = False
     keep_fine: bool = False
     """Record the fine path's own value, in place of its values at other smoothing widths."""
+    max_work: float = math.inf
+    """For a fixed run, which is refused as soon as even one batch is seen to take more."""
 
     def __call__(self, batch: Batch, deadline: float = math.inf) -> BatchResult:
         keep_heap_warm()
-        fine, coarse, work = self.final_states(batch.level, TimedNoise(self.noise(batch), deadline))
+        noise = LimitedNoise(self.noise(batch), deadline, self.max_work)
+        fine, coarse, work = self.final_states(batch.level, noise)
         chunk = max(64, VALUES_AT_ONCE // self.components)
         per_range, start = [], 0
         for points in batch.point_ranges:
@@ -124,6 +135,34 @@ class BatchSampler:
     @property
     def components(self) -> int:
         return math.prod(self.quantity.result_shape(self.stepper.scenario))
+
+    @cached_property
+    def first_window(self) -> float | None:
+        """If there is one, a level's width is that of a window on the clock, and not in metres."""
+        return self.stepper.first_window(self.quantity)
+
+    @property
+    def widening(self) -> float:
+        """Of the wider smoothing that measures the error. A wider window takes longer paths."""
+        return math.sqrt(2) if self.first_window else 2
+
+    def other_widths(self, level: Level) -> tuple[float, ...]:
+        """Those that single paths are also measured with, before they are with none."""
+        if level.width is None or level.coupled or self.keep_fine:
+            return ()
+        return self.widening * level.width, level.width / 2
+
+    def structure(self, scales: PlumeScales) -> float:
+        """The finest that the plume has, in the unit of a level's width."""
+        return (scales.passage or 0.0) if self.first_window else scales.spread
+
+    def width_and_window(self, width: float | None) -> tuple[float | None, float | None]:
+        """A level's width as a result reports it: in metres, or else as a window."""
+        return (None, width) if self.first_window else (width, None)
+
+    def batch_size(self, level: Level) -> int:
+        most = self.stepper.most_particles(level.nominal_cost, self.components)
+        return int(min(level.batch_size, most))
 
     def generator(self, level: Level, purpose: int, number: int) -> np.random.Generator:
         # The width is in the key, so that samples which rejected one width do not judge the next.
@@ -148,15 +187,17 @@ class BatchSampler:
         self, level: Level, noise: RandomNoise
     ) -> tuple[Particles, Particles | None, int]:
         height, velocity = self.stepper.scenario.release(*noise.release())
-        fine = self.start(height, velocity)
+        fine = self.start(level, height, velocity)
         if not level.coupled:
             return fine, None, self.stepper.path(fine, level.steps, noise)
-        coarse = self.start(height, velocity)
+        coarse = self.start(level, height, velocity)
         return fine, coarse, self.stepper.pair(fine, coarse, level.steps, noise)
 
-    def start(self, height: Floats, velocity: Floats) -> Particles:
-        integral = self.quantity.path_integral(self.stepper.scenario)
-        return replace(self.stepper, integral=integral).start(height, velocity)
+    def start(self, level: Level, height: Floats, velocity: Floats) -> Particles:
+        integral, window = self.quantity.path_integral(self.stepper.scenario), None
+        if level.width and self.first_window:
+            window = Window(self.quantity, (level.width, *self.other_widths(level)))
+        return replace(self.stepper, integral=integral, window=window).start(height, velocity)
 
     def outputs(
         self, level: Level, fine: Particles, coarse: Particles | None, part: slice
@@ -164,15 +205,16 @@ class BatchSampler:
         """The values to average, with shape (outputs, components, particles)."""
 
         def values(particles: Particles, width: float | None) -> Floats:
+            if width and self.first_window:
+                return particles.window_values(width, part)
             return particles.values(self.quantity.with_width(width), part)
 
         own = values(fine, level.width)
         value = own if coarse is None else own - values(coarse, level.width)
         if self.keep_fine:
             return np.stack([value, own])
-        if coarse is None and level.width is not None:
-            widths = (2 * level.width, level.width / 2, None)
-            return np.stack([value, *(values(fine, width) - own for width in widths)])
+        if widths := self.other_widths(level):
+            return np.stack([value, *(values(fine, width) - own for width in (*widths, None))])
         return value[None]
 
 

@@ -52,6 +52,8 @@ def start_of_decay(samples: Samples, width: float | None) -> int:
     pairs, tolerance = samples.pair_levels(width), samples.rough_tolerance(width)
     if samples.method.is_fixed or not pairs:
         return 0  # the error bar of a fixed run is promised as it is
+    if samples.sampler.stepper.resolves_every_layer:
+        return 0  # pairs that part are then no sign of something that their steps have missed
     start, negligible = pairs[0], (BIAS_NOISE_SHARE * tolerance) ** 2
     for coarser, level in pairwise(pairs):
         before, before_error = samples.statistics[coarser].mean_square
@@ -112,11 +114,16 @@ def required_precision(
     last = max(finest // MOST_EXTRAPOLATION[order], first_fall)
     allowed = BIAS_NOISE_SHARE * tolerance * (2**order - 1)
     pairs = LevelRange(coarsest, min(last, samples.sampler.stepper.most_steps), width).levels[1:]
-    return {pair: allowed * (finest / pair.steps) ** order for pair in pairs}
+    # If every level can be trusted, pairs beyond those that give the bias are only a safeguard.
+    trusted = samples.sampler.stepper.resolves_every_layer
+    most = max(finest, 2 * coarsest) if trusted else math.inf
+    return {pair: allowed * (finest / min(pair.steps, most)) ** order for pair in pairs}
 
 
 def finer_levels(samples: Samples, level_range: LevelRange, tolerance: float) -> list[Level]:
     stepper, quantity = samples.sampler.stepper, samples.sampler.quantity
+    if stepper.resolves_every_layer:
+        return []
     scenario, (_, finest, width) = stepper.scenario, level_range
     single = samples.most_sampled_single_level(width)
     value = samples.estimate(single).magnitude if single else np.zeros(1)

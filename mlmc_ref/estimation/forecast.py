@@ -20,6 +20,7 @@ from mlmc_ref.estimation.method import Level, Method
 from mlmc_ref.estimation.runner import Round, RoundRunner
 from mlmc_ref.estimation.samples import FEWEST_SAMPLES, Samples
 from mlmc_ref.estimation.total_error import allowed_error
+from mlmc_ref.stepping import DEFAULT_INTEGRATOR
 
 PILOT_SHARE = 0.03
 PILOT_WORK = (3e6, 4e7)
@@ -39,7 +40,7 @@ class Plan:  # numpydoc ignore=PR01
     seconds : float
         The predicted elapsed time in s, on this machine and with the workers asked for.
     levels : tuple of (int, int)
-        For each predicted level, the number of steps of its (fine) path and its number of samples.
+        For each predicted level, the `steps` of its (fine) path and its number of samples.
     pilot_particle_steps : int
         The particle steps that were taken to make the prediction.
     tolerance : float or None
@@ -48,6 +49,8 @@ class Plan:  # numpydoc ignore=PR01
         The seed of the random numbers, whether it was given or drawn.
     relative_tolerance : float or None
         The relative tolerance that was planned for.
+    integrator : str
+        The scheme that was planned for, whether it was named or chosen.
 
     Examples
     --------
@@ -64,6 +67,7 @@ class Plan:  # numpydoc ignore=PR01
     tolerance: float | None
     seed: int
     relative_tolerance: float | None = None
+    integrator: str = DEFAULT_INTEGRATOR
 
 
 class _PilotDone(Exception):
@@ -103,7 +107,9 @@ def forecast_cost(sampler: BatchSampler, method: Method, workers: int) -> Plan:
         remaining += FEWEST_SAMPLES * cost
     levels = tuple((level.steps, counts[level]) for level in level_range.levels)
     absolute, relative = method.tolerance, method.relative_tolerance
-    return Plan(work + remaining, seconds, levels, work, absolute, sampler.seed, relative)
+    return Plan(
+        work + remaining, seconds, levels, work, absolute, sampler.seed, relative, method.integrator
+    )
 
 
 def _remaining_allocation(runner: RoundRunner) -> Allocation:
@@ -125,5 +131,5 @@ def _remaining_allocation(runner: RoundRunner) -> Allocation:
 def _seconds_per_step(sampler: BatchSampler, level: Level) -> float:
     """Timed on one full batch, since the pilot's small ones are far less efficient."""
     started = time.perf_counter()
-    work = sampler(Batch(level, 0, (PointRange(0, 0, level.batch_size),))).work
+    work = sampler(Batch(level, 0, (PointRange(0, 0, sampler.batch_size(level)),))).work
     return (time.perf_counter() - started) / work

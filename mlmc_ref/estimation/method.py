@@ -8,7 +8,7 @@ import numpy as np
 
 from mlmc_ref.errors import InputError
 from mlmc_ref.model import Floats, as_int, finite, one_of, positive, store, whole
-from mlmc_ref.stepping import DEFAULT_INTEGRATOR, INTEGRATORS
+from mlmc_ref.stepping import DEFAULT_INTEGRATOR, INTEGRATORS, check_work
 
 SCRAMBLINGS = 16
 """The fewest Sobol scramblings that give a usable error bar. More points beat more scramblings."""
@@ -74,6 +74,11 @@ class Method:
         one_of("estimator", self.estimator, ESTIMATORS)
         one_of("integrator", self.integrator, INTEGRATORS)
         store(self, max_work=positive("max_work", self.max_work))
+        if self.estimator == "mlqmc" and INTEGRATORS[self.integrator].is_rescaled:
+            raise InputError(
+                f"mlqmc needs a fixed number of steps, which {self.integrator} paths do not have; "
+                "choose the estimator mlmc, or another integrator"
+            )
         if self.adaptive_height is not None:
             store(self, adaptive_height=finite("adaptive_height", self.adaptive_height))
             if self.estimator == "mlqmc":
@@ -123,11 +128,7 @@ class Method:
         work = sum(
             n * Level(steps << index, index > 0).nominal_cost for index, n in enumerate(counts)
         )
-        if work > self.max_work:
-            raise InputError(
-                f"these steps and particles exceed the limit of {self.max_work:.2g} particle "
-                "steps; use fewer, or raise max_work"
-            )
+        check_work(work, self.max_work)
 
 
 def as_counts(particles: int | Sequence[int] | None) -> tuple[int, ...] | None:

@@ -55,6 +55,8 @@ def result_of(runner: RoundRunner, stop: Stop | None = None) -> Result:
 
     pairs = samples.pair_levels(level_range.width)
     estimate = samples.sum_of(level_range)
+    width, window = samples.sampler.width_and_window(level_range.width)
+    ran = samples.sampler.stepper
     return Result(
         estimate=value(estimate),
         standard_error=value(errors.sampling),
@@ -64,7 +66,8 @@ def result_of(runner: RoundRunner, stop: Stop | None = None) -> Result:
         converged=stop_reason is None,
         stop_reason=stop_reason,
         warnings=tuple(_warnings(runner, samples, level_range, estimate)),
-        smoothing_width=level_range.width,
+        smoothing_width=width,
+        window=window,
         levels=tuple(map(summary, level_range.levels)),
         bias_levels=tuple(summary(level) for level in pairs if level not in level_range.levels),
         particle_steps=work,
@@ -72,7 +75,9 @@ def result_of(runner: RoundRunner, stop: Stop | None = None) -> Result:
         seed=sampler.seed,
         scenario=sampler.stepper.scenario,
         quantity=sampler.quantity,
-        method=runner.method,
+        method=replace(
+            runner.method, integrator=ran.integrator.name, adaptive_height=ran.adaptive_height
+        ),
     )
 
 

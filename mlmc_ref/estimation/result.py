@@ -68,9 +68,13 @@ class Result:  # numpydoc ignore=PR01
         The heights in m that bound the box or the bins, or None for any other quantity.
     smoothing_width : float or None
         The width of the smoothing in m, or None if nothing was smoothed.
+    window : float or None
+        Rescaled steps do not smooth the edges of a narrow box. They average it over the time or
+        the distance, from e^-δ to e^δ times the one that was asked for. This is δ, or None if there
+        was no such window. Its error is the `smoothing_error`.
     levels : tuple
-        The levels whose means add up to the estimate, the coarsest first. Each has `steps`, the
-        number of steps of its (fine) path; `coupled`, which is true if a sample is the difference
+        The levels whose means add up to the estimate, the coarsest first. Each has the `steps`
+        of its (fine) path, as for `run`; `coupled`, which is true if a sample is the difference
         between a fine and a coarse path; the number of `samples`; their `mean`, `variance` and
         `standard_error`, shaped like the estimate; and the `particle_steps` that they took.
     bias_levels : tuple
@@ -88,7 +92,7 @@ class Result:  # numpydoc ignore=PR01
     method : object
         The arguments of `run`, with their defaults filled in, as the attributes `estimator`,
         `integrator`, `adaptive_height`, `tolerance`, `relative_tolerance`, `steps`, `particles`
-        and `max_work`.
+        and `max_work`. `integrator` is always the scheme that gave the estimate.
     package_version : str
         The release of mlmc-ref that made the result.
 
@@ -120,6 +124,7 @@ class Result:  # numpydoc ignore=PR01
     quantity: Quantity
     method: Method
     package_version: str = __version__
+    window: float | None = None
 
     @property
     def edges(self) -> tuple[float, ...] | None:

@@ -15,7 +15,7 @@ from mlmc_ref.errors import NonFiniteError, Stop
 from mlmc_ref.estimation.batches import Batch, BatchResult, BatchSampler
 from mlmc_ref.estimation.method import Level, Method
 from mlmc_ref.estimation.samples import LevelSize, RunState, Samples
-from mlmc_ref.stepping import PILOT_REFINEMENT, PlumeScales, check_time
+from mlmc_ref.stepping import PILOT_REFINEMENT, PlumeScales, check_time, check_work
 
 GIVE_UP_AFTER = 1.5e7
 """Particle steps, about a second's, after which a tolerance that is out of reach is given up."""
@@ -76,14 +76,17 @@ class RoundRunner:
     def draw(self, round_: Round) -> Samples:
         """All the samples, once the round's targets are met."""
         state = self.state
-        self._check_work(round_.expected_work)
+        if not self.method.is_fixed:
+            self._check_work(round_.expected_work)
         state.targets = round_.targets
+        self._check_fixed_work()
         state.width = next((level.width for level in round_.targets), state.width)
         expected = max(round_.expected_work, state.work + state.outstanding_work())
         executor = self.executor(expected - state.work)
         try:
             with closing(run_batches(self.sampler, state, executor, self.stop_time)) as recorded:
                 for _ in recorded:
+                    self._check_fixed_work()
                     self.after_batch(state.work, expected)
                     if self.deadline < math.inf and state.outstanding_work():
                         check_time(self.stop_time)
@@ -104,9 +107,21 @@ class RoundRunner:
                 f"limit of {limit:.1e}; loosen the tolerance, or raise max_work"
             )
 
+    def _check_fixed_work(self) -> None:
+        """Refuse a fixed run as soon as its batches show that it would pass its limit."""
+        if not self.method.is_fixed:
+            return
+        samples, stepper = self.samples, self.sampler.stepper
+        if samples.statistics:
+            ratio = samples.work_ratio
+        else:  # a guess is no reason to refuse
+            ratio = 1 if stepper.integrator.is_rescaled else stepper.cost_ratio
+        done = samples.work - samples.scales.work
+        check_work(done + ratio * self.state.outstanding_work(), self.method.max_work)
+
     def _abandon_unstable_level(self) -> bool:
         """Go on with finer levels after a rare blow-up that the trial paths missed."""
-        state, failed = self.state, next(self.state.outstanding()).level
+        state, failed = self.state, next(self.state.outstanding(self.sampler)).level
         coarsest = failed.steps if failed.coupled else 2 * failed.steps
         finest_retry = min(FINEST_RETRY, self.sampler.stepper.most_steps / PILOT_REFINEMENT)
         if self.method.is_fixed or state.scales is None or coarsest > finest_retry:
@@ -120,12 +135,12 @@ def run_batches(
 ) -> Generator[None, None, None]:
     """Work towards `state.targets`, yielding whenever a batch has been recorded."""
     if executor is None:
-        for batch in state.outstanding():
+        for batch in state.outstanding(sampler):
             state.record(batch, sampler(batch, deadline))
             yield
         return
 
-    tasks = _tasks(state)
+    tasks = _tasks(sampler, state)
     waiting: deque[tuple[list[Batch], Future[list[BatchResult]]]] = deque()
     try:
         upcoming = next(tasks, None)
@@ -162,11 +177,13 @@ def run_task(sampler: BatchSampler, task: list[Batch], deadline: float) -> list[
     return results
 
 
-def _tasks(state: RunState) -> Iterator[list[Batch]]:
-    most = min(MOST_TASK_WORK, state.outstanding_work() / FEWEST_TASKS)
+def _tasks(sampler: BatchSampler, state: RunState) -> Iterator[list[Batch]]:
+    most = min(
+        MOST_TASK_WORK / sampler.stepper.calls_per_step, state.outstanding_work() / FEWEST_TASKS
+    )
     task: list[Batch] = []
     work = 0
-    for batch in state.outstanding():
+    for batch in state.outstanding(sampler):
         task.append(batch)
         work += batch.level.nominal_cost * sum(points.size for points in batch.point_ranges)
         if work >= most:

@@ -8,7 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlmc_ref.estimation.batches import VALUE, Batch, BatchResult, BatchSampler, Moments, PointRange
+from mlmc_ref.estimation.batches import (
+    RAW,
+    VALUE,
+    Batch,
+    BatchResult,
+    BatchSampler,
+    Moments,
+    PointRange,
+)
 from mlmc_ref.estimation.method import SCRAMBLINGS, Level, LevelRange, Method
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import PlumeScales
@@ -81,17 +89,18 @@ class LevelStatistics:
         errors += 2 * abs(moments.mean) * moments.standard_error
         return float(squares[VALUE].sum()), float(np.linalg.norm(errors[VALUE]))
 
-    def batches_to(self, level: Level, target: LevelSize) -> Iterator[Batch]:
+    def batches_to(self, level: Level, target: LevelSize, batch_size: int = 0) -> Iterator[Batch]:
         """The batches still to run. Part of the way there, it yields the rest of the same ones."""
         point_ranges: list[PointRange] = []
-        number, room = self.batches, level.batch_size
+        batch_size = batch_size or level.batch_size
+        number, room = self.batches, batch_size
         for scrambling in range(target.scramblings):
             have = self.scramblings[scrambling].count if scrambling < len(self.scramblings) else 0
-            for first in range(have, target.points, level.batch_size):
-                size = min(level.batch_size, target.points - first)
+            for first in range(have, target.points, batch_size):
+                size = min(batch_size, target.points - first)
                 if size > room:
                     yield Batch(level, number, tuple(point_ranges))
-                    point_ranges, number, room = [], number + 1, level.batch_size
+                    point_ranges, number, room = [], number + 1, batch_size
                 point_ranges.append(PointRange(scrambling, first, size))
                 room -= size
         if point_ranges:
@@ -124,9 +133,11 @@ class RunState:
         # One assignment, so Ctrl-C cannot leave a batch half counted.
         self.statistics[batch.level] = self.statistics_of(batch.level).plus(batch, result)
 
-    def outstanding(self) -> Iterator[Batch]:
+    def outstanding(self, sampler: BatchSampler) -> Iterator[Batch]:
         for level, target in self.targets.items():
-            yield from self.statistics_of(level).batches_to(level, target)
+            yield from self.statistics_of(level).batches_to(
+                level, target, sampler.batch_size(level)
+            )
 
     def outstanding_work(self) -> int:
         return sum(
@@ -221,15 +232,20 @@ class Samples:
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         statistics = self.statistics[level]
         # A bin that no particle reached is not thereby known to be empty.
-        unseen = self._unseen_outcome_size(level) / statistics.samples
+        unseen = self._unseen_outcome_size(level, output) / statistics.samples
         error = np.maximum(statistics.standard_error[output], unseen)
         return Estimate(abs(statistics.moments.mean[output]), error)
 
-    def _unseen_outcome_size(self, level: Level) -> float:
-        quantity, scenario = self.sampler.quantity, self.sampler.stepper.scenario
+    def _unseen_outcome_size(self, level: Level, output: int) -> float:
+        quantity, stepper = self.sampler.quantity, self.sampler.stepper
+        scenario = stepper.scenario
         size = quantity.unseen_outcome_size(scenario)
+        if level.width and self.sampler.first_window and output != RAW:
+            # The two paths of a pair spend times in the box that differ less as the step shrinks.
+            size *= stepper.share_of_window(quantity, level.width)
+            return size / level.steps if level.coupled else size
         # The error bar of a fixed run is promised as it is.
         if level.coupled and quantity.is_accumulated and not self.method.is_fixed:
-            per_step = quantity.accumulation_rate(scenario) * scenario.longest_step(level.steps)
+            per_step = quantity.accumulation_rate(scenario) * stepper.longest_step(level.steps)
             return min(size, UNSEEN_STEPS * per_step)
         return size

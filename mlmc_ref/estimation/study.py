@@ -52,7 +52,7 @@ class Study:  # numpydoc ignore=PR01
     levels : tuple
         One entry for each level, the coarsest first, with these attributes:
 
-        - `steps`, the number of steps of the fine path, and the number of `samples`.
+        - `steps` of the fine path, as for `run`, and the number of `samples`.
         - `mean`, `standard_error`, `variance` and `kurtosis` of Y. The first two are in the
           quantity's unit, and the variance is in its square.
         - `fine_mean` and `fine_variance`, of the quantity on the fine path alone.
@@ -71,6 +71,8 @@ class Study:  # numpydoc ignore=PR01
         bin whose Y varies most on level 1.
     smoothing_width : float or None
         The width of the smoothing in m, or None if nothing was smoothed. See `Smoothing`.
+    window : float or None
+        The δ of the window that rescaled steps averaged over instead, as in a `Result`.
     particle_steps : int
         The time steps of all the levels' paths, added up.
     seed : int
@@ -109,6 +111,7 @@ class Study:  # numpydoc ignore=PR01
     integrator: str
     adaptive_height: float | None
     warnings: tuple[str, ...] = ()
+    window: float | None = None
 
 
 def convergence_study(runner: RoundRunner, level_range: LevelRange, samples: int) -> Study:
@@ -143,13 +146,15 @@ def convergence_study(runner: RoundRunner, level_range: LevelRange, samples: int
 
     estimate = float(state.statistics[level_range.levels[-1]].moments.mean[FINE].max())
     alpha, beta, gamma = _rates(rows[1:])
+    width, window = sampler.width_and_window(level_range.width)
     return Study(
         levels=tuple(rows),
         alpha=alpha,
         beta=beta,
         gamma=gamma,
         bin=shown if sampler.quantity.shape else None,
-        smoothing_width=level_range.width,
+        smoothing_width=width,
+        window=window,
         particle_steps=state.work,
         seed=sampler.seed,
         scenario=sampler.stepper.scenario,
@@ -183,18 +188,20 @@ class LevelFunction:
     column per bin.
     """
 
-    def __init__(self, sampler: BatchSampler, steps: int, smoothing_width: float | None) -> None:
-        self.steps, self.smoothing_width, self.seed = steps, smoothing_width, sampler.seed
-        self._sampler = sampler
+    def __init__(self, sampler: BatchSampler, steps: int, width: float | None) -> None:
+        self.steps, self.seed, self._width, self._sampler = steps, sampler.seed, width, sampler
+        self.smoothing_width, self.window = sampler.width_and_window(width)
         self._batches = Counter[Level]()
 
     def __call__(self, level: int, n: int) -> tuple[Floats, float]:
         level, n = whole("level", level, 0, 30), whole("n", as_int(n), 0, 10**12)
-        sampled = Level(self.steps << level, level > 0, self.smoothing_width)
+        sampled = Level(self.steps << level, level > 0, self._width)
         self._sampler.stepper.check_steps(sampled.steps, sampled.coupled)
         sums = np.zeros((6, self._sampler.components))
         statistics = LevelStatistics(batches=self._batches[sampled])
-        for batch in statistics.batches_to(sampled, LevelSize(1, n)):
+        for batch in statistics.batches_to(
+            sampled, LevelSize(1, n), self._sampler.batch_size(sampled)
+        ):
             statistics = statistics.plus(batch, self._sampler(batch))
         self._batches[sampled] = statistics.batches
         if n:

@@ -20,6 +20,8 @@ from mlmc_ref.model import Floats
 
 HIGHEST_ORDER = 4
 """Theory gives r = 4 the order 6, but only for a density that is smoother than real ones."""
+WINDOW_ORDER = 3
+"""It is 4 in theory, but at the leading edge of a plume the error grows more slowly with δ."""
 RAW_CAPS_AT, RAW_IS_SIGNIFICANT_AT = 3, 5
 """Standard errors at which the noisy comparison with no smoothing caps the bound, or raises it."""
 DISTINCT_FROM_ZERO = 4
@@ -109,17 +111,22 @@ def smoothing_error(
     wider, narrower, raw = (adjust(samples.estimate(level, row)) for row in (WIDER, NARROWER, RAW))
     if _is_too_wide(samples, width):
         return raw.magnitude + raw.error
-    extrapolated = (wider.magnitude + wider.error) / (2 ** _smoothing_order(samples) - 1)
+    extrapolated = (wider.magnitude + wider.error) / (
+        samples.sampler.widening ** _smoothing_order(samples) - 1
+    )
     bound = np.minimum(extrapolated, raw.magnitude + RAW_CAPS_AT * raw.error)
     # Direct comparisons are too noisy to show a small error, but they overrule the extrapolation.
     from_raw = np.where(raw.magnitude > RAW_IS_SIGNIFICANT_AT * raw.error, raw.magnitude, 0.0)
     from_narrower = narrower.magnitude - narrower.noise_allowance * narrower.error
+    if samples.sampler.first_window:
+        # If narrowing changes more than widening does, the window is far too wide to extrapolate.
+        from_raw = np.where(from_narrower > wider.magnitude, raw.magnitude + raw.error, from_raw)
     return np.asarray(np.max([bound, from_narrower, from_raw], axis=0))
 
 
 def _is_too_wide(samples: Samples, width: float | None) -> bool:
-    """A window of over twice the plume's spread is beyond any scaling law."""
-    return (width or 0) > 2 * samples.scales.spread
+    """Smoothing over more than twice the plume's spread is beyond any scaling law."""
+    return (width or 0) > 2 * samples.sampler.structure(samples.scales)
 
 
 def _smoothing_order(samples: Samples) -> int:
@@ -129,6 +136,8 @@ def _smoothing_order(samples: Samples) -> int:
         return 1
     if _is_too_wide(samples, samples.width):
         return 1
+    if samples.sampler.first_window:
+        return WINDOW_ORDER
     # The mirror image of a slope at a wall has a kink, which a given width may reach.
     if quantity.smoothing.width and scenario.slopes_at_walls:
         return 2
@@ -168,7 +177,15 @@ def allowed_error(samples: Samples) -> AllowedError:
     else:
         for_zero = np.full(size.shape, method.tolerance or UNLIMITED)
     tolerance = np.where(like_zero, for_zero, method.tolerance_for(size))
-    unknown = () if method.tolerance else tuple(like_zero.nonzero()[0].tolist())
+    if method.tolerance:
+        return AllowedError(np.maximum(tolerance, TINY))
+    # Where a short sum has a clear value but a large bias, the noise is only that of too few pairs.
+    clear = method.tolerance_for(
+        np.where(sizes > DISTINCT_FROM_ZERO * noises, sizes, 0).max(axis=0)
+    )
+    needs_pairs = like_zero & (clear > 0) & (noise > clear)
+    tolerance = np.where(needs_pairs, np.maximum(clear, SEARCH_ERROR_SHARE * noise), tolerance)
+    unknown = tuple((like_zero & ~needs_pairs).nonzero()[0].tolist())
     return AllowedError(np.maximum(tolerance, TINY), unknown)
 
 

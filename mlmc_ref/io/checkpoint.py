@@ -23,14 +23,15 @@ FORMAT, VERSION = "mlmc-ref-checkpoint", 1
 SECONDS_BETWEEN_SAVES = 0.5
 BEFORE_DENSITY = "0.1.0"
 """The release that passed over a table's column of density."""
-SCALE_KEYS = ("coarsest", "spread", "rough", "work")
+SCALE_KEYS = ("coarsest", "spread", "rough", "work", "passage")
 """The fields of `PlumeScales`, as the format spells them."""
 
 
 class Checkpoint:
     """Opens `path` if it exists, and refuses it untouched unless it belongs to this request.
 
-    The run must go on with `scenario`, which is the one that the stored samples are of.
+    The run must go on with `scenario` and `integrator`, which are those of the stored samples. That
+    integrator may differ from the method's only with `any_integrator`.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Checkpoint:
         quantity: Quantity,
         method: Method,
         seed: int | None,
+        any_integrator: bool = False,
     ) -> None:
         self.path, self.state, self.scenario = path, RunState(), scenario
         self.warnings: tuple[str, ...] = ()
@@ -49,11 +51,15 @@ class Checkpoint:
         self._next_save = 0.0
         if Path(path).exists():
             try:
-                self._load(seed)
+                self._load(seed, any_integrator)
             except InputError as error:
                 raise InputError(
                     f"cannot use the checkpoint: {error}. It is left as it was; name another file"
                 ) from None
+
+    @property
+    def integrator(self) -> str:
+        return str(self._request["integrator"])
 
     def save_now_and_then(self) -> None:
         if (started := time.monotonic()) >= self._next_save:
@@ -74,13 +80,15 @@ class Checkpoint:
             self.path, json.dumps(header | {"sha256": _digest(saved), "state": saved}) + "\n"
         )
 
-    def _load(self, seed: int | None) -> None:
+    def _load(self, seed: int | None, any_integrator: bool) -> None:
         content = read_json(self.path, FORMAT, VERSION)
         saved = content.get("state")
         if not isinstance(saved, dict) or content.get("sha256") != _digest(saved):
             raise InputError(f"{self.path} is damaged: its content does not match its checksum")
         if content.get("package_version") == BEFORE_DENSITY or saved.get("before_density"):
             self._leave_out_density()
+        if any_integrator:
+            self._request["integrator"] = saved["request"]["integrator"]
         theirs = saved["request"] | {"seed": saved["seed"]}
         ours = self._request | {"seed": saved["seed"] if seed is None else seed}
         if difference := _first_difference(theirs, ours):

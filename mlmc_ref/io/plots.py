@@ -12,6 +12,7 @@ from mlmc_ref.extras import require
 from mlmc_ref.io.description import label_with_box, unit_label
 from mlmc_ref.io.files import PathLike, atomic, check_writable
 from mlmc_ref.model import Floats
+from mlmc_ref.stepping import INTEGRATORS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -105,7 +106,7 @@ def _result_figure(result: Result) -> "Figure":
             f"{'Over' if result.quantity.path_integral(scenario) else 'After'} {scenario.end:g} s"
         )
     status = "" if result.converged else ", NOT CONVERGED"
-    method = f"{result.method.estimator.upper()} with {result.method.integrator.upper()}"
+    method = f"{result.method.estimator.upper()} with {INTEGRATORS[result.method.integrator].title}"
     axes.set_title(f"{where}, by {method}{status}")
     axes.legend()
     axes.grid(alpha=0.3)
@@ -182,7 +183,7 @@ def _study_figure(study: Study) -> "Figure":
     for axes in (variance, mean, kurtosis, consistency):
         _step_axis(axes, steps)
     figure.supxlabel("steps of the fine path")
-    figure.suptitle(f"Convergence of {study.integrator.upper()} by level")
+    figure.suptitle(f"Convergence of {INTEGRATORS[study.integrator].title} by level")
     return figure
 
 

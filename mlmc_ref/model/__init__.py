@@ -10,7 +10,14 @@ from mlmc_ref.model.hanna import (
     HannaStableProfile,
     HannaUnstableProfile,
 )
-from mlmc_ref.model.layers import SHORT_TAU, SIGMA_STEP, fastest_process, thinnest_layer
+from mlmc_ref.model.layers import (
+    SHORT_TAU,
+    SIGMA_STEP,
+    fastest_process,
+    fine_grid,
+    plume_shares,
+    thinnest_layer,
+)
 from mlmc_ref.model.profiles import HomogeneousProfile, NeutralProfile, Profile, Turbulence
 from mlmc_ref.model.quantities import (
     QUANTITIES,
@@ -55,7 +62,7 @@ __all__ = [
     "FinalState", "Floats", "HannaNeutralProfile", "HannaStableProfile", "HannaUnstableProfile",
     "HomogeneousProfile", "Indices", "MeanHeight", "NeutralProfile", "PathEnds", "PathIntegral",
     "Profile", "Quantity", "Scenario", "Smoothing", "SurfaceLayerProfile", "TableProfile",
-    "Turbulence", "as_int", "check_profile", "check_quantity", "fastest_process", "finite",
-    "one_of", "positive", "smooth_step", "step_polynomial", "store", "suggestion", "thinnest_layer",
-    "whole",
+    "Turbulence", "as_int", "check_profile", "check_quantity", "fastest_process", "fine_grid",
+    "finite", "one_of", "plume_shares", "positive", "smooth_step", "step_polynomial", "store",
+    "suggestion", "thinnest_layer", "whole",
 ]  # fmt: skip

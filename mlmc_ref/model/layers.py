@@ -5,6 +5,7 @@ wrong. Few particles end in such a layer, so it is sought in the profile, not am
 """
 
 import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ def thinnest_layer(
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, size, rise = _middles(edges), np.diff(edges), np.diff(log_sigma)
     sigma, tau = np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    share, clock_rate = _plume_shares(scenario, edges, sigma, tau), scenario.clock_rate(height)
+    share, clock_rate = plume_shares(scenario, edges, sigma, tau), scenario.clock_rate(height)
     below = share.cumsum()
     low, high = scenario.release_range
     smaller_side = np.minimum(below, 1 - below).clip(0)
@@ -112,7 +113,7 @@ def fastest_process(scenario: Scenario, negligible: float) -> Layer | None:
         return None
     edges, log_sigma, log_tau = _fine_grid(scenario.profile)
     height, sigma, tau = _middles(edges), np.exp(_middles(log_sigma)), np.exp(_middles(log_tau))
-    concentration = _plume_shares(scenario, edges, sigma, tau) / np.diff(edges)
+    concentration = plume_shares(scenario, edges, sigma, tau) / np.diff(edges)
     reached = concentration > negligible * concentration.max()
     settling, layers = scenario.settling_velocity, []
 
@@ -147,7 +148,7 @@ def plume_depth(share: Floats, size: Floats) -> float:
     return float(1 / (share**2 / size).sum())
 
 
-def _plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
+def plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats) -> Floats:
     """A generous guess at each cell's share of the release: normal, in units of local spread."""
     duration, (low, high) = (
         scenario.end / scenario.clock_rate(_middles(edges)),
@@ -167,22 +168,33 @@ def _plume_shares(scenario: Scenario, edges: Floats, sigma: Floats, tau: Floats)
 
 
 def _fine_grid(profile: Profile) -> tuple[Floats, Floats, Floats]:
-    """Heights, with ln σ and ln τ there. They include a table's rows, and crowd at any jump."""
-    rows: Floats = np.clip(getattr(profile, "height", ()), 0, profile.depth)
-    even = np.linspace(0, profile.depth, EVEN_CELLS + 1)
-    height = np.union1d(even, rows)
+    """Heights, with ln σ and ln τ there."""
+    height, logs = fine_grid(profile, lambda z: np.log(profile.turbulence(z)[:2]), 0, profile.depth)
+    return height, logs[0], logs[1]
+
+
+def fine_grid(
+    profile: Profile,
+    functions: Callable[[Floats], Floats],
+    low: float,
+    high: float,
+    further: Sequence[float] = (),
+) -> tuple[Floats, Floats]:
+    """Heights, and some functions there. They include a table's rows, and crowd at any jump."""
+    rows: Floats = np.clip([*getattr(profile, "height", ()), *further], low, high)
+    height = np.union1d(np.linspace(low, high, EVEN_CELLS + 1), rows)
     # Across a sliver between a row and an even height, rounding would pass for a gradient.
     height = height[np.diff(height, prepend=-np.inf) > 1e-12 * profile.depth]
-    logs = np.log(profile.turbulence(height)[:2])
+    values = functions(height)
     for _ in range(SPLIT_ROUNDS):
-        change = abs(np.diff(logs)).max(axis=0) * (np.diff(height) > 1e-12 * profile.depth)
+        change = abs(np.diff(values)).max(axis=0) * (np.diff(height) > 1e-12 * profile.depth)
         if not (cells := np.flatnonzero(change > SPLIT_CHANGE)).size:
             break
         cells = np.sort(cells[np.argsort(-change[cells])[:SPLITS_AT_ONCE]])
         middle = (height[cells] + height[cells + 1]) / 2
         height = np.insert(height, cells + 1, middle)
-        logs = np.insert(logs, cells + 1, np.log(profile.turbulence(middle)[:2]), axis=1)
-    return height, logs[0], logs[1]
+        values = np.insert(values, cells + 1, functions(middle), axis=1)
+    return height, values
 
 
 def _middles(values: Floats) -> Floats:

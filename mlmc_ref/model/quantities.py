@@ -18,6 +18,8 @@ from mlmc_ref.model.validation import finite, store, whole
 
 SMOOTHING_KEYS = {"smoothing": "form", "smoothing_order": "order", "smoothing_width": "width"}
 """The options that give each argument of a `Smoothing`."""
+WIDTHS_IN_DEPTH, WIDEST_IN_BINS = 10, 2
+"""The paper smooths over a tenth of the depth. A bin that this would blur gets less."""
 DEFAULT_RELATIVE_TOLERANCE = 0.03
 """For a concentration, which spans decades. It is well below the scatter of measurements."""
 
@@ -222,6 +224,17 @@ class Binned(Quantity):
         if self.exposure:
             return _longest_life(scenario, scenario.decay_rate)
         return _most_airborne(scenario)
+
+    def widest_smoothing(self, depth: float) -> float:
+        """It does not reach from an edge to a wall.
+
+        The density has fine structure there, which makes an error that does not shrink steadily
+        with the width, and so cannot be extrapolated.
+        """
+        edges = self.edges(depth)
+        to_wall = np.minimum(edges, depth - edges)
+        by_bins = WIDEST_IN_BINS * np.diff(edges).min()
+        return float(min(depth / WIDTHS_IN_DEPTH, by_bins, *to_wall[to_wall > 0]))
 
     def with_width(self, width: float | None) -> Self:
         if width is None:

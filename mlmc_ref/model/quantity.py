@@ -137,7 +137,7 @@ class Quantity(ABC):  # numpydoc ignore=PR01
                 f"the quantity must give each particle a value of shape {self.shape}, so for "
                 f"{shape[1]} particles the shape {(*self.shape, shape[1])}, not {values.shape}"
             )
-        if not -LARGEST_VALUE <= values.min() <= values.max() <= LARGEST_VALUE:
+        if not max(-values.min(initial=0), values.max(initial=0)) <= LARGEST_VALUE:
             raise InputError("the quantity returned NaN, infinity or a value beyond 1e60")
         return values.reshape(shape)
 
@@ -179,6 +179,10 @@ class Quantity(ABC):  # numpydoc ignore=PR01
     def with_width(self, width: float | None) -> Self:
         """The same, with its edges smoothed over `width` metres, or not at all for None."""
         return self
+
+    def widest_smoothing(self, depth: float) -> float:
+        """The most metres over which its edges may be smoothed, unless a width is given."""
+        return 0.0
 
     def label(self, scenario: Scenario) -> str:
         """What it is, for reports. Bins leave their heights to the caller."""

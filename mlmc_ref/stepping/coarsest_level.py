@@ -5,16 +5,23 @@ A fixed run takes its smoothing width from these, so their bits are promised too
 
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from mlmc_ref.errors import InputError, NonFiniteError
 from mlmc_ref.model import SHORT_TAU, SIGMA_STEP
-from mlmc_ref.stepping.noise import RandomNoise, TimedNoise, stream
+from mlmc_ref.stepping.noise import LimitedNoise, RandomNoise, stream
+from mlmc_ref.stepping.rescaled_particles import RescaledParticles
+from mlmc_ref.stepping.rescaled_stepper import RescaledStepper
 from mlmc_ref.stepping.stepper import MAX_STEPS, Stepper
 
 PARTICLES = 512
 """Enough to know the spread to 3 %."""
+RESCALED_PARTICLES = 128
+"""Those paths may be long, and give only the spread."""
+FAST_RELEASE = 4.5
+"""In σ. A faster particle could fly through a thin layer between two steps of every level."""
 FEWEST_STEPS = 10
 """Levels have 10, 20, 40, ... steps, as in the paper."""
 PILOT_REFINEMENT = 4
@@ -34,15 +41,19 @@ class PlumeScales:
     roughness: str | None
     """What in the profile, within the plume's reach, slows the convergence of paths."""
     work: int
+    passage: float | None = None
+    """The share of its time of travel in which the plume passes a height, for a window's width."""
 
 
 def select_coarsest_level(
     stepper: Stepper, seed: int, least: int = 1, deadline: float = math.inf
 ) -> PlumeScales:
+    if isinstance(stepper, RescaledStepper):
+        return _rescaled_scales(stepper, seed, deadline)
     scenario = stepper.scenario
     steps, work, blow_ups = max(least, first_trial_steps(stepper)), 0, 0
     while True:
-        noise = TimedNoise(RandomNoise(stream(seed, steps), PARTICLES), deadline)
+        noise = LimitedNoise(RandomNoise(stream(seed, steps), PARTICLES), deadline)
         start, velocity = scenario.release(*noise.release())
         particles = stepper.start(start, velocity)
         try:
@@ -66,6 +77,26 @@ def select_coarsest_level(
     low = max(0.0, min(start.min(), particles.height.min()) - spreads[-1])
     high = min(scenario.depth, max(start.max(), particles.height.max()) + spreads[-1])
     return PlumeScales(steps, min(spreads), _roughness(stepper, low, high, relaxation), work)
+
+
+def _rescaled_scales(stepper: RescaledStepper, seed: int, deadline: float) -> PlumeScales:
+    """Every level suits the air, and only a fast release needs shorter steps."""
+    scenario, count = stepper.scenario, RESCALED_PARTICLES
+    noise = LimitedNoise(RandomNoise(stream(seed, 0), count), deadline)
+    start, velocity = scenario.release(*noise.release())
+    fastest = np.abs(velocity / scenario.profile.turbulence(start)[0]).max()
+    steps = 1 << max(0, math.ceil(math.log2(max(fastest, 1) / FAST_RELEASE)))
+    particles = cast(RescaledParticles, stepper.start(start, velocity))
+    work = stepper.path(particles, 2 * steps, noise)
+    spreads, passages = [], []
+    for end, clock in enumerate(particles.sums.ends):
+        height, velocity = particles.sums.final_state(end)
+        time = clock / scenario.clock_rate(height).mean()
+        speed = abs(velocity.mean() - scenario.settling_velocity) - 3 * velocity.std() / count**0.5
+        travel = max(abs(np.mean(height - start)), speed * time)
+        spreads.append(float(np.std(height - start)))
+        passages.append(spreads[-1] / max(travel, spreads[-1], 1e-300))
+    return PlumeScales(steps, min(spreads), None, work, float(min(passages)))
 
 
 def first_trial_steps(stepper: Stepper) -> int:

@@ -1,5 +1,6 @@
 """The normals that drive paths: given ones, or streams that depend only on a seed and a key."""
 
+import math
 import secrets
 import time
 from collections.abc import Iterator
@@ -48,12 +49,15 @@ class RandomNoise:
         return self.generator.standard_normal(particles.size)
 
 
-class TimedNoise(RandomNoise):
-    """Noise that runs out at a `deadline`. Every step asks for noise, so any path can stop."""
+class LimitedNoise(RandomNoise):
+    """Noise that runs out at a `deadline`, or after `max_work` particle steps of unequal length.
 
-    def __init__(self, noise: RandomNoise, deadline: float) -> None:
+    Every step asks for noise, so any path can stop.
+    """
+
+    def __init__(self, noise: RandomNoise, deadline: float, max_work: float = math.inf) -> None:
         super().__init__(noise.generator, noise.count)
-        self.noise, self.deadline = noise, deadline
+        self.noise, self.deadline, self.max_work, self.drawn = noise, deadline, max_work, 0
 
     def release(self) -> tuple[Floats, Floats]:
         return self.noise.release()
@@ -65,6 +69,8 @@ class TimedNoise(RandomNoise):
 
     def draw(self, particles: Indices) -> Floats:
         check_time(self.deadline)
+        self.drawn += particles.size
+        check_work(self.drawn, self.max_work)
         return self.noise.draw(particles)
 
 
@@ -88,6 +94,15 @@ class GivenNoise:
             raise InputError(f"an adaptive path needs more than {len(self.normals)} rows of noise")
         self.used[particles] += 1
         return self.normals[row, particles]
+
+
+def check_work(work: float, limit: float) -> None:
+    """For a fixed run."""
+    if work > limit:
+        raise InputError(
+            f"these steps and particles exceed the limit of {limit:.2g} particle steps; "
+            "use fewer, or raise max_work"
+        )
 
 
 def check_time(deadline: float) -> None:

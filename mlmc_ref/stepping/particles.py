@@ -137,6 +137,10 @@ class Particles:
     def values(self, quantity: Quantity, part: slice) -> Floats:
         return quantity.checked_values(self.ends(part))
 
+    def window_values(self, width: float, part: slice) -> Floats:
+        """Those averaged over a window on the clock, for a scheme that offers one."""
+        raise NotImplementedError
+
     def select(self, index: Indices) -> Self:
         """A copy of some of the particles, which keep their numbers."""
         chosen = copy.copy(self)

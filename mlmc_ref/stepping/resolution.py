@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
-from mlmc_ref.errors import UnresolvedLayer
+from mlmc_ref.errors import InputError, UnresolvedLayer
 from mlmc_ref.model import Floats, Quantity, Scenario, fastest_process, thinnest_layer
 from mlmc_ref.stepping.coarsest_level import (
     FEWEST_STEPS,
@@ -13,6 +13,8 @@ from mlmc_ref.stepping.coarsest_level import (
     first_trial_steps,
     round_up_steps,
 )
+from mlmc_ref.stepping.integrators import DEFAULT_INTEGRATOR, RESCALED
+from mlmc_ref.stepping.rescaled_stepper import stepper_for
 from mlmc_ref.stepping.stepper import MAX_STEPS, Stepper
 
 LAYER_SHARE = 0.5
@@ -25,6 +27,10 @@ MOST_DEPOSITION = 0.5
 """The rate of deposition times the step. Beyond it, a step empties much of the layer."""
 MOST_LAYER_REFINEMENT = 1024
 """A layer that needs steps this many times shorter than a run would otherwise take is refused."""
+MOST_RESCALED_STEPS = 10
+"""For each of BAOAB's. Up to this they cost less, since their pairs stay closer together."""
+LONGEST_RESCALED_PATH = 10_000
+"""In steps. A longer one is not the default, whatever BAOAB would need."""
 STEP_SHARE = 2.0
 """Some pairs must have a step in which a path changes the quantity by at most this many tolerances.
 
@@ -38,8 +44,27 @@ EARLY_STEPS = 200
 """Only the start of a path is searched. The plume has long been wider than a step by then."""
 
 
+def cheapest_stepper(scenario: Scenario) -> Stepper:
+    """Rescaled steps, unless they are refused, or a path would take too many of them."""
+    on_the_clock = stepper_for(scenario, DEFAULT_INTEGRATOR, None)
+    try:
+        rescaled = stepper_for(scenario, RESCALED.name, None)
+    except InputError:
+        return on_the_clock
+    if rescaled.cost_ratio > LONGEST_RESCALED_PATH:
+        return on_the_clock
+    usual = max(FEWEST_STEPS, max(scenario.legs) / (2 * scenario.survey.shortest_relaxation))
+    most = MOST_RESCALED_STEPS * len(scenario.legs)
+    if rescaled.cost_ratio <= most * usual:
+        return rescaled
+    for_layers = _steps_needed(on_the_clock, NOTICEABLE_MASS)[0]
+    return rescaled if rescaled.cost_ratio <= most * for_layers else on_the_clock
+
+
 def steps_for_layers(stepper: Stepper, quantity: Quantity, tolerance: float) -> int:
     """The coarsest level that resolves every thin layer that matters at this tolerance."""
+    if stepper.resolves_every_layer:
+        return 1
     scenario = stepper.scenario
     steps, cause = _steps_needed(stepper, _negligible_mass(stepper, quantity, tolerance))
     usual = round_up_steps(max(scenario.legs) / scenario.survey.usual_relaxation)
@@ -69,6 +94,8 @@ def steps_for_passages(
 
 def limiting_layer(stepper: Stepper, quantity: Quantity, tolerance: float) -> str | None:
     """Why a run that fell short was expensive, if a layer is much of the reason."""
+    if stepper.resolves_every_layer:
+        return None
     return _steps_needed(
         stepper, max(NOTICEABLE_MASS, _negligible_mass(stepper, quantity, tolerance))
     )[1]
@@ -78,6 +105,8 @@ def resolution_warnings(
     stepper: Stepper, quantity: Quantity, finest: int, estimate: float
 ) -> tuple[str, ...]:
     """For levels that the user chose. `estimate` is the largest component of their sum."""
+    if stepper.resolves_every_layer:
+        return ()
     return (
         *_layer_warnings(stepper, finest),
         *_passage_warnings(stepper, quantity, finest, estimate),

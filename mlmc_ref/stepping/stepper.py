@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 
 from mlmc_ref.errors import InputError
-from mlmc_ref.model import Floats, PathIntegral, Scenario, positive, whole
+from mlmc_ref.model import Floats, PathIntegral, Quantity, Scenario, positive, whole
 from mlmc_ref.stepping import coupling
 from mlmc_ref.stepping.adaptive import PendingStep, StepRule, adaptive_pair, adaptive_path
 from mlmc_ref.stepping.downwind import WindParticles, needs_random_walk_coupling
+from mlmc_ref.stepping.flights import Window
 from mlmc_ref.stepping.integrators import ADAPTIVE_INTEGRATORS, BAOAB_W, Integrator
 from mlmc_ref.stepping.noise import Noise
 from mlmc_ref.stepping.particles import Frame, Particles
@@ -34,6 +36,9 @@ class Stepper:
     adaptive_height: float | None = None
     integral: PathIntegral | None = None
     """What the particles add up along their paths."""
+    window: Window | None = None
+    resolves_every_layer: ClassVar[bool] = False
+    """Whether any level feels every layer and every box, so that none need be looked for."""
 
     def __post_init__(self) -> None:
         if self.adaptive_height is None:
@@ -58,7 +63,32 @@ class Stepper:
 
     def fallback(self) -> "Stepper":
         """The same paths by a scheme that is stable at any step."""
-        return replace(self, integrator=BAOAB_W, adaptive_height=None)
+        return Stepper(self.scenario, BAOAB_W)
+
+    @property
+    def cost_ratio(self) -> float:
+        """About how many steps a path takes for each of its `steps`."""
+        return len(self.scenario.legs)
+
+    @property
+    def calls_per_step(self) -> float:
+        """A factor on NumPy's fixed cost for one step of a batch."""
+        return 1
+
+    def most_particles(self, nominal_cost: int, components: int) -> float:
+        """In a batch, beside the limit that every level has."""
+        return math.inf
+
+    def longest_step(self, steps: int) -> float:
+        """The most seconds that a step can last."""
+        return self.scenario.longest_step(steps)
+
+    def first_window(self, quantity: Quantity) -> float | None:
+        """The δ to start from, if the quantity is to be averaged over a window on the clock."""
+        return None
+
+    def share_of_window(self, quantity: Quantity, width: float) -> float:
+        return 1.0
 
     @property
     def reference_tau(self) -> float:

@@ -101,7 +101,7 @@ def trajectories(
     >>> path.height[:, 0].round(2).tolist()
     [50.0, 53.87, 52.15]
     """
-    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    stepper = _stepper(scenario, integrator, adaptive_height)
     return trace(stepper, noise, frame, start, steps, coupled=False)[0]
 
 
@@ -146,9 +146,18 @@ def coupled_trajectories(
     >>> fine.height.shape, coarse.height.shape
     ((41, 5), (21, 5))
     """
-    stepper = Stepper(scenario, integrator_named(integrator), adaptive_height)
+    stepper = _stepper(scenario, integrator, adaptive_height)
     fine, coarse = trace(stepper, noise, frame, start, steps, coupled=True)
     return fine, coarse
+
+
+def _stepper(scenario: Scenario, name: str, adaptive_height: float | None) -> Stepper:
+    if (integrator := integrator_named(name)).is_rescaled:
+        raise InputError(
+            f"trajectories are recorded after steps in time, which {name} paths do not take; "
+            "choose another integrator, or compare with the test vectors of `mlmc-verify vectors`"
+        )
+    return Stepper(scenario, integrator, adaptive_height)
 
 
 def trace(

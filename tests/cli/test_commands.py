@@ -28,10 +28,10 @@ def test_text_output(ref):
     assert field.stdout.count("±") == 20
     assert field.fits_screen(lines=26)  # the 20 bins are the answer
     assert field.stdout.endswith(" and their samples.\nConverged to the tolerance 0.02\n")
-    assert "MLMC with BAOAB" not in field.stdout
+    assert "MLMC with" not in field.stdout
     assert "sampling error only" in ref("run --quantity mean --steps 10 --particles 1e3").stdout
     box = ref(f"{QUICK} --box 0 50 --verbose").stdout
-    assert all(words in box for words in ("between 0 and 50 m", "MLMC with BAOAB", "δ = "))
+    assert all(words in box for words in ("between 0 and 50 m", "MLMC with rescaled", "δ = "))
     assert "--verbose" not in box
     assert "particle steps" in ref(f"{QUICK} --plan").stdout
     study = ref("levels --particles 500 --levels 3")
@@ -52,7 +52,7 @@ def test_the_report_says_where_the_lid_and_the_cutoff_are(ref, verify, tmp_path)
 
 
 def test_a_warning_that_the_error_bar_allows_for_is_printed_only_with_verbose(ref, tmp_path):
-    words = "run --quantity mean --cutoff 0.5 --tolerance 10 --seed 1 --json"
+    words = "run --quantity mean --cutoff 0.5 --integrator baoab --tolerance 10 --seed 1 --json"
     quiet = ref(words)
     (warning,) = quiet.json["warnings"]
     assert (quiet.stderr, "τ falls" in warning) == ("", True)

@@ -111,11 +111,12 @@ def test_a_box_that_no_particle_reaches(estimator):
 
 
 def test_the_width_shrinks_for_a_thin_bin_and_a_narrow_plume():
-    assert mr.run(quantity=mr.Box(), tolerance=0.01, seed=1).smoothing_width == 100
-    assert mr.run(quantity=mr.Box(0, 2), tolerance=0.01, seed=1).smoothing_width <= 2
-    assert (
-        mr.run(mr.Scenario(duration=30), mr.Box(40, 52), tolerance=0.01, seed=1).smoothing_width < 5
-    )
+    def width(scenario, box):
+        return mr.run(scenario, box, tolerance=0.01, integrator="baoab", seed=1).smoothing_width
+
+    assert width(mr.Scenario(), mr.Box()) == 100
+    assert width(mr.Scenario(), mr.Box(0, 2)) <= 2
+    assert width(mr.Scenario(duration=30), mr.Box(40, 52)) < 5
 
 
 def test_the_papers_smoothing_loses_mass_and_the_run_says_so():
@@ -151,7 +152,7 @@ def test_the_papers_form_converges_if_the_width_may_shrink():
     ],
 )
 def test_a_rough_profile_is_named(profile, cause):
-    warnings = mr.run(mr.Scenario(profile), MEAN, tolerance=10, seed=1).warnings
+    warnings = mr.run(mr.Scenario(profile), MEAN, tolerance=10, integrator="baoab", seed=1).warnings
     assert [cause in warning for warning in warnings] == [True] * bool(cause)
 
 
@@ -212,4 +213,10 @@ def test_a_large_bias_is_followed_level_by_level():
             raise Enough
 
     with pytest.raises(Enough):
-        mr.run(mr.Scenario(release_height=1000), tolerance=0.02, seed=1, progress=progress)
+        mr.run(
+            mr.Scenario(release_height=1000),
+            tolerance=0.02,
+            integrator="baoab",
+            seed=1,
+            progress=progress,
+        )

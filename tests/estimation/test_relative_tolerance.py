@@ -1,11 +1,18 @@
 """A tolerance that is a share of each value."""
 
+from dataclasses import replace
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 import mlmc_ref as mr
-from mlmc_ref.estimation import total_error
+from mlmc_ref.estimation import LevelRange, Method, total_error
+from mlmc_ref.estimation.total_error import allowed_error
+from mlmc_ref.stepping import PlumeScales
 from mlmc_verify import exact
+from mlmc_verify.core.trial import Trial
+from mlmc_verify.properties.bias_estimate import SMOOTH, synthetic_samples
 
 PLUME = mr.Scenario(mr.HomogeneousProfile(depth=200), 60, "equilibrium", duration=100)
 Z = 4.5  # a false alarm in 150,000
@@ -32,6 +39,19 @@ def test_a_value_like_zero_ends_the_run_once_the_others_have_converged():
     assert "from 150 to 200 m is indistinguishable from zero" in result.stop_reason
     assert (np.array(result.total_error) <= 0.1 * np.array(result.estimate))[:3].all()
     assert "from zero" in mr.run(PLUME, mr.Deposited(), relative_tolerance=0.1).stop_reason
+
+
+@pytest.mark.parametrize(("noise_of_single_paths", "unknown"), [(0.01, ()), (0.5, (0,))])
+def test_only_sampling_can_make_a_value_like_zero(noise_of_single_paths, unknown):
+    # The pairs show a large bias, and are so few that they drown the value in any sum with them.
+    def law(level, width):
+        return (20 / level.steps, 0.4) if level.coupled else (1.0, noise_of_single_paths)
+
+    scales, levels = PlumeScales(10, 1.0, None, 0), LevelRange(10, 160, None).levels
+    samples = synthetic_samples(Trial(1), SMOOTH, mr.MeanHeight(), scales, levels, law)
+    samples = replace(samples, method=Method(relative_tolerance=0.03))
+    with patch("mlmc_ref.estimation.total_error._is_searching", return_value=False):
+        assert allowed_error(samples).unknown == unknown
 
 
 def test_the_larger_allowance_holds():

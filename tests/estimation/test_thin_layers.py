@@ -29,10 +29,12 @@ BARRIER = function(tau=lambda z: 60 - 59 * np.exp(-(((z - 202) / 2.5) ** 4)))
 @pytest.mark.parametrize(
     ("profile", "method"),
     [
-        (inversion(), {}),
+        (inversion(), {"integrator": "baoab"}),
+        (inversion(), {"integrator": "rescaled"}),
+        (BARRIER, {"integrator": "rescaled"}),
         (inversion(), {"estimator": "mlqmc", "integrator": "baoab-w"}),
         (inversion(12), {"estimator": "mc", "integrator": "gl", "adaptive_height": 50}),
-        pytest.param(BARRIER, {}, marks=pytest.mark.slow),
+        pytest.param(BARRIER, {"integrator": "baoab"}, marks=pytest.mark.slow),
     ],
 )
 def test_a_thin_layer_is_resolved(profile, method):
@@ -47,16 +49,18 @@ def test_a_thin_layer_is_resolved(profile, method):
     "profile", [inversion(0.01), function(sigma=lambda z: np.where(z < 200.003, 0.6, 0.5))]
 )
 def test_a_layer_too_thin_to_resolve_is_named(profile):
-    result = mr.run(release(profile), ABOVE, tolerance=0.01, seed=1)
+    result = mr.run(release(profile), ABOVE, tolerance=0.01, integrator="baoab", seed=1)
     assert (result.converged, result.total_error) == (False, None)
     assert "σ goes from 0.6" in result.stop_reason
     assert "height of 200 m" in result.stop_reason
     with pytest.raises(mr.InputError, match="height of 200 m"):
-        mr.plan(release(profile), ABOVE, tolerance=0.01)
+        mr.plan(release(profile), ABOVE, tolerance=0.01, integrator="baoab")
 
 
 def test_a_run_that_a_limit_stops_names_the_layer():
-    result = mr.run(release(inversion(20)), ABOVE, tolerance=1e-3, max_work=1e6, seed=1)
+    result = mr.run(
+        release(inversion(20)), ABOVE, tolerance=1e-3, max_work=1e6, integrator="baoab", seed=1
+    )
     assert "max_work" in result.stop_reason
     assert "because σ goes from" in result.stop_reason
 

@@ -272,7 +272,7 @@ def test_kill_9_and_ctrl_c_then_the_same_command(tmp_path, ref):
 
 def test_a_tighter_tolerance_adds_to_the_samples_in_hand(tmp_path):
     file, seen = tmp_path / "c.json", []
-    loose = mr.run(quantity=MEAN, tolerance=1, seed=1, checkpoint=file)
+    loose = mr.run(quantity=MEAN, tolerance=1, integrator="baoab", seed=1, checkpoint=file)
     tight = mr.run(
         quantity=MEAN, tolerance=0.6, checkpoint=file, progress=lambda done, _: seen.append(done)
     )

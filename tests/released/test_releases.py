@@ -62,6 +62,8 @@ def fixed_plans_now(user):
 
 def assert_sees_every_name_flag_and_key(files, seen):
     old = stored("seen.json", files)
+    for function in ("run", "plan"):  # a run to a tolerance may choose a scheme if none is named
+        old["interface"][function]["integrator"]["default"] = "None"
     for part in ("interface", "python", "json"):
         assert_keeps(old[part], seen[part], 0, part)
 
