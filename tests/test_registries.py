@@ -15,11 +15,12 @@ from mlmc_ref.stepping import INTEGRATORS
 from mlmc_verify.checks.catalogue import JOBS
 from mlmc_verify.truth.formulas import RESTATED_PROFILES
 from mlmc_verify.truth.quantities import RESTATED_QUANTITIES
+from mlmc_verify.truth.rescaled import RESTATED_RESCALED_SCHEMES
 from mlmc_verify.truth.schemes import RESTATED_SCHEMES
 
 
 def test_every_entry_is_restated_by_the_suite():
-    assert RESTATED_SCHEMES.keys() == INTEGRATORS.keys()
+    assert RESTATED_SCHEMES.keys() | RESTATED_RESCALED_SCHEMES.keys() == INTEGRATORS.keys()
     assert RESTATED_PROFILES.keys() == PROFILES.keys()
     assert RESTATED_QUANTITIES.keys() == {*QUANTITIES.values(), mr.FinalState}
 

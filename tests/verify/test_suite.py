@@ -42,7 +42,7 @@ def test_agreement_has_its_stated_threshold():
         means = statistics.Means(("x",), np.array([value]), np.array([error]), 10_000)
         return statistics.agreement("", "", means, 0.0, resolution=5.0).verdict
 
-    assert [verdict(4.41, 1), verdict(4.42, 1), verdict(0, 2), verdict(np.nan, 1)] == [
+    assert [verdict(4.50, 1), verdict(4.51, 1), verdict(0, 2), verdict(np.nan, 1)] == [
         "pass", "fail", "inconclusive", "fail",
     ]  # fmt: skip
 

@@ -6,11 +6,12 @@ from pathlib import Path
 import jsonschema
 import pytest
 
+import make_rescaled_vectors
 import precise
 from make_vectors import exposes
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.vectors.cases import answer, first_difference, is_robust
-from mlmc_verify.vectors.files import load_vectors
+from mlmc_verify.vectors.files import RESCALED_FILE, load_vectors, packaged
 
 
 @pytest.mark.parametrize("vector", load_vectors(), ids=lambda vector: vector.case.name)
@@ -36,6 +37,15 @@ def test_the_written_set_fits_its_schema_and_the_high_precision_calculation(veri
     del data["cases"][-1]["inputs"]["noise"]
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(data, schema)
+
+
+@pytest.mark.parametrize(
+    "entry", json.loads(packaged(RESCALED_FILE))["cases"], ids=lambda entry: entry["id"]
+)
+def test_a_rescaled_vector_follows_the_specification_and_exposes_its_fault(entry):
+    again = make_rescaled_vectors.completed(entry)["expected"]
+    assert again == {k: pytest.approx(v, rel=1e-5) for k, v in entry["expected"].items()}
+    assert make_rescaled_vectors.exposes(entry)
 
 
 def test_the_first_file_holds_nothing_that_a_released_program_cannot_know(verify, tmp_path):

@@ -5,7 +5,7 @@ from functools import partial
 
 from mlmc_ref.estimation import ESTIMATORS
 from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS, INTEGRATORS
 from mlmc_verify.checks import (
     convergence,
     estimators,
@@ -14,6 +14,7 @@ from mlmc_verify.checks import (
     specification,
     telescoping,
 )
+from mlmc_verify.checks import rescaled as rescaled_checks
 from mlmc_verify.checks.errors import bookkeeping, parts
 from mlmc_verify.core.engine import ADAPTIVE, Scheme
 from mlmc_verify.core.findings import Finding
@@ -27,14 +28,17 @@ from mlmc_verify.properties import (
     moments,
     paths,
     persistence,
+    rescaled,
     sampling,
     smoothing,
 )
 from mlmc_verify.properties.runner import Property
 from mlmc_verify.vectors.files import check_engine
+from mlmc_verify.vectors.rescaled import check_rescaled_vectors
 
 Check = Callable[[Trial], list[Finding]]
-UNIFORM = tuple(map(Scheme, INTEGRATORS))
+UNIFORM = tuple(map(Scheme, CLOCK_INTEGRATORS))
+RESCALED = tuple(Scheme(name) for name in INTEGRATORS if name not in CLOCK_INTEGRATORS)
 EVERY = (*UNIFORM, *ADAPTIVE)
 EXACT = tuple(scheme for scheme in UNIFORM if INTEGRATORS[scheme.integrator].exact_relaxation)
 INEXACT = tuple(scheme for scheme in UNIFORM if scheme not in EXACT)
@@ -91,6 +95,12 @@ PROPERTIES = [
         *ONE_OF_A_KIND,
         area="processes",
     ),
+    *_each("rescaled-tables", rescaled.tables, *RESCALED, area="flights"),
+    *_each("rescaled-paths", rescaled.paths, *RESCALED, area="flights"),
+    *_each("rescaled-telescoping", rescaled.telescoping, *RESCALED, area="flights"),
+    *_each("rescaled-order", rescaled.homogeneous_order, *RESCALED),
+    *_each("rescaled-equation", rescaled.follows_equation, *RESCALED),
+    *_each("losses", AllOf(mass.whole_exposure, mass.mass_balance), *RESCALED, area="flights"),
     *_each("bound-noisy-series", bias_estimate.covers_noisy_series, BAOAB, BAOAB_W, area="errors"),
     *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="order"),
     *(
@@ -107,22 +117,23 @@ PROPERTIES = [
 """Tested on generated examples."""
 CHECKS = [
     Job("vectors", "", check_engine, "formulas"),
+    Job("rescaled-vectors", "", check_rescaled_vectors, "flights"),
     Job("profile-formulas", "", specification.profile_formulas, "formulas"),
     Job("density-formulas", "", specification.density_formulas, "processes"),
     *_each("ou-law", homogeneous.velocity_law, *UNIFORM),
     *_each("weak-order", convergence.weak_order, *EVERY),
-    *_each("limit", convergence.zero_step_limits, *EVERY),
+    *_each("limit", convergence.zero_step_limits, *EVERY, *RESCALED),
     *_each("variance", convergence.variance_decay, *EVERY),
     *_each("variance-naive", convergence.signs_matter, *UNIFORM),
     *_each("coarse-noise", telescoping.coarse_noise, *EVERY),
-    *_each("coarse-law", telescoping.coarse_law, *UNIFORM),
+    *_each("coarse-law", telescoping.coarse_law, *UNIFORM, *RESCALED),
     *_each("coarse-law", telescoping.coarse_law, *ADAPTIVE, share=0.5),
-    *_each("level-sum", telescoping.level_sum, *UNIFORM),
+    *_each("level-sum", telescoping.level_sum, *UNIFORM, *RESCALED),
     *_each("level-sum", telescoping.level_sum, *ADAPTIVE, share=0.5),
     Job("level-sum", "mlqmc", partial(telescoping.level_sum, estimator="mlqmc"), "noise"),
     Job("streams", "", telescoping.independent_streams, "noise"),
     Job("sobol-law", "", telescoping.sobol_law, "noise"),
-    *_each("well-mixed", convergence.well_mixed, *EVERY),
+    *_each("well-mixed", convergence.well_mixed, *EVERY, *RESCALED),
     *(
         Job("site", name, partial(convergence.site_profile, name=name), "profile")
         for name in WINDLESS_PROFILES
@@ -146,6 +157,9 @@ CHECKS = [
         area="processes",
         share=0.6,
     ),
+    *_each("fallout-limit", processes.fallout_limit, *RESCALED),
+    *_each("rescaled-variance", rescaled_checks.variance_near_the_ground, *RESCALED),
+    *_each("rescaled-window", rescaled_checks.window_error, *RESCALED, area="window"),
     *_each("fallout-variance", processes.variance_decay, BAOAB, area="processes"),
     *(
         Job("quantity", name, partial(estimators.quantity_agrees, name=name), "quantities")
@@ -184,6 +198,6 @@ JOB_NAMED = {job.name: job for job in JOBS}
 DETERMINISTIC = {
     "vectors", "profile-formulas", "density-formulas", "bound-bias", "bound-smoothing",
     "bound-evidence", "error-unseen", "error-bias", "audit", "audit-studies", "audit-mishaps",
-    "front-door",
+    "front-door", "rescaled-vectors",
 }  # fmt: skip
 """Checks of fixed cases. They ignore the effort, and use none of the false-alarm rate."""

@@ -127,7 +127,7 @@ def site_profile(trial: Trial, name: str) -> list[Finding]:
 
 
 def _fine_and_coarse(trial: Trial, scenario: Scenario, steps: int) -> list[ObservedValues]:
-    steps *= trial.refinement
+    steps = trial.scheme.steps_like(steps) * trial.refinement
     if trial.simulator.couples:
         states = trial.simulate(scenario, Level(steps, True), PAIRS)
     else:

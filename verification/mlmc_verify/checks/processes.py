@@ -72,7 +72,7 @@ def steady_profile(trial: Trial, case: str) -> list[Finding]:
     velocity = scenario.profile.turbulence(height)[0] * normal + settling
     stepper = trial.engine.stepper(scenario, trial.scheme)
     paths = stepper.start(height, velocity), stepper.start(height, velocity)
-    stepper.pair(*paths, STEPS * trial.refinement, noise)
+    stepper.pair(*paths, trial.scheme.steps_like(STEPS) * trial.refinement, noise)
 
     # In terms of the share below it and of w, the steady state is a well-mixed unit layer.
     unit_layer = mr.Scenario(mr.HomogeneousProfile(depth=1, sigma=1), release_height=0)
@@ -91,7 +91,11 @@ def fallout_limit(trial: Trial) -> list[Finding]:
     time step goes to zero.
     """
     # SE's error in the velocity's variance has a large term in (h/τ)², which does not cancel.
-    steps = STEPS * trial.refinement * (1 if trial.scheme.restated.relaxes_exactly else 2)
+    steps = (
+        trial.scheme.steps_like(STEPS)
+        * trial.refinement
+        * (1 if trial.scheme.bears_long_steps else 2)
+    )
     pair = measured(trial, FALLOUT, Level(steps, True), PAIRS)
     fine, coarse = (dict(zip(MEASURES, path, strict=True)) for path in pair)
     truth, error = np.array([(answer.estimate, answer.error_estimate) for answer in _truths()]).T

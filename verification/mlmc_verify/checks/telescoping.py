@@ -41,7 +41,8 @@ def plume_observables(state: State) -> dict[str, Floats]:
 
 def coarse_steps(trial: Trial) -> int:
     """As few as the scheme bears, since a wrong coupling does most harm at long steps."""
-    return 4 if trial.scheme.restated.relaxes_exactly or trial.scheme.adaptive_height else 12
+    stable = trial.scheme.bears_long_steps or trial.scheme.adaptive_height
+    return trial.scheme.steps_like(4 if stable else 12)
 
 
 def coarse_noise(trial: Trial) -> list[Finding]:

@@ -20,8 +20,19 @@ from mlmc_ref.estimation import (
 )
 from mlmc_ref.io import Checkpoint, Settings, save_result
 from mlmc_ref.model import Floats, Quantity, smooth_step, step_polynomial
-from mlmc_ref.stepping import ADAPTIVE_INTEGRATORS, INTEGRATORS, Frame, Particles, Step, Stepper
+from mlmc_ref.stepping import (
+    ADAPTIVE_INTEGRATORS,
+    INTEGRATORS,
+    Frame,
+    Particles,
+    RescaledStepper,
+    Rescaling,
+    Step,
+    Stepper,
+)
 from mlmc_verify.truth.schemes import RESTATED_SCHEMES, RestatedScheme
+
+STEPS_PER_RESCALED_STEP = 10
 
 
 class Scheme(NamedTuple):
@@ -31,6 +42,19 @@ class Scheme(NamedTuple):
     @property
     def restated(self) -> RestatedScheme:
         return RESTATED_SCHEMES[self.integrator]
+
+    @property
+    def is_rescaled(self) -> bool:
+        return INTEGRATORS[self.integrator].is_rescaled
+
+    @property
+    def bears_long_steps(self) -> bool:
+        """Whether it is stable, however many times τ its steps are."""
+        return self.is_rescaled or self.restated.relaxes_exactly
+
+    def steps_like(self, steps: int) -> int:
+        """The `steps` that are about as fine as so many on the clock, in the usual scenarios."""
+        return max(1, steps // STEPS_PER_RESCALED_STEP) if self.is_rescaled else steps
 
     def __str__(self) -> str:
         return self.integrator + ("" if self.adaptive_height is None else "-adaptive")
@@ -73,6 +97,7 @@ class Engine:
     settings_type: type[Settings] = Settings
     checkpoint_type: type[Checkpoint] = Checkpoint
     save_result: Callable[[Result, Path], None] = save_result
+    rescaled_type: type[RescaledStepper] = RescaledStepper
 
     def sampling_with(self, mixin: type[BatchSampler]) -> "Engine":
         """The same engine, faults and all, with the methods of `mixin` laid over its sampler's."""
@@ -81,7 +106,10 @@ class Engine:
     def stepper(self, scenario: Scenario, scheme: Scheme) -> Stepper:
         integrator = INTEGRATORS[scheme.integrator]
         step = self.step_functions.get(scheme.integrator, integrator.step)
-        return self.stepper_type(scenario, replace(integrator, step=step), scheme.adaptive_height)
+        arguments = scenario, replace(integrator, step=step), scheme.adaptive_height
+        if integrator.is_rescaled:
+            return self.rescaled_type(*arguments, rescaling=Rescaling(scenario))
+        return self.stepper_type(*arguments)
 
     def sampler(
         self, scenario: Scenario, scheme: Scheme, seed: int, quasi: bool = False

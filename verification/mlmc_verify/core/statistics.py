@@ -16,7 +16,7 @@ from mlmc_verify.core.findings import Finding, Verdict
 
 FALSE_ALARM_RATE = 1e-3
 """The chance that a whole run raises any false alarm is at most this."""
-MAX_STATISTICAL_FINDINGS = 100
+MAX_STATISTICAL_FINDINGS = 150
 ALPHA = FALSE_ALARM_RATE / MAX_STATISTICAL_FINDINGS
 FEWEST_SAMPLES = 500
 """Below this, a mean is not trusted to be normal far into its tails."""

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from mlmc_ref import Profile, Smoothing, Turbulence
 from mlmc_ref.estimation import BatchSampler, RoundRunner, Samples
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import Frame, MassParticles, Particles, Step, Stepper
+from mlmc_ref.stepping import Frame, MassParticles, Particles, RescaledStepper, Step, Stepper
 from mlmc_verify.core.engine import Engine
 
 Part = TypeVar("Part", bound=Engine | type)
@@ -42,6 +42,8 @@ def engine_with(part: type) -> Engine:
         return Engine(stepper_type=stepper_of(part))
     if issubclass(part, Samples):
         return Engine(runner_type=_runner_of(part))
+    if issubclass(part, RescaledStepper):
+        return Engine(rescaled_type=part)
     parts = {
         Stepper: "stepper_type",
         BatchSampler: "sampler_type",

@@ -94,7 +94,7 @@ class ScaledTooFar(Samples):
         return Estimate(true.magnitude / factor, true.error / factor) if output == WIDER else true
 
 
-@faults.add("smoothing-unreported", "the smoothing error is reported as zero", "errors")
+@faults.add("smoothing-unreported", "the smoothing error is reported as zero", "errors", "window")
 class SmoothingUnreported(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         true = super().estimate(level, output)

@@ -6,7 +6,7 @@ from functools import partial
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import positive
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import name_of
@@ -30,7 +30,7 @@ COVERAGE = "coverage"
 
 def port_jobs(tested: PortUnderTest, time_step: float | None) -> list[PortJob]:
     jobs = [*_case_jobs(tested), *statistical_jobs(tested.comparison, tested.user_scenario)]
-    for name in INTEGRATORS:
+    for name in CLOCK_INTEGRATORS:
         jobs += _jobs_for_engine_scheme(tested, name)
     for name in OWN_SCHEMES:
         if name in tested.schemes:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.processes import PROCESSES, without_density
 from mlmc_verify.ports.atmospheres import name_of
 from mlmc_verify.ports.equation.analysis import TURBULENCE_PARTS
@@ -36,7 +36,7 @@ def diagnose(tested: PortUnderTest) -> Diagnosis:
     known = match_known_mistakes(list(comparison.results.values()), tested.port.precision)
     causes = {name: known[result] for name, result in failed.items() if result in known}
     equation: list[PortFinding] = []
-    for scheme in [name for name in tested.schemes if name in INTEGRATORS] or [ROUTINE]:
+    for scheme in [name for name in tested.schemes if name in CLOCK_INTEGRATORS] or [ROUTINE]:
         cases = {
             name: result.case
             for name, result in failed.items()
@@ -52,7 +52,7 @@ def diagnose(tested: PortUnderTest) -> Diagnosis:
             parts = _measure_scheme(tested, scheme, list(cases.values()), thoroughly=not equation)
             results = tested.analyses[scheme].results
         # A turbulence routine's terms count only if there are no steps to go by.
-        if scheme in INTEGRATORS or not tested.schemes:
+        if scheme in CLOCK_INTEGRATORS or not tested.schemes:
             equation += parts
         recognised = any(name in causes for name in cases)
         causes = _causes_by_term(cases, results, recognised) | causes

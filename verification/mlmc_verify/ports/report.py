@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mlmc_ref.cli import Screen, Shown, wrapped
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.reports import in_full, show_findings
 from mlmc_verify.ports.equation.analysis import PROFILE_PARTS
 from mlmc_verify.ports.findings import PortFinding
@@ -89,7 +89,9 @@ def _is_measurement(finding: PortFinding) -> bool:
 
 
 def _steps_solve_our_equation(parts: Sequence[PortFinding]) -> bool:
-    return bool(parts) and all(p.verdict == "pass" and p.feature in INTEGRATORS for p in parts)
+    return bool(parts) and all(
+        p.verdict == "pass" and p.feature in CLOCK_INTEGRATORS for p in parts
+    )
 
 
 def _show_failures(screen: Screen, failures: Sequence[PortFinding]) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mlmc_ref import InputError, Scenario
 from mlmc_ref.model import suggestion
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.jobs import Progress, select
 from mlmc_verify.ports.atmospheres import label
@@ -124,7 +124,7 @@ class PortSuite:
         names = [name for name in tested.schemes if tested.analyses[name].measurements.layers]
         if always and not names:
             names = tested.schemes[:1]
-            if names and names[0] in INTEGRATORS:
+            if names and names[0] in CLOCK_INTEGRATORS:
                 tested.analyse_in(names[0], tested.profiles[:2], [])
         for name in names:
             analysis = tested.analyses[name]

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.model import one_of, positive, whole
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.processes import processes_of, without_density
 from mlmc_verify.faults.catalogue import VARIANT_NAMED
@@ -54,8 +54,10 @@ class PortUnderTest:
             if (profile := without_density(scenario.profile)) not in self.profiles:
                 self.profiles.append(profile)
         self.user_scenario = scenario
-        self.schemes = [name for name in (*INTEGRATORS, *OWN_SCHEMES) if name in port.features]
-        self.analyses = {name: self._analysis(name) for name in {*INTEGRATORS, *self.schemes}}
+        self.schemes = [
+            name for name in (*CLOCK_INTEGRATORS, *OWN_SCHEMES) if name in port.features
+        ]
+        self.analyses = {name: self._analysis(name) for name in {*CLOCK_INTEGRATORS, *self.schemes}}
         self.routine_terms: list[TermComparison] = []
         self.routine_results: dict[str, PartResult] = {}
 

@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import mlmc_ref as mr
-from mlmc_ref.estimation import Method
+from mlmc_ref.estimation import Level, Method
 from mlmc_ref.model import Floats, Quantity
 from mlmc_ref.stepping import GivenNoise, trace
 from mlmc_verify.core.engine import Scheme
@@ -56,7 +56,7 @@ def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -
         mr.Box((1 - share) * depth, depth, exposure=True),
     ):
         sampler = replace(uniform_sampler, quantity=bin_, stepper=stepper)
-        particles = sampler.start(path.height[0], path.velocity[0])
+        particles = sampler.start(Level(case.steps, False), path.height[0], path.velocity[0])
         stepper.path(particles, case.steps, GivenNoise(noise))
         edges = bin_.edges(depth)
         # Rounding decides the bin of a height on an edge.

@@ -32,9 +32,9 @@ def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
     starts: list[Floats] = []
 
     class Recording(BatchSampler):
-        def start(self, height: Floats, velocity: Floats) -> Particles:
+        def start(self, level: Level, height: Floats, velocity: Floats) -> Particles:
             starts.append(np.array([height, velocity]))
-            return super().start(height, velocity)
+            return super().start(level, height, velocity)
 
     brief = replace(scenario, duration=1e-9 * scenario.duration)
     sampler = trial.engine.sampling_with(Recording).sampler(brief, trial.scheme, seed, quasi)

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from mlmc_ref import InputError, Profile, Scenario, Smoothing, TableProfile
 from mlmc_ref.estimation import ESTIMATORS
 from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES, Floats, Quantity
-from mlmc_ref.stepping import INTEGRATORS, stream
+from mlmc_ref.stepping import CLOCK_INTEGRATORS, INTEGRATORS, stream
 from mlmc_verify.core.engine import Scheme
 
 Value = TypeVar("Value")
@@ -178,7 +178,7 @@ def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
                 choices += [(kind, exposure)] * (2 if whole_layer else 1)
     kind, arguments = draw(st.sampled_from(choices))
     if "box" in kind.options:
-        arguments = arguments | dict(zip(("low", "high"), draw(_box_edges(scenario)), strict=True))
+        arguments = arguments | dict(zip(("low", "high"), draw(box_edges(scenario)), strict=True))
     if "bins" in kind.options:
         arguments = arguments | {"bins": draw(st.integers(2, 12))}
     if "smoothing" in kind.options:
@@ -204,7 +204,7 @@ def fits(quantity: Quantity, scenario: Scenario) -> bool:
 
 
 @st.composite
-def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
+def box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
     """Around the release, somewhere along the plume's way, or at a wall that it reaches."""
     (low, _), depth, duration = scenario.release_range, scenario.depth, scenario.longest_time
     speed = 0.0 if scenario.release_velocity == "equilibrium" else scenario.release_velocity
@@ -226,7 +226,9 @@ def _box_edges(draw: st.DrawFn, scenario: Scenario) -> tuple[float, float]:
 def methods(draw: st.DrawFn, scenario: Scenario) -> dict[str, Any]:
     """The arguments of `run` that choose the estimator and the scheme."""
     estimator = draw(st.sampled_from(["mlmc", *ESTIMATORS]))
-    integrator = draw(st.sampled_from(sorted(INTEGRATORS)))
+    integrator = draw(
+        st.sampled_from(sorted(CLOCK_INTEGRATORS if estimator == "mlqmc" else INTEGRATORS))
+    )
     share = None
     if estimator != "mlqmc" and INTEGRATORS[integrator].allows_adaptive:
         share = draw(optional(log_uniform(0.001, 1), one_in=4))
@@ -276,7 +278,7 @@ def path_cases(
     profile, steps = draw(profiles), draw(st.integers(1, most_steps)) * refinement
     sigma, tau, gradient = profile.turbulence(np.linspace(0, profile.depth, 2001))
     height = profile.depth * draw(st.sampled_from([0, 1, 0.01, 0.99]) | log_uniform(0.001, 1))
-    longest = (30 if Scheme(integrator).restated.relaxes_exactly else 1.5) * tau.min() / refinement
+    longest = (30 if Scheme(integrator).bears_long_steps else 1.5) * tau.min() / refinement
     speed = draw(st.integers(-30, 30)) / 10
     if gradient.any():  # keeps the U² of the kick from running away
         longest = min(longest, 0.05 / abs(gradient).max())

@@ -7,7 +7,7 @@ from typing import Any
 from hypothesis import strategies as st
 
 from mlmc_ref import Scenario, SurfaceLayerProfile, TableProfile
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.engine import Scheme
 from mlmc_verify.properties.strategies import (
     PathCase,
@@ -73,7 +73,7 @@ def in_wind(draw: st.DrawFn, timed: Scenario) -> Scenario:
 @st.composite
 def schemes_and_paths(draw: st.DrawFn) -> tuple[Scheme, PathCase]:
     """Short paths of any uniform scheme, with every process."""
-    scheme = Scheme(draw(st.sampled_from(list(INTEGRATORS))))
+    scheme = Scheme(draw(st.sampled_from(list(CLOCK_INTEGRATORS))))
     return scheme, draw(paths_in(any_profile, most_steps=4, processes=True)(scheme))
 
 

@@ -17,7 +17,8 @@ from mlmc_verify.vectors.cases import Answer, Case, answer
 
 FORMATS = {"vectors.json": "mlmc-verify-vectors/1", "vectors-2.json": "mlmc-verify-vectors/2"}
 """A program written for the first file would misread the cases of the second."""
-FILES = (*FORMATS, "vectors.schema.json")
+RESCALED_FILE, RESCALED_FORMAT = "vectors-rescaled.json", "mlmc-verify-rescaled-vectors/1"
+FILES = (*FORMATS, RESCALED_FILE, "vectors.schema.json")
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Vector:
         return self.note.partition(". ")[0] + "."
 
 
-def _packaged(name: str) -> str:
+def packaged(name: str) -> str:
     return (files("mlmc_verify.vectors") / "data" / name).read_text(encoding="utf-8")
 
 
@@ -45,7 +46,7 @@ def load_vectors() -> list[Vector]:
         return {name: np.array(values, dtype=float) for name, values in lists.items()}
 
     vectors = []
-    for entry in (case for name in FORMATS for case in json.loads(_packaged(name))["cases"]):
+    for entry in (case for name in FORMATS for case in json.loads(packaged(name))["cases"]):
         parameters = dict(entry.get("profile", {}))
         profile = PROFILES[parameters.pop("name")](**parameters) if parameters else None
         tolerance = {precision: arrays(lists) for precision, lists in entry["tolerance"].items()}
@@ -59,7 +60,7 @@ def load_vectors() -> list[Vector]:
 def write_vectors(folder: PathLike) -> list[Path]:
     paths = [make_folder(folder) / name for name in FILES]
     for path in paths:
-        write_text(path, _packaged(path.name))
+        write_text(path, packaged(path.name))
     return paths
 
 

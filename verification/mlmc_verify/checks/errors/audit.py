@@ -78,9 +78,9 @@ def _reporting_to(audit: Audit) -> type[BatchSampler]:
                 audit.values[batch.level][points.scrambling].append(part)
             return outcome
 
-        def start(self, height: Floats, velocity: Floats) -> Particles:
+        def start(self, level: Level, height: Floats, velocity: Floats) -> Particles:
             latest["release"] = np.array([height, velocity])
-            return super().start(height, velocity)
+            return super().start(level, height, velocity)
 
         def final_states(
             self, level: Level, noise: RandomNoise

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import mlmc_ref as mr
 from mlmc_ref.estimation import Level
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.engine import Scheme
 from mlmc_verify.core.processes import (
     PROCESSES,
@@ -88,7 +88,7 @@ def families(
     pointwise = {"turbulence": _turbulence(profiles), "reflect": _reflect(), "smooth": _smooth()}
     found = [Family(kind, kind, frozenset({kind}), cases) for kind, cases in pointwise.items()]
     processes = [process for process in PROCESSES if process in features]
-    for name, integrator in INTEGRATORS.items():
+    for name, integrator in CLOCK_INTEGRATORS.items():
         for kind in PATH_KINDS:
             needs = frozenset({name, "pair"} if kind == "pair" else {name})
             cases = _paths(profiles, name, kind, adaptive=False)
@@ -114,7 +114,7 @@ def _with_processes(
 ) -> Case:
     """Any kind of path that the port declares, with some of its processes or the user's own."""
     kind = "pair" if "pair" in features and draw(st.booleans()) else "path"
-    adapts = "adaptive" in features and INTEGRATORS[integrator].allows_adaptive
+    adapts = "adaptive" in features and CLOCK_INTEGRATORS[integrator].allows_adaptive
     adaptive = adapts and draw(st.booleans())
     if user_scenario and processes_of(user_scenario) and draw(st.booleans()):
         case, scenario = (

@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_ref import Scenario
 from mlmc_ref.estimation import Level
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS, select_coarsest_level
+from mlmc_ref.stepping import CLOCK_INTEGRATORS, select_coarsest_level
 from mlmc_verify.checks import convergence, homogeneous, scenarios, telescoping
 from mlmc_verify.checks.extrapolation import waves_and_moments
 from mlmc_verify.core.engine import ADAPTIVE, Scheme, State
@@ -50,7 +50,7 @@ def statistical_jobs(
 
 def _checks(scenario: Scenario) -> Iterator[tuple[str, Scheme, set[str], Check]]:
     """Each check's name, its scheme, the further features that it needs, and its function."""
-    for scheme in map(Scheme, INTEGRATORS):
+    for scheme in map(Scheme, CLOCK_INTEGRATORS):
         yield "ou-law", scheme, {"homogeneous"}, homogeneous.velocity_law
         yield "limit", scheme, {"neutral"}, convergence.shallow_limit
         yield "well-mixed", scheme, {"neutral"}, convergence.well_mixed
@@ -66,7 +66,7 @@ def _run_on_port(
 ) -> Finding:
     port, effort = comparison.port, EFFORT[noise]
     if name in SHARED_EFFORT:
-        effort *= min(1, 2 / len(port.features & INTEGRATORS.keys()))
+        effort *= min(1, 2 / len(port.features & CLOCK_INTEGRATORS.keys()))
     seed = Trial(comparison.seed).fresh_seed(name, str(scheme), noise)
     simulator = PortSimulator(port, own_noise=noise == "own-noise")
     trial = Trial(seed, scheme, comparison.engine, effort, simulator, 1 / math.sqrt(effort))

@@ -9,7 +9,7 @@ import numpy as np
 from mlmc_ref import InputError, Profile, Scenario
 from mlmc_ref.estimation import Level
 from mlmc_ref.model import WINDLESS_PROFILES, Floats, one_of
-from mlmc_ref.stepping import INTEGRATORS, RandomNoise, stream
+from mlmc_ref.stepping import CLOCK_INTEGRATORS, RandomNoise, stream
 from mlmc_verify.core.engine import Scheme, State
 from mlmc_verify.core.processes import PROCESSES, Processes, processes_of
 from mlmc_verify.vectors.cases import PATH_KINDS, RELATIVE_TOLERANCE, Answer, Case, path_answer
@@ -17,7 +17,7 @@ from mlmc_verify.vectors.cases import PATH_KINDS, RELATIVE_TOLERANCE, Answer, Ca
 OWN_SCHEMES = ("own", "own-random", "displacement")
 OWN_TURBULENCE = ("own-profile", "skewed")
 FEATURES = (
-    *INTEGRATORS,
+    *CLOCK_INTEGRATORS,
     *OWN_SCHEMES,
     *OWN_TURBULENCE,
     *WINDLESS_PROFILES,
@@ -89,7 +89,7 @@ class Port(ABC):
             if "displacement" in declared or declared.isdisjoint(OWN_SCHEMES):
                 raise PortError("the port declares skewed, which needs own or own-random as well")
             declared.add("own-profile")
-        if "own-profile" in declared and (ours := sorted(declared & INTEGRATORS.keys())):
+        if "own-profile" in declared and (ours := sorted(declared & CLOCK_INTEGRATORS.keys())):
             raise PortError(
                 f"the port declares {ours[0]}, which is compared path by path in our profiles; "
                 "with a profile of its own, declare own in its place"

@@ -10,7 +10,7 @@ import numpy as np
 from mlmc_ref import Profile, Scenario
 from mlmc_ref.io import describe_profile
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.processes import PROCESSES, Processes
 from mlmc_verify.ports.interface.port import (
     OWN_SCHEMES,
@@ -24,7 +24,15 @@ from mlmc_verify.vectors.cases import Case
 
 _METHODS = {
     name: name.replace("-", "_")
-    for name in (*INTEGRATORS, *OWN_SCHEMES, "turbulence", "reflect", "smooth", "pair", "adaptive")
+    for name in (
+        *CLOCK_INTEGRATORS,
+        *OWN_SCHEMES,
+        "turbulence",
+        "reflect",
+        "smooth",
+        "pair",
+        "adaptive",
+    )
 }
 _METHODS["random"] = "normals"
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlmc_ref.model import Floats
-from mlmc_ref.stepping import INTEGRATORS
+from mlmc_ref.stepping import CLOCK_INTEGRATORS
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.statistics import critical_z
 from mlmc_verify.ports.findings import with_detail
@@ -57,7 +57,7 @@ def judge_generator(draws: GeneratorSample) -> GeneratorResult:
     overall = shape.shape_of(values, draws.step_skew)
     dependent = _dependence_problem(sample, overall.law, draws.rounding_spacing)
     law, tails = _shape_of_single_draws(draws, overall)
-    if law != shape.NORMAL and not tails and scheme.feature in INTEGRATORS:
+    if law != shape.NORMAL and not tails and scheme.feature in CLOCK_INTEGRATORS:
         text = f"they are {law}, but the scheme {scheme.feature} is defined with normals"
         tails = shape.Flaw(text, 0.0)
     variance = shape.variance_problem(values) if scheme.takes_noise else None
