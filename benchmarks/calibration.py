@@ -61,7 +61,7 @@ def answer(asked: Question, without: str | None = None) -> Outcome:
         return None
 
     with switched_off(RULES.get(without, {})):
-        return outcome_of(run, asked.truth, asked.method["tolerance"])
+        return outcome_of(run, asked.truth, asked.tolerance)
 
 
 def outcome_of(run: Callable[[], mlmc_ref.Result | None], truth: Any, tolerance: float) -> Outcome:

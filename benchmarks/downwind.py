@@ -61,9 +61,9 @@ def main(seeds: int) -> None:
     print("| 800 m | particle steps | seconds | RMS error | fewer steps | less time |")
     print("|---|---|---|---|---|---|")
     methods = {
-        "mlmc": {"relative_tolerance": RELATIVE},
-        "mlqmc": {"relative_tolerance": RELATIVE, "estimator": "mlqmc"},
-        "640 steps, 32,768 particles": {"steps": 640, "particles": 32768},
+        "rescaled, to 3 %": {"relative_tolerance": RELATIVE},
+        "rescaled, to 1 %": {"relative_tolerance": RELATIVE / 3},
+        "baoab, to 3 %": {"relative_tolerance": RELATIVE, "integrator": "baoab"},
     }
     for name, options in methods.items():
         results, our_seconds = timed_runs(far, seeds, **options)
@@ -76,12 +76,15 @@ def main(seeds: int) -> None:
             flush=True,
         )
 
-    three = prairie_grass((50, 200, 800))
-    results, our_seconds = timed_runs(three, seeds, relative_tolerance=RELATIVE)
     print(
-        f"\n50, 200 and 800 m: {np.mean([r.particle_steps for r in results]):.2g} particle steps, "
-        f"{our_seconds:.1f} s, RMS error {rms_error(results, exact(three, BOX).estimate):.1%}"
+        "\n| distances from 50 to 800 m | particle steps | seconds | RMS error |\n|---|---|---|---|"
     )
+    for distances in ((50, 200, 800), tuple(np.linspace(50, 800, 200))):
+        several = prairie_grass(distances)
+        results, our_seconds = timed_runs(several, seeds, relative_tolerance=RELATIVE)
+        our_work = np.mean([result.particle_steps for result in results])
+        error = rms_error(results, exact(several, BOX).estimate)
+        print(f"| {len(distances)} | {our_work:.2g} | {our_seconds:.1f} | {error:.1%} |")
 
 
 if __name__ == "__main__":

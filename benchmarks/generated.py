@@ -46,10 +46,14 @@ def answer(case: Case, without: dict | None = None) -> Outcome:
         )
 
 
+def generated_cases(searches: int) -> list[Case]:
+    found = parallel_map(cases_from, [(seed,) for seed in range(searches)], None)
+    return [case for search in found for case in search]
+
+
 @cache
 def answered() -> list[tuple[Case, Outcome]]:
-    searches = parallel_map(cases_from, [(seed,) for seed in range(SEARCHES)], None)
-    cases = [case for search in searches for case in search]
+    cases = generated_cases(SEARCHES)
     return list(zip(cases, parallel_map(answer, [(case,) for case in cases], None), strict=True))
 
 

@@ -10,6 +10,7 @@ import mlmc_ref as mr
 from mlmc_verify import exact
 
 Random = np.random.Generator
+SURFACE_LAYER, SPEEDS, FAINTEST = "surface layer", ("settling", "deposition"), 0.02
 TRUTH_SHARE = 0.15
 """The error allowed in the deterministic answer, in tolerances."""
 
@@ -24,6 +25,10 @@ class Question:
     truth: float | tuple[float, ...]
     redrawn: int
     """How many were drawn first that the deterministic solver could not answer."""
+
+    @property
+    def tolerance(self) -> float:
+        return self.method.get("tolerance") or self.method["relative_tolerance"] * self.truth
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:
@@ -206,4 +211,51 @@ def question(number: int) -> Question:
         if truth.converged:
             method |= {"tolerance": tolerance}
             return Question(number, kind, scenario, quantity, method, truth.estimate, redrawn)
+    raise AssertionError("count() does not end")
+
+
+def near_the_ground(random: Random) -> mr.Scenario:
+    """A low source in a surface layer of any stability, over anything from short grass to trees."""
+    roughness, stability = (
+        log_uniform(random, 0.003, 1),
+        random.choice([-1, 0, 1], p=[0.4, 0.2, 0.4]),
+    )
+    length = stability * max(log_uniform(random, 10, 1000), 50 * roughness)
+    profile = mr.SurfaceLayerProfile(
+        depth=log_uniform(random, 200, 1500),
+        friction_velocity=random.uniform(0.15, 0.6),
+        obukhov_length=float(length) or None,
+        roughness_length=roughness,
+    )
+    height = 0.0 if random.random() < 0.25 else log_uniform(random, 0.3, 30)
+    velocity = "equilibrium" if random.random() < 0.7 else 0.1
+    scenario = mr.Scenario(profile, height, velocity, distance=log_uniform(random, 20, 2000))
+    if random.random() < 0.25:
+        losses = {
+            "deposition_height": 3 * profile.cutoff,
+            "half_life": log_uniform(random, 100, 1e4),
+        }
+        speeds = {f"{name}_velocity": log_uniform(random, 0.002, 0.05) for name in SPEEDS}
+        return replace(scenario, **losses, **speeds)
+    return scenario
+
+
+def surface_layer_question(number: int) -> Question:
+    """The concentration at a sensor to 4 %, wherever it is a fiftieth of the plume's or more."""
+    for redrawn in count():
+        random = np.random.default_rng([1, number, redrawn])
+        scenario, height = near_the_ground(random), log_uniform(random, 0.5, 30)
+        half = height * log_uniform(random, 0.02, 0.5)
+        sensor = mr.Concentration(height - half, height + half)
+        try:
+            truth = exact(scenario, sensor)
+        except mr.InputError:
+            continue
+        density = truth.density.over_wind()
+        peak = (density.modes[:, 0] / np.diff(density.faces)).max()
+        if truth.converged and truth.estimate > FAINTEST * peak:
+            method = {"relative_tolerance": 0.04}
+            return Question(
+                number, SURFACE_LAYER, scenario, sensor, method, truth.estimate, redrawn
+            )
     raise AssertionError("count() does not end")

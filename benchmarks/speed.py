@@ -7,7 +7,15 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from suite.workloads import STEPS, Workload, batch, nanoseconds_per_step, table
+from suite.workloads import (
+    STEPS,
+    Workload,
+    batch,
+    level_batch,
+    nanoseconds_per_step,
+    near_the_ground,
+    table,
+)
 from tables import Rows, main
 
 import mlmc_ref
@@ -80,6 +88,25 @@ def adaptive() -> Rows:
         yield name, *(f"{ours / uniform:.1f} ×" for ours, uniform in times)
 
 
+def rescaled() -> Rows:
+    """The cost of a rescaled particle step, over that of a BAOAB one."""
+    grass, sensor = near_the_ground("Prairie Grass 21")
+    yield "question", "ns for BAOAB", "single paths", "pairs"
+    for name, scenario, quantity, steps in (
+        ("the paper's mean height", mlmc_ref.Scenario(), mlmc_ref.MeanHeight(), 2),
+        ("the same, on a finer level", mlmc_ref.Scenario(), mlmc_ref.MeanHeight(), 16),
+        ("Prairie Grass 21 at 800 m", grass, sensor, 2),
+    ):
+        times = [
+            fastest(
+                level_batch(scenario, quantity, "rescaled", steps, coupled),
+                level_batch(scenario, quantity, "baoab", STEPS, coupled),
+            )
+            for coupled in (False, True)
+        ]
+        yield name, f"{times[0][1]:.0f}", *(f"{ours / baoab:.1f} ×" for ours, baoab in times)
+
+
 def processes() -> Rows:
     """The cost of a step with density, settling, deposition and decay, over one without."""
     loaded = {
@@ -145,4 +172,4 @@ def memory() -> Rows:
 
 
 if __name__ == "__main__":
-    main(__doc__, memory, steps, adaptive, processes, tolerance)
+    main(__doc__, memory, steps, adaptive, rescaled, processes, tolerance)

@@ -1,9 +1,16 @@
 """What the measuring scripts share: Markdown output, and a choice of sections."""
 
 import argparse
+import os
 from collections.abc import Callable, Iterable
 
 Rows = Iterable[Iterable[object]]
+TINY = "MLMC_BENCHMARK_TINY"
+"""Set in the environment, it shrinks every script to a test that it runs. Workers inherit it."""
+
+
+def sized(usual: int, tiny: int = 1) -> int:
+    return tiny if os.environ.get(TINY) else usual
 
 
 def main(description: str | None, *sections: Callable[[], Rows]) -> None:

@@ -9,7 +9,7 @@ from .workloads import SCHEMES, batch, nanoseconds_per_step, prairie_grass, skip
 
 
 class Steps:
-    params: ClassVar = [SCHEMES, ["single", "pair"]]
+    params: ClassVar = [[*SCHEMES, "rescaled"], ["single", "pair"]]
     param_names: ClassVar = ["scheme", "paths"]
 
     def setup(self, scheme: str, paths: str) -> None:
@@ -24,7 +24,7 @@ class Steps:
 
 
 class ToTolerance:
-    params: ClassVar = ["mc", "mlmc", "mlqmc", "mlqmc baoab-w"]
+    params: ClassVar = ["mc", "mlmc", "mlqmc", "mlqmc baoab-w", "mlmc rescaled"]
     param_names: ClassVar = ["estimator"]
     number, rounds, repeat, warmup_time, timer = 1, 1, 1, 0, time.process_time
 

@@ -6,6 +6,7 @@ merely draws other random numbers then leaves the series where it was.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,13 @@ def track_variance_rate(scheme: str) -> float:
     return distance(run_job(f"variance/{scheme}", seed=1)[0])
 
 
-@over(*SCHEMES, "mlqmc")
+@over("rescaled")
+def track_variance_rate_near_the_ground(scheme: str) -> float:
+    finding = run_job(f"rescaled-variance/{scheme}", seed=1)[0]
+    return distance(replace(finding, expected=2.0))
+
+
+@over(*SCHEMES, "rescaled", "mlqmc")
 def track_telescoping_gap(case: str) -> float:
     return distance(run_job(f"level-sum/{case}", seed=1, effort=4)[0])
 

@@ -13,25 +13,42 @@ import mlmc_ref
 from mlmc_ref import MeanHeight, NeutralProfile, Scenario, TableProfile
 
 STEPS, BATCH_SIZE = 160, 16384
+RESCALED_STEPS = 32
+"""With these a rescaled path is a little longer than `STEPS`."""
+FIRST_RELEASE = {"baoab-w": (0, 2), "rescaled": (0, 4)}
 SCHEMES = ["se", "gl", "baoab", "baoab-w", "se-adaptive", "gl-adaptive"]
+NEAR_THE_GROUND = {
+    "Prairie Grass 21": (0.38, 172, 0.006, 1000, 0.46, 1, 2),
+    "Prairie Grass 49": (0.45, -28, 0.006, 636, 0.46, 1, 2),
+    "rough and unstable": (0.55, -40, 0.5, 1000, 6, 9.5, 10.5),
+}
+"""u*, L, z₀, the depth, the height of the source, and the bottom and the top of the sensor."""
 Workload = Callable[[], int]
 """Runs one batch, noise and moments included, and returns its particle steps."""
 
 
 def skip_if_missing(scheme: str) -> None:
     """How asv is told that an older commit lacks a scheme."""
-    if scheme == "baoab-w" and mlmc_ref.__version__ == "0.1.0":
+    release = tuple(map(int, mlmc_ref.__version__.split(".")[:2]))
+    if release < FIRST_RELEASE.get(scheme, (0, 1)):
         raise NotImplementedError
 
 
 def batch(scheme: str, coupled: bool = False, quantity: Any = None, **scenario: Any) -> Workload:
+    steps = RESCALED_STEPS if scheme == "rescaled" else STEPS
+    return level_batch(Scenario(**scenario), quantity or MeanHeight(), scheme, steps, coupled)
+
+
+def level_batch(
+    scenario: Scenario, quantity: Any, scheme: str, steps: int, coupled: bool
+) -> Workload:
     name = scheme.removesuffix("-adaptive")
     level = mlmc_ref.level_function(
-        Scenario(**scenario),
-        quantity or MeanHeight(),
+        scenario,
+        quantity,
         integrator=name,
         adaptive_height=None if name == scheme else 50.0,
-        steps=STEPS >> coupled,
+        steps=steps >> coupled,
         seed=1,
     )
     return lambda: int(level(int(coupled), BATCH_SIZE)[1])
@@ -50,6 +67,14 @@ def prairie_grass(distance: Any) -> Scenario:
         friction_velocity=0.38, obukhov_length=172, roughness_length=0.006
     )
     return Scenario(profile, 0.46, "equilibrium", distance=distance)
+
+
+def near_the_ground(name: str) -> tuple[Scenario, Any]:
+    """A source, and a sensor 800 m downwind of it."""
+    *air, source, low, high = NEAR_THE_GROUND[name]
+    names = "friction_velocity", "obukhov_length", "roughness_length", "depth"
+    profile = mlmc_ref.SurfaceLayerProfile(**dict(zip(names, air, strict=True)))
+    return Scenario(profile, source, "equilibrium", distance=800), mlmc_ref.Concentration(low, high)
 
 
 def nanoseconds_per_step(workload: Workload) -> float:
