@@ -1,14 +1,19 @@
-"""Draws the two figures of the explanation pages into img/.
+"""Draws the figures of the explanation pages into img/.
 
 The other figures there come from the commands that their pages show.
 """
 
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import mlmc_ref as mr
+from mlmc_ref.stepping import WindParticles, stepper_for
+from mlmc_ref.stepping.coupling import coupled_step
+from mlmc_ref.stepping.integrators import BAOAB
 
 IMAGES = Path(__file__).with_name("img")
 BLUE, ORANGE = "#0072B2", "#D55E00"
@@ -79,6 +84,71 @@ def multilevel() -> Figure:
     return figure
 
 
+def pair_on_the_clock(scenario: mr.Scenario, noise: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    """The distances and the heights of the fine path, and those of the coarse one."""
+    step, start = scenario.end / len(noise), scenario.release(np.zeros(1), np.zeros(1))
+    paths = [WindParticles(scenario, *start, "unfolded") for _ in range(2)]
+    heights = [[path.height[0] for path in paths]]
+    for first, second in zip(noise[::2], noise[1::2], strict=True):
+        coupled_step(BAOAB, *paths, step, first, second)
+        heights.append([path.height[0] for path in paths])
+    return [(2 * step * np.arange(len(heights)), each) for each in np.transpose(heights)]
+
+
+def rescaled_pair(scenario: mr.Scenario, noise: np.ndarray) -> list[tuple[np.ndarray, ...]]:
+    stepper = stepper_for(scenario, "rescaled", None)
+    paths = [stepper.start(*scenario.release(np.zeros(1), np.zeros(1))) for _ in range(2)]
+    for path, steps in zip(paths, (2, 1), strict=True):
+        path.begin(stepper.table(steps))
+    lines = [[(0.0, scenario.release_height)] for _ in paths]
+    for first, second in zip(noise[::2], noise[1::2], strict=True):
+        stepper.coupled_step(*paths, 1.0, first, second)
+        for path, line in zip(paths, lines, strict=True):
+            path.end_flight()
+            path.add_up_flights()
+            path.keep(np.arange(1))
+            line.append((path.sums.clock[0], path.table.height_at(path.position)[0]))
+    return [tuple(np.transpose(line)) for line in lines]
+
+
+def near_the_ground() -> Figure:
+    figure = Figure(figsize=(9, 3.2), layout="constrained")
+    on_clock, rescaled, variances = figure.subplots(1, 3)
+    grass = mr.SurfaceLayerProfile(
+        friction_velocity=0.38, obukhov_length=172, roughness_length=0.006
+    )
+    scenario = mr.Scenario(grass, 0.46, 0.1, distance=800)
+    for seed, (axes, follow, title) in product(
+        range(3),
+        [
+            (on_clock, pair_on_the_clock, "The paper's coupling"),
+            (rescaled, rescaled_pair, "Rescaled steps"),
+        ],
+    ):
+        rows = 160 if axes is on_clock else 1600
+        fine, coarse = follow(scenario, np.random.default_rng(seed).standard_normal((rows, 1)))
+        axes.plot(*fine, color=f"C{seed}", lw=1)
+        axes.plot(*coarse, "--", color=f"C{seed}", lw=1)
+        axes.set(title=title, xlabel="Distance (m)", xlim=(0, 800), ylim=(0, 30))
+    on_clock.set_ylabel("Height (m)")
+    on_clock.legend(on_clock.lines[:2], ["fine", "coarse"], frameon=False)
+
+    scenario, box = replace(scenario, release_velocity="equilibrium"), mr.Concentration(1, 2)
+    for name, steps, colour in (("baoab", 80, ORANGE), ("rescaled", 1, BLUE)):
+        study = mr.levels(
+            scenario, box, integrator=name, steps=steps, count=5, particles=8000, seed=1
+        )
+        pairs, value = study.levels[1:], study.levels[-1].fine_mean
+        relative = [level.variance / value**2 for level in pairs]
+        variances.loglog([level.cost for level in pairs], relative, "o-", color=colour, label=name)
+    variances.set(title="Var[Y] ÷ the answer²", xlabel="Steps for each pair")
+    variances.set_xticks([250, 500, 1000, 2000], ["250", "500", "1000", "2000"])
+    variances.set_xticks([], minor=True)
+    variances.legend(frameon=False)
+    return figure
+
+
 if __name__ == "__main__":
+    near_the_ground().savefig(IMAGES / "rescaled.png", dpi=130)
     well_mixed().savefig(IMAGES / "well-mixed.png", dpi=130)
     multilevel().savefig(IMAGES / "multilevel.png", dpi=130)
