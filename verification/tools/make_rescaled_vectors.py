@@ -14,10 +14,11 @@ import numpy as np
 
 from mlmc_ref import InputError
 from mlmc_verify.core.engine import Engine
+from mlmc_verify.core.rescaled_case import RescaledCase
 from mlmc_verify.faults.catalogue import FAULT_NAMED
 from mlmc_verify.truth.rescaled import Coordinates, Outcome, RescaledPath
 from mlmc_verify.vectors.files import RESCALED_FILE, RESCALED_FORMAT
-from mlmc_verify.vectors.rescaled import RescaledCase, gaps
+from mlmc_verify.vectors.rescaled import gaps
 
 TOLERANCE = 1e-3
 """Of each output's scale. Tables of 32,768 cells in y are well within it."""

@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from mlmc_ref import HomogeneousProfile, Scenario
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import GivenNoise, RescaledStepper, Rescaling, Table, stream
+from mlmc_verify.core.rescaled_case import RescaledCase, engine_paths, outcomes
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties import strategies
 from mlmc_verify.properties.runner import holds_for
@@ -19,7 +20,6 @@ from mlmc_verify.properties.strategies import either_sign, log_uniform, seeds, s
 from mlmc_verify.properties.wind_strategies import in_wind, over_grass, surface_layers
 from mlmc_verify.truth import closed_forms
 from mlmc_verify.truth.rescaled import RESTATED_RESCALED_SCHEMES, Coordinates, integrals
-from mlmc_verify.vectors.rescaled import RescaledCase, engine_paths, outcomes
 
 TABLE_ERROR = 1e-4
 """Of each integral's whole size. Both sides are quadratures, which err by a tenth of that."""
