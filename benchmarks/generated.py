@@ -1,68 +1,64 @@
 """The main property on many generated questions: is a converged run as accurate as it says?"""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
-from calibration import Outcome, outcome_of, summary, switched_off
+from calibration import Outcome, outcome_of, summary
 from hypothesis import strategies as st
-from tables import Rows, main
+from tables import Rows, main, sized
 
+from mlmc_ref import InputError, Result
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.jobs import parallel_map
 from mlmc_verify.properties import accuracy, strategies
-from mlmc_verify.properties.runner import smallest_violation
+from mlmc_verify.properties.commands import command_for
+from mlmc_verify.properties.search import search_for_violation
+from mlmc_verify.properties.true_answers import KnownAnswer, known_answer, shares
 
-SEARCHES, QUESTIONS_PER_SEARCH = 16, 100
-THINNING = 6
-"""Hypothesis follows an example with a few variations of it, so only one in this many is used."""
-MAX_WORK = 5e8
+SEARCHES, QUESTIONS_PER_SEARCH = 8, 100
 OUTLIER = 3.0
 """Runs that are more tolerances off than this are listed, and repeated with other seeds."""
 OTHER_SEEDS = 4
 
 
-class Case(NamedTuple):
-    question: strategies.Question
-    truth: accuracy.Truth
-
-
-def cases_from(seed: int) -> list[Case]:
-    """Those of one search's questions whose true answer can be found."""
-    drawn = []
-    examples = st.tuples(strategies.questions(), accuracy.relative_tolerances)
-    smallest_violation(examples, drawn.append, THINNING * QUESTIONS_PER_SEARCH, seed)
-    kept = drawn[THINNING - 1 :: THINNING]
-    cases = [Case(question, accuracy.truth_for(question, relative)) for question, relative in kept]
-    return [case for case in cases if case.truth]
-
-
-def answer(case: Case, without: dict | None = None) -> Outcome:
-    question, truth = case
-    with switched_off(without or {}):
-        return outcome_of(
-            lambda: accuracy.answer(Engine(), question, truth.tolerance, MAX_WORK), *truth
-        )
-
-
-def generated_cases(searches: int) -> list[Case]:
-    found = parallel_map(cases_from, [(seed,) for seed in range(searches)], None)
-    return [case for search in found for case in search]
+def answers_from(seed: int) -> list[KnownAnswer | None]:
+    """For each of one search's questions, its true answer if that can be found."""
+    drawn, count = [], sized(QUESTIONS_PER_SEARCH, 3)
+    questions = strategies.with_final_states(strategies.questions())
+    examples = st.tuples(questions, shares, accuracy.one_in_three)
+    search_for_violation(examples, drawn.append, count, seed, thinning=accuracy.THINNING)
+    return [
+        known_answer(replace(question, seed=seed * count + number), *tolerance)
+        for number, (question, *tolerance) in enumerate(drawn)
+    ]
 
 
 @cache
-def answered() -> list[tuple[Case, Outcome]]:
-    cases = generated_cases(SEARCHES)
+def generated_answers(searches: int) -> list[KnownAnswer | None]:
+    found = parallel_map(answers_from, [(seed,) for seed in range(searches)], None)
+    return [known for search in found for known in search]
+
+
+def answer(known: KnownAnswer) -> Outcome:
+    def run() -> Result | None:
+        with suppress(InputError):
+            return accuracy.answer(Engine(), known.question, accuracy.MAX_WORK)
+        return None
+
+    return outcome_of(run, known.value, known.allowed)
+
+
+@cache
+def answered() -> list[tuple[KnownAnswer, Outcome]]:
+    cases = [known for known in generated_answers(sized(SEARCHES)) if known]
     return list(zip(cases, parallel_map(answer, [(case,) for case in cases], None), strict=True))
 
 
-def kinds_of(case: Case) -> list[str]:
-    scenario, quantity, method = (
-        case.question.scenario,
-        case.question.quantity,
-        case.question.method,
-    )
+def kinds_of(known: KnownAnswer) -> list[str]:
+    scenario, quantity = known.question.scenario, known.question.quantity
+    method = known.question.method
     kinds = [
         "all",
         type(scenario.profile).__name__,
@@ -72,18 +68,28 @@ def kinds_of(case: Case) -> list[str]:
     ]
     if method["adaptive_height"]:
         kinds.append("adaptive steps")
+    if "relative_tolerance" in method:
+        kinds.append("relative tolerance")
     if not scenario.is_plain:
         kinds.append("with further processes")
-    if case.truth.value.max() > 3 * case.truth.tolerance:
-        kinds.append("answer above three tolerances")
+    if (abs(known.value) > 10 * known.allowed).any():
+        kinds.append("answer above ten tolerances")
     return kinds
+
+
+def discards() -> Rows:
+    """Questions that are left out, because their true answer cannot be found quickly."""
+    drawn = generated_answers(sized(SEARCHES))
+    left_out = sum(known is None for known in drawn)
+    yield "generated", "left out", "share"
+    yield len(drawn), left_out, f"{left_out / len(drawn):.1%}"
 
 
 def calibration() -> Rows:
     """Errors of the converged runs, in tolerances."""
     yield "questions", "converged", "RMS error", "largest error", "seconds: median, longest"
-    for kind in sorted({kind for case, _ in answered() for kind in kinds_of(case)}):
-        outcomes = [outcome for case, outcome in answered() if kind in kinds_of(case)]
+    for kind in sorted({kind for known, _ in answered() for kind in kinds_of(known)}):
+        outcomes = [outcome for known, outcome in answered() if kind in kinds_of(known)]
         seconds = [outcome.seconds for outcome in outcomes]
         yield kind, *summary(outcomes), f"{np.median(seconds):.1f}, {max(seconds):.0f}"
 
@@ -91,18 +97,19 @@ def calibration() -> Rows:
 def outliers() -> Rows:
     """Runs that are far off or did not converge. An error that is chance does not come again."""
     yield "converged", "largest error", "with other seeds", "command"
-    for (question, truth), outcome in answered():
+    for known, outcome in answered():
         if outcome.converged and outcome.worst <= OUTLIER:
             continue
-        seeds = range(OTHER_SEEDS if outcome.converged else 0)
-        again = [answer(Case(replace(question, seed=question.seed + 1 + n), truth)) for n in seeds]
+        question, seeds = known.question, range(1, OTHER_SEEDS + 1 if outcome.converged else 0)
+        others = (replace(question, seed=question.seed + seed) for seed in seeds)
+        again = [answer(known._replace(question=other)) for other in others]
         yield (
             outcome.converged,
             f"{outcome.worst:.1f}",
             ", ".join(f"{other.worst:.1f}" for other in again),
-            accuracy.command_for(question, truth.tolerance),
+            command_for(question),
         )
 
 
 if __name__ == "__main__":
-    main(__doc__, calibration, outliers)
+    main(__doc__, discards, calibration, outliers)

@@ -18,29 +18,39 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import NamedTuple
 
+from tables import sized
+
 ENGINE = Path(__file__).parents[1] / "mlmc_ref"
 _PATHS = "vectors modified carried-paths reflection/baoab walls adaptive- se-stability coarse-noise"
-_ERRORS = "bound- audit streams error-unseen front-door error-bias error-smoothing"
+_RESCALED = "rescaled-vectors rescaled-t rescaled-paths rescaled- losses/rescaled"
+_ERRORS = "trust- bound- audit streams error-unseen front-door error-bias error-smoothing"
 RELEVANT = {
     "model/smoothing": "vectors smoothing bins",
     "model/quantities": "bins error-unseen profile-formulas losses/baoab-w audit/mc",
     "model/scenario": "release density profile-formulas losses/baoab-w well-mixed/gl limit/gl",
+    "model/surface_layer": "wind-formulas wind-flux",
+    "model/wind": "wind-flux",
     "model/": "profile-formulas density vectors bound-bias profile-gradient se-stability",
-    "stepping/integrators": "vectors modified taylor-order weak-order",
+    "stepping/integrators": "vectors modified rescaled-vectors taylor-order trust- weak-order",
     "stepping/coarsest_level": "coarsest-level audit",
     "stepping/stepper": f"{_PATHS} audit bound-bias",
+    "stepping/downwind": "wind-paths wind-flux wind-distances wind-pairs",
+    "stepping/flights": _RESCALED,
+    "stepping/rescal": _RESCALED,
     "stepping/": f"{_PATHS} audit/adaptive audit/mc losses/baoab-w",
-    "estimation/sobol": "sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
+    "estimation/sobol": "release sobol audit/mlqmc level-sum/mlqmc weak-order/baoab-w",
     "estimation/bias": f"{_ERRORS} converged",
     "": _ERRORS,
 }
 """For the first start of a path that fits, the starts of the names of the checks to try first."""
 RANDOM_IN = (
-    "model/hanna model/profiles model/tabulated model/smoothing stepping/[aip]* "
-    "stepping/coupling estimation/b* estimation/s[ao]* estimation/total_error"
+    "model/hanna model/profiles model/tabulated model/smoothing model/surface_layer model/wind "
+    "stepping/[aip]* stepping/coupling stepping/downwind stepping/flights stepping/rescaling "
+    "stepping/rescaled_particles estimation/b* estimation/s[ao]* estimation/total_error"
 )
+"""The files that decide an answer or its error bar. The others mostly decide only its cost."""
 SWAPS = {ast.Add: ast.Sub, ast.Sub: ast.Add, ast.Mult: ast.Div, ast.Div: ast.Mult}
-MOST_SECONDS = 300
+MOST_SECONDS = 900
 """Of processor time. A suite that runs three times as long as usual has been noticed too."""
 
 
@@ -142,6 +152,7 @@ def main() -> None:
     parser.add_argument("--relevant-only", action="store_true", help="skip the unlikely checks")
     options = parser.parse_args()
     mutants = listed_mutants()
+    mutants = mutants[: sized(len(mutants))]
     if options.random:
         mutants = random.Random(options.seed).sample(list(possible_mutants()), options.random)
     for library in ("scipy.stats", "scipy.interpolate", "hypothesis.strategies"):

@@ -89,17 +89,11 @@ class Rescaling:
         """A rough guess at the rescaled time that a path takes."""
         return _survey(self).duration
 
-    @property
-    def plume_depth(self) -> float:
-        """A rough guess at the depth of the plume, in m."""
-        return _survey(self).plume_depth
-
 
 class _Survey(NamedTuple):
     integrals: Integrals
     obstacle: str | None
     duration: float
-    plume_depth: float
 
 
 @lru_cache(maxsize=4)
@@ -127,7 +121,7 @@ def _survey(rescaling: Rescaling) -> _Survey:
 
     shares = plume_shares(scenario, edges, *np.exp((logs[:2, 1:] + logs[:2, :-1]) / 2))
     duration = scenario.end * shares @ (np.diff(integrals.position) / np.diff(integrals.clock))
-    return _Survey(integrals, obstacle, float(duration), float(1 / (shares**2 / size).sum()))
+    return _Survey(integrals, obstacle, float(duration))
 
 
 @lru_cache(maxsize=6)

@@ -31,6 +31,7 @@ from mlmc_verify.properties import (
     rescaled,
     sampling,
     smoothing,
+    trust,
 )
 from mlmc_verify.properties.runner import Property
 from mlmc_verify.vectors.files import check_engine
@@ -103,6 +104,7 @@ PROPERTIES = [
     *_each("losses", AllOf(mass.whole_exposure, mass.mass_balance), *RESCALED, area="flights"),
     *_each("bound-noisy-series", bias_estimate.covers_noisy_series, BAOAB, BAOAB_W, area="errors"),
     *_each("bound-slow-series", bias_estimate.finds_slow_series, BAOAB, BAOAB_W, area="order"),
+    *(Job(rule.name, "", rule, "trust") for rule in trust.RULES),
     *(
         Job(check.name, "", check, area)
         for area, checks in downwind.BY_AREA.items()

@@ -34,7 +34,12 @@ NOTATION = (
 
 
 def run_job(
-    name: str, seed: int, effort: float = 1.0, fault: str | None = None, examples: int | None = None
+    name: str,
+    seed: int,
+    effort: float = 1.0,
+    fault: str | None = None,
+    examples: int | None = None,
+    is_brief: bool = False,
 ) -> list[Finding]:
     keep_heap_warm()
     engine = FAULT_NAMED[fault].engine if fault else Engine()
@@ -42,7 +47,7 @@ def run_job(
     def evaluate(job: Job) -> list[Finding]:
         share = job.sample_share if effort <= 1 else 1
         trial = Trial(Trial(seed).fresh_seed(name), job.scheme, engine, effort * share)
-        trial = replace(trial, examples=examples, shrinks=fault is None)
+        trial = replace(trial, examples=examples, is_brief=is_brief, shrinks=fault is None)
         try:
             return list(job.function(trial))
         except InputError as error:
@@ -106,7 +111,9 @@ def run_faults(
     progress: Progress = lambda done, total: None,
 ) -> FaultMatrix:
     whole("seed", seed, 0)
-    jobs = [(job.name, seed, 1.0, fault.name) for fault in faults for job in jobs_for(fault)]
+    jobs = [
+        (job.name, seed, 1.0, fault.name, None, True) for fault in faults for job in jobs_for(fault)
+    ]
     caught_by: dict[str, dict[str, None]] = {fault.name: {} for fault in faults}
     ran: dict[str, None] = {}
     for done, findings in enumerate(parallel_map(run_job, jobs, workers)):

@@ -41,6 +41,9 @@ class Finding:  # numpydoc ignore=PR01
         A command that runs just this check again. `check_port` leaves it as None.
     seconds : float
         The time that the check took, in s.
+    examples_tested, examples_discarded : int or None
+        For a property of the engine, how many generated examples it was tested on, and how many
+        more were left out because it does not apply to them or their true answer is not known.
 
     Examples
     --------
@@ -62,6 +65,8 @@ class Finding:  # numpydoc ignore=PR01
     diagnosis: str | None = None
     repeat: str | None = None
     seconds: float = 0.0
+    examples_tested: int | None = None
+    examples_discarded: int | None = None
 
     @property
     def name(self) -> str:

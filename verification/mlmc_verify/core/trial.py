@@ -37,6 +37,8 @@ class Trial:
 
     examples: int | None = None
     """For each property, in place of its usual number."""
+    is_brief: bool = False
+    """Whether a property that tests its examples one by one takes only its first few."""
     shrinks: bool = True
     """Whether an example that fails is made as simple as it can be."""
 

@@ -79,7 +79,7 @@ class OneScrambling(BatchSampler):
         return super().generator(level, purpose, 0 if self.quasi else number)
 
 
-@faults.add("bias-ignored", "the estimator ignores the time-step bias", "estimator")
+@faults.add("bias-ignored", "the estimator ignores the time-step bias", "estimator", "convergence")
 class BiasIgnored(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         true = super().estimate(level, output)

@@ -33,14 +33,20 @@ class BaseErrorOnly(Samples):
         return true._replace(error=0 * true.error) if level.coupled else true
 
 
-@faults.add("error-halved", "each level's standard error is half of what it should be", "errors")
+@faults.add(
+    "error-halved",
+    "each level's standard error is half of what it should be",
+    "errors",
+    "trust",
+    "convergence",
+)
 class ErrorHalved(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         true = super().estimate(level, output)
         return true._replace(error=true.error / 2)
 
 
-@faults.add("empty-bin-certain", "a bin that no particle reached has no error", "errors")
+@faults.add("empty-bin-certain", "a bin that no particle reached has no error", "errors", "trust")
 class EmptyBinCertain(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         error = self.statistics[level].standard_error[output]
@@ -94,7 +100,9 @@ class ScaledTooFar(Samples):
         return Estimate(true.magnitude / factor, true.error / factor) if output == WIDER else true
 
 
-@faults.add("smoothing-unreported", "the smoothing error is reported as zero", "errors", "window")
+@faults.add(
+    "smoothing-unreported", "the smoothing error is reported as zero", "errors", "window", "trust"
+)
 class SmoothingUnreported(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:
         true = super().estimate(level, output)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlmc_ref import Result, Scenario, save_result
+from mlmc_ref import InputError, Result, Scenario, save_result
 from mlmc_ref.errors import Stop
 from mlmc_ref.estimation import (
     BatchSampler,
@@ -21,6 +21,7 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, RandomNoise, Stepper
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
+from mlmc_verify.properties.accuracy import QUICK_PASSAGE
 
 faults = FaultList()
 
@@ -54,6 +55,25 @@ class LowerHalf(Scenario):
         return super().release(uniform / 2, normal)
 
 
+@faults.add("release-too-slow", "velocities in equilibrium start 2 % too small", "release")
+@releasing
+class TooSlow(Scenario):
+    def release(self, uniform: Floats, normal: Floats) -> tuple[Floats, Floats]:
+        return super().release(uniform, 0.98 * normal)
+
+
+@faults.add("order-overrated", "every scheme is trusted to be of second order", "trust")
+class OrderOverrated(Stepper):
+    @property
+    def weak_order(self) -> int:
+        return 2
+
+
+@faults.add("layers-not-feared", "steps on the clock are trusted to feel every layer", "trust")
+class LayersNotFeared(Stepper):
+    resolves_every_layer = True
+
+
 @faults.add("coarsest-too-fine", "the coarsest level has at least 40 steps", "coarsest")
 class NeverCoarse(Stepper):
     @property
@@ -61,7 +81,7 @@ class NeverCoarse(Stepper):
         return max(40, super().fewest_steps)
 
 
-@faults.add("pilot-pairs-only", "the bias estimate uses only the first two pairs", "order")
+@faults.add("pilot-pairs-only", "the bias estimate uses only the first two pairs", "order", "trust")
 class PilotPairsOnly(Samples):
     def pair_levels(self, width: float | None) -> list[Level]:
         return super().pair_levels(width)[:2]
@@ -83,6 +103,29 @@ def _first_agreement(runner: RoundRunner) -> Result:
 
 faults.add("finer-levels-skipped", "a run ends as soon as its own levels agree", "convergence")(
     Engine(runner_type=_Unconfirmed, run_estimator=_first_agreement)
+)
+
+
+def _refuse_generated(runner: RoundRunner) -> Result:
+    if runner.sampler.stepper.scenario != QUICK_PASSAGE.scenario:
+        raise InputError("this scenario is not supported")
+    return run_estimator(runner)
+
+
+faults.add("questions-refused", "every question but a known one is refused", "convergence")(
+    Engine(run_estimator=_refuse_generated)
+)
+
+
+def _often_give_up(runner: RoundRunner) -> Result:
+    result = run_estimator(runner)
+    if runner.sampler.seed % 2:
+        return result
+    return replace(result, converged=False, stop_reason="the run gave up")
+
+
+faults.add("often-unconverged", "half of all runs give up", "convergence")(
+    Engine(run_estimator=_often_give_up)
 )
 
 

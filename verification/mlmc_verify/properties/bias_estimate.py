@@ -128,7 +128,7 @@ def samples_of(trial: Trial, truth: KnownLevels) -> Samples:
     )
 
 
-@holds_for("bound-noisy-series", sizes, hundredths, noises, allowed=SLACK, examples=25)
+@holds_for("bound-noisy-series", sizes, hundredths, noises, allowed=SLACK)
 def covers_noisy_series(
     trial: Trial, size: float, faster: float, noise: list[tuple[float, float]]
 ) -> float:
@@ -148,7 +148,6 @@ def covers_noisy_series(
     st.integers(0, 3),
     st.integers(2, 4),
     allowed=SLACK,
-    examples=25,
 )
 def finds_slow_series(trial: Trial, size: float, slower: float, delay: int, seen: int) -> float:
     """The estimate of the time-step error is exact for generated level means that fall more slowly

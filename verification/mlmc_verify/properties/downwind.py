@@ -20,10 +20,12 @@ from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.accuracy import (
     MOST_TOLERANCES,
     converged_runs_are_accurate,
-    relative_tolerances,
+    one_in_three,
 )
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, Question, log_uniform, seeds, speeds
+from mlmc_verify.properties.true_answers import shares
+from mlmc_verify.properties.wind_paths import paths_and_pairs
 from mlmc_verify.properties.wind_strategies import (
     exponents,
     over_grass,
@@ -69,7 +71,7 @@ def uniform_wind(trial: Trial, drawn: tuple[Scheme, PathCase], speed: float) -> 
     )
 
 
-@holds_for("wind-flux", windy_paths(), examples=20)
+@holds_for("wind-flux", windy_paths())
 def flux_is_conserved(trial: Trial, drawn: tuple[Scheme, PathCase]) -> float:
     """The flux ∫ Ū C dz, the deposit and what has decayed sum to the emission."""
     scheme, case = drawn
@@ -82,7 +84,7 @@ def flux_is_conserved(trial: Trial, drawn: tuple[Scheme, PathCase]) -> float:
     return float(abs(flux + particles.values(mr.Deposited(), EVERY_PARTICLE) + decayed - 1).max())
 
 
-@holds_for("wind-distances", windy_paths(), st.permutations([1, 2, 3]), examples=12)
+@holds_for("wind-distances", windy_paths(), st.permutations([1, 2, 3]))
 def several_distances(trial: Trial, drawn: tuple[Scheme, PathCase], order: list[int]) -> float:
     """Several distances give the value of each, in the order in which they were given."""
     scheme, case = drawn
@@ -106,7 +108,7 @@ def _followed(trial: Trial, scheme: Scheme, scenario: mr.Scenario, noise: Floats
     return particles
 
 
-@holds_for("wind-pairs", over_grass(), seeds, examples=8)
+@holds_for("wind-pairs", over_grass(), seeds)
 def coupled_as_random_walks(trial: Trial, scenario: mr.Scenario, seed: int) -> float:
     """Over a surface layer, where a pair is coupled as a random walk, each of its paths is an
     ordinary single path, the coarse one with the noise (ξ₁ + ξ₂)/√2.
@@ -125,7 +127,7 @@ def coupled_as_random_walks(trial: Trial, scenario: mr.Scenario, seed: int) -> f
     return float(np.abs(gaps).max() / scenario.end)
 
 
-@holds_for("wind-formulas", over_grass(), examples=12)
+@holds_for("wind-formulas", over_grass())
 def surface_layer_formulas(trial: Trial, scenario: mr.Scenario) -> float:
     """The surface layer's σ, τŪ and dσ/dz follow the specification, in any stability."""
     profile, height = describe_profile(scenario.profile), np.geomspace(1e-6, 1, 30) * scenario.depth
@@ -136,7 +138,7 @@ def surface_layer_formulas(trial: Trial, scenario: mr.Scenario) -> float:
     return float((abs(seen - true) / np.maximum(abs(true), 1e-300)).max())
 
 
-@holds_for("wind-order", over_grass(), log_uniform(0.01, 1), allowed=SECOND_ORDER_RATIO, examples=6)
+@holds_for("wind-order", over_grass(), log_uniform(0.01, 1), allowed=SECOND_ORDER_RATIO)
 def second_order(trial: Trial, scenario: mr.Scenario, settling: float) -> float:
     """Without its noise, `baoab-w` follows the equation in distance to second order."""
     profile = describe_profile(scenario.profile)
@@ -229,16 +231,16 @@ ABOVE_THE_GRASS = Question(
 converged_runs_in_a_wind = replace(
     converged_runs_are_accurate,
     name="wind-converged",
-    strategies=(wind_questions(), log_uniform(0.1, 0.3)),
-    examples=5,
-    known=[(ABOVE_THE_GRASS, 0.1)],
+    strategies=(wind_questions(), shares, one_in_three),
+    examples=20,
+    known=[(ABOVE_THE_GRASS, 0.05, False)],
 )
 
 
 @holds_for(
     "relative-tolerance",
     log_uniform(0.3, 30),
-    relative_tolerances,
+    log_uniform(0.05, 0.2),
     seeds,
     allowed=MOST_TOLERANCES,
     examples=5,
@@ -246,7 +248,7 @@ converged_runs_in_a_wind = replace(
 def relative_runs_are_accurate(trial: Trial, width: float, relative: float, seed: int) -> float:
     """A run to a relative tolerance converges, within four times that share of the truth."""
     scenario = mr.Scenario(mr.HomogeneousProfile(), 500, "equilibrium", duration=100)
-    box, relative = mr.Box(500, 500 + width), max(relative, 0.05)
+    box = mr.Box(500, 500 + width)
     result = trial.engine.run(scenario, box, Method(relative_tolerance=relative), seed)
     if not result.converged or np.greater(
         result.total_error or 0, relative * np.abs(result.estimate)
@@ -259,7 +261,7 @@ def relative_runs_are_accurate(trial: Trial, width: float, relative: float, seed
 BY_AREA = {
     "wind": (
         uniform_wind, flux_is_conserved, several_distances, coupled_as_random_walks,
-        surface_layer_formulas, second_order,
+        surface_layer_formulas, second_order, paths_and_pairs,
     ),
     "plumes": (reciprocity, short_tau_limit, converged_runs_in_a_wind),
     "relative": (relative_runs_are_accurate,),

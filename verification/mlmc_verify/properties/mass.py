@@ -27,7 +27,7 @@ UNEVEN = PathCase(mr.Scenario(mr.NeutralProfile(), 20, 0.1, 400, deposition_velo
 """Its adaptive paths take different numbers of steps, so some go on after others have ended."""
 
 
-@holds_for("carried-paths", cases, shares, bins, examples=25, known=[(UNEVEN, 0.1, 9)])
+@holds_for("carried-paths", cases, shares, bins, known=[(UNEVEN, 0.1, 9)])
 def losses_along_paths(trial: Trial, case: PathCase, share: float, count: int) -> float:
     """Each path, with its mass, deposit and exposure, is that of a plain scalar version of the
     scheme.

@@ -42,7 +42,7 @@ FIT_ERROR = 1e-5
 tenths = st.integers(-20, 20).map(lambda n: n / 10)
 
 
-@holds_for("ou-moments", paths_in(homogeneous, most_steps=STEPS), examples=25)
+@holds_for("ou-moments", paths_in(homogeneous, most_steps=STEPS))
 def velocity_moments(trial: Trial, case: PathCase) -> float:
     """In homogeneous turbulence, GL and both BAOABs give velocity its exact mean and variance at
     any time step, and SE has its known error.
@@ -57,7 +57,7 @@ def velocity_moments(trial: Trial, case: PathCase) -> float:
     return math.hypot(mean - true_mean, spread - math.sqrt(true_variance)) / (sigma + abs(start))
 
 
-@holds_for("ou-coupling", paths_in(homogeneous, coupled=True), examples=25)
+@holds_for("ou-coupling", paths_in(homogeneous, coupled=True))
 def coupled_velocity(trial: Trial, case: PathCase) -> float:
     """In homogeneous turbulence, the coarse velocity of a pair equals the fine one once reflections
     are undone.
@@ -68,7 +68,7 @@ def coupled_velocity(trial: Trial, case: PathCase) -> float:
     return float(abs(gap).max() / abs(fine.velocity).max())
 
 
-@holds_for("taylor-order", *free_flights, allowed=ORDER_SLACK, examples=12)
+@holds_for("taylor-order", *free_flights, allowed=ORDER_SLACK)
 def taylor_order(trial: Trial, sigma: float, tau: float, duration: float, speed: float) -> float:
     """In homogeneous turbulence, the exact mean and spread of a plume tend to Taylor's, at the
     scheme's order.
@@ -87,7 +87,7 @@ def taylor_order(trial: Trial, sigma: float, tau: float, duration: float, speed:
     return abs(_order_of(bias) - declared)
 
 
-@holds_for("strong-order", *free_flights, allowed=ORDER_SLACK, examples=12)
+@holds_for("strong-order", *free_flights, allowed=ORDER_SLACK)
 def variance_order(trial: Trial, sigma: float, tau: float, duration: float, speed: float) -> float:
     """In homogeneous turbulence, the exact Var[Y] of the height is proportional to h²."""
     scenario = _without_walls(sigma, tau, duration, speed)
@@ -132,7 +132,6 @@ def _moments(responses: Floats) -> tuple[float, float]:
     st.tuples(tenths, tenths, tenths, tenths),
     tenths,
     allowed=FIT_ERROR,
-    examples=25,
 )
 def modified_equation(
     trial: Trial, sigma: float, tau: float, length: float, shape: tuple[float, ...], w: float

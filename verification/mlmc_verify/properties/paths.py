@@ -45,9 +45,7 @@ def reflection(trial: Trial, case: PathCase) -> float:
     return distance_from_scheme(trial, case.scenario, path, noise)
 
 
-@holds_for(
-    "telescoping", paths_in(any_profile, coupled=True, most_steps=16, processes=True), examples=25
-)
+@holds_for("telescoping", paths_in(any_profile, coupled=True, most_steps=16, processes=True))
 def telescoping(trial: Trial, case: PathCase) -> float:
     """Both paths of a pair are single paths, the coarse one with standard normal noise.
 
@@ -126,7 +124,6 @@ def walls(trial: Trial, depth: int, quarters: list[int]) -> float:
     paths_in(neutral | homogeneous | tables, coupled=True, most_steps=2),
     powers_of_two,
     powers_of_two,
-    examples=25,
 )
 def units(trial: Trial, case: PathCase, length: float, time: float) -> float:
     """A change of units changes no path."""
@@ -228,7 +225,7 @@ def step_rule(trial: Trial, case: PathCase, share: float) -> float:
     return worst
 
 
-@holds_for("adaptive-uniform", paths_in(neutral, most_steps=4), examples=25)
+@holds_for("adaptive-uniform", paths_in(neutral, most_steps=4))
 def equals_uniform(trial: Trial, case: PathCase) -> float:
     """An adaptive path equals the uniform one when no step is shortened."""
     # τ is shortest at the ground, so a reference height there shortens no step.

@@ -20,8 +20,9 @@ from mlmc_ref.io import options_for
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.core.findings import Finding
 from mlmc_verify.core.trial import Trial
-from mlmc_verify.properties.accuracy import table_lines, table_options
-from mlmc_verify.properties.runner import FEWEST_EXAMPLES, Violation, holds_for, search_settings
+from mlmc_verify.properties.commands import table_lines, table_options
+from mlmc_verify.properties.runner import finding_of, holds_for
+from mlmc_verify.properties.search import Search, Violation, search_settings
 from mlmc_verify.properties.strategies import Question, homogeneous, questions
 
 MOST_STEPS = 400
@@ -46,7 +47,7 @@ def _scratch_file(name: str) -> Iterator[Path]:
         yield Path(folder, name)
 
 
-@holds_for("round-trip-scenario", questions(), allowed=0, examples=25)
+@holds_for("round-trip-scenario", questions(), allowed=0)
 def scenario_round_trip(trial: Trial, question: Question) -> float:
     """A scenario file gives the scenario and the quantity that were written to it."""
     options = options_for(question.scenario, question.quantity)
@@ -118,11 +119,18 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
     """A run that stops, resumes and changes its workers, in any order, gives the result of an
     unbroken one, bit for bit.
     """
-    engine, histories = trial.engine, list[int]()
+    engine, search, histories = trial.engine, Search(), list[int]()
 
     class InterruptedRun(RuleBasedStateMachine):
         @initialize(question=questions(homogeneous), fixed=st.booleans())
         def ask(self, question: Question, fixed: bool) -> None:
+            try:
+                self.run_unbroken(question, fixed)
+            except hypothesis.errors.UnsatisfiedAssumption:
+                search.discarded += 1
+                raise
+
+        def run_unbroken(self, question: Question, fixed: bool) -> None:
             self.question, self.method = question, _small_plan(engine, question)
             if not fixed:
                 tolerance = 0.02 * (question.quantity.largest_value(question.scenario) or 1)
@@ -143,7 +151,7 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
         def teardown(self) -> None:
             if not hasattr(self, "folder"):
                 return
-            with self.folder:
+            with self.folder, search.counting():
                 histories.append(len(self.stops))
                 if self.resume(None, 0) != self.unbroken:
                     raise Violation(
@@ -156,16 +164,8 @@ def interrupted_runs(trial: Trial) -> list[Finding]:
     settings = hypothesis.settings(
         search_settings(examples, trial.shrinks), stateful_step_count=INTERRUPTIONS
     )
-    try:
+    with search.running():
         seeded = hypothesis.seed(trial.fresh_seed())(InterruptedRun)
         run_state_machine_as_test(seeded, settings=settings)
-    except Violation as violation:
-        return [Finding(claim=claim, verdict="fail", detail=str(violation))]
     detail = f"{sum(histories)} interruptions in {len(histories)} examples"
-    return [
-        Finding(
-            claim=claim,
-            verdict="pass" if examples >= FEWEST_EXAMPLES else "inconclusive",
-            detail=detail,
-        )
-    ]
+    return [finding_of(search, HISTORIES, claim, detail)]

@@ -13,12 +13,14 @@ from mlmc_ref import HomogeneousProfile, Scenario
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import GivenNoise, RescaledStepper, Rescaling, Table, stream
 from mlmc_verify.core.rescaled_case import RescaledCase, engine_paths, outcomes
+from mlmc_verify.core.statistics import ROUNDING
 from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties import strategies
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import either_sign, log_uniform, seeds, speeds, time_scales
 from mlmc_verify.properties.wind_strategies import in_wind, over_grass, surface_layers
 from mlmc_verify.truth import closed_forms
+from mlmc_verify.truth.reach import reachable
 from mlmc_verify.truth.rescaled import RESTATED_RESCALED_SCHEMES, Coordinates, integrals
 
 TABLE_ERROR = 1e-4
@@ -58,10 +60,17 @@ def _stepper(trial: Trial, scenario: Scenario) -> RescaledStepper:
 
 @holds_for("rescaled-tables", scenarios(), allowed=TABLE_ERROR, examples=20)
 def tables(trial: Trial, scenario: Scenario) -> float:
-    """Up to the end of every cell, the tables of rescaled steps hold the integrals of the model's
-    own rates.
+    """The tables of rescaled steps cover the plume's reach with the stated number of cells. Up to
+    the end of each, they hold the integrals of the model's own rates.
     """
-    table = _stepper(trial, scenario).table(1)
+    stepper, (low, high) = _stepper(trial, scenario), reachable(scenario)
+    for steps in (64, 4, 1):
+        table = stepper.table(steps)
+        least = min(steps * max(4096, 64 * table.top), 131_072)
+        if not (least <= table.cells < 2 * least and table.cells.bit_count() == 1):
+            return math.inf
+    if table.heights[0] > low or table.heights[-1] < high * (1 - ROUNDING):
+        return math.inf
     true = integrals(scenario, table.heights)
     means = {
         "position": np.ones(table.cells),

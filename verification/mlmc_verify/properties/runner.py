@@ -1,85 +1,26 @@
 """From a function that measures a violation to a finding."""
 
 import inspect
-import math
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, SupportsFloat
 
 import hypothesis
 from hypothesis import strategies as st
 
 from mlmc_ref.errors import InputError, NonFiniteError
 from mlmc_verify.core.engine import Scheme
-from mlmc_verify.core.findings import Finding
+from mlmc_verify.core.findings import Finding, Verdict
 from mlmc_verify.core.statistics import ROUNDING
 from mlmc_verify.core.trial import Trial
+from mlmc_verify.properties.search import Search, Violation, search_for_violation
 
-Example = TypeVar("Example")
 Strategy = st.SearchStrategy[Any] | Callable[[Scheme], st.SearchStrategy[Any]]
 """It may depend on the scheme that is being checked."""
-EXAMPLES = 50
-FEWEST_EXAMPLES = 5
-"""With fewer, or under a quarter of the usual number, a property is inconclusive."""
-MOST_SHRINKING = 20
-"""A failure is shrunk with at most this many times the usual examples."""
-
-
-class Violation(Exception):
-    """A property does not hold for an example."""
-
-
-class _SmallEnough(BaseException):
-    """Ends a search. Hypothesis would take an ordinary exception for another failure."""
-
-
-def search_settings(examples: int, shrink: bool = True) -> hypothesis.settings:
-    phases = [hypothesis.Phase.explicit, hypothesis.Phase.generate, hypothesis.Phase.target]
-    return hypothesis.settings(
-        max_examples=examples,
-        database=None,
-        deadline=None,
-        derandomize=False,
-        phases=[*phases, hypothesis.Phase.shrink] if shrink else phases,
-        report_multiple_bugs=False,
-        suppress_health_check=list(hypothesis.HealthCheck),
-        verbosity=hypothesis.Verbosity.quiet,
-    )
-
-
-def smallest_violation(
-    strategy: st.SearchStrategy[Example],
-    test: Callable[[Example], None],
-    examples: int,
-    seed: int,
-    most_shrinks: float = math.inf,
-    known: Sequence[Example] = (),
-) -> Violation | None:
-    """Run `test` on generated examples, and shrink the first for which it raises `Violation`."""
-    violations: list[Violation] = []
-    shrinks = 0
-
-    @hypothesis.seed(seed)
-    @search_settings(examples)
-    @hypothesis.given(strategy)
-    def search(example: Example) -> None:
-        nonlocal shrinks
-        if violations:
-            shrinks += 1
-            if shrinks > most_shrinks:
-                raise _SmallEnough
-        try:
-            test(example)
-        except Violation as violation:
-            violations.append(violation)
-            raise
-
-    for example in known:
-        search = hypothesis.example(example)(search)
-    with suppress(Violation, _SmallEnough, hypothesis.errors.Unsatisfiable):
-        search()
-    return violations[-1] if violations else None
+EXAMPLES, BRIEF_EXAMPLES = 100, 30
+MOST_SHRINKING = 500
+"""A failure is shrunk with at most this many further examples."""
 
 
 def stated_claim(check: Callable[..., Any]) -> str:
@@ -90,13 +31,17 @@ def stated_claim(check: Callable[..., Any]) -> str:
 @dataclass(frozen=True)
 class Property:
     name: str
-    residual: Callable[..., float]
+    residual: Callable[..., SupportsFloat]
     """Takes a `Trial` and an example of each strategy. It may also raise `Violation` itself."""
     strategies: Sequence[Strategy]
-    allowed: float
-    examples: int
+    allowed: float = ROUNDING
+    examples: int = EXAMPLES
     known: Sequence[tuple[Any, ...]] = ()
     """Examples that are known to be hard, and are tried before the generated ones."""
+    thinning: int = 1
+    """As for `search_for_violation`."""
+    together: Callable[[Sequence[Any]], str] | None = None
+    """Tests all the residuals at once. It says what it found, or raises `Violation`."""
 
     @property
     def claim(self) -> str:
@@ -105,57 +50,74 @@ class Property:
         return f"{first.lower() if first.istitle() else first} {rest}"
 
     def __call__(self, trial: Trial) -> list[Finding]:
-        seen: list[float] = []
+        seen: list[SupportsFloat] = []
 
         def test(example: tuple[Any, ...]) -> None:
-            described = ", ".join(map(repr, example))
-            with _as_violation(described):
-                seen.append(float(self.residual(trial, *example)))
-            if not seen[-1] <= self.allowed:
-                raise Violation(f"off by {seen[-1]:.3g} for {described}")
+            with _as_violation(example):
+                seen.append(self.residual(trial, *example))
+            if not float(seen[-1]) <= self.allowed:
+                raise Violation(f"off by {float(seen[-1]):.3g} for {_described(example)}")
 
-        strategy = st.tuples(*(s(trial.scheme) if callable(s) else s for s in self.strategies))
-        examples = trial.examples or trial.count(self.examples)
-        shrinks = MOST_SHRINKING * self.examples if trial.shrinks else 0
-        violation = smallest_violation(
-            strategy, test, examples, trial.fresh_seed(self.name), shrinks, self.known
+        is_cut_short = trial.is_brief and not self.together
+        usual = min(self.examples, BRIEF_EXAMPLES) if is_cut_short else self.examples
+        search = search_for_violation(
+            st.tuples(*(s(trial.scheme) if callable(s) else s for s in self.strategies)),
+            test,
+            trial.examples or trial.count(usual),
+            trial.fresh_seed(self.name),
+            MOST_SHRINKING if trial.shrinks else 0,
+            self.known,
+            self.thinning,
         )
-        if violation:
-            return [
-                Finding(check=self.name, claim=self.claim, verdict="fail", detail=str(violation))
-            ]
-        enough = examples >= max(FEWEST_EXAMPLES, self.examples / 4) and seen
-        largest = max(seen, default=0.0)
-        return [
-            Finding(
-                check=self.name,
-                claim=self.claim,
-                verdict="pass" if enough else "inconclusive",
-                detail=f"largest residual {largest:.2g} in {len(seen)} examples",
-                measured=largest,
-                uncertainty=0.0,
-                expected=0.0,
-            )
-        ]
+        largest = max(map(float, seen), default=0.0)
+        detail = f"largest residual {largest:.2g} in {search.tested} examples"
+        if self.together and not search.violation:
+            try:
+                detail += f"; {self.together(seen)}"
+            except Violation as violation:
+                search.violation = violation
+        finding = finding_of(search, self.examples, self.claim, detail)
+        if not search.violation:
+            finding = replace(finding, measured=largest, uncertainty=0.0, expected=0.0)
+        return [replace(finding, check=self.name)]
+
+
+def finding_of(search: Search, usual_examples: int, claim: str, detail: str) -> Finding:
+    verdict: Verdict = "pass"
+    if search.violation:
+        verdict, detail = "fail", str(search.violation)
+    elif not search.is_enough(usual_examples):
+        verdict = "inconclusive"
+        detail = f"only {search.tested} examples were tested, and {search.discarded} discarded"
+    return Finding(
+        claim=claim,
+        verdict=verdict,
+        detail=detail,
+        examples_tested=search.tested,
+        examples_discarded=search.discarded,
+    )
+
+
+def _described(example: tuple[Any, ...]) -> str:
+    return ", ".join(map(repr, example))
 
 
 @contextmanager
-def _as_violation(example: str) -> Iterator[None]:
+def _as_violation(example: tuple[Any, ...]) -> Iterator[None]:
     """Every example is valid input, so the engine must not refuse it."""
     try:
         yield
     except NonFiniteError:  # unless a long step blew up, as it may in a sound scheme
         hypothesis.reject()
     except InputError as error:
-        raise Violation(f"{error}, for {example}") from None
+        raise Violation(f"{error}, for {_described(example)}") from None
 
 
 def holds_for(
-    name: str,
-    *strategies: Strategy,
-    allowed: float = ROUNDING,
-    examples: int = EXAMPLES,
-    known: Sequence[tuple[Any, ...]] = (),
-) -> Callable[[Callable[..., float]], Property]:
-    """Make the check `name` of a function that must return at most `allowed` on every example."""
-    return lambda residual: Property(name, residual, strategies, allowed, examples, known)
+    name: str, *strategies: Strategy, **options: Any
+) -> Callable[[Callable[..., SupportsFloat]], Property]:
+    """Make the check `name` of a function that must return at most `allowed` on every example.
+
+    The options are the other fields of a `Property`.
+    """
+    return lambda residual: Property(name, residual, strategies, **options)

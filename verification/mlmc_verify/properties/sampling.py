@@ -16,19 +16,17 @@ from mlmc_verify.core.trial import Trial
 from mlmc_verify.properties.runner import holds_for
 from mlmc_verify.properties.strategies import PathCase, any_profile, paths_in, scenarios, seeds
 
-RELEASED = 2048
-UNIFORMITY = math.sqrt(math.log(2 * 5 / 1e-9) / (2 * RELEASED))
-"""By Dvoretzky, Kiefer and Wolfowitz, five sound samples exceed this gap once in 1e9 times."""
-
-
+ROWS, COLUMNS, SOBOL_BITS = 8, 16, 30
+RELEASED = ROWS * COLUMNS
 WELL_MIXED = Scenario(release_height=(0, 1000), release_velocity="equilibrium")
 
 
-@holds_for(
-    "release", scenarios(), st.booleans(), seeds, allowed=UNIFORMITY, known=[(WELL_MIXED, False, 1)]
-)
+@holds_for("release", scenarios(), st.booleans(), seeds, known=[(WELL_MIXED, False, 1)])
 def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
-    """Particles start evenly over the release heights, at the given or an equilibrium velocity."""
+    """Particles start evenly over the release heights, at the given or an equilibrium velocity.
+
+    Each start is traced back to its uniform and its normal number, so no slip is too small to see.
+    """
     starts: list[Floats] = []
 
     class Recording(BatchSampler):
@@ -38,26 +36,32 @@ def release(trial: Trial, scenario: Scenario, quasi: bool, seed: int) -> float:
 
     brief = replace(scenario, duration=1e-9 * scenario.duration)
     sampler = trial.engine.sampling_with(Recording).sampler(brief, trial.scheme, seed, quasi)
-    sampler(Batch(Level(1, False), 0, (PointRange(0, 0, RELEASED),)))
-    (height, velocity), (low, high) = starts[0], scenario.release_range
+    batch = Batch(Level(1, False), 0, (PointRange(0, 0, RELEASED),))
+    sampler(batch)
+    if quasi:
+        uniform, normal = sampler.noise(batch).release()
+        if scenario.release_is_random and not _is_sobol_net(uniform, ndtr(normal)):
+            return math.inf
+    else:
+        generator = sampler.noise(batch).generator
+        uniform, normal = generator.random(RELEASED), generator.standard_normal(RELEASED)
 
-    uniforms = []
-    if low < high:
-        uniforms.append((height - low) / (high - low))
-    if scenario.release_velocity == "equilibrium":
-        uniforms.append(ndtr(velocity / scenario.profile.turbulence(height)[0]))
-    elif (velocity != scenario.release_velocity).any():
-        return math.inf
-    if len(uniforms) == 2:  # these are uniform too only if the two are independent
-        first, second = uniforms
-        uniforms += [(first + second) % 1, (first - second) % 1, np.maximum(first, second) ** 2]
-    if height.min() < low or height.max() > high:
-        return math.inf
-    even = (np.arange(RELEASED) + 0.5) / RELEASED
-    return max((float(abs(np.sort(values) - even).max()) for values in uniforms), default=0.0)
+    low, high = scenario.release_range
+    height = low + (high - low) * uniform
+    sigma = scenario.profile.turbulence(height)[0]
+    in_equilibrium = scenario.release_velocity == "equilibrium"
+    velocity = sigma * normal if in_equilibrium else float(scenario.release_velocity)
+    gaps = (starts[0][0] - height) / scenario.depth, (starts[0][1] - velocity) / sigma
+    return float(np.abs(gaps).max())
 
 
-@holds_for("sobol-frame", paths_in(any_profile), examples=25)
+def _is_sobol_net(first: Floats, second: Floats) -> bool:
+    """One point in each cell of a grid, and each in the middle of its last binary digit."""
+    cells = np.floor(first * ROWS) * COLUMNS + np.floor(second * COLUMNS)
+    return np.unique(cells).size == RELEASED and bool((first * 2**SOBOL_BITS % 1 == 0.5).all())
+
+
+@holds_for("sobol-frame", paths_in(any_profile))
 def sobol_frame(trial: Trial, case: PathCase) -> float:
     """Sobol points drive the path with its reflections undone, on which the answer depends most
     smoothly.
@@ -74,7 +78,7 @@ ON_THE_GROUND = Scenario(NeutralProfile(cutoff=1), release_height=2, duration=10
 """Its particles end with widely different τ, so it matters which of them the level suits."""
 
 
-@holds_for("coarsest-level", scenarios(), seeds, allowed=0, examples=25, known=[(ON_THE_GROUND, 1)])
+@holds_for("coarsest-level", scenarios(), seeds, allowed=0, known=[(ON_THE_GROUND, 1)])
 def coarsest_level(trial: Trial, scenario: Scenario, seed: int) -> float:
     """The coarsest level is the first of 10, 20, 40, … steps that suits the trial paths.
 

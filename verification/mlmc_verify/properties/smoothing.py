@@ -17,7 +17,7 @@ cuts = st.lists(st.integers(1, 99), unique=True, max_size=20)
 """The inner edges of bins, in hundredths of the depth."""
 
 
-@holds_for("smoothing-moments", orders, allowed=0)
+@holds_for("smoothing-moments", orders, allowed=0, examples=MAX_ORDER + 1)
 def moment_conditions(trial: Trial, order: int) -> float:
     """The smoothing polynomial p_r runs from p(-1) = 1 to p(1) = 0, and has the first r moments of
     a sharp edge, in exact arithmetic.
@@ -68,7 +68,7 @@ def mirrored_bins(trial: Trial, order: int, depth: float, share: float, inner: l
     return float(max(abs(shares.sum(axis=0) - 1).max(), abs(shares - images).max()))
 
 
-@holds_for("bins", st.integers(1, 30), st.integers(1, 100), orders, widths, examples=25)
+@holds_for("bins", st.integers(1, 30), st.integers(1, 100), orders, widths)
 def plain_bins(trial: Trial, count: int, size: int, order: int, share: float) -> float:
     """A field's bins are equal, each owns its lower edge, and the top one owns the lid."""
     depth, smoothing = count * size, trial.engine.smoothing_type

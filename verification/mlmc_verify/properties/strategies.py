@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from hypothesis import strategies as st
 
-from mlmc_ref import InputError, Profile, Scenario, Smoothing, TableProfile
+from mlmc_ref import FinalState, InputError, Profile, Scenario, Smoothing, TableProfile
 from mlmc_ref.estimation import ESTIMATORS
 from mlmc_ref.model import QUANTITIES, WINDLESS_PROFILES, Floats, Quantity
 from mlmc_ref.stepping import CLOCK_INTEGRATORS, INTEGRATORS, stream
@@ -182,8 +182,8 @@ def quantities(draw: st.DrawFn, scenario: Scenario) -> Quantity:
     if "bins" in kind.options:
         arguments = arguments | {"bins": draw(st.integers(2, 12))}
     if "smoothing" in kind.options:
-        smoothing = draw(st.sampled_from([Smoothing(), Smoothing(), Smoothing("raw")]))
-        arguments = arguments | {"smoothing": smoothing}
+        forms = [Smoothing()] * 3 + [Smoothing("raw"), Smoothing("paper")]
+        arguments = arguments | {"smoothing": draw(st.sampled_from(forms))}
     return kind(**arguments)
 
 
@@ -248,6 +248,30 @@ class Question:
 def questions(draw: st.DrawFn, profiles: Profiles = any_profile) -> Question:
     scenario = draw(scenarios(profiles))
     return Question(scenario, draw(quantities(scenario)), draw(methods(scenario)), draw(seeds))
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A smooth function of the final state that lies between 0 and 1."""
+
+    origin: float
+    length: float
+    speed: float
+
+    def __call__(self, height: Floats, velocity: Floats) -> Floats:
+        return np.asarray(np.sin((height - self.origin) / self.length + velocity / self.speed) ** 2)
+
+
+@st.composite
+def with_final_states(draw: st.DrawFn, usual: st.SearchStrategy[Question]) -> Question:
+    """Some of these questions ask for a `FinalState` instead, which no file can hold."""
+    question = draw(usual)
+    if (ratio := draw(optional(either_sign(log_uniform(1.5, 10)), one_in=7))) is None:
+        return question
+    scenario, origin = question.scenario, question.scenario.release_range[0]
+    length = rounded(plume_size(scenario) * draw(log_uniform(1, 10)))
+    speed = rounded(ratio * local_scales(scenario.profile, origin)[0])
+    return replace(question, quantity=FinalState(Wave(origin, length, speed)))
 
 
 # Short paths

@@ -184,18 +184,19 @@ def refine(
     tolerance: float,
     accepted: float = 0.0,
     most_unknowns: int | None = None,
+    first_cells: int = 2 * PILOT_CELLS,
 ) -> Exact:
     """Double the cells or the modes, whichever changed `measure` more, until within tolerance.
 
     If the largest grid misses the tolerance, an error up to `accepted` still counts as converged.
     """
-    width = basis_width(scenario)
+    width = basis_width(scenario, first_cells // 2)
     density = cache(lambda cells, modes: solve(scenario, cells, modes, width))
 
     def change(first: tuple[int, int], second: tuple[int, int]) -> float:
         return float(np.max(abs(measure(density(*first)) - measure(density(*second)))))
 
-    cells, modes, layer = 500, 16, thinnest_layer(scenario, UNSEEN_MASS)
+    cells, modes, layer = first_cells, 16, thinnest_layer(scenario, UNSEEN_MASS)
     while True:
         # Coarse grids can agree by accident, so the refinement before counts too.
         from_cells = max(
@@ -240,11 +241,11 @@ def refine(
 
 
 @np.errstate(all="ignore")
-def basis_width(scenario: Scenario) -> float:
+def basis_width(scenario: Scenario, cells: int = PILOT_CELLS) -> float:
     """The width of the Hermite basis in which the expansion converges fastest."""
 
     def change(width: float, modes: int) -> float:
-        fewer, more = (solve(scenario, PILOT_CELLS, count, width) for count in (modes // 2, modes))
+        fewer, more = (solve(scenario, cells, count, width) for count in (modes // 2, modes))
         gap = abs((more.modes[:, 0] - fewer.modes[:, 0]).cumsum()).max()
         return float(np.nan_to_num(gap, nan=math.inf))
 

@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from mlmc_ref.model import Floats, Scenario
+from mlmc_verify.truth.reach import reachable
 
 THIN = 0.02
 """A layer at a wall gets finer cells if it is thinner than this share of the grid."""
@@ -20,7 +21,7 @@ class Grid:
     def of(scenario: Scenario, cells: int) -> "Grid":
         """Half the cells are even in height, and half in the logarithm of the distance to a wall
         that has a thin layer. The sizes change smoothly, which keeps the second order."""
-        low, high = _reachable(scenario)
+        low, high = reachable(scenario)
         layers = [
             (wall, thickness)
             for wall, thickness in _wall_layers(scenario)
@@ -81,24 +82,3 @@ def _wall_layers(scenario: Scenario) -> list[tuple[float, float]]:
         memory = scenario.profile.turbulence(height)[1] * scenario.clock_rate(height)
         layers += [(0.0, float(z)) for z in height[memory > 2 * memory[0]][:1]]
     return layers
-
-
-def _reachable(scenario: Scenario) -> tuple[float, float]:
-    """The heights within nine of the widest possible standard deviations of the release."""
-    low, high = scenario.release_range
-    extent = (0.0, scenario.depth)
-    for _ in range(6):  # a narrower extent has smaller extremes of σ and τ, which narrow it again
-        sigma, tau, _ = scenario.profile.turbulence(np.linspace(*extent, 2001))
-        time = scenario.end / scenario.clock_rate(np.linspace(*extent, 2001)).min()
-        reach = 9 * sigma.max() * math.sqrt(time * min(time, 2 * tau.max()))
-        if scenario.release_velocity != "equilibrium":
-            at_release = scenario.profile.turbulence(np.linspace(low, high, 201))[0].min()
-            speed = abs(scenario.release_velocity) * sigma.max() / at_release
-            reach += speed * min(time, tau.max())
-        gradient = np.max(np.abs(scenario.density_gradient(np.linspace(*extent, 2001))))
-        reach += gradient * sigma.max() ** 2 * min(time, tau.max()) * time
-        if settling := scenario.settling_velocity:  # a wall can throw a particle back as fast
-            reach += abs(settling) * min(time, 2 * tau.max()) * sigma.max() / sigma.min()
-        down, up = max(settling * time, 0), max(-settling * time, 0)
-        extent = (max(0.0, low - reach - down), min(scenario.depth, high + reach + up))
-    return extent

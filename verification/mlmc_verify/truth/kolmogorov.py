@@ -39,6 +39,9 @@ POINTS_PER_VOLUME = 32
 FILTER_STRENGTH, FILTER_ORDER = 8, 4
 """Where F1 > 0 the highest modes grow without bound, unless they are damped by this many times
 F1 k (k/modes)^order. That vanishes for any one mode as the modes are doubled."""
+ABSORPTION = 300
+"""A finite expansion has a finite number of velocities, so where τ is long the plume would be a few
+beams. The upper half of the modes is therefore damped, the last by this much over the whole run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +95,7 @@ def solve(scenario: Scenario, cells: int, modes: int, basis_width: float = 1.0) 
     """The density on `cells` cells with an even number of Hermite `modes`."""
     grid = Grid.of(scenario, cells)
     # Settling carries a narrow plume far, so the steps must be refined along with the cells.
-    steps = max(32 if scenario.is_plain else 1, cells // 16)
+    steps = max(min(32, cells // 3) if scenario.is_plain else 1, cells // 16)
     operator = _Operator(scenario, grid, modes, basis_width)
     width = operator.half_width
 
@@ -192,8 +195,11 @@ class _Operator:
         f2 = f1 + (1 / alpha**2 - 1) * rate
         deposition = scenario.deposition_rate * _deposition_share(scenario, bottom, top)
         growth = np.maximum(f1 - rate, 0)
+        absorption = ABSORPTION * _mean_wind(scenario, bottom, top) / scenario.end
+        absorption = np.maximum(absorption / self.modes - rate, 0)
         for k in range(odd, self.modes, 2):
             damping = rate + FILTER_STRENGTH * (k / self.modes) ** FILTER_ORDER * growth
+            damping += max(2 * k / self.modes - 1, 0) ** FILTER_ORDER * absorption
             self._add(k, k, 0, k * (f1 - damping) - scenario.decay_rate - deposition)
             if k > 0:
                 for shift in (odd - 1, odd):

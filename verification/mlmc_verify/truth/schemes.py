@@ -36,6 +36,8 @@ class ExtendedParticle:
     v: float
     visits: list[float] = field(default_factory=list)
     """The heights at which the noise entered, which are where losses and exposure count."""
+    is_folded: bool = False
+    """Whether the noise is added to the velocity in the layer, and not to that on the line."""
 
     @property
     def state(self) -> tuple[float, float]:
@@ -44,7 +46,7 @@ class ExtendedParticle:
         return height, sign * self.v + self.scenario.settling_velocity
 
     def step(self, integrator: str, h: float, xi: float) -> None:
-        """One step, driven by unfolded noise."""
+        """One step of the length h on the clock, which is a distance in a wind."""
         RESTATED_SCHEMES[integrator].step(self, h, xi)
 
     def here(self) -> tuple[float, float, float, float]:
@@ -54,6 +56,14 @@ class ExtendedParticle:
             float(v[0]) for v in self.scenario.profile.turbulence(np.array([height]))
         )
         return sigma, tau, sign * gradient, sign * self.scenario.settling_velocity
+
+    def seconds(self, h: float) -> float:
+        """How long h on the clock lasts here."""
+        return h / float(self.scenario.clock_rate(np.array([self.state[0]]))[0])
+
+    def noise(self, xi: float) -> float:
+        """On the whole line."""
+        return xi * fold(self.x, self.scenario.depth)[1] if self.is_folded else xi
 
     def force(self, in_w: bool = False) -> float:
         """Holding v/σ fixed while moving gives the part v²σ′/σ, so the kick in w leaves it out."""
@@ -65,12 +75,16 @@ class ExtendedParticle:
 
     def move(self, h: float, in_w: bool = False) -> None:
         sigma, _, gradient, _ = self.here()
+        (height, sign), depth = fold(self.x, self.scenario.depth), self.scenario.depth
+        midpoint = min(abs(height + sign * self.v * self.seconds(h) / 2), depth)
+        h /= float(self.scenario.clock_rate(np.array([midpoint]))[0])
         self.x += self.v * h + ((self.v * h) ** 2 * gradient / (2 * sigma) if in_w else 0)
         self.v *= self.here()[0] / sigma if in_w else 1
 
     def relax(self, h: float, xi: float) -> None:
         sigma, tau, _, fall = self.here()
         self.visits.append(self.state[0])
+        h, xi = self.seconds(h), self.noise(xi)
         self.v = math.exp(-h / tau) * (self.v + fall) - fall
         self.v += sigma * math.sqrt(-math.expm1(-2 * h / tau)) * xi
 
@@ -93,8 +107,9 @@ class RestatedScheme(NamedTuple):
 def _euler_step(particle: ExtendedParticle, h: float, xi: float) -> None:
     sigma, tau, _, fall = particle.here()
     particle.visits.append(particle.state[0])
-    particle.v += (particle.force() - (particle.v + fall) / tau) * h
-    particle.v += sigma * math.sqrt(2 * h / tau) * xi
+    time, xi = particle.seconds(h), particle.noise(xi)
+    particle.v += (particle.force() - (particle.v + fall) / tau) * time
+    particle.v += sigma * math.sqrt(2 * time / tau) * xi
     particle.move(h)
 
 
@@ -107,7 +122,7 @@ def _euler_corrections(local: Coefficients) -> Corrections:
 
 def _langevin_step(particle: ExtendedParticle, h: float, xi: float) -> None:
     particle.relax(h, xi)
-    particle.v += particle.force() * h
+    particle.v += particle.force() * particle.seconds(h)
     particle.move(h)
 
 
@@ -119,11 +134,11 @@ def _langevin_corrections(local: Coefficients) -> Corrections:
 
 
 def _baoab_step(particle: ExtendedParticle, h: float, xi: float, in_w: bool = False) -> None:
-    particle.v += particle.force(in_w) * h / 2
+    particle.v += particle.force(in_w) * particle.seconds(h / 2)
     particle.move(h / 2, in_w)
     particle.relax(h, xi)
     particle.move(h / 2, in_w)
-    particle.v += particle.force(in_w) * h / 2
+    particle.v += particle.force(in_w) * particle.seconds(h / 2)
 
 
 def _baoab_corrections(local: Coefficients) -> Corrections:

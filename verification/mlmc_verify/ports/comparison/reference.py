@@ -20,7 +20,7 @@ from mlmc_verify.ports.comparison.description import describe_result
 from mlmc_verify.ports.comparison.generated import Family
 from mlmc_verify.ports.findings import with_detail
 from mlmc_verify.ports.interface.port import PathsRequest, Port, PortError, Skipped
-from mlmc_verify.properties.runner import Violation, smallest_violation
+from mlmc_verify.properties.search import Violation, search_for_violation
 from mlmc_verify.vectors.cases import Case, answer, is_robust, tolerances
 from mlmc_verify.vectors.diagnosis import CaseResult
 from mlmc_verify.vectors.files import Vector
@@ -96,7 +96,8 @@ class ReferenceComparison:
                 raise Violation
 
         with suppress(Violation, _SmallEnough):
-            if not smallest_violation(family.cases, test, count, seed) and not port_errors:
+            search = search_for_violation(family.cases, test, count, seed)
+            if not search.violation and not port_errors:
                 for profile in profiles:
                     with suppress(Skipped):
                         for case in self._sweep(family, profile):
