@@ -22,7 +22,7 @@ from tables import sized
 
 ENGINE = Path(__file__).parents[1] / "mlmc_ref"
 _PATHS = "vectors modified carried-paths reflection/baoab walls adaptive- se-stability coarse-noise"
-_RESCALED = "rescaled-vectors rescaled-t rescaled-paths rescaled- losses/rescaled"
+_RESCALED = "rescaled-vectors rescaled-t rescaled-paths rescaled-limits rescaled- losses/rescaled"
 _ERRORS = "trust- bound- audit streams error-unseen front-door error-bias error-smoothing"
 RELEVANT = {
     "model/smoothing": "vectors smoothing bins",

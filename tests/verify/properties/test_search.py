@@ -128,7 +128,7 @@ def test_a_wrong_answer_or_a_refusal_is_reported_as_a_command(fault, words):
 
 def test_errors_are_judged_together():
     def errors(size, stopped):
-        runs = [accuracy.RunError(size, size * (-1) ** k) for k in range(50 - stopped)]
+        runs = [accuracy.RunError(size, (size * (-1) ** k,)) for k in range(50 - stopped)]
         return runs + [accuracy.RunError(0, stopped="it gave up")] * stopped
 
     assert "45 converged" in accuracy.errors_together(errors(1.3, 5))

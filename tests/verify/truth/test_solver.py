@@ -14,7 +14,10 @@ from mlmc_verify.checks.processes import STEADY
 from mlmc_verify.checks.scenarios import FALLOUT, SITE_PROFILES, well_mixed
 from mlmc_verify.checks.specification import heights_to_test, profile_cases
 from mlmc_verify.truth import closed_forms, formulas
+from mlmc_verify.truth.exact import measurement, refine
+from mlmc_verify.truth.gaussian_plume import gaussian_answer
 from mlmc_verify.truth.modified_equation import Coefficients
+from mlmc_verify.truth.reach import reachable
 from mlmc_verify.truth.schemes import RESTATED_SCHEMES
 
 PAPER = mr.Scenario()
@@ -211,3 +214,33 @@ def test_rising_particles_are_judged_rightly_or_not_at_all(verify, tmp_path, mon
     assert verify(f"{words}=-0.05", tmp_path / "final.npy").status == 0
     outcome = verify(f"{words}=-1", tmp_path / "final.npy")
     assert (outcome.status, "settling velocity" in outcome.stderr) == (2, True)
+
+
+def test_a_wide_basis_is_not_taken_for_a_slow_release():
+    # It would resolve no velocity, and converge to 0.0052. Particles give 0.00356 ± 0.00009.
+    air = mr.HomogeneousProfile(depth=36.1, sigma=0.902, tau=693)
+    losses = {"deposition_velocity": 0.17, "deposition_height": 0.592}
+    scenario, measure = measurement(
+        mr.Scenario(air, 0.673, -0.261, 570, **losses), mr.Box(33.284, 36.1)
+    )
+    solution = refine(scenario, measure, 2e-4, most_unknowns=1 << 14, first_cells=128)
+    assert not solution.converged or solution.estimate == pytest.approx(0.00356, abs=6e-4)
+    assert solution.density.basis_width == 1
+
+
+def test_a_plume_that_keeps_its_velocities_needs_few_modes():
+    air = mr.HomogeneousProfile(sigma=0.5, tau=1000)
+    scenario, box = mr.Scenario(air, 500, "equilibrium", 100), mr.Box(510, 511)
+    solution = exact(scenario, box, 1e-5)
+    assert solution.converged and solution.modes <= 64
+    assert solution.estimate == pytest.approx(gaussian_answer(scenario, box).item(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"release_velocity": 3}, {"release_velocity": -3}, {"settling_velocity": 0.3}]
+)
+def test_the_grid_covers_every_particle_and_not_the_air_far_above(options):
+    scenario = mr.Scenario(mr.NeutralProfile(cutoff=0.1), 2, duration=10, **options)
+    low, high = reachable(scenario)
+    heights = mr.trajectories(scenario, np.random.default_rng(1).normal(size=(200, 5000))).height
+    assert low <= heights.min() and heights.max() < high < 5 * heights.max()

@@ -34,11 +34,7 @@ class BaseErrorOnly(Samples):
 
 
 @faults.add(
-    "error-halved",
-    "each level's standard error is half of what it should be",
-    "errors",
-    "trust",
-    "convergence",
+    "error-halved", "each level's standard error is half of what it should be", "errors", "trust"
 )
 class ErrorHalved(Samples):
     def estimate(self, level: Level, output: int = VALUE) -> Estimate:

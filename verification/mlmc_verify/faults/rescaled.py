@@ -100,6 +100,12 @@ class NoiseWeighted(RescaledStepper):
         self.integrator.step(coarse, 2 * h, (first / math.e + second) / math.hypot(1 / math.e, 1))
 
 
+@faults.add("jump-accepted", "a jump in σ is tabulated as if it were smooth", "flights")
+class JumpAccepted(RescaledStepper):
+    def __post_init__(self) -> None:
+        pass
+
+
 def with_sums(kind: type[FlightSums]) -> type[RescaledStepper]:
     class OtherSums(RescaledParticles):
         def new_sums(self, table: Table) -> FlightSums:

@@ -21,7 +21,7 @@ from mlmc_ref.model import Floats
 from mlmc_ref.stepping import Particles, RandomNoise, Stepper
 from mlmc_verify.core.engine import Engine
 from mlmc_verify.faults.fault import FaultList
-from mlmc_verify.properties.accuracy import QUICK_PASSAGE
+from mlmc_verify.properties.accuracy import JET, QUICK_PASSAGE
 
 faults = FaultList()
 
@@ -107,25 +107,38 @@ faults.add("finer-levels-skipped", "a run ends as soon as its own levels agree",
 
 
 def _refuse_generated(runner: RoundRunner) -> Result:
-    if runner.sampler.stepper.scenario != QUICK_PASSAGE.scenario:
+    if runner.sampler.stepper.scenario not in (QUICK_PASSAGE.scenario, JET.scenario):
         raise InputError("this scenario is not supported")
     return run_estimator(runner)
 
 
-faults.add("questions-refused", "every question but a known one is refused", "convergence")(
+faults.add("questions-refused", "every question but the known ones is refused", "convergence")(
     Engine(run_estimator=_refuse_generated)
 )
 
 
 def _often_give_up(runner: RoundRunner) -> Result:
-    result = run_estimator(runner)
-    if runner.sampler.seed % 2:
-        return result
-    return replace(result, converged=False, stop_reason="the run gave up")
+    return run_estimator(runner if runner.sampler.seed % 2 else replace(runner, deadline=0))
 
 
 faults.add("often-unconverged", "half of all runs give up", "convergence")(
     Engine(run_estimator=_often_give_up)
+)
+
+
+def _halve_error_bar(runner: RoundRunner) -> Result:
+    tolerance, relative = runner.method.tolerance, runner.method.relative_tolerance
+    looser = replace(
+        runner.method,
+        tolerance=tolerance and 2 * tolerance,
+        relative_tolerance=relative and 2 * relative,
+    )
+    result = run_estimator(replace(runner, method=looser))
+    return replace(result, total_error=np.divide(result.total_error or 0, 2).tolist())
+
+
+faults.add("error-bar-halved", "every error bar is half of the true one", "convergence")(
+    Engine(run_estimator=_halve_error_bar)
 )
 
 

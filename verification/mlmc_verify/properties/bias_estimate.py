@@ -141,6 +141,20 @@ def covers_noisy_series(
     return 1 - min(bias_estimate_ratios(trial, levels).values())
 
 
+@holds_for("bound-sudden-fall", sizes, log_uniform(1.1, 1000), st.booleans(), allowed=SLACK)
+def distrusts_sudden_fall(trial: Trial, size: float, fall: float, is_fixed: bool) -> float:
+    """A level's mean is believed to fall by at most three times from the last, or six at second
+    order. A faster fall may be a change of sign, which says nothing of the levels after it.
+    """
+    order = 1 if is_fixed else INTEGRATORS[trial.scheme.integrator].weak_order
+    ratio = fall * 2**order
+    levels = KnownLevels(lambda k: size / ratio**k, ((1, 0),) * 2, beyond=0, fixed_plan=is_fixed)
+    samples = samples_of(trial, levels)
+    bound = np.asarray(estimate_error(samples, max(level_ranges(samples))).time_step).item()
+    believed = abs(size) / min(ratio, 3 * order)
+    return float(abs(bound / (believed / (2**order - 1)) - 1))
+
+
 @holds_for(
     "bound-slow-series",
     sizes,

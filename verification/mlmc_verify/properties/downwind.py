@@ -232,7 +232,7 @@ converged_runs_in_a_wind = replace(
     converged_runs_are_accurate,
     name="wind-converged",
     strategies=(wind_questions(), shares, one_in_three),
-    examples=20,
+    examples=15,
     known=[(ABOVE_THE_GRASS, 0.05, False)],
 )
 

@@ -1,6 +1,7 @@
 """What holds exactly for rescaled steps: their tables, paths, pairs and order."""
 
 import math
+import re
 from dataclasses import replace
 from typing import cast
 
@@ -9,7 +10,7 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from mlmc_ref import HomogeneousProfile, Scenario
+from mlmc_ref import CustomProfile, HomogeneousProfile, InputError, Scenario
 from mlmc_ref.model import Floats
 from mlmc_ref.stepping import GivenNoise, RescaledStepper, Rescaling, Table, stream
 from mlmc_verify.core.rescaled_case import RescaledCase, engine_paths, outcomes
@@ -71,6 +72,10 @@ def tables(trial: Trial, scenario: Scenario) -> float:
             return math.inf
     if table.heights[0] > low or table.heights[-1] < high * (1 - ROUNDING):
         return math.inf
+    # The guess at a path's length in rescaled time is some mean of those at single heights.
+    lengths = scenario.end / table.clock.values
+    if not lengths.min() / 1.1 <= stepper.rescaling.duration <= lengths.max() * 1.1:
+        return math.inf
     true = integrals(scenario, table.heights)
     means = {
         "position": np.ones(table.cells),
@@ -86,6 +91,38 @@ def tables(trial: Trial, scenario: Scenario) -> float:
         size = true["position" if name in ("friction", "force") else name][-1]
         gaps.append(abs(sums - true[name][1:]).max() / size)
     return float(max(gaps))
+
+
+@holds_for(
+    "rescaled-limits",
+    st.integers(1, 99),
+    st.integers(0, 40),
+    st.integers(0, 30),
+    log_uniform(0.001, 0.007),
+    allowed=0,
+    examples=30,
+)
+def limits(trial: Trial, percent: int, sigma_jump: int, tau_jump: int, tau: float) -> float:
+    """Rescaled steps are refused, with the height, where σ jumps by over 2 %. So are σ and τ that
+    jump by over 10 % in a layer so deep that a cell is longer than a quarter of a free path.
+    """
+    height, jumps = percent + 0.25, ((sigma_jump + 0.5) / 1000, (tau_jump + 0.01) / 100)
+    profile = CustomProfile(
+        depth=100,
+        sigma=lambda z: np.exp(jumps[0] * (z > height)),
+        sigma_gradient=lambda z: 0,
+        tau=lambda z: tau * np.exp(jumps[1] * (z > height)),
+    )
+    scenario = Scenario(profile, (0, 100), "equilibrium", 10)
+    cell = integrals(scenario, np.array([0.0, 100.0]))["position"][-1] / 131_072
+    hypothesis.assume(abs(cell / 0.25 - 1) > 1e-3)
+    is_too_abrupt = jumps[0] > 0.02 or (cell > 0.25 and sum(jumps) > 0.1)
+    try:
+        trial.engine.stepper(scenario, trial.scheme)
+    except InputError as refusal:
+        named = float(re.findall(r"([\d.]+) m\b", str(refusal))[0])
+        return float(not is_too_abrupt or abs(named - height) > 0.01)
+    return float(is_too_abrupt)
 
 
 def _coordinates(table: Table) -> Coordinates:

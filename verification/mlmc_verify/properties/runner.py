@@ -19,8 +19,6 @@ from mlmc_verify.properties.search import Search, Violation, search_for_violatio
 Strategy = st.SearchStrategy[Any] | Callable[[Scheme], st.SearchStrategy[Any]]
 """It may depend on the scheme that is being checked."""
 EXAMPLES, BRIEF_EXAMPLES = 100, 30
-MOST_SHRINKING = 500
-"""A failure is shrunk with at most this many further examples."""
 
 
 def stated_claim(check: Callable[..., Any]) -> str:
@@ -38,6 +36,8 @@ class Property:
     examples: int = EXAMPLES
     known: Sequence[tuple[Any, ...]] = ()
     """Examples that are known to be hard, and are tried before the generated ones."""
+    most_shrinks: int = 500
+    """A failure is made simpler with at most this many further examples."""
     thinning: int = 1
     """As for `search_for_violation`."""
     together: Callable[[Sequence[Any]], str] | None = None
@@ -65,7 +65,7 @@ class Property:
             test,
             trial.examples or trial.count(usual),
             trial.fresh_seed(self.name),
-            MOST_SHRINKING if trial.shrinks else 0,
+            self.most_shrinks if trial.shrinks else 0,
             self.known,
             self.thinning,
         )

@@ -105,19 +105,24 @@ def search_for_violation(
     Hypothesis follows an example with a few variations of it. With `thinning`, only one in so many
     is tested, which makes the examples nearly independent.
     """
-    search, drawn, shrinks = Search(), -len(known), 0
+    search, drawn, shrinks, has_failed = Search(), -len(known), 0, False
 
     @hypothesis.seed(seed)
     @search_settings(examples * thinning)
     @hypothesis.given(strategy)
     def try_example(example: Example) -> None:
-        nonlocal drawn, shrinks
+        nonlocal drawn, shrinks, has_failed
         drawn, shrinks = drawn + 1, shrinks + (search.violation is not None)
         if shrinks > most_shrinks:
             raise _SmallEnough
-        if search.violation or drawn <= 0 or drawn % thinning == 0:
+        if drawn > 0 and drawn % thinning and not has_failed:
+            return
+        try:
             with search.counting():
                 test(example)
+        except Exception as error:  # Hypothesis will try that example again, and simpler ones
+            has_failed |= not isinstance(error, UnsatisfiedAssumption)
+            raise
 
     for example in known:
         try_example = hypothesis.example(example)(try_example)

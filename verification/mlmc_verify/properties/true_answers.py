@@ -85,6 +85,20 @@ def known_answer(question: Question, share: float, is_relative: bool) -> KnownAn
     return KnownAnswer(replace(question, method=question.method | tolerances), value, error)
 
 
+@np.errstate(all="ignore")
+def is_confirmed(known: KnownAnswer) -> bool:
+    """Whether the solver's value stands on its largest grids. Small ones can agree by accident."""
+    if not known.error:
+        return True
+    scenario, measure = measurement(known.question.scenario, known.question.quantity)
+    try:
+        finer = refine(scenario, measure, known.error / 4, TRUTH_SHARE * known.allowed.min())
+    except InputError:
+        return False
+    gap = abs(np.subtract(finer.estimate, known.value))
+    return finer.converged and bool((gap <= 2 * TRUTH_SHARE * known.allowed).all())
+
+
 def _has_costly_layer(scenario: Scenario) -> bool:
     layer = thinnest_layer(scenario, LEAST_TOLERANCE)
     return layer is not None and scenario.end > MOST_COARSE_STEPS * layer.longest_step

@@ -12,6 +12,7 @@ from mlmc_ref.errors import InputError
 from mlmc_ref.model import Floats, Quantity, Scenario, check_quantity, positive, thinnest_layer
 from mlmc_verify.truth.kolmogorov import Density, solve
 from mlmc_verify.truth.quantities import restated_quantity
+from mlmc_verify.truth.reach import reachable
 
 MAX_UNKNOWNS = 128_000
 """A limit on cells × modes. The largest solve takes about 10 s and 700 MB."""
@@ -249,20 +250,26 @@ def basis_width(scenario: Scenario, cells: int = PILOT_CELLS) -> float:
         gap = abs((more.modes[:, 0] - fewer.modes[:, 0]).cumsum()).max()
         return float(np.nan_to_num(gap, nan=math.inf))
 
-    in_equilibrium = scenario.release_velocity == "equilibrium" and not scenario.settling_velocity
-    if in_equilibrium or change(BASIS_WIDTHS[0], 16) < PILOT_CHANGE:
-        return BASIS_WIDTHS[0]
-    return min(BASIS_WIDTHS, key=lambda width: change(width, 64))
+    # A basis that is wider than the velocities resolves none of them, and only seems to converge.
+    speed = max(_speeds(scenario, np.linspace(*reachable(scenario), 2001)))
+    usual, *wider = (width for width in BASIS_WIDTHS if width <= max(1, speed))
+    if not wider or change(usual, 16) < PILOT_CHANGE:
+        return usual
+    return min(usual, *wider, key=lambda width: change(width, 64))
+
+
+def _speeds(scenario: Scenario, height: Floats) -> tuple[float, float]:
+    """Of the release and of settling, in units of the least σ that each meets."""
+    settling = abs(scenario.settling_velocity) / scenario.profile.turbulence(height)[0].min()
+    if scenario.release_velocity == "equilibrium":
+        return 0.0, settling
+    at_release = scenario.profile.turbulence(np.array(scenario.release_range))[0].min()
+    return abs(scenario.release_velocity) / at_release, settling
 
 
 def _why_modes_are_slow(density: Density) -> str:
-    scenario, settling = density.scenario, density.scenario.settling_velocity
-    sigma = scenario.profile.turbulence(density.faces)[0]
-    settling_speed = abs(settling) / sigma.min()
-    release_speed = 0.0
-    if scenario.release_velocity != "equilibrium":
-        at_release = scenario.profile.turbulence(np.array(scenario.release_range))[0].min()
-        release_speed = abs(scenario.release_velocity) / at_release
+    sigma = density.scenario.profile.turbulence(density.faces)[0]
+    release_speed, settling_speed = _speeds(density.scenario, density.faces)
     if release_speed > max(FAST, settling_speed):
         return (
             f"the release velocity is {release_speed:.2g} σ, which is too many times the local σ; "
