@@ -1,36 +1,23 @@
-"""The error in tolerances, on a few hard questions that every release can be asked.
-
-The truths are fixed by `exact`. As in the other series, the value has a floor above its noise.
-"""
-
-from typing import ClassVar
+"""The true error of a run, so that work cannot be saved by missing the tolerance."""
 
 import numpy as np
 
-import mlmc_ref as mr
+import mlmc_ref
 from mlmc_verify import exact
 
-SEEDS = {"thin layer": 6, "others": 30}
-INVERSION = mr.TableProfile([0, 200, 205, 400], [0.6, 0.6, 0.05, 0.05], [60] * 4)
-QUESTIONS = {
-    "smooth": (mr.Scenario(), mr.Box(0, 50), 0.01),
-    "thin layer": (mr.Scenario(INVERSION, 150, "equilibrium"), mr.Box(220, 400), 0.02),
-    "steep wall": (mr.Scenario(mr.NeutralProfile(cutoff=1), 5, 0.1, 300), mr.MeanHeight(), 1.0),
-    "fast release": (mr.Scenario(release_height=500, release_velocity=0.7), mr.MeanHeight(), 2.0),
-}
+from .seeds import Samples, for_seeds
 
 
-class Calibration:
-    params: ClassVar = list(QUESTIONS)
-    param_names: ClassVar = ["question"]
-    timeout = 300
+def track_error() -> Samples:
+    """The root-mean-square error over the bins of the default field."""
+    question, tolerance = (mlmc_ref.Scenario(), mlmc_ref.Field()), 3e-3
+    truth = exact(*question, tolerance / 30).estimate
 
-    def track_error(self, question: str) -> float:
-        scenario, quantity, tolerance = QUESTIONS[question]
-        truth = exact(scenario, quantity, tolerance / 10).estimate
-        seeds = SEEDS.get(question, SEEDS["others"])
-        results = [mr.run(scenario, quantity, tolerance=tolerance, seed=s) for s in range(seeds)]
-        rms = np.sqrt(np.mean([(result.estimate - truth) ** 2 for result in results])) / tolerance
-        return float(np.hypot(rms, 4 / np.sqrt(2 * seeds)))
+    def error(seed: int) -> float:
+        result = mlmc_ref.run(*question, tolerance=tolerance, seed=seed)
+        return np.sqrt(np.mean(np.subtract(result.estimate, truth) ** 2)) / tolerance
 
-    track_error.unit = "tolerances"
+    return for_seeds(24, error)
+
+
+track_error.unit, track_error.timeout = "tolerances", 300

@@ -1,85 +1,67 @@
-"""Distances from theory, since asv counts any rise as a regression.
+"""The theory's rates, as the share of the bias or of Var[Y] that is left when the step is halved.
 
-Each distance is combined with its own noise, as √(distance² + (4 × standard error)²). A change that
-merely draws other random numbers then leaves the series where it was.
+That share is 2^-α for the weak order α, and 2^-β for the variance. Unlike the rates themselves, it
+rises when a scheme gets worse, which is what asv counts as a regression.
 """
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-
-import numpy as np
+from typing import Any, ClassVar
 
 import mlmc_ref
-from mlmc_ref.model.smoothing import smooth_step
-from mlmc_verify import Finding, exact
-from mlmc_verify.checks.suite import run_job
+from mlmc_ref import MeanHeight, NeutralProfile, Scenario
 
-from .workloads import SCHEMES, skip_if_missing
-
-Track = Callable[[str], float]
+from .seeds import Samples, for_seeds
+from .workloads import SCHEMES, prairie_grass, skip_if_missing
 
 
-def over(*cases: str) -> Callable[[Track], Track]:
-    def decorate(track: Track) -> Track:
-        vars(track).update(params=list(cases), param_names=["case"], unit="distance", timeout=300)
-        vars(track).update(setup=skip_if_missing)
-        return track
-
-    return decorate
+def share_left(statistic: str, *question: Any, **options: Any) -> float:
+    """For each halving, from the coarsest pairs to the finest."""
+    _, first, *_, last = mlmc_ref.levels(*question, **options).levels
+    share = abs(getattr(last, statistic) / getattr(first, statistic))
+    return share ** (1 / (options["count"] - 2))
 
 
-def distance(finding: Finding) -> float:
-    if finding.measured is None or finding.expected is None or finding.uncertainty is None:
-        raise RuntimeError(f"{finding.name}: {finding.detail}")
-    return math.hypot(finding.measured - finding.expected, 4 * finding.uncertainty)
+class MidLayer:
+    """A fast release far from the walls, where few samples give the rates precisely."""
+
+    params: ClassVar = [*SCHEMES, "rescaled"]
+    param_names: ClassVar = ["scheme"]
+    unit = "share left"
+
+    def setup(self, scheme: str) -> None:
+        skip_if_missing(scheme)
+        self.question = Scenario(NeutralProfile(cutoff=200), 500, 0.4, 1000), MeanHeight()
+        name = scheme.removesuffix("-adaptive")
+        self.options = {
+            "integrator": name,
+            "adaptive_height": None if name == scheme else 600.0,
+            "steps": {"rescaled": 1, "baoab-w": 4}.get(scheme, 8),
+            # A bias of second order soon sinks into the noise.
+            "particles": {"baoab-w": 131072, "baoab": 32768, "rescaled": 32768}.get(scheme, 8192),
+            "count": 3,
+        }
+
+    def track_bias(self, scheme: str) -> Samples:
+        return for_seeds(12, lambda s: share_left("mean", *self.question, seed=s, **self.options))
+
+    def track_variance(self, scheme: str) -> Samples:
+        options = self.options | {"particles": 8192}
+        return for_seeds(12, lambda s: share_left("variance", *self.question, seed=s, **options))
 
 
-@over(*SCHEMES)
-def track_weak_order(scheme: str) -> float:
-    return distance(run_job(f"weak-order/{scheme}", seed=1)[0])
+class NearTheGround:
+    """Paths that reflect often, where a pair stays together only if its coupling is right."""
 
+    params: ClassVar = ["baoab", "rescaled", "rescaled wind"]
+    param_names: ClassVar = ["case"]
+    unit = "share left"
 
-@over(*SCHEMES)
-def track_variance_rate(scheme: str) -> float:
-    return distance(run_job(f"variance/{scheme}", seed=1)[0])
+    def setup(self, case: str) -> None:
+        skip_if_missing(case.split()[0])
 
-
-@over("rescaled")
-def track_variance_rate_near_the_ground(scheme: str) -> float:
-    finding = run_job(f"rescaled-variance/{scheme}", seed=1)[0]
-    return distance(replace(finding, expected=2.0))
-
-
-@over(*SCHEMES, "rescaled", "mlqmc")
-def track_telescoping_gap(case: str) -> float:
-    return distance(run_job(f"level-sum/{case}", seed=1, effort=4)[0])
-
-
-@over(*SCHEMES)
-def track_coarse_noise_moments(scheme: str) -> float:
-    return distance(run_job(f"coarse-noise/{scheme}", seed=1)[0])
-
-
-@over("se", "gl", "baoab", "baoab-w")
-def track_bias_at_40_steps(scheme: str) -> float:
-    scenario, quantity = mlmc_ref.Scenario(), mlmc_ref.MeanHeight()
-    result = mlmc_ref.run(
-        scenario,
-        quantity,
-        estimator="mlqmc",
-        integrator=scheme,
-        steps=40,
-        particles=1 << 20,
-        seed=1,
-    )
-    bias = np.subtract(result.estimate, exact(scenario, quantity).estimate)
-    return float(np.hypot(bias, np.multiply(4, result.standard_error)))
-
-
-@over("4", "8", "12")
-def track_smoothing_moment_residual(order: str) -> float:
-    s, weights = np.polynomial.legendre.leggauss(32)
-    values, powers = smooth_step(int(order), s), np.arange(int(order))
-    residual = (s ** powers[:, None] * values) @ weights - (-1.0) ** powers / (powers + 1)
-    return math.hypot(abs(residual).max(), 1e-12)  # rounding is this series' noise
+    def track_variance(self, case: str) -> Samples:
+        question = Scenario(), MeanHeight()
+        if "wind" in case:
+            question = prairie_grass(50), mlmc_ref.Concentration(1, 2)
+        steps = 80 if case == "baoab" else 2
+        options = {"integrator": case.split()[0], "steps": steps, "count": 4, "particles": 2048}
+        return for_seeds(12, lambda seed: share_left("variance", *question, seed=seed, **options))

@@ -1,4 +1,4 @@
-"""The batches that asv, pytest-benchmark and the scripts all time.
+"""The batches and runs that asv, pytest-benchmark and the scripts all time.
 
 They use only public names, so that they run on every commit since the first release.
 """
@@ -15,7 +15,8 @@ from mlmc_ref import MeanHeight, NeutralProfile, Scenario, TableProfile
 STEPS, BATCH_SIZE = 160, 16384
 RESCALED_STEPS = 32
 """With these a rescaled path is a little longer than `STEPS`."""
-FIRST_RELEASE = {"baoab-w": (0, 2), "rescaled": (0, 4)}
+MAX_WORK = 5e8
+FIRST_RELEASE = {"baoab-w": (0, 2), "wind": (0, 3), "rescaled": (0, 4)}
 SCHEMES = ["se", "gl", "baoab", "baoab-w", "se-adaptive", "gl-adaptive"]
 NEAR_THE_GROUND = {
     "Prairie Grass 21": (0.38, 172, 0.006, 1000, 0.46, 1, 2),
@@ -27,10 +28,10 @@ Workload = Callable[[], int]
 """Runs one batch, noise and moments included, and returns its particle steps."""
 
 
-def skip_if_missing(scheme: str) -> None:
-    """How asv is told that an older commit lacks a scheme."""
+def skip_if_missing(feature: str) -> None:
+    """How asv is told that an older commit lacks a scheme, or the wind."""
     release = tuple(map(int, mlmc_ref.__version__.split(".")[:2]))
-    if release < FIRST_RELEASE.get(scheme, (0, 1)):
+    if release < FIRST_RELEASE.get(feature, (0, 1)):
         raise NotImplementedError
 
 
@@ -75,6 +76,28 @@ def near_the_ground(name: str) -> tuple[Scenario, Any]:
     names = "friction_velocity", "obukhov_length", "roughness_length", "depth"
     profile = mlmc_ref.SurfaceLayerProfile(**dict(zip(names, air, strict=True)))
     return Scenario(profile, source, "equilibrium", distance=800), mlmc_ref.Concentration(low, high)
+
+
+def mean_height(method: str, tolerance: float, seed: int) -> mlmc_ref.Result:
+    """The method is an estimator and a scheme, or "default" to let the release choose."""
+    options = {}
+    if method != "default":
+        options["estimator"], options["integrator"] = method.split()
+    return converged_run(Scenario(), MeanHeight(), tolerance=tolerance, seed=seed, **options)
+
+
+def concentration(distance: float, relative_tolerance: float, seed: int) -> mlmc_ref.Result:
+    """For run 21 of Prairie Grass, by the release's default method."""
+    question = prairie_grass(distance), mlmc_ref.Concentration(1, 2)
+    return converged_run(*question, relative_tolerance=relative_tolerance, seed=seed)
+
+
+def converged_run(scenario: Scenario, quantity: Any, **options: Any) -> mlmc_ref.Result:
+    """A run that gives up early must not pass for a cheap one."""
+    result = mlmc_ref.run(scenario, quantity, max_work=MAX_WORK, **options)
+    if not result.converged:
+        raise RuntimeError(f"the run did not converge: {result.stop_reason}")
+    return result
 
 
 def nanoseconds_per_step(workload: Workload) -> float:
