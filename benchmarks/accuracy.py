@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 import mlmc_ref
 from mlmc_ref import (
@@ -50,7 +50,9 @@ def measured(cases: list[Case], seeds: int = SEEDS) -> Rows:
         "costliest ÷ median",
         "seconds",
     )
-    for name, scenario, quantity, estimator, tolerance in cases:
+    seeds = sized(seeds, 2)
+    for name, scenario, quantity, estimator, usual_tolerance in some(cases):
+        tolerance = sized(usual_tolerance, 5 * usual_tolerance)
         truth = exact(scenario, quantity, tolerance / 50).estimate
         jobs = [(scenario, quantity, estimator, tolerance, 1000 + seed) for seed in range(seeds)]
         estimate, work, seconds = np.array(list(parallel_map(one_run, jobs, None))).T
@@ -123,9 +125,10 @@ def second_order() -> Rows:
     }
     step_counts = np.array([20, 40, 80, 160])
     yield "scenario", *(f"{steps} steps" for steps in step_counts), "order"
-    for name, scenario in scenarios.items():
+    for name, scenario in some(scenarios.items()):
         truth = exact(scenario, MEAN, 3e-3).estimate
-        options = {"estimator": "mlqmc", "integrator": "baoab-w", "particles": 1 << 18, "seed": 1}
+        options = {"estimator": "mlqmc", "integrator": "baoab-w", "seed": 1}
+        options["particles"] = sized(1 << 18, 1 << 14)
         results = [mlmc_ref.run(scenario, MEAN, steps=int(m), **options) for m in step_counts]
         bias, error = np.array([(r.estimate - truth, r.standard_error) for r in results]).T
         clear = abs(bias) > 2 * error

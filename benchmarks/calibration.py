@@ -10,11 +10,13 @@ from unittest.mock import patch
 
 import numpy as np
 from questions import ORDER, Question, question
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 import mlmc_ref
 from mlmc_verify.core.jobs import parallel_map
 
+NUMBERS = sized(range(len(ORDER)), range(21, 28))
+"""Those of a tiny run are one question of each kind that has no further processes."""
 MAX_WORK = 2e9
 OUTLIER = 3.0
 """Runs that are more tolerances off than this are listed."""
@@ -91,7 +93,7 @@ def switched_off(values: dict[str, Any]) -> Iterator[None]:
 
 @cache
 def answered() -> list[tuple[Question, Outcome]]:
-    asked = list(parallel_map(question, [(number,) for number in range(len(ORDER))], None))
+    asked = list(parallel_map(question, [(number,) for number in NUMBERS], None))
     return list(zip(asked, parallel_map(answer, [(q,) for q in asked], None), strict=True))
 
 
@@ -104,7 +106,7 @@ def summary(outcomes: list[Outcome]) -> tuple[str, ...]:
 def calibration() -> Rows:
     """Errors of the converged runs, in tolerances."""
     yield "questions", "converged", "RMS error", "largest error", "seconds: median, longest"
-    for kind in (*dict.fromkeys(ORDER), "all"):
+    for kind in (*dict.fromkeys(asked.kind for asked, _ in answered()), "all"):
         outcomes = [outcome for asked, outcome in answered() if kind in (asked.kind, "all")]
         seconds = [outcome.seconds for outcome in outcomes]
         yield kind, *summary(outcomes), f"{np.median(seconds):.1f}, {max(seconds):.0f}"
@@ -127,7 +129,7 @@ def rules() -> Rows:
         for asked, outcome in answered()
         if 0 < outcome.work < CHEAP_WORK and not asked.method["adaptive_height"]
     ]
-    tight = _tight_questions()
+    cheap, tight = some(cheap), some(_tight_questions())
     usual |= {
         q.number: o
         for q, o in zip(tight, parallel_map(answer, [(q,) for q in tight], None), strict=True)
@@ -141,7 +143,7 @@ def rules() -> Rows:
         return *summary(outcomes), f"{np.exp(np.log([r for r in ratios if r]).mean()):.2f}"
 
     yield "left out", "converged", "RMS error", "largest", "work", "work at tight tolerances"
-    for rule in (None, *RULES):
+    for rule in some((None, *RULES), 3):
         if rule == LAYER_RULE:
             for kind in ("thin layer in σ", "thin layer in τ"):
                 layers = [asked for asked, _ in answered() if asked.kind == kind]

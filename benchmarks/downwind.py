@@ -5,12 +5,13 @@ import time
 
 import numpy as np
 from suite.workloads import prairie_grass
+from tables import sized
 
 import mlmc_ref
 from mlmc_verify import exact
 
-BOX, RELATIVE = mlmc_ref.Concentration(1, 2), 0.03
-STEP_SHARE, PLAIN_PARTICLES = 0.02, 16384
+BOX, RELATIVE = mlmc_ref.Concentration(1, 2), sized(0.03, 0.3)
+STEP_SHARE, PLAIN_PARTICLES = 0.02, sized(16384, 512)
 
 
 def plain_particles(scenario: mlmc_ref.Scenario) -> tuple[np.ndarray, int]:
@@ -61,9 +62,12 @@ def main(seeds: int) -> None:
     print("| 800 m | particle steps | seconds | RMS error | fewer steps | less time |")
     print("|---|---|---|---|---|---|")
     methods = {
-        "rescaled, to 3 %": {"relative_tolerance": RELATIVE},
-        "rescaled, to 1 %": {"relative_tolerance": RELATIVE / 3},
-        "baoab, to 3 %": {"relative_tolerance": RELATIVE, "integrator": "baoab"},
+        f"rescaled, to {100 * RELATIVE:.0f} %": {"relative_tolerance": RELATIVE},
+        f"rescaled, to {100 * RELATIVE / 3:.0f} %": {"relative_tolerance": RELATIVE / 3},
+        f"baoab, to {100 * RELATIVE:.0f} %": {
+            "relative_tolerance": RELATIVE,
+            "integrator": "baoab",
+        },
     }
     for name, options in methods.items():
         results, our_seconds = timed_runs(far, seeds, **options)
@@ -79,7 +83,7 @@ def main(seeds: int) -> None:
     print(
         "\n| distances from 50 to 800 m | particle steps | seconds | RMS error |\n|---|---|---|---|"
     )
-    for distances in ((50, 200, 800), tuple(np.linspace(50, 800, 200))):
+    for distances in ((50, 200, 800), tuple(np.linspace(50, 800, sized(200, 5)))):
         several = prairie_grass(distances)
         results, our_seconds = timed_runs(several, seeds, relative_tolerance=RELATIVE)
         our_work = np.mean([result.particle_steps for result in results])
@@ -89,5 +93,5 @@ def main(seeds: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3, help="runs of each method")
+    parser.add_argument("--seeds", type=int, default=sized(3), help="runs of each method")
     main(parser.parse_args().seeds)

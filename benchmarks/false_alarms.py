@@ -5,11 +5,13 @@ import time
 from collections import Counter
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 from mlmc_verify.checks.suite import run_suite
 
-SEEDS = range(1, 31)
+SEEDS = some(range(1, 31), 2)
+CHECKS = sized((), ("ou-law",))
+"""All of them, unless some are named."""
 EDGES = [0, 1e-4, 1e-3, 0.01, 0.1, 0.5, 1]
 
 
@@ -17,7 +19,7 @@ def seeds() -> Rows:
     """A p-value may be larger than an even spread would give, as several tests are conservative."""
     findings = []
     for seed in SEEDS:
-        started, found = time.perf_counter(), run_suite(seed)
+        started, found = time.perf_counter(), run_suite(seed, only=CHECKS)
         findings += found
         verdicts = dict(Counter(finding.verdict for finding in found))
         print(f"seed {seed}, {time.perf_counter() - started:.0f} s: {verdicts}", file=sys.stderr)

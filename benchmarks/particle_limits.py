@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "samples"))
 import foreign_schemes as schemes
@@ -28,7 +28,7 @@ SCENARIOS = {
     "well mixed": mr.Scenario(release_height=(0, 1000), release_velocity="equilibrium"),
     "convective": mr.Scenario(mr.HannaUnstableProfile(), 100, "equilibrium", 600),
 }
-POOL, DRAWN = 1_000_000, 100_000
+POOL, DRAWN = sized(1_000_000, 20_000), sized(100_000, 2000)
 generator = np.random.default_rng(1)
 
 
@@ -46,7 +46,7 @@ def count_verdicts(truth, files, repeats):
     """`files` holds each one's step, its particles, and its true shares of bands and classes."""
     limits = [
         judge_limit([FileHistograms(h, drawn(b, n), drawn(c, n)) for h, n, b, c in files], truth)
-        for _ in range(repeats)
+        for _ in range(sized(repeats, 2))
     ]
     found = Counter(limit_verdict(limit.findings) for limit in limits)
     return *(
@@ -109,7 +109,7 @@ def power() -> Rows:
 def real_codes() -> Rows:
     """Samples of 100,000 from a million simulated particles, whose own noise adds a little."""
     yield "scenario", "code", "steps (s)", "bias", *VERDICTS, "smallest fault"
-    for scenario, code, counts, fault in (
+    codes = (
         ("paper", schemes.euler_maruyama, (40, 80, 160), {}),
         ("paper", schemes.scaled, (16, 32, 64), {}),
         ("paper", schemes.scaled_midpoint, (4, 8, 16), {}),
@@ -121,7 +121,8 @@ def real_codes() -> Rows:
         ("paper", schemes.euler_maruyama, (40, 80, 160), {"tau": 1.2}),
         ("well mixed", schemes.scaled, (8, 16, 32), {"drift": 0.0}),
         ("convective", schemes.scaled, (10, 20, 40), {"drift": 0.8}),
-    ):
+    )
+    for scenario, code, counts, fault in some(codes, 2):
         truth, files = truth_of(scenario), []
         for steps in counts:
             z, u, _ = schemes.final_states(

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized
 
 import mlmc_ref as mr
 
@@ -20,6 +20,8 @@ from mlmc_verify.particles.limit import FileHistograms, judge_limit, limit_verdi
 from mlmc_verify.particles.losses import AirborneMass
 from mlmc_verify.particles.sample import ParticleSample
 
+REPEATS = sized(1000, 3)
+
 
 def counts_of(step, sample, airborne, truth):
     return FileHistograms(step, truth.count_bands(sample), truth.count_classes(sample), airborne)
@@ -31,14 +33,14 @@ def false_alarms() -> Rows:
     generator, even = np.random.default_rng(1), Expectation.well_mixed(EVEN)
     for law in MASSES:
         truth, found = replace(even, airborne=exact_sample(law, 1, generator)[2]), Counter()
-        for _ in range(1000):
+        for _ in range(REPEATS):
             drawn = {step: exact_sample(law, 5000, generator)[:2] for step in (60, 30, 15)}
             found.update(
                 reports.verdict(judge_file(s, truth, 0, a).findings) for s, a in drawn.values()
             )
             files = [counts_of(step, *pair, truth) for step, pair in drawn.items()]
             found[limit_verdict(judge_limit(files, truth).findings)] += 1
-        yield law, 3000, found["fail"], 1000, found["wrong"]
+        yield law, 3 * REPEATS, found["fail"], REPEATS, found["wrong"]
 
 
 def faults() -> Rows:
@@ -51,7 +53,7 @@ def faults() -> Rows:
     for change in ({}, *changes):
         files = []
         for step in (60, 30, 15):
-            scenario, count = replace(right, **change), 100_000
+            scenario, count = replace(right, **change), sized(100_000, 10_000)
             z, u, mass = final_states(
                 scaled, scenario, round(right.duration / step), count, generator
             )

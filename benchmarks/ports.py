@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "samples"))
 import foreign_models as models
@@ -16,8 +16,8 @@ from mlmc_verify.core.processes import PROCESSES
 from mlmc_verify.ports.interface.python_port import PythonPort
 from mlmc_verify.ports.suite import PortSuite
 
-SEEDS = range(5)
-GENERATED, PLANTED = 420, 90
+SEEDS = range(sized(5))
+GENERATED, PLANTED = sized(420), sized(90, 3)
 SKEWED_SCHEMES = (models.skewed_euler, models.skewed_in_two)
 LAYER = HannaStableProfile(depth=200.0, friction_velocity=0.3)
 PROFILES = ("neutral", "hanna-stable", "hanna-neutral", "table", "hanna-unstable")
@@ -27,7 +27,7 @@ PART_OF_FAULT = {"tau": "tau", "sigma": "sigma", "drift": "drift", "u2": "drift-
 def sound() -> Rows:
     """Whole runs, in both precisions and five kinds of profile."""
     yield "scheme", "runs", "not passed"
-    for scheme in FEATURE:
+    for scheme in some(FEATURE):
         alarms = 0
         for seed in SEEDS:
             code = Code(scheme, (np.float32, np.float64)[seed % 2], (PROFILES[seed % 5],))
@@ -112,9 +112,9 @@ def particles() -> Rows:
         "skewed, half of Φ": generated_port(1, [models.skewed_euler], drift=0.5),
         "skewed, 1.5 Φ": generated_port(5, [models.skewed_euler], drift=1.5),
     }
-    for name, code in codes.items():
+    for name, code in some(codes.items()):
         found, verdict = steady_state_and_verdict(code, 0)
-        counted = models.long_run(code, LAYER, count=2000, h=1.0, duration=12_000)
+        counted = models.long_run(code, LAYER, count=sized(2000, 200), h=1.0, duration=12_000)
         worst, gap = abs(counted - 1).argmax(), abs(found - counted).max()
         yield name, f"{found[worst]:.2f}", f"{counted[worst]:.2f}", f"{gap:.2f}", verdict
 
@@ -124,12 +124,12 @@ def faulty() -> Rows:
     yield "mistake", "runs", "named alone", "missed", "another part named"
     for kind, everywhere in (("2% everywhere", True), ("1.5 in 50 m", False)):
         counts = np.zeros(3, int)
-        for seed, scheme in enumerate(FEATURE):
+        for seed, scheme in enumerate(some(FEATURE)):
             random = np.random.default_rng(seed)
             names = list(PART_OF_FAULT)
             if FEATURE[scheme] == "displacement":  # Milstein's drift rests on the noise too
                 names = ["drift"] if scheme is milstein else ["sigma", "drift"]
-            for name in names:
+            for name in some(names):
                 low = random.uniform(10, 940)
                 factor = 1.02 if everywhere else between(low, low + 50, 1.5)
                 wrong = check_port(Code(scheme, np.float32, **{name: factor}), seed=seed).wrong
@@ -143,7 +143,7 @@ def processes() -> Rows:
     """With all four declared, in single precision: a sound code, and one with a process 2% off."""
     yield "scheme", "sound code passes", "process that is off", "named"
     only = [f"{part}/" for part in (*PROCESSES, "together", "limit-processes")]
-    for seed, scheme in enumerate(FEATURE):
+    for seed, scheme in enumerate(some(FEATURE)):
         part = list(PROCESSES)[seed % 4]
         sound, faulty = (
             PortSuite(PythonPort(code), seed, None, None).run(only)

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from tables import Rows, main
+from tables import Rows, main, sized
 
 OURS = "from mlmc_verify.particles.reading import read_particles as read"
 READERS = {
@@ -43,14 +43,15 @@ def csv() -> Rows:
     yield "file", "reader", "seconds", "÷ pandas", "peak MB"
     with tempfile.TemporaryDirectory() as folder:
         plain, packed = Path(folder, "p.csv"), Path(folder, "p.csv.gz")
-        for rows, path in ((2_500_000, plain), (10_000_000, plain), (10_000_000, packed)):
+        files = (2_500_000, plain), (10_000_000, plain), (10_000_000, packed)
+        for rows, path in sized(files, [(100_000, packed)]):
             write(plain, rows)
             if path == packed:
                 with plain.open("rb") as source, gzip.open(packed, "wb", 1) as target:
                     shutil.copyfileobj(source, target)
             name, seconds = f"{rows:,} rows, {path.stat().st_size / 1e6:.0f} MB {path.suffix}", []
             for reader, code in READERS.items():
-                runs = [measured("-c", code + TIMED, path) for _ in range(2)]
+                runs = [measured("-c", code + TIMED, path) for _ in range(sized(2))]
                 seconds.append(min(float(output) for output, _, _ in runs))
                 ratio = seconds[-1] / seconds[0]
                 yield name, reader, f"{seconds[-1]:.2f}", f"{ratio:.2f}", f"{runs[0][2]:.0f}"

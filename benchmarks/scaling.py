@@ -10,7 +10,7 @@ import timeit
 from functools import partial
 from typing import Any
 
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 import mlmc_ref
 from mlmc_ref.estimation.batches import Batch, BatchResult, BatchSampler, PointRange
@@ -23,6 +23,7 @@ from mlmc_ref.stepping.stepper import Stepper
 
 
 def command(options: str) -> tuple[dict[str, Any], float]:
+    options += sized("", " --tolerance 0.5")  # the last one counts
     started = time.perf_counter()
     output = subprocess.check_output(
         [sys.executable, "-m", "mlmc_ref", "run", "--json", "--seed", "1", *options.split()]
@@ -33,12 +34,9 @@ def command(options: str) -> tuple[dict[str, Any], float]:
 def workers() -> Rows:
     """Seconds for the whole command, start-up included: the best of three."""
     yield "run", "one worker", "two workers", "speed-up"
-    for options in (
-        "--quantity mean --tolerance 0.07",
-        "--tolerance 5e-4",
-        "--quantity mean --tolerance 1",
-    ):
-        rounds = [[command(f"{options} --workers {n}")[1] for n in (1, 2)] for _ in range(3)]
+    runs = "--quantity mean --tolerance 0.07", "--tolerance 5e-4", "--quantity mean --tolerance 1"
+    for options in some(runs):
+        rounds = [[command(f"{options} --workers {n}")[1] for n in (1, 2)] for _ in range(sized(3))]
         one, two = map(min, zip(*rounds, strict=True))
         yield f"`{options}`", f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"
 
@@ -64,7 +62,10 @@ def driver() -> Rows:
         dask_executor(cluster.scheduler_address) as executor,
     ):
         for steps in (20, 160):
-            level, batches = Level(steps, False, 50.0), int(2.5e10 / (steps * BATCH_SIZE))
+            level, batches = (
+                Level(steps, False, 50.0),
+                sized(int(2.5e10 / (steps * BATCH_SIZE)), 20),
+            )
             real = partial(BatchSampler(*parts), Batch(level, 0, (PointRange(0, 0, BATCH_SIZE),)))
             worker = min(timeit.repeat(real, timer=time.process_time, number=1))
             instant = Instant(*parts)
@@ -79,14 +80,15 @@ def driver() -> Rows:
 def plan() -> Rows:
     """What `--plan` predicts, over what the run then takes."""
     yield "run", "work", "seconds"
-    for options in (
+    runs = (
         "--tolerance 7e-4",
         "--quantity mean --tolerance 0.1",
         "--quantity mean --tolerance 0.3 --estimator mc --integrator se",
         "--quantity mean --tolerance 0.02 --estimator mlqmc",
         "--quantity box --tolerance 2e-4 --estimator mlqmc",
         "--profile hanna-unstable --box 0 50 --tolerance 1e-3",
-    ):
+    )
+    for options in some(runs, 2):
         predicted, taken = command(f"{options} --plan")[0], command(options)[0]
         yield (
             f"`{options}`",

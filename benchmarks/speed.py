@@ -16,12 +16,12 @@ from suite.workloads import (
     near_the_ground,
     table,
 )
-from tables import Rows, main
+from tables import Rows, main, sized, some
 
 import mlmc_ref
 
 SCHEMES = ("se", "gl", "baoab")
-REPEATS = 7
+REPEATS = sized(7)
 BUILDS = {"plain": ["-O3"], "lean": ["-O3", "-march=native", "-DLEAN"]}
 """The compiler's flags for the two versions of the scalar loop."""
 
@@ -29,7 +29,7 @@ BUILDS = {"plain": ["-O3"], "lean": ["-O3", "-march=native", "-DLEAN"]}
 @cache
 def baseline(build: str) -> dict[str, float]:
     """Nanoseconds per step of the scalar loop, once it is seen to compute the same thing."""
-    particles, times = 40_000, {}
+    particles, times = sized(40_000, 2000), {}
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder, "baseline"), Path(__file__).with_name("baseline.cpp")
         compiler = os.environ.get("CXX", "c++")
@@ -134,12 +134,14 @@ def tolerance() -> Rows:
     mlmc_ref.run(estimator="mlqmc", tolerance=0.1)  # pays for the imports
     for estimator, name, height in sorted(methods, key=lambda method: method[0]):
         options = {"estimator": estimator, "integrator": name, "adaptive_height": height}
+        options["tolerance"] = sized(0.4, 5)
         results = [
-            mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), tolerance=0.4, seed=seed, **options)
-            for seed in range(3)
+            mlmc_ref.run(quantity=mlmc_ref.MeanHeight(), seed=seed, **options)
+            for seed in range(sized(3))
         ]
         work, seconds = (
-            sum(getattr(r, key) for r in results) / 3 for key in ("particle_steps", "seconds")
+            sum(getattr(r, key) for r in results) / len(results)
+            for key in ("particle_steps", "seconds")
         )
         yield (
             estimator,
@@ -153,10 +155,12 @@ def tolerance() -> Rows:
 def memory() -> Rows:
     """Peak memory in MB of a whole `mlmc-ref run` for the field."""
     yield "run", "particles", "MB", "with 8 to 10 times the particles"
-    for estimator, path_steps, particles, factor in (
-        ("mc", 40, 1_000_000, 10),
-        ("mlqmc", 160, 1 << 18, 8),
-        ("mlqmc", 5120, 1 << 13, 8),
+    for estimator, path_steps, particles, factor in some(
+        (
+            ("mc", 40, sized(1_000_000, 20_000), 10),
+            ("mlqmc", 160, 1 << 18, 8),
+            ("mlqmc", 5120, 1 << 13, 8),
+        )
     ):
         peaks = []
         for count in (particles, factor * particles):

@@ -1,16 +1,23 @@
-"""What the measuring scripts share: Markdown output, and a choice of sections."""
+"""What the measuring scripts share: Markdown output, a choice of sections, and tiny runs."""
 
 import argparse
 import os
 from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
+Size, Case = TypeVar("Size"), TypeVar("Case")
 Rows = Iterable[Iterable[object]]
 TINY = "MLMC_BENCHMARK_TINY"
 """Set in the environment, it shrinks every script to a test that it runs. Workers inherit it."""
 
 
-def sized(usual: int, tiny: int = 1) -> int:
+def sized(usual: Size, tiny: Any = 1) -> Size:
     return tiny if os.environ.get(TINY) else usual
+
+
+def some(usual: Iterable[Case], tiny: int = 1) -> list[Case]:
+    """All of them, or in a tiny run only the first few."""
+    return list(usual)[: sized(None, tiny)]
 
 
 def main(description: str | None, *sections: Callable[[], Rows]) -> None:
