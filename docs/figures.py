@@ -1,19 +1,25 @@
-"""Draws the figures of the explanation pages into img/.
+"""Draws the figures of the explanation and development pages into img/.
 
 The other figures there come from the commands that their pages show.
 """
 
+import sys
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mlmc_ref as mr
 from mlmc_ref.stepping import WindParticles, stepper_for
 from mlmc_ref.stepping.coupling import coupled_step
 from mlmc_ref.stepping.integrators import BAOAB
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "benchmarks"))
+from tracking.releases import releases, stored_results
 
 IMAGES = Path(__file__).with_name("img")
 BLUE, ORANGE = "#0072B2", "#D55E00"
@@ -148,7 +154,62 @@ def near_the_ground() -> Figure:
     return figure
 
 
+def plot_series(
+    axes: Axes, series: dict[str, str], convert: Callable[[np.ndarray], np.ndarray] = np.asarray
+) -> None:
+    """The median and the quartiles of each release's samples, for the series under each label."""
+    results = [
+        {str(name): stored.samples for name, stored in stored_results(release).items()}
+        for release in releases()
+    ]
+    for label, name in series.items():
+        samples = (convert(np.array(each[name] or [np.nan])) for each in results)
+        low, median, high = np.transpose([np.percentile(each, (25, 50, 75)) for each in samples])
+        style = {"marker": "o", "ms": 4, "lw": 1.2, "capsize": 2}
+        axes.errorbar(
+            range(len(results)), median, (median - low, high - median), label=label, **style
+        )
+    axes.set_xticks(range(len(results)), releases())
+    axes.set_xlim(-0.3, len(results) - 0.7)
+    axes.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def history() -> Figure:
+    figure = Figure(figsize=(9, 7.5), layout="constrained")
+    (work, run), (batch, memory), (order, beta) = figure.subplots(3, 2)
+    schemes = "se", "gl", "baoab", "baoab-w", "rescaled"
+
+    def named(benchmark: str, labels: tuple[str, ...], more: str = "") -> dict[str, str]:
+        return {label: f"{benchmark}({label}{more})" for label in labels}
+
+    methods = named("cost.Work.track_mean_height", ("mlmc baoab", "mlqmc baoab", "default"))
+    plot_series(work, {"default, wind": "cost.Work.track_concentration"} | methods)
+    work.set(title="Work to a tolerance", ylabel="Particle steps", yscale="log")
+    runs = {"default, wind": "wind", "default": "mean height"}
+    plot_series(run, {label: f"timing.Run.time_to_tolerance({q})" for label, q in runs.items()})
+    run.set(title="Time to a tolerance", ylabel="Seconds", ylim=(0, None))
+    plot_series(batch, named("timing.Batch.time_steps", schemes, ", single"), lambda s: 1e3 * s)
+    batch.set(title="Time for a batch of paths", ylabel="Milliseconds", ylim=(0, None))
+    peaks = named("cost.Memory.track_peak", ("mlqmc baoab", "mlmc rescaled", "mlmc baoab"))
+    plot_series(memory, peaks, lambda size: size / 1e6)
+    memory.set(title="Peak of allocated memory", ylabel="MB", ylim=(0, None))
+
+    def rate(share_left: np.ndarray) -> np.ndarray:
+        return -np.log2(share_left)
+
+    plot_series(order, named("theory.MidLayer.track_bias", schemes), rate)
+    order.set(title="Weak order", ylabel="α", ylim=(0, 3))
+    in_wind = {"rescaled, wind": "theory.NearTheGround.track_variance(rescaled wind)"}
+    plot_series(beta, named("theory.MidLayer.track_variance", schemes) | in_wind, rate)
+    beta.set(title="Rate at which Var[Y] falls", ylabel="β", ylim=(1.5, 2.5))
+    for axes, theory in ((order, 1), (order, 2), (beta, 2)):
+        axes.axhline(theory, color="0.6", ls=":", lw=1, zorder=0)
+        axes.set_xlabel("Release")
+    return figure
+
+
 if __name__ == "__main__":
+    history().savefig(IMAGES / "history.png", dpi=130)
     near_the_ground().savefig(IMAGES / "rescaled.png", dpi=130)
     well_mixed().savefig(IMAGES / "well-mixed.png", dpi=130)
     multilevel().savefig(IMAGES / "multilevel.png", dpi=130)
