@@ -27,8 +27,10 @@ class Question:
     """How many were drawn first that the deterministic solver could not answer."""
 
     @property
-    def tolerance(self) -> float:
-        return self.method.get("tolerance") or self.method["relative_tolerance"] * self.truth
+    def tolerance(self) -> float | np.ndarray:
+        """The error that a run may have, in each component."""
+        relative = self.method.get("relative_tolerance", 0.0) * np.abs(self.truth)
+        return np.maximum(self.method.get("tolerance", 0.0), relative)
 
 
 def log_uniform(random: Random, low: float, high: float) -> float:

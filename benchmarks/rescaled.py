@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from calibration import OUTLIER, Outcome, answer, summary
-from generated import OTHER_SEEDS, generated_cases
+from generated import OTHER_SEEDS, generated_answers
 from questions import ORDER, SURFACE_LAYER, Question, question, surface_layer_question
 from suite.workloads import NEAR_THE_GROUND, near_the_ground
 from tables import Rows, main, sized
@@ -79,10 +79,9 @@ def answered() -> list[tuple[Question, Outcome]]:
     numbers = [(number,) for number in range(sized(SURFACE_LAYER_QUESTIONS))]
     asked = [*parallel_map(surface_layer_question, numbers, None)]
     asked += [replace(each, kind="known to be hard") for each in hard_questions()]
-    for drawn, (value, tolerance) in generated_cases(sized(SEARCHES)):
-        method = drawn.method | {"tolerance": tolerance}
+    for drawn, value, _ in filter(None, generated_answers(sized(SEARCHES))):
         asked.append(
-            Question(drawn.seed, GENERATED, drawn.scenario, drawn.quantity, method, value, 0)
+            Question(drawn.seed, GENERATED, drawn.scenario, drawn.quantity, drawn.method, value, 0)
         )
     asked = [with_scheme(each, "rescaled") for each in asked]
     return list(zip(asked, answers(asked), strict=True))
