@@ -127,7 +127,11 @@ def new_user(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if page not in (README, FORTRAN, CI) and blocks(page)],
+    [
+        pytest.param(page, marks=[pytest.mark.slow] if page.stem == "long-runs" else [])
+        for page in PAGES
+        if page not in (README, FORTRAN, CI) and blocks(page)
+    ],
     ids=lambda page: page.stem,
 )
 def test_page(page):

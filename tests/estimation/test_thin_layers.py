@@ -29,7 +29,7 @@ BARRIER = function(tau=lambda z: 60 - 59 * np.exp(-(((z - 202) / 2.5) ** 4)))
 @pytest.mark.parametrize(
     ("profile", "method"),
     [
-        (inversion(), {"integrator": "baoab"}),
+        pytest.param(inversion(), {"integrator": "baoab"}, marks=pytest.mark.slow),
         (inversion(), {"integrator": "rescaled"}),
         (BARRIER, {"integrator": "rescaled"}),
         (inversion(), {"estimator": "mlqmc", "integrator": "baoab-w"}),

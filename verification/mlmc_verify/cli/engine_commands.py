@@ -139,7 +139,7 @@ def faults(
     """Show that the checks can fail, by planting known mistakes in the engine.
 
     This builds a faulty engine for each mistake, such as a missing drift term or a wrong
-    reflection, and runs the checks of the affected part on it. Planting them all takes about eight
+    reflection, and runs the checks of the affected part on it. Planting them all takes about twelve
     minutes of processor time.
 
     Examples:
