@@ -96,13 +96,13 @@ def test_dask_gives_the_same_result_until_its_last_worker_is_killed(dask, ref, m
     first, last = start_worker(), start_worker()
     with cluster.dask_executor(address) as executor:
         executor._client.wait_for_workers(2, timeout=120)
-        result = mr.run(**options, executor=executor, progress=killing(first, 4e6))
+        result = mr.run(**options, executor=executor, progress=killing(first, 1e6))
         assert result == mr.run(**options)
         assert first.wait(10) != 0
         words = "run --json --tolerance 0.02 --seed 1"
         assert ref(f"{words} --scheduler {address}").json["levels"] == ref(words).json["levels"]
 
-        result = mr.run(**options, executor=executor, progress=killing(last, 1e6))
+        result = mr.run(**options, executor=executor, progress=killing(last, 5e5))
     assert "no workers left" in result.stop_reason
     assert result.estimate == pytest.approx(129.8, abs=4.5 * result.total_error)
 
@@ -237,18 +237,9 @@ def test_a_run_broken_again_and_again_ends_as_an_unbroken_one(tmp_path, estimato
 @pytest.mark.slow
 def test_kill_9_and_ctrl_c_then_the_same_command(tmp_path, ref):
     file = tmp_path / "c.json"
-    words = [
-        "run",
-        "--json",
-        "--seed",
-        1,
-        "--quantity",
-        "mean",
-        "--tolerance",
-        0.15,
-        "--checkpoint",
-        file,
-    ]
+    # BAOAB takes long enough, and adds enough levels, to be caught twice on its way.
+    command = "run --json --seed 1 --quantity mean --integrator baoab --tolerance 0.15 --checkpoint"
+    words = [*command.split(), file]
     with started("mlmc_ref", *words) as process:
         wait_for(
             lambda: (

@@ -48,7 +48,7 @@ def run(only: Only = None, **options: Any) -> int:
 
     Each check tests one claim against a closed form, the deterministic solution or the theory of
     MLMC. A property is a check that must hold for every input, and is tried on generated ones. The
-    whole suite takes about four minutes of processor time. A correct engine fails it by chance at
+    whole suite takes about five minutes of processor time. A correct engine fails it by chance at
     most once in 1,000 runs.
 
     Examples:
