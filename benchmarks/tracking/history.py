@@ -57,6 +57,8 @@ def pages() -> None:
     # asv labels only git's tags, which a clone need not have.
     index = json.loads((PAGES / "index.json").read_text())
     revisions = {commit: int(number) for number, commit in index["revision_to_hash"].items()}
-    index["tags"] |= {release: revisions[commit] for release, commit in releases().items()}
+    index["tags"] |= {
+        release: revisions[commit] for release, commit in releases().items() if commit in revisions
+    }
     (PAGES / "index.json").write_text(json.dumps(index))
     print("To look at the pages: cd benchmarks && asv preview")
