@@ -23,8 +23,12 @@ from mlmc_ref.stepping.rescaled_particles import RescaledParticles
 from mlmc_ref.stepping.rescaling import STEPS_TO_END, Rescaling, Table
 from mlmc_ref.stepping.stepper import MAX_STEPS, Stepper
 
-GROWTH = 1.5
-"""With several distances, steps start short enough for the nearest, and grow by this factor."""
+FIRST_STEP, GROWTH = 1 / 8, 1.5
+"""Steps start at this share of their length, or less to suit the nearest of several distances.
+
+Particles that start alike meet a wall, where F jumps, at the same point of a step. Their errors
+then add up, and can be the same on every level whose step is longer than the way to that wall.
+"""
 FLIGHTS_AT_ONCE = 1 << 15
 OVERSHOOT = 0.125
 """Paths are added up after this share of their steps so far, and so go on for half as many."""
@@ -142,7 +146,7 @@ class RescaledStepper(Stepper):
         return (length / steps for length in lengths for _ in range(steps))
 
     def _short_steps(self) -> list[float]:
-        first = self.scenario.legs[0] / self.scenario.end
+        first = FIRST_STEP * self.scenario.legs[0] / self.scenario.end
         count = math.ceil(-math.log(first) / math.log(GROWTH))
         return [LONGEST_RESCALED_STEP * first * GROWTH**k for k in range(count)]
 

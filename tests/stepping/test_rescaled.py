@@ -51,6 +51,14 @@ def test_a_concentration_near_the_ground_is_right_and_cheap(scenario, box, truth
     assert result.window > 0 and result.particle_steps < most_work
 
 
+def test_a_plume_that_meets_the_ground_at_once_feels_the_slope_of_sigma_there():
+    # With first steps of the full length, three levels agree on a value that is 1.6 m too low.
+    scenario = mr.Scenario(mr.TableProfile([0, 100], [1, 0.26], [235, 235]), 4.6, -1.5, 83)
+    truth = exact(scenario, mr.MeanHeight(), 0.02)
+    assert truth.converged
+    assert_agrees(mr.run(scenario, mr.MeanHeight(), tolerance=0.2, seed=1), truth.estimate)
+
+
 def test_the_window_narrows_at_the_leading_edge_of_a_plume():
     scenario = mr.Scenario(mr.HomogeneousProfile(tau=10), 500, 0.0, 100, settling_velocity=0.5)
     box = mr.Box(430, 431)

@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -98,6 +98,12 @@ class NoiseWeighted(RescaledStepper):
         self.integrator.step(fine, h, first)
         self.integrator.step(fine, h, second)
         self.integrator.step(coarse, 2 * h, (first / math.e + second) / math.hypot(1 / math.e, 1))
+
+
+@faults.add("first-steps-long", "a path begins with steps of the full length", "flights")
+class FirstStepsLong(RescaledStepper):
+    def step_lengths(self, steps: int) -> Iterator[float]:
+        return (max(h, 2 / steps) for h in super().step_lengths(steps))
 
 
 @faults.add("jump-accepted", "a jump in σ is tabulated as if it were smooth", "flights")

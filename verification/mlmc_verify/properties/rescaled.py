@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import cast
 
 import hypothesis
@@ -22,7 +23,12 @@ from mlmc_verify.properties.strategies import either_sign, log_uniform, seeds, s
 from mlmc_verify.properties.wind_strategies import in_wind, over_grass, surface_layers
 from mlmc_verify.truth import closed_forms
 from mlmc_verify.truth.reach import reachable
-from mlmc_verify.truth.rescaled import RESTATED_RESCALED_SCHEMES, Coordinates, integrals
+from mlmc_verify.truth.rescaled import (
+    RESTATED_RESCALED_SCHEMES,
+    Coordinates,
+    integrals,
+    step_lengths,
+)
 
 TABLE_ERROR = 1e-4
 """Of each integral's whole size. Both sides are quadratures, which err by a tenth of that."""
@@ -31,6 +37,8 @@ PATH_ERROR = 1e-6
 LONGEST_PATH, ROWS = 40, 20_000
 """The steps that a path is expected to take, which bound an example's cost, and its noise."""
 ORDER_SLACK = 0.1
+SHORT_STEPS = 6
+"""With which a path on the first level begins."""
 SECOND_ORDER_GAP = 1e-3
 """Of the travel. With h = 1/64, first order would leave about 1e-2."""
 
@@ -193,7 +201,8 @@ def homogeneous_order(trial: Trial, sigma: float, tau: float, length: int, speed
     """
     # The layer is so deep, and the run so long, that a path ends with a whole step.
     crossing = 0.01 / (abs(speed) + 2)
-    duration = (2 * length - crossing) * tau
+    whole_steps = sum(islice(step_lengths(Scenario(), 1), SHORT_STEPS + length - 1))
+    duration = (whole_steps - 4 - crossing) * tau
     profile = HomogeneousProfile(depth=sigma * duration / crossing, sigma=sigma, tau=tau)
     scenario = Scenario(profile, profile.depth / 2, speed * sigma, duration)
     stepper = trial.engine.stepper(scenario, trial.scheme)
@@ -204,7 +213,7 @@ def homogeneous_order(trial: Trial, sigma: float, tau: float, length: int, speed
 
     def errors(steps: int) -> Floats:
         """A path is linear in its noise, so one without and one for each unit normal say all."""
-        count = steps * (length + 2) + 1
+        count = steps * (length + SHORT_STEPS) + 1
         noise = np.eye(2 * count, count, k=1)
         start = scenario.release(np.zeros(count), np.zeros(count))
         fine, coarse = stepper.start(*start), stepper.start(*start)

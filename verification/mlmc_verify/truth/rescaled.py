@@ -113,7 +113,7 @@ class Outcome(NamedTuple):
 
 
 def step_lengths(scenario: Scenario, steps: int) -> Iterator[float]:
-    length = 2 * min(scenario.distances, default=scenario.end) / scenario.end
+    length = min(scenario.distances, default=scenario.end) / scenario.end / 4
     while True:
         yield from [min(length, 2) / steps] * steps
         length = 1.5 * min(length, 2)
