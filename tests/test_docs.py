@@ -125,10 +125,13 @@ def new_user(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONUTF8", "1")
 
 
+SLOW_PAGES = {"long-runs", "plume-and-footprint", "port"}
+
+
 @pytest.mark.parametrize(
     "page",
     [
-        pytest.param(page, marks=[pytest.mark.slow] if page.stem == "long-runs" else [])
+        pytest.param(page, marks=[pytest.mark.slow] if page.stem in SLOW_PAGES else [])
         for page in PAGES
         if page not in (README, FORTRAN, CI) and blocks(page)
     ],

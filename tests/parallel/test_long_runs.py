@@ -223,6 +223,7 @@ def interrupting(after):
 
 
 @ESTIMATORS
+@pytest.mark.slow
 def test_a_run_broken_again_and_again_ends_as_an_unbroken_one(tmp_path, estimator):
     options = {"tolerance": 0.003, "estimator": estimator, "checkpoint": tmp_path / "c.json"}
     results = [mr.run(**options, progress=interrupting(1))]

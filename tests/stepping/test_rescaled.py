@@ -51,6 +51,7 @@ def test_a_concentration_near_the_ground_is_right_and_cheap(scenario, box, truth
     assert result.window > 0 and result.particle_steps < most_work
 
 
+@pytest.mark.slow
 def test_a_plume_that_meets_the_ground_at_once_feels_the_slope_of_sigma_there():
     # With first steps of the full length, three levels agree on a value that is 1.6 m too low.
     scenario = mr.Scenario(mr.TableProfile([0, 100], [1, 0.26], [235, 235]), 4.6, -1.5, 83)

@@ -160,6 +160,7 @@ def test_too_few_digits_are_named(verify, tmp_path):
     assert "print 17" in failures(verify("port --json --only vector/ --", port))[0]["diagnosis"]
 
 
+@pytest.mark.slow
 def test_a_sound_variant_is_named_and_can_be_accepted(verify, tmp_path):
     port = altered(
         tmp_path, "exp(-h / air(fine.x).tau)", "exp(-h / air(coarse.x).tau)", *declaring("gl pair")
@@ -189,6 +190,7 @@ def test_a_turbulence_routine_is_checked_alone(verify, tmp_path):
     assert outcome.json["wrong"] == ["tau"]
 
 
+@pytest.mark.slow
 def test_a_new_mistake_in_a_few_metres_is_named_by_its_term(verify, tmp_path):
     edit = "if (clamped != z)", "if (z > 700 && z < 706) a.tau *= 2; if (clamped != z)"
     port, plot = altered(tmp_path, *edit, *declaring("gl")), tmp_path / "terms.png"

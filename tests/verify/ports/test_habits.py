@@ -57,6 +57,7 @@ def test_a_bias_that_does_not_fall_fails_the_order(factor):
     ("sigma", "wrong", "opening"),
     [(1, ["generator"], "Minor: "), (1.08, ["sigma", "generator"], "Serious: σ is 1.08")],
 )
+@pytest.mark.slow
 def test_the_noise_is_measured_behind_a_clipped_table_of_normals(sigma, wrong, opening):
     code = Code(models.branching, SINGLE, STABLE, models.table_of_normals(10**6), sigma=sigma)
     findings = checks(code, "sigma", "generator")
@@ -83,6 +84,7 @@ def test_a_formula_for_long_steps_is_checked_at_the_time_step(scheme, fault, tim
 
 
 @pytest.mark.parametrize(("noise", "verdict"), [(1, "pass"), (0.8, "fail")])
+@pytest.mark.slow
 def test_the_change_of_an_own_profile_along_a_long_step_is_no_fault(noise, verdict):
     profile = models.stable_without_floor
     code = models.OwnProfile(models.branching, profile, profiles=STABLE, long_noise=noise)
@@ -100,6 +102,7 @@ def test_a_code_that_removes_whole_particles_has_them_counted(rate, wrong):
 @pytest.mark.parametrize(
     ("scheme", "words"), [(models.branching, "keeps U/σ"), (schemes.scaled, "keeps its velocity U")]
 )
+@pytest.mark.slow
 def test_either_convention_of_settling_is_accepted_and_named(scheme, words):
     settling, _ = checks(Code(scheme, SINGLE, processes=["settling"]), "settling")
     assert settling.verdict == "pass"

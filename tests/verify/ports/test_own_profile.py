@@ -124,6 +124,7 @@ def test_the_steady_state_is_relative_to_the_air_of_the_users_scenario():
 
 
 @pytest.mark.parametrize(("drift", "wrong"), [(1, []), (0.5, ["drift"])])
+@pytest.mark.slow
 def test_a_skewed_port_is_judged_by_its_steady_state(drift, wrong):
     code = Skewed(models.skewed_euler, models.convective, SINGLE, UNSTABLE, drift=drift)
     findings = check_port(code)

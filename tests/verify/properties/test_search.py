@@ -33,6 +33,7 @@ def test_a_failure_shrinks_to_the_smallest_example():
     assert finding.detail.endswith("for 1000")
 
 
+@pytest.mark.slow
 def test_the_questions_cover_what_a_user_can_ask():
     # Hypothesis varies what it has drawn already, so one search can dwell on a few kinds.
     drawn = []
@@ -95,6 +96,7 @@ def test_a_property_with_no_example_is_inconclusive():
     assert (finding.verdict, finding.examples_tested) == ("inconclusive", 0)
 
 
+@pytest.mark.slow
 def test_a_search_does_not_depend_on_what_is_imported_and_leaves_no_folder(tmp_path):
     (tmp_path / "many_numbers.py").write_text(f"NUMBERS = {list(range(101, 500, 7))}")
     search = (

@@ -176,15 +176,15 @@ RISING = mr.Scenario(
     ("scenario", "box"),
     [
         (RISING, mr.Box(190, 200)),
-        pytest.param(
+        (
             mr.Scenario(
                 mr.HannaUnstableProfile(depth=500, cutoff=0), 100, 0, 600, settling_velocity=1
             ),
             mr.Box(0, 20),
-            marks=pytest.mark.slow,
         ),
     ],
 )
+@pytest.mark.slow
 def test_settling_at_several_sigma_agrees_with_particles(scenario, box):
     answer = exact(scenario, box, 0.002)
     result = mr.run(scenario, box, tolerance=0.005, integrator="baoab-w", seed=1)

@@ -70,7 +70,8 @@ def _stepper(trial: Trial, scenario: Scenario) -> RescaledStepper:
 @holds_for("rescaled-tables", scenarios(), allowed=TABLE_ERROR, examples=20)
 def tables(trial: Trial, scenario: Scenario) -> float:
     """The tables of rescaled steps cover the plume's reach with the stated number of cells. Up to
-    the end of each, they hold the integrals of the model's own rates.
+    the end of each, they hold the integrals of the model's own rates. The middle of each cell, and
+    of its mirror image, leads back to its height.
     """
     stepper, (low, high) = _stepper(trial, scenario), reachable(scenario)
     for steps in (64, 4, 1):
@@ -93,7 +94,12 @@ def tables(trial: Trial, scenario: Scenario) -> float:
         "force": table.force,
         "noise": table.noise**2,
     }
-    gaps = []
+    middles = (table.positions[1:] + table.positions[:-1]) / 2
+    sizes = np.diff(table.heights) + 1e-9 * scenario.depth  # far above the rounding of a height
+    gaps = [
+        np.max(abs(table.height_at(places) - table.middle_heights) / sizes)
+        for places in (middles, 2 * table.top - middles)
+    ]
     for name, values in means.items():
         sums = np.cumsum(values[: table.cells]) * table.top / table.cells
         size = true["position" if name in ("friction", "force") else name][-1]
