@@ -228,6 +228,35 @@ def test_a_wide_basis_is_not_taken_for_a_slow_release():
     assert solution.density.basis_width == 1
 
 
+@pytest.mark.slow
+def test_a_plume_that_bounces_between_the_walls_is_solved_rightly_or_not_at_all():
+    random, errors = np.random.default_rng(1), []
+    for number in range(24):
+        duration, in_tau = np.exp(random.uniform(np.log([0.3, 0.003]), np.log([10, 1])))
+        air = mr.HomogeneousProfile(depth=1, sigma=1, tau=duration / in_tau)
+        velocity = random.uniform(-5, 5) if number % 3 else "equilibrium"
+        asked = mr.Scenario(air, random.uniform(), velocity, duration), mr.Box(0.7, 1)
+        solution = refine(*measurement(*asked), 1e-3, most_unknowns=1 << 14, first_cells=128)
+        if solution.converged:
+            errors.append(abs(solution.estimate - gaussian_answer(*asked).item()))
+    assert len(errors) >= 8 and max(errors) < 1e-3
+
+
+def test_a_narrow_plume_that_crosses_the_layer_eleven_times_is_not_called_solved():
+    scenario = mr.Scenario(mr.HomogeneousProfile(depth=1, sigma=1, tau=1100), 0.3, 1.9, 5.8)
+    solution = refine(*measurement(scenario, mr.Box(0.7, 1)), 1e-3, 0, 1 << 12, 128)
+    assert not solution.converged and "crosses the layer many times" in solution.stop_reason
+
+
+def test_a_fast_release_is_not_smoothed_into_an_even_spread():
+    # An even spread would give 0.0089.
+    air = mr.HomogeneousProfile(depth=9.31, sigma=0.0593, tau=380)
+    asked = mr.Scenario(air, (0, 9.31), 0.248, 151), mr.Box(9.227, 9.31)
+    solution = refine(*measurement(*asked), 2e-4, first_cells=128)
+    assert solution.converged
+    assert solution.estimate == pytest.approx(gaussian_answer(*asked).item(), abs=2e-4)
+
+
 def test_a_plume_that_keeps_its_velocities_needs_few_modes():
     air = mr.HomogeneousProfile(sigma=0.5, tau=1000)
     scenario, box = mr.Scenario(air, 500, "equilibrium", 100), mr.Box(510, 511)

@@ -31,6 +31,8 @@ PILOT_CELLS, PILOT_CHANGE = 250, 1e-3
 """The usual basis is kept if 8 and 16 modes on this many cells place the mass this much alike."""
 MOST_ABSOLUTE_MASS = 3.0
 """A true density has at most 1. With more than this, the solution is mostly error."""
+MOST_CROSSINGS = 4
+"""Of the layer, by a plume that is still narrower than it. The time steps would average more."""
 FAST = 2.0
 """Velocities of more than this many σ are what slows the expansion, if there are any."""
 
@@ -44,8 +46,8 @@ class Exact:  # numpydoc ignore=PR01
     estimate : float or tuple
         The value in the quantity's unit, with the shape of the `estimate` of a `Result`.
     error_estimate : float
-        The error in the same unit: the change on halving the cells, plus that on halving the modes.
-        With several bins or distances, it is the largest.
+        The error in the same unit: the change on halving the cells, plus that on halving the modes
+        or on leaving them undamped. With several bins or distances, it is the largest.
     converged : bool
         Whether the error is within `tolerance`, on a grid that resolves the profile.
     tolerance : float
@@ -192,7 +194,7 @@ def refine(
     If the largest grid misses the tolerance, an error up to `accepted` still counts as converged.
     """
     width = basis_width(scenario, first_cells // 2)
-    density = cache(lambda cells, modes: solve(scenario, cells, modes, width))
+    density = cache(partial(solve, scenario, basis_width=width))
 
     def change(first: tuple[int, int], second: tuple[int, int]) -> float:
         return float(np.max(abs(measure(density(*first)) - measure(density(*second)))))
@@ -204,7 +206,7 @@ def refine(
             change((cells, modes), (cells // 2, modes)),
             change((cells // 2, modes), (cells // 4, modes)) / 8,
         )
-        from_modes = change((cells // 2, modes), (cells // 2, modes // 2))
+        from_modes = _error_of_modes(density, measure, cells // 2, modes)
         error = from_cells + from_modes
         is_density = abs(density(cells, modes).modes[:, 0]).sum() < MOST_ABSOLUTE_MASS
         if is_density and not np.isfinite(error):
@@ -226,7 +228,11 @@ def refine(
             break
         cells, modes = finer
 
-    if converged:
+    reason: str | None
+    if _bounces(scenario):
+        converged = False
+        reason = "the plume crosses the layer many times before it spreads; τ is very long"
+    elif converged:
         reason = None
     elif layer and not seen:
         reason = f"{layer.cause}, which is too thin for any grid"
@@ -241,13 +247,29 @@ def refine(
     return Exact(estimate, error, converged, tolerance, cells, modes, density(cells, modes), reason)
 
 
+def _error_of_modes(
+    density: Callable[..., Density], measure: Callable[[Density], Floats], cells: int, modes: int
+) -> float:
+    """The change on halving the modes, or on leaving the highest of them undamped.
+
+    Velocities that are those of the air start in the lowest mode, and what leaves for the highest
+    does not return. Any others start in the highest too. Damping can then smooth the plume away
+    altogether, so that all small numbers of modes agree.
+    """
+    solution, others = density(cells, modes), [density(cells, modes // 2)]
+    if solution.scenario.release_velocity != "equilibrium" or solution.scenario.settling_velocity:
+        others.append(density(cells, modes, absorbs=False))
+    value = measure(solution)
+    return float(np.max([abs(measure(other) - value) for other in others]))
+
+
 @np.errstate(all="ignore")
 def basis_width(scenario: Scenario, cells: int = PILOT_CELLS) -> float:
     """The width of the Hermite basis in which the expansion converges fastest."""
 
     def change(width: float, modes: int) -> float:
-        fewer, more = (solve(scenario, cells, count, width) for count in (modes // 2, modes))
-        gap = abs((more.modes[:, 0] - fewer.modes[:, 0]).cumsum()).max()
+        density = partial(solve, scenario, basis_width=width)
+        gap = _error_of_modes(density, lambda found: found.modes[:, 0].cumsum(), cells, modes)
         return float(np.nan_to_num(gap, nan=math.inf))
 
     # A basis that is wider than the velocities resolves none of them, and only seems to converge.
@@ -265,6 +287,18 @@ def _speeds(scenario: Scenario, height: Floats) -> tuple[float, float]:
         return 0.0, settling
     at_release = scenario.profile.turbulence(np.array(scenario.release_range))[0].min()
     return abs(scenario.release_velocity) / at_release, settling
+
+
+def _bounces(scenario: Scenario) -> bool:
+    """Whether the release velocity takes a narrow plume from wall to wall again and again."""
+    if scenario.release_velocity == "equilibrium":
+        return False
+    height = np.array(scenario.release_range)
+    sigma, tau, _ = scenario.profile.turbulence(height)
+    time = scenario.end / scenario.clock_rate(height)
+    travel = abs(scenario.release_velocity) * np.minimum(time, tau)
+    spread = sigma * time * np.sqrt(2 / 3 * np.minimum(time / tau, 3 * tau / time))
+    return bool(np.any((travel > MOST_CROSSINGS * scenario.depth) & (spread < scenario.depth)))
 
 
 def _why_modes_are_slow(density: Density) -> str:

@@ -91,12 +91,14 @@ class Density:
         return np.asarray((np.asarray(values) * mass.ravel()).sum(axis=-1))
 
 
-def solve(scenario: Scenario, cells: int, modes: int, basis_width: float = 1.0) -> Density:
+def solve(
+    scenario: Scenario, cells: int, modes: int, basis_width: float = 1.0, absorbs: bool = True
+) -> Density:
     """The density on `cells` cells with an even number of Hermite `modes`."""
     grid = Grid.of(scenario, cells)
     # Settling carries a narrow plume far, so the steps must be refined along with the cells.
     steps = max(min(32, cells // 3) if scenario.is_plain else 1, cells // 16)
-    operator = _Operator(scenario, grid, modes, basis_width)
+    operator = _Operator(scenario, grid, modes, basis_width, ABSORPTION if absorbs else 0.0)
     width = operator.half_width
 
     # Each step applies the (1, 2) Padé approximant of exp, which is third order and L-stable, so
@@ -148,9 +150,11 @@ class _Operator:
     They are ordered by cell: its even modes, then the odd modes of its upper face.
     """
 
-    def __init__(self, scenario: Scenario, grid: Grid, modes: int, basis_width: float) -> None:
+    def __init__(
+        self, scenario: Scenario, grid: Grid, modes: int, basis_width: float, absorption: float
+    ) -> None:
         self.scenario, self.grid, self.modes, self.alpha = scenario, grid, modes, basis_width
-        self.half_width = modes // 2 + 1
+        self.absorption, self.half_width = absorption, modes // 2 + 1
         self.bands = np.zeros((3 * self.half_width + 1, grid.cells * modes))
         self._add_transport()
         for odd in (False, True):
@@ -195,7 +199,7 @@ class _Operator:
         f2 = f1 + (1 / alpha**2 - 1) * rate
         deposition = scenario.deposition_rate * _deposition_share(scenario, bottom, top)
         growth = np.maximum(f1 - rate, 0)
-        absorption = ABSORPTION * _mean_wind(scenario, bottom, top) / scenario.end
+        absorption = self.absorption * _mean_wind(scenario, bottom, top) / scenario.end
         absorption = np.maximum(absorption / self.modes - rate, 0)
         for k in range(odd, self.modes, 2):
             damping = rate + FILTER_STRENGTH * (k / self.modes) ** FILTER_ORDER * growth
