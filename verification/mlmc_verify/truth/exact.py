@@ -296,7 +296,7 @@ def _bounces(scenario: Scenario) -> bool:
     height = np.array(scenario.release_range)
     sigma, tau, _ = scenario.profile.turbulence(height)
     time = scenario.end / scenario.clock_rate(height)
-    travel = abs(scenario.release_velocity) * np.minimum(time, tau)
+    travel = abs(scenario.release_velocity) * tau * -np.expm1(-time / tau)
     spread = sigma * time * np.sqrt(2 / 3 * np.minimum(time / tau, 3 * tau / time))
     return bool(np.any((travel > MOST_CROSSINGS * scenario.depth) & (spread < scenario.depth)))
 
