@@ -1,6 +1,7 @@
 """A seeded search by Hypothesis for an example that breaks a claim, and what it really tried."""
 
 import math
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -10,7 +11,6 @@ from unittest.mock import patch
 import hypothesis
 from hypothesis import strategies as st
 from hypothesis.errors import FailedHealthCheck, Unsatisfiable, UnsatisfiedAssumption
-from hypothesis.internal.conjecture import providers
 
 Example = TypeVar("Example")
 FEWEST_EXAMPLES = 5
@@ -68,8 +68,9 @@ def _without_local_constants() -> Iterator[None]:
     A seed would then not repeat a search, and those numbers would be left in a folder .hypothesis.
     There is no setting for this, and its older releases do not do it.
     """
+    providers = sys.modules.get("hypothesis.internal.conjecture.providers")
     with ExitStack() as stack:
-        if hasattr(providers, "_get_local_constants"):
+        if providers and hasattr(providers, "_get_local_constants"):
             none = type(providers.GLOBAL_CONSTANTS)
             stack.enter_context(patch.object(providers, "_get_local_constants", none))
             stack.enter_context(patch.object(providers, "CONSTANTS_CACHE", {}))
